@@ -19,11 +19,11 @@ from threadpoolctl import threadpool_limits
 
 import covey
 from benchmarks.scenes import scene
-from covey.discover.auto import rule
+from covey.discover.auto import scoring
 from covey.discover.auto.borders import SIGNS
 from covey.discover.auto.evidence import MERITS
 from covey.discover.auto.numbers import Field
-from covey.discover.auto.rule import Rule
+from covey.discover.auto.scoring import ScoringNetwork
 from covey.metrics import adjusted_rand_score
 
 N_SCENES, N_HELD_OUT, BORDERS_A_SCENE = 1440, 160, 200
@@ -46,7 +46,7 @@ def main(folder: Path) -> None:
         rules[name] = _fit(np.vstack(merits), partial(_regret, rands), 6, 5e-4, 200)
         chosen, best = np.mean([(rands[rules[name](merits).argmax()], rands.max()) for merits, rands in held], axis=0)
         print(f"{name}: adjusted Rand {chosen:.3f} on {len(held)} tables held out, and {best:.3f} in hindsight")
-    Path(rule.__file__).with_name("rules.json").write_text(_as_json(rules))
+    Path(scoring.__file__).with_name("rules.json").write_text(_as_json(rules))
 
 
 def _alone() -> None:
@@ -82,7 +82,7 @@ def _borders(folder: Path, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return np.vstack(signs)[picks], np.concatenate(reals)[picks]
 
 
-def _merits(folder: Path, border: Rule, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _merits(folder: Path, border: ScoringNetwork, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     field, truth = _field(folder, seed)
     rands = [adjusted_rand_score(truth[truth >= 0], each.labels[truth >= 0]) for each in field.candidates]
     return field.merits(border), np.array(rands), field.counts == len(np.unique(truth[truth >= 0]))
@@ -108,12 +108,12 @@ def _regret(each: Sequence[np.ndarray], scores: np.ndarray) -> tuple[float, np.n
     return -(chances @ rands + 0.1 * aims @ np.log(chances + 1e-300)) / len(each), slopes / len(each)
 
 
-def _fit(inputs: np.ndarray, loss: Loss, n_steps: int, decay: float, n_rounds: int) -> Rule:
+def _fit(inputs: np.ndarray, loss: Loss, n_steps: int, decay: float, n_rounds: int) -> ScoringNetwork:
     means, spreads = inputs.mean(axis=0), np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), 1)
     standard = np.column_stack([(inputs - means) / spreads, np.ones(len(inputs))]).astype(np.float32)
 
-    def unpacked(flat: np.ndarray) -> Rule:
-        return Rule(flat[n_steps:].reshape(standard.shape[1], -1), flat[:n_steps])
+    def unpacked(flat: np.ndarray) -> ScoringNetwork:
+        return ScoringNetwork(flat[n_steps:].reshape(standard.shape[1], -1), flat[:n_steps])
 
     def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
         weights, heights = unpacked(flat.astype(np.float32))
@@ -129,10 +129,10 @@ def _fit(inputs: np.ndarray, loss: Loss, n_steps: int, decay: float, n_rounds: i
         minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxiter": n_rounds}).x
     )
     slopes = weights[:-1] / spreads[:, None]
-    return Rule(np.vstack([slopes, weights[-1] - means @ slopes]).round(3), heights.round(3))
+    return ScoringNetwork(np.vstack([slopes, weights[-1] - means @ slopes]).round(3), heights.round(3))
 
 
-def _as_json(rules: dict[str, Rule]) -> str:
+def _as_json(rules: dict[str, ScoringNetwork]) -> str:
     parts = []
     for name, (weights, heights) in rules.items():
         lines = zip([*(SIGNS if name == "border" else MERITS), "constant", "heights"], [*weights, heights], strict=True)

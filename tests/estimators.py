@@ -8,10 +8,10 @@ from samples import mixed_table
 
 import covey
 from covey.classify.base import Classifier
+from covey.estimator.base import CATEGORIES, NUMBERS, TWO_VALUED
 from covey.recommend import BasketRecommender, ContentRecommender, NeighborsRecommender
 from covey.recommend.base import Recommender
 from covey.regress import ARX, PoissonRegression
-from covey.table.estimator import CATEGORIES, NUMBERS, TWO_VALUED
 
 PACKAGES = "cluster mixture discover classify regress decompose recommend table"
 EXPORTED = [getattr(home, name) for home in map(covey.__getattr__, PACKAGES.split()) for name in home.__all__]

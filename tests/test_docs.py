@@ -13,7 +13,7 @@ from samples import ROOT
 
 import covey
 from covey.classify.base import CLASSIFIERS
-from covey.discover.catalogue import METHODS
+from covey.discover.registry import METHODS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [name for _, name, _ in pkgutil.walk_packages(covey.__path__, "covey.") if "__main__" not in name]

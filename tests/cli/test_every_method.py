@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from samples import blobs, mixed_table
 
-from covey.discover.catalogue import METHODS
-from covey.table.estimator import CATEGORIES, TWO_VALUED
+from covey.discover.registry import METHODS
+from covey.estimator.base import CATEGORIES, TWO_VALUED
 
 CHARTS = {
     "dbscan": "The k-distance curve",

@@ -15,10 +15,10 @@ from samples import PENGUINS, mixed_table, same_partition
 from scipy import stats
 
 import covey
-from covey.discover.densities import density_of, ellipses_on
-from covey.discover.findings import find_groups
-from covey.discover.recipe import Wishes
+from covey.discover.spec import ClusterOptions
 from covey.mixture import RecursiveMixture
+from covey.workflows.cluster.analysis import analyse_clusters
+from covey.workflows.cluster.densities import density_of, ellipses_on
 
 STREAM = ("cluster", "-", "--method", "recursive")
 
@@ -46,12 +46,12 @@ def test_the_search_names_its_winner(command):
 
 def test_the_density_and_the_ellipses_are_in_the_tables_units():
     table = mixed_table(300)[["height", "width"]] * [100, 0.1]
-    model = find_groups(table, Wishes("gaussian-mixture", range(3, 4))).model
+    model = analyse_clusters(table, ClusterOptions("gaussian-mixture", range(3, 4))).model
     groups, ellipses = table.groupby(model.labels_), ellipses_on(table.to_numpy(), model, table)
     assert_allclose(ellipses.centres, groups.mean(), atol=1e-6)
     assert_allclose(ellipses.covariances.reshape(-1, 2), groups.apply(lambda rows: rows.cov(ddof=0)), atol=1e-6)
     assert ellipses_on(np.sin(table.to_numpy()), model, table) is None
-    model = find_groups(table[["height"]], Wishes("gaussian-mixture", range(3, 4))).model
+    model = analyse_clusters(table[["height"]], ClusterOptions("gaussian-mixture", range(3, 4))).model
     density, first = density_of(model, table), table["height"][model.labels_ == 0]
     expected = len(first) / 300 * stats.norm.pdf(density.points, first.mean(), first.std(ddof=0))
     assert_allclose(density.curves[0], expected, atol=1e-7)
@@ -59,13 +59,13 @@ def test_the_density_and_the_ellipses_are_in_the_tables_units():
 
 def test_the_curve_of_counts_is_their_probability():
     table = pd.DataFrame({"calls": [0, 1, 1, 2, 3, 5]})
-    model = find_groups(table, Wishes("mixture", range(1, 2), settings={"families": "poisson"})).model
+    model = analyse_clusters(table, ClusterOptions("mixture", range(1, 2), settings={"families": "poisson"})).model
     assert_allclose(density_of(model, table).curves[0], stats.poisson.pmf(range(6), 2))
 
 
 @pytest.mark.parametrize("piece", [300, 5000, 2**20])
 def test_a_stream_is_labelled_whole_however_it_is_cut(command, monkeypatch, piece):
-    monkeypatch.setattr("covey.io.arrivals.MOST_BYTES", piece)
+    monkeypatch.setattr("covey.io.incremental.MOST_BYTES", piece)
     table = mixed_table(300).round(3).assign(note=[f'line {i},\nsaid "so"' for i in range(300)])
     flags = ("-k", 3, "--set", "n_start=40", "--ignore", "note", "--compare", "shape")
     done = command(*STREAM, *flags, stdin=table.to_csv(index=False).encode())
@@ -79,8 +79,8 @@ def test_a_stream_is_labelled_whole_however_it_is_cut(command, monkeypatch, piec
 
 
 def test_with_no_k_the_first_rows_choose_and_the_last_are_described(command, monkeypatch):
-    monkeypatch.setattr("covey.discover.streaming.MOST_ROWS_SCORED", 250)
-    monkeypatch.setattr("covey.io.arrivals.MOST_BYTES", 1000)
+    monkeypatch.setattr("covey.workflows.cluster.online.MOST_ROWS_SCORED", 250)
+    monkeypatch.setattr("covey.io.incremental.MOST_BYTES", 1000)
     text = mixed_table(900).to_csv(index=False, header=False, sep=";", decimal=",")
     done = command(*STREAM, "--set", "n_start=100", "--json", stdin=text.encode())
     result = json.loads(done.out)
@@ -98,7 +98,7 @@ def test_packed_input_is_read_in_one_piece(command):
     ("cell", "message"), [("x", 'line 202, column "calls": "x"'), ("-4", 'Row 200, column "calls"')]
 )
 def test_a_bad_cell_is_named_by_its_place_in_the_stream(command, monkeypatch, cell, message):
-    monkeypatch.setattr("covey.io.arrivals.MOST_BYTES", 100)
+    monkeypatch.setattr("covey.io.incremental.MOST_BYTES", 100)
     text = "calls\n" + "1\n9\n" * 100 + cell + "\n"
     done = command(*STREAM, "-k", 2, "--set", "n_start=40", "--set", "families=poisson", stdin=text.encode())
     assert done.code == 2

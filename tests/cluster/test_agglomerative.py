@@ -15,7 +15,7 @@ from sklearn.neighbors import kneighbors_graph
 import covey
 from covey import InputError
 from covey.cluster import AgglomerativeClustering, Diana
-from covey.cluster.hierarchy.rules import LINKAGES
+from covey.cluster.hierarchy.linkage import LINKAGES
 from covey.table import Scaler
 
 R = from_r("hierarchy")

@@ -15,7 +15,7 @@ from covey import InputError
 from covey.cluster import DBSCAN, HDBSCAN, OPTICS, MeanShift
 from covey.distance import pairwise
 from covey.distance.choose import fit_metric
-from covey.distance.spanning import reach_tree
+from covey.distance.spanning import mutual_reachability_tree
 
 R = from_r("density")
 pytestmark = pytest.mark.filterwarnings("ignore:.* found only")
@@ -133,7 +133,7 @@ def test_the_tree_of_mutual_reach(n_rows, amount):
     X, weights = blobs(n_rows, 3, 5, spread=9), 0.5 + np.arange(n_rows) % 3 / 2
     matrix = cdist(X, X)
     cores = np.sort(matrix)[range(n_rows), (np.cumsum(weights[np.argsort(matrix)], axis=1) >= amount).argmax(axis=1)]
-    edges, found = reach_tree(fit_metric(X, "auto", None, "").space(), weights, amount)
+    edges, found = mutual_reachability_tree(fit_metric(X, "auto", None, "").space(), weights, amount)
     assert_allclose(found, cores)
     assert_allclose(
         edges.lengths, np.sort(minimum_spanning_tree(np.maximum(matrix, np.maximum.outer(cores, cores))).data)

@@ -210,10 +210,10 @@ def test_farthest_first_takes_the_farthest():
 
 
 def test_k_means_plus_plus_matches_a_naive_one_across_blocks(monkeypatch):
-    monkeypatch.setattr("covey.cluster.centroid.starts.ROWS_PER_JUDGE", np.inf)
+    monkeypatch.setattr("covey.cluster.centroid.seeding.ROWS_PER_JUDGE", np.inf)
     from covey.cluster.centroid.measure import Measure
-    from covey.cluster.centroid.problem import Problem
-    from covey.cluster.centroid.starts import plus_plus
+    from covey.cluster.centroid.problem import CentroidProblem
+    from covey.cluster.centroid.seeding import plus_plus
     from covey.engine.arrays import frozen
 
     X, weights, rng = blobs(40_000, 3, 12), np.arange(40_000) % 3 + 1.0, np.random.default_rng(5)
@@ -224,18 +224,18 @@ def test_k_means_plus_plus_matches_a_naive_one_across_blocks(monkeypatch):
         after = weights @ np.minimum(costs[:, None], cdist(X, drawn, "sqeuclidean"))
         centres = np.vstack([centres, drawn[after.argmin()]])
     assert_array_equal(
-        plus_plus(Problem(frozen(X), frozen(weights), Measure(3)), 12, np.random.default_rng(5)), centres
+        plus_plus(CentroidProblem(frozen(X), frozen(weights), Measure(3)), 12, np.random.default_rng(5)), centres
     )
 
 
 def test_a_draw_ahead_of_the_costs_is_by_the_true_squared_distances():
-    from covey.cluster.centroid.cover import Cover
     from covey.cluster.centroid.measure import Measure
-    from covey.cluster.centroid.problem import Problem
+    from covey.cluster.centroid.problem import CentroidProblem
+    from covey.cluster.centroid.seeding_state import SeedingState
     from covey.engine.arrays import frozen
 
     X, weights = frozen([[0.0], [2], [7], [9], [10]]), frozen([1.0, 3, 1, 2, 1])
-    cover = Cover(Problem(X, weights, Measure(1)), 3, X[:1])
+    cover = SeedingState(CentroidProblem(X, weights, Measure(1)), 3, X[:1])
     cover._append(X[-1])
     drawn = cover._draw_ahead(1, 400_000, np.random.default_rng(0))
     # Weight times squared distance to the nearer of 0 and 10.
@@ -324,5 +324,5 @@ def test_the_scout_ends_where_the_driver_would(options, monkeypatch):
         return [[*fit.cluster_centers_.flat, *fit.labels_, fit.inertia_, fit.n_iter_, fit.converged_] for fit in fits]
 
     scouted = results()
-    monkeypatch.setattr("covey.cluster.centroid.scout.MOST_WORK", 0)
+    monkeypatch.setattr("covey.cluster.centroid.small_fit.MOST_WORK", 0)
     assert_array_equal(scouted, results())

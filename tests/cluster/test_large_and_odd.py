@@ -19,7 +19,7 @@ from sklearn.metrics import adjusted_rand_score
 import covey
 from covey import InputError
 from covey.cluster import Birch, Chameleon, Cure, Genie, KMeans, Rock
-from covey.cluster.hierarchy.bisection import Graph, bisect
+from covey.cluster.hierarchy.bisection import WeightedGraph, bisect
 from covey.distance import pairwise
 
 
@@ -157,7 +157,9 @@ def test_bisection_comes_close_to_the_least_cut(seed):
     def cut_of(matrix):
         sparse = csr_array(matrix)
         return bisect(
-            Graph(sparse.indptr.astype(int), sparse.indices.astype(int), sparse.data, np.ones(len(matrix))), rng, 2
+            WeightedGraph(sparse.indptr.astype(int), sparse.indices.astype(int), sparse.data, np.ones(len(matrix))),
+            rng,
+            2,
         )
 
     small = np.triu(rng.random((12, 12)) * (rng.random((12, 12)) < 0.4), 1)

@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import covey
 from covey.engine import progress
 from covey.engine.blocks import split, summarise
-from covey.engine.errors import Notice, holding_notices, notify
-from covey.engine.files import replacing
+from covey.engine.errors import Notice, collect_notices, notify
+from covey.engine.files import atomic_write
 from covey.engine.settings import thread_count
 
 
@@ -66,7 +66,7 @@ def test_notices_are_held_for_a_runs_helpers_and_for_no_other_thread():
         notify(f"block {block}")
         return block
 
-    with covey.config(n_threads=2), holding_notices() as held, ThreadPoolExecutor(1) as stranger:
+    with covey.config(n_threads=2), collect_notices() as held, ThreadPoolExecutor(1) as stranger:
         summarise(task, [1, 2])
         with pytest.warns(Notice, match="elsewhere"):
             stranger.submit(Context().run, notify, "elsewhere").result()
@@ -156,28 +156,28 @@ def test_a_bar_shows_on_standard_error_only_when_wanted(wanted, monkeypatch, cap
 def test_files_are_replaced_together_or_not_at_all(tmp_path):
     paths = [tmp_path / "a", tmp_path / "b"]
     paths[0].write_text("old")
-    with pytest.raises(ZeroDivisionError), replacing(*paths) as drafts:
+    with pytest.raises(ZeroDivisionError), atomic_write(*paths) as drafts:
         drafts[0].write_text("new")
         drafts[1].write_text(str(1 / 0))
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
-    with replacing(*paths) as drafts:
+    with atomic_write(*paths) as drafts:
         for draft in drafts:
             draft.write_text("new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "new", "b": "new"}
 
 
 def test_ctrl_c_while_a_kernel_hands_back_arrays_is_still_ctrl_c():
-    from covey.table.labels import by_group
+    from covey.columns.labels import sort_by_group
 
     codes = np.zeros(30_000_000, np.int32)
-    by_group(codes[:5], 1)
+    sort_by_group(codes[:5], 1)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             # Python drops an interrupt that lands in a finaliser, so there are several.
             for _ in range(20):
                 (timer := threading.Timer(0.01, _thread.interrupt_main)).start()
-                by_group(codes, 1)
+                sort_by_group(codes, 1)
                 timer.join()
     finally:
         signal.signal(signal.SIGINT, before)

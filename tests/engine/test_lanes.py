@@ -111,7 +111,7 @@ def test_narrower_registers_give_the_same_answers(width, cpu, features):
         import sys, pytest
         from covey.engine.vectors import REGISTER_BYTES
         assert REGISTER_BYTES == {width}
-        files = ["tests/engine/test_lanes.py", "tests/test_widths.py"]
+        files = ["tests/engine/test_lanes.py", "tests/engine/test_widths.py"]
         sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *files, "-k", "{chosen}"]))
     """
     done = python(code, cwd=ROOT, check=False, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features, NUMBA_BOUNDSCHECK=None)

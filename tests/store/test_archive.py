@@ -38,14 +38,14 @@ def rewrite(path, change=lambda text: text, **entries):
 
 
 def test_a_version_1_file_from_the_command_still_opens():
-    model, table = covey.load(TESTS / "data" / "version-1" / "cluster-command.covey"), covey.read_table(PENGUINS)
+    model, table = covey.load(TESTS / "store" / "version-1" / "cluster-command.covey"), covey.read_table(PENGUINS)
     assert_array_equal(model.predict(table), table["species"] == "Gentoo")
     assert_array_equal(model.labels_, table["species"] == "Gentoo")
     assert_allclose(model.scaler_.center_, table.mean(numeric_only=True))
 
 
 def test_version_1_files_from_classify_and_regress_still_open():
-    table, folder = covey.read_table(PENGUINS).dropna(), TESTS / "data" / "version-1"
+    table, folder = covey.read_table(PENGUINS).dropna(), TESTS / "store" / "version-1"
     assert np.mean(covey.load(folder / "classify-command.covey").predict(table) == table["species"]) > 0.99
     # The formula was body_mass_g ~ poly(flipper_length_mm, 2) + species * sex + log(bill_depth_mm).
     cells, length = pd.get_dummies(table["species"].astype(str) + table["sex"].astype(str)), table["flipper_length_mm"]
@@ -119,7 +119,7 @@ def test_files_that_cannot_be_read_say_why(path):
 @given(seed=st.integers(0, 2**32), is_inside=st.booleans())
 def test_a_damaged_file_gets_a_clear_error_or_was_not_harmed(path, seed, is_inside):
     """Damage inside an entry is zipped anew, so the zip's own checksums do not show it."""
-    path.write_bytes(content := (TESTS / "data" / "version-1" / "KPrototypes.covey").read_bytes())
+    path.write_bytes(content := (TESTS / "store" / "version-1" / "KPrototypes.covey").read_bytes())
     if is_inside:
         with zipfile.ZipFile(path) as archive:
             name = archive.namelist()[seed % len(archive.filelist)]

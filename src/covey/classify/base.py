@@ -7,22 +7,22 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
-from covey.classify.decisions import Stakes
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import is_weightless
+from covey.dataset.streamed import as_source, batches, is_in_parts
 from covey.engine.arrays import Floats, Ints
-from covey.engine.parts import total
+from covey.engine.parts import map_reduce
 from covey.engine.storable import storable
-from covey.table.estimator import Estimator
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import is_weightless
-from covey.table.streamed import as_source, batches, is_in_parts
+from covey.estimator.base import Estimator
 
 
 class Classifier(ClassifierMixin, Estimator):
     priors: Any
     costs: Any
     classes_: Any
-    _stakes: Stakes
+    _stakes: DecisionRule
     _needs_scaling: ClassVar[bool] = False
     _instead_in_parts = "NaiveBayes, LinearDiscriminantAnalysis and LogisticRegression"
 
@@ -52,7 +52,9 @@ class Classifier(ClassifierMixin, Estimator):
             )
             return np.array([found, len(guesses) if weights is None else np.sum(weights)])
 
-        found, weight = total(batches(as_source(X) if is_in_parts(X) else X, y=y, sample_weight=sample_weight), hits)
+        found, weight = map_reduce(
+            batches(as_source(X) if is_in_parts(X) else X, y=y, sample_weight=sample_weight), hits
+        )
         return float(found / weight)
 
     def _classes_of(self, X: Any, y: Any) -> Any:
@@ -64,12 +66,12 @@ class Classifier(ClassifierMixin, Estimator):
     def _choices(self, X: Any) -> Ints:
         return self._stakes.decide(self._chances(X))
 
-    def _lesson(self, X: Any, y: Any, sample_weight: Any) -> tuple[Schema, Encoded, Target, Stakes]:
+    def _lesson(self, X: Any, y: Any, sample_weight: Any) -> tuple[Schema, EncodedTable, Target, DecisionRule]:
         schema, encoded = self._learn(X)
         target = Target.of(y, sample_weight, len(encoded.values))
-        return schema, encoded, target, Stakes.of(self.priors, self.costs, target.classes, target.totals)
+        return schema, encoded, target, DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
 
-    def _adopt_classes(self, schema: Schema, classes: Any, stakes: Stakes) -> None:
+    def _adopt_classes(self, schema: Schema, classes: Any, stakes: DecisionRule) -> None:
         self._adopt(schema)
         self.classes_, self.priors_, self._stakes = classes, stakes.priors, stakes
 
@@ -89,7 +91,7 @@ def classifier(name: str) -> Callable[[Method], Method]:
     return register
 
 
-def as_shares(chances: Floats) -> Floats:
+def normalize_rows(chances: Floats) -> Floats:
     """Each line over its sum. A line of zeros is shared evenly."""
     totals = chances.sum(axis=1, keepdims=True)
     return np.divide(chances, totals, out=np.full(chances.shape, 1 / chances.shape[1]), where=totals > 0)

@@ -6,26 +6,26 @@ import numpy as np
 import pandas as pd
 
 from covey.classify.base import Classifier, classifier
-from covey.classify.decisions import Stakes
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target, of_piece, require_two, with_targets
 from covey.classify.totals import ClassRows
-from covey.engine.arguments import real_number
+from covey.columns.inputs import as_table
+from covey.columns.labels import as_label_array, factorize_sorted
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats, Ints
-from covey.engine.parts import total
+from covey.engine.parts import map_reduce
 from covey.engine.storable import storable
-from covey.mixture.components import Components, law_of
+from covey.engine.validation import real_number
+from covey.mixture.components import Components, log_density_of
 from covey.mixture.factors import TINY
-from covey.mixture.families import EXPONENTIAL, POISSON, Families, asked_families, choose_families, kinds_for
-from covey.mixture.passes import Rows, Weighed, weigh
+from covey.mixture.families import EXPONENTIAL, POISSON, Families, choose_families, kinds_for, requested_families
+from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
 from covey.mixture.tables import parameter_table
-from covey.table.inputs import as_table
-from covey.table.labels import as_cells, in_sorted_order
-from covey.table.schema import Encoded, Schema
-from covey.table.streamed import as_source, outline_of
 
 
 @storable
-class Tally(NamedTuple):
+class ClassStatistics(NamedTuple):
     """A line for each class."""
 
     sizes: Floats
@@ -35,24 +35,24 @@ class Tally(NamedTuple):
     levels: Floats
 
     @classmethod
-    def of(cls, encoded: Encoded, families: Families, target: Target) -> "Tally":
+    def of(cls, encoded: EncodedTable, families: Families, target: Target) -> "ClassStatistics":
         families.check(encoded)
         rows, count = ClassRows(encoded.values, encoded.has_gaps, target), len(target.classes)
         centres = np.nan_to_num(rows.first_values(families.positions[: families.n_numbers]))
         levels = families.level_starts[-1]
         start = Components(np.ones(count), 0 * centres, np.ones((count, families.n_normal)), np.ones((count, levels)))
-        totals = rows.totals(law_of(families, start)._replace(centres=centres))
+        totals = rows.totals(log_density_of(families, start)._replace(centres=centres))
         present, sums, squares = totals.moments
         shifts = sums / np.maximum(present, TINY)
         levels = totals.levels.reshape(count, levels)
         return cls(totals.weights, present, centres + shifts, np.maximum(squares - shifts * sums, 0), levels)
 
-    def merge(self, other: "Tally") -> "Tally":
+    def merge(self, other: "ClassStatistics") -> "ClassStatistics":
         present = self.present + other.present
         share, gap = other.present / np.maximum(present, TINY), other.means - self.means
         means = np.where(self.present > 0, self.means + share * gap, other.means)
         squares = self.squares + other.squares + self.present * share * gap**2
-        return Tally(self.sizes + other.sizes, present, means, squares, self.levels + other.levels)
+        return ClassStatistics(self.sizes + other.sizes, present, means, squares, self.levels + other.levels)
 
 
 @classifier("naive-bayes")
@@ -88,7 +88,7 @@ class NaiveBayes(Classifier):
     """
 
     _takes_parts = True
-    _tally: Tally
+    _tally: ClassStatistics
     _families: Families
 
     def __init__(
@@ -115,12 +115,12 @@ class NaiveBayes(Classifier):
         """Learn from more rows, and any new levels. The first call needs `classes`, unless its rows have them all."""
         if not self.__sklearn_is_fitted__():
             if classes is not None:
-                require_two(classes := in_sorted_order(as_cells(classes, "classes"))[1])
+                require_two(classes := factorize_sorted(as_label_array(classes, "classes"))[1])
             return self._begin(X, y, sample_weight, classes)
         table, name = as_table(X), type(self).__name__
         schema = self._schema.with_new_levels(table, name)
         encoded, families = schema.encode(table, name), self._families.with_levels_of(schema.used)
-        new = Tally.of(encoded, families, Target.of(y, sample_weight, len(table), self.classes_))
+        new = ClassStatistics.of(encoded, families, Target.of(y, sample_weight, len(table), self.classes_))
         old = self._tally._replace(levels=families.widened(self._tally.levels, self._families))
         return self._hold(schema, families, self.classes_, old.merge(new))
 
@@ -136,18 +136,20 @@ class NaiveBayes(Classifier):
         return {name: lines.droplevel(0).rename_axis(None).T for name, lines in groups}
 
     def _begin(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
-        table = outline_of(source := as_source(X))
-        asked = asked_families(table, self.families)
+        table = prototype_of(source := as_source(X))
+        asked = requested_families(table, self.families)
         schema, sheet = self._learn_sheet(source, sample_weight, y, kinds_for(table, asked))
         families = choose_families(sheet.outline, asked, finds_flags=False)
         classes, _, pairs = with_targets(sheet.pieces, of_piece, classes)
-        tally = total(pairs, lambda pair: Tally.of(pair[0].encoded, families, pair[1]), Tally.merge)
+        tally = map_reduce(
+            pairs, lambda pair: ClassStatistics.of(pair[0].encoded, families, pair[1]), ClassStatistics.merge
+        )
         return self._hold(schema, families, classes, tally)
 
-    def _hold(self, schema: Schema, families: Families, classes: Any, tally: Tally) -> Self:
+    def _hold(self, schema: Schema, families: Families, classes: Any, tally: ClassStatistics) -> Self:
         alpha, floor = real_number("alpha", self.alpha), real_number("floor", self.floor, most=0.5)
         least = real_number("var_smoothing", self.var_smoothing, strictly=True)
-        stakes = Stakes.of(self.priors, self.costs, classes, tally.sizes)
+        stakes = DecisionRule.of(self.priors, self.costs, classes, tally.sizes)
         means, variances = _means_and_variances(tally, families.n_normal, least)
         for at in range(families.n_normal, families.n_numbers):
             name, trials = families.names[at], families.trials[at]
@@ -158,12 +160,14 @@ class NaiveBayes(Classifier):
         self._components = Components(stakes.priors * (tally.sizes > 0), means, variances, levels)
         return self
 
-    def _weigh(self, X: Any, keep_shares: bool) -> Weighed:
+    def _weigh(self, X: Any, keep_shares: bool) -> Responsibilities:
         encoded, levels = self._encode(X), self._components.levels
         self._families.check(encoded)
-        law = law_of(self._families, self._components._replace(levels=np.where(levels > 0, levels, self._floor)))
+        law = log_density_of(
+            self._families, self._components._replace(levels=np.where(levels > 0, levels, self._floor))
+        )
         law.offsets[self._components.weights == 0] = -np.inf
-        return weigh(law, Rows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
+        return responsibilities_of(law, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
 
     def _chances(self, X: Any) -> Floats:
         return self._weigh(X, keep_shares=True).shares
@@ -172,7 +176,7 @@ class NaiveBayes(Classifier):
         return super()._choices(X) if self._stakes.costs.size else self._weigh(X, keep_shares=False).labels
 
 
-def _means_and_variances(tally: Tally, n_normal: int, least: float) -> tuple[Floats, Floats]:
+def _means_and_variances(tally: ClassStatistics, n_normal: int, least: float) -> tuple[Floats, Floats]:
     """Variances divide by n − 1. A class with too few values in a column borrows from the others."""
     _, present, means, squares, _ = tally
     shares = present / np.maximum(present.sum(axis=0), TINY)

@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import real_number
+from covey.columns.labels import class_index
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
 from covey.engine.storable import storable
-from covey.mixture.given import given_array, given_probabilities
-from covey.table.labels import place_of
+from covey.engine.validation import real_number
+from covey.mixture.initial_values import initial_array, initial_probabilities
 
 
 @storable
-class Stakes(NamedTuple):
+class DecisionRule(NamedTuple):
     priors: Floats
     factors: Floats  # each prior over its class's share of the rows
     costs: Floats  # of taking the line's class for the column's; empty if every mistake costs 1
 
     @classmethod
-    def of(cls, priors: Any, costs: Any, classes: Any, totals: Floats) -> "Stakes":
+    def of(cls, priors: Any, costs: Any, classes: Any, totals: Floats) -> "DecisionRule":
         shares, matrix = totals / totals.sum(), _cost_matrix(costs, classes)
         if priors is None:
             return cls(shares, np.ones(len(shares)), matrix)
@@ -29,7 +29,7 @@ class Stakes(NamedTuple):
             if priors != "equal":
                 raise InputError(f'priors must be "equal", or a probability for each class, not "{priors}".')
             priors = np.full(len(shares), 1 / len(shares))
-        priors = given_probabilities("priors", by_class("priors", priors, classes, 0), shares.shape)
+        priors = initial_probabilities("priors", by_class("priors", priors, classes, 0), shares.shape)
         return cls(priors, priors / np.where(shares > 0, shares, 1), matrix)
 
     @property
@@ -44,10 +44,10 @@ class Stakes(NamedTuple):
 def by_class(name: str, value: Any, classes: Any, usual: float) -> Floats:
     """A number for each class, from a list in their order or a mapping."""
     if not isinstance(value, Mapping | pd.Series):
-        return given_array(name, value, (len(classes),))
+        return initial_array(name, value, (len(classes),))
     numbers = np.full(len(classes), float(usual))
     for key, number in value.items():
-        numbers[place_of(key, classes)] = real_number(f'In {name}, "{key}"', number)
+        numbers[class_index(key, classes)] = real_number(f'In {name}, "{key}"', number)
     return numbers
 
 
@@ -66,11 +66,11 @@ def _cost_matrix(costs: Any, classes: Any) -> Floats:
         costs = {(true, taken): cost for taken, column in costs.items() for true, cost in column.items()}
     if isinstance(costs, Mapping) and all(isinstance(key, tuple) and len(key) == 2 for key in costs):
         for (true, taken), cost in costs.items():
-            matrix[place_of(true, classes), place_of(taken, classes)] = real_number("A cost", cost)
+            matrix[class_index(true, classes), class_index(taken, classes)] = real_number("A cost", cost)
     elif isinstance(costs, Mapping | pd.Series):
         matrix *= by_class("costs", costs, classes, 1)[:, None]
     else:
-        given = given_array("costs", costs, matrix.shape, (len(classes),))
+        given = initial_array("costs", costs, matrix.shape, (len(classes),))
         matrix = given if given.ndim == 2 else matrix * given[:, None]
     if (matrix < 0).any() or not matrix.any():
         raise InputError("costs must be 0 or more, and some mistake must cost something.")

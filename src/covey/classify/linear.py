@@ -8,12 +8,12 @@ from sklearn.base import TransformerMixin
 
 from covey.classify.base import classifier
 from covey.classify.normals import RIDGE, Discriminant, normal_law
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
+from covey.engine.validation import real_number, whole_number
 from covey.mixture.factors import TINY
-from covey.mixture.passes import Rows, weigh
-from covey.table.scatter import projected
+from covey.mixture.passes import MixtureRows, responsibilities_of
+from covey.stats.scatter import projected
 
 
 @classifier("lda")
@@ -136,7 +136,7 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
 
     def _through_gaps(self, values: Floats) -> Floats:
         law = normal_law(self.priors_, self.means_, self.covariance_, self._variances, RIDGE)
-        return weigh(law, Rows(values), keep_shares=True).shares
+        return responsibilities_of(law, MixtureRows(values), keep_shares=True).shares
 
     def _scores(self, X: Any) -> Floats:
         values, has_gaps = self._matrix(X)

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from covey.classify.base import Classifier, as_shares, classifier
-from covey.classify.decisions import Stakes
+from covey.classify.base import Classifier, classifier, normalize_rows
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
+from covey.columns.schema import EncodedTable
 from covey.distance.choose import fit_metric, takes_gaps
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
-from covey.engine.arguments import one_of, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
-from covey.table.schema import Encoded
+from covey.engine.validation import one_of, whole_number
 
 MOST_TRIED = 25
 
@@ -110,7 +110,7 @@ class KNeighborsClassifier(Classifier):
         parameters = ({"p": self.p} if metric == "minkowski" else {}) | dict(self.metric_params or {})
         fitted = fit_metric(X, metric, parameters, type(self).__name__, sample_weight)
         whole = Target.of(y, sample_weight, fitted.n_rows)
-        stakes, rows = Stakes.of(self.priors, self.costs, whole.classes, whole.totals), whole.counting
+        stakes, rows = DecisionRule.of(self.priors, self.costs, whole.classes, whole.totals), whole.counting
         target = whole.picked(rows)
         places = np.maximum(target.full_weights, 1)
         voters = Voters(target.codes, places, target.full_weights / places * stakes.factors[target.codes], by_distance)
@@ -152,7 +152,7 @@ class KNeighborsClassifier(Classifier):
     def _own_space(self) -> Space:
         if self.metric == PRECOMPUTED:
             raise InputError("The matrix of distances is not kept. Pass it as X.")
-        return self._metric.space(Encoded(self._kept, self._schema.used, bool(np.isnan(self._kept).any())))
+        return self._metric.space(EncodedTable(self._kept, self._schema.used, bool(np.isnan(self._kept).any())))
 
     def _chances(self, X: Any) -> Floats:
         found = k_nearest(self._space(X), min(self.n_neighbors_, len(self._rows)))
@@ -168,7 +168,7 @@ class KNeighborsClassifier(Classifier):
             )
 
         for_each(task, split(len(votes), 8 * self.n_neighbors_))
-        return as_shares(votes)
+        return normalize_rows(votes)
 
 
 def _require_enough(count: int, available: int) -> None:
@@ -184,7 +184,7 @@ def _part(found: Neighbours, at: slice) -> Neighbours:
     return Neighbours(frozen(found.distances[at], float), found.indices[at])
 
 
-def _leave_one_out(space: Space, voters: Voters, stakes: Stakes, counts: list[int]) -> pd.DataFrame:
+def _leave_one_out(space: Space, voters: Voters, stakes: DecisionRule, counts: list[int]) -> pd.DataFrame:
     """A row is left out with all its weight."""
     found, weights = k_nearest(space, min(counts[-1], space.n_rows - 1)), voters.votes * voters.places
 

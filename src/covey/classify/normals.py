@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covey.classify.base import Classifier
-from covey.classify.decisions import Stakes
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import of_piece, with_targets
 from covey.classify.totals import ClassRows
-from covey.engine.arguments import real_number
+from covey.columns.dummies import Dummies, present_levels
+from covey.columns.schema import Schema
 from covey.engine.arrays import Floats, require_memory
 from covey.engine.errors import notify
-from covey.engine.parts import each_by, held, mapped, total
+from covey.engine.parts import map_parts, map_reduce, merge_each, persist
 from covey.engine.progress import track
-from covey.mixture.chunks import Totals
-from covey.mixture.components import Components, Law, law_of
+from covey.engine.validation import real_number
+from covey.mixture.components import Components, LogDensity, log_density_of
+from covey.mixture.e_step import SufficientStatistics
 from covey.mixture.factors import TINY
 from covey.mixture.families import all_normal
 from covey.mixture.passes import first_known
-from covey.table.dummies import Dummies, present_levels
-from covey.table.schema import Schema
 
 # The share of each variance that is added where gaps are filled, so that collinear columns have a density.
 RIDGE = 1e-9
@@ -55,16 +55,22 @@ class Discriminant(Classifier):
     _dummies: Dummies
     _takes_parts = True
 
-    def _normals(self, X: Any, y: Any, sample_weight: Any, pools: bool) -> tuple[Schema, Dummies, Any, Stakes, Normals]:
+    def _normals(
+        self, X: Any, y: Any, sample_weight: Any, pools: bool
+    ) -> tuple[Schema, Dummies, Any, DecisionRule, Normals]:
         """With the classes in the middle."""
         schema, sheet = self._learn_sheet(X, sample_weight, y)
         classes, totals, pairs = with_targets(sheet.pieces, of_piece)
-        stakes = Stakes.of(self.priors, self.costs, classes, totals)
-        present = total(pairs, lambda pair: present_levels(pair[0].encoded, pair[1].counting), each_by(np.union1d))
+        stakes = DecisionRule.of(self.priors, self.costs, classes, totals)
+        present = map_reduce(
+            pairs, lambda pair: present_levels(pair[0].encoded, pair[1].counting), merge_each(np.union1d)
+        )
         dummies = Dummies.of(schema.used, [column.name for column in schema.kept], present, drop_first=True)
         size = 80 * len(classes) * len(dummies.names) ** 2
         require_memory(size, f"The covariances of {len(dummies.names):,} columns and levels", "NaiveBayes needs none.")
-        rows = held(mapped(pairs, lambda pair: ClassRows(*dummies.expand(pair[0].encoded), pair[1])), is_cheap=True)
+        rows = persist(
+            map_parts(pairs, lambda pair: ClassRows(*dummies.expand(pair[0].encoded), pair[1])), is_cheap=True
+        )
         return schema, dummies, classes, stakes, _estimate(rows, len(classes), len(dummies.names), pools)
 
     def _matrix(self, X: Any) -> tuple[Floats, bool]:
@@ -90,13 +96,13 @@ class Discriminant(Classifier):
         return (1 - share) * covariance + share * (trace / width or 1) * np.diag(variances)
 
 
-def normal_law(priors: Floats, means: Floats, covariances: Floats, variances: Floats, ridge: float) -> Law:
+def normal_law(priors: Floats, means: Floats, covariances: Floats, variances: Floats, ridge: float) -> LogDensity:
     """Of the columns whose `variances` are above 0."""
     kept = np.flatnonzero(variances)
     covariances = covariances[..., kept[:, None], kept] + np.diag(ridge * variances[kept])
     covariances = np.broadcast_to(covariances, (len(means), len(kept), len(kept))).copy()
     components = Components(priors, means[:, kept], covariances, np.empty((len(means), 0)))
-    law = law_of(all_normal(len(kept))._replace(positions=kept), components)
+    law = log_density_of(all_normal(len(kept))._replace(positions=kept), components)
     law.offsets[priors == 0] = -np.inf
     return law
 
@@ -104,13 +110,13 @@ def normal_law(priors: Floats, means: Floats, covariances: Floats, variances: Fl
 def _estimate(rows: Any, count: int, width: int, pools: bool) -> Normals:
     """With gaps, these are the likeliest estimates, by EM."""
     families, ones, no_levels = all_normal(width), np.ones(count), np.empty((count, 0))
-    firsts, has_gaps = total(
-        rows, lambda part: (part.first_values(families.positions), part.has_gaps), each_by(first_known, operator.or_)
+    firsts, has_gaps = map_reduce(
+        rows, lambda part: (part.first_values(families.positions), part.has_gaps), merge_each(first_known, operator.or_)
     )
 
-    def totals_at(means: Floats, covariances: Floats) -> Totals:
-        law = law_of(families, Components(ones, means, covariances, no_levels))
-        return total(rows, lambda part: part.totals(law), Totals.merge)
+    def totals_at(means: Floats, covariances: Floats) -> SufficientStatistics:
+        law = log_density_of(families, Components(ones, means, covariances, no_levels))
+        return map_reduce(rows, lambda part: part.totals(law), SufficientStatistics.merge)
 
     means, variances = np.nan_to_num(firsts), np.ones(width)
     covariances = np.tile(np.eye(width), (count, 1, 1))

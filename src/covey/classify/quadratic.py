@@ -6,11 +6,11 @@ import numpy as np
 
 from covey.classify.base import classifier
 from covey.classify.normals import RIDGE, Discriminant, normal_law
-from covey.engine.arguments import real_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
-from covey.mixture.components import LOG_TAU, Law
-from covey.mixture.passes import Rows, Weighed, weigh
+from covey.engine.validation import real_number
+from covey.mixture.components import LOG_TAU, LogDensity
+from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
 
 
 @classifier("qda")
@@ -85,18 +85,18 @@ class QuadraticDiscriminantAnalysis(Discriminant):
     def decision_function(self, X: Any) -> Floats:
         """log prior − (log det + squared distance) / 2 for each class. With two, the log odds of the second."""
         values, has_gaps = self._matrix(X)
-        rows, scores = Rows(values, has_gaps=has_gaps), np.empty((len(values), len(self.classes_)))
+        rows, scores = MixtureRows(values, has_gaps=has_gaps), np.empty((len(values), len(self.classes_)))
         for code in range(len(self.classes_)):
-            scores[:, code] = weigh(self._law(slice(code, code + 1)), rows).densities
+            scores[:, code] = responsibilities_of(self._law(slice(code, code + 1)), rows).densities
         scores += LOG_TAU / 2 * (~np.isnan(values[:, self._variances > 0])).sum(axis=1, keepdims=True)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def _law(self, classes: slice = slice(None)) -> Law:
+    def _law(self, classes: slice = slice(None)) -> LogDensity:
         return normal_law(self.priors_[classes], self.means_[classes], self.covariance_[classes], self._variances, 0)
 
-    def _weigh(self, X: Any, keep_shares: bool) -> Weighed:
+    def _weigh(self, X: Any, keep_shares: bool) -> Responsibilities:
         values, has_gaps = self._matrix(X)
-        return weigh(self._law(), Rows(values, has_gaps=has_gaps), keep_shares)
+        return responsibilities_of(self._law(), MixtureRows(values, has_gaps=has_gaps), keep_shares)
 
     def _chances(self, X: Any) -> Floats:
         return self._weigh(X, keep_shares=True).shares

@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
-from covey.classify.base import Classifier, as_shares, classifier
+from covey.classify.base import Classifier, classifier, normalize_rows
 from covey.classify.decisions import class_weights
 from covey.classify.machines import solve
 from covey.classify.platt import coupled, fit_sigmoid
 from covey.classify.target import stratified_folds
-from covey.engine.arguments import one_of, random_generator, real_number, whole_number
+from covey.columns.dummies import Dummies, present_levels
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
-from covey.table.dummies import Dummies, present_levels
-from covey.table.scatter import column_moments
+from covey.engine.validation import one_of, random_generator, real_number, whole_number
+from covey.stats.scatter import column_moments
 
 KERNELS = {
     "linear": "linear",
@@ -247,7 +247,9 @@ class SVC(Classifier):
             raise InputError("This SVC was fitted without probability=True. Fit it again.")
         margins, count = self._margins(X), len(self.classes_)
         blocks = np.array_split(margins, 1 + len(margins) * count**2 // 2**22)
-        return as_shares(np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._stakes.factors)
+        return normalize_rows(
+            np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._stakes.factors
+        )
 
     def _choices(self, X: Any) -> Ints:
         if self._curves is None:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from covey.columns.inputs import as_weights
+from covey.columns.labels import as_label_array, factorize_sorted
+from covey.dataset.dataset import DatasetPart
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted, notify
-from covey.engine.parts import Parts, held, mapped, total
-from covey.table.inputs import as_weights
-from covey.table.labels import as_cells, in_sorted_order
-from covey.table.sheet import Piece
+from covey.engine.parts import Parts, map_parts, map_reduce, persist
 
 NO_CLASS = -1
 
@@ -25,7 +25,7 @@ class Target(NamedTuple):
     @classmethod
     def of(cls, y: Any, sample_weight: Any, n_rows: int, classes: Any = None) -> "Target":
         """Unless `classes` are given, they are those of the rows that count, and there must be two."""
-        codes, seen = in_sorted_order(_checked_cells(y, n_rows))
+        codes, seen = factorize_sorted(_checked_cells(y, n_rows))
         weights = as_weights(sample_weight, n_rows)
         _refuse_fractions(seen)
         if n_gaps := int(np.count_nonzero(codes == NO_CLASS)):
@@ -74,7 +74,7 @@ def with_targets(parts: Any, read: Callable[[Any], tuple[Any, Floats, int]], cla
     if classes is None and isinstance(parts, Parts):
         seen = parts.total(
             lambda part: _present(*read(part)),
-            lambda a, b: in_sorted_order(np.concatenate([a, b]) if len(a) and len(b) else max(a, b, key=len))[1],
+            lambda a, b: factorize_sorted(np.concatenate([a, b]) if len(a) and len(b) else max(a, b, key=len))[1],
         )
         require_two(classes := () if seen is None else seen)
 
@@ -82,17 +82,19 @@ def with_targets(parts: Any, read: Callable[[Any], tuple[Any, Floats, int]], cla
         y, weights, n_rows = read(part)
         return part, Target.of(y, weights if len(weights) else None, n_rows, classes)
 
-    pairs = held(mapped(parts, labelled))
-    return Labelled(pairs[1].classes if classes is None else classes, total(pairs, lambda pair: pair[1].totals), pairs)
+    pairs = persist(map_parts(parts, labelled))
+    return Labelled(
+        pairs[1].classes if classes is None else classes, map_reduce(pairs, lambda pair: pair[1].totals), pairs
+    )
 
 
-def of_piece(piece: Piece) -> tuple[Any, Floats, int]:
+def of_piece(piece: DatasetPart) -> tuple[Any, Floats, int]:
     return piece.y, piece.weights, len(piece.values)
 
 
 def _present(y: Any, weights: Floats, n_rows: int) -> Any:
     cells = _checked_cells(y, n_rows)
-    _refuse_fractions(seen := in_sorted_order(cells[weights > 0] if len(weights) else cells)[1])
+    _refuse_fractions(seen := factorize_sorted(cells[weights > 0] if len(weights) else cells)[1])
     return seen
 
 
@@ -121,7 +123,7 @@ def stratified_folds(codes: Ints, n_folds: int, rng: np.random.Generator) -> Int
 def _checked_cells(y: Any, n_rows: int) -> Any:
     if y is None:
         raise InputError("A classifier requires y to be passed, but the target y is None.")
-    cells = as_cells(y, "The target", n_rows)
+    cells = as_label_array(y, "The target", n_rows)
     if len(getattr(y, "shape", ())) == 2:
         notify("A column-vector y was passed when a 1d array was expected. Its column is used.", DataConversionWarning)
     return cells

@@ -3,12 +3,12 @@
 import numpy as np
 
 from covey.classify.target import Target
+from covey.columns.labels import members_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import MOST_ROWS, summarise
-from covey.mixture.chunks import Totals
-from covey.mixture.components import Law
-from covey.mixture.passes import Rows, all_in_one, expect
-from covey.table.labels import members_of
+from covey.mixture.components import LogDensity
+from covey.mixture.e_step import SufficientStatistics
+from covey.mixture.passes import MixtureRows, all_in_one, e_step
 
 # Few enough rows that a block stays in the cache between its gathering and its sums.
 BLOCK_ROWS = MOST_ROWS // 4
@@ -18,7 +18,7 @@ _BY_COMPONENT = ("offsets", "centres", "whiteners", "terms", "log_levels")
 class ClassRows:
     def __init__(self, values: Floats, has_gaps: bool, target: Target) -> None:
         self._members = members_of(target.codes + 1, len(target.classes) + 1)[1:]
-        self._rows, self.has_gaps = Rows(values, target.weights, has_gaps), has_gaps
+        self._rows, self.has_gaps = MixtureRows(values, target.weights, has_gaps), has_gaps
 
     def first_values(self, positions: Ints) -> Floats:
         """A value of each class in each column, or NaN. Measuring from it leaves a constant column at exactly zero."""
@@ -30,17 +30,21 @@ class ClassRows:
                 line[column] = cells[np.isnan(cells).argmin()]
         return firsts
 
-    def totals(self, law: Law) -> Totals:
+    def totals(self, law: LogDensity) -> SufficientStatistics:
         """Of deviations from the law's centres. A joint normal's gaps are filled as the law expects them."""
         values, weights, has_gaps = self._rows
 
-        def task(block: tuple[int, Ints]) -> dict[int, Totals]:
+        def task(block: tuple[int, Ints]) -> dict[int, SufficientStatistics]:
             code, members = block
             alone = law._replace(**{name: getattr(law, name)[code : code + 1] for name in _BY_COMPONENT})
-            rows = Rows(values.take(members, axis=0), frozen(weights[members]) if len(weights) else weights, has_gaps)
-            return {code: expect(alone, rows, all_in_one)[0]}
+            rows = MixtureRows(
+                values.take(members, axis=0), frozen(weights[members]) if len(weights) else weights, has_gaps
+            )
+            return {code: e_step(alone, rows, all_in_one)[0]}
 
-        def merge(found: dict[int, Totals], more: dict[int, Totals]) -> dict[int, Totals]:
+        def merge(
+            found: dict[int, SufficientStatistics], more: dict[int, SufficientStatistics]
+        ) -> dict[int, SufficientStatistics]:
             found.update({code: found[code].merge(part) if code in found else part for code, part in more.items()})
             return found
 
@@ -50,4 +54,4 @@ class ClassRows:
             for start in range(0, max(len(members), 1), BLOCK_ROWS)
         ]
         sizes, moments, products, levels = zip(*summarise(task, blocks, merge).values(), strict=True)
-        return Totals(np.hstack(sizes), np.hstack(moments), np.vstack(products), np.vstack(levels))
+        return SufficientStatistics(np.hstack(sizes), np.hstack(moments), np.vstack(products), np.vstack(levels))

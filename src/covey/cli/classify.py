@@ -48,16 +48,16 @@ def classify(
 
     from covey.cli import standings
     from covey.cli.drafts import drafts_of
-    from covey.discover.contest import hold_contest
-    from covey.discover.model import prediction_columns
-    from covey.discover.recipe import Wishes
+    from covey.discover.pipeline import prediction_columns
+    from covey.discover.spec import ClusterOptions
     from covey.io.read import read_file
     from covey.io.write import with_columns, write_csv
     from covey.report.classification import render
+    from covey.workflows.classify.comparison import compare_classifiers
 
     table = read_file(file, reading._replace(labels=target))
-    wishes = Wishes(method, None, metric, scale, given, seed, steps)
-    contest = hold_contest(table.frame.drop(columns=table.ignored), table.labels, wishes, folds, positive)
+    wishes = ClusterOptions(method, None, metric, scale, given, seed, steps)
+    contest = compare_classifiers(table.frame.drop(columns=table.ignored), table.labels, wishes, folds, positive)
     ignored = [name for name in table.ignored if name != contest.target_name]
     rows = with_columns(table.cells, prediction_columns(contest.target.classes, *contest.predictions()))
     with drafts_of(paths) as drafts:

@@ -61,11 +61,11 @@ def cluster(
     options.prepare_kernels(threads)
 
     from covey.cli import clustering
-    from covey.discover.catalogue import method_name
-    from covey.discover.recipe import AUTO, Wishes
+    from covey.discover.registry import method_name
+    from covey.discover.spec import AUTO, ClusterOptions
     from covey.distance.precomputed import PRECOMPUTED
 
-    wishes = Wishes(method, counts, metric, scale, given, seed, steps)
+    wishes = ClusterOptions(method, counts, metric, scale, given, seed, steps)
     reading = reading._replace(labels=compare, is_matrix=wishes.metric_name == PRECOMPUTED)
     writing = clustering.Writing(paths, keep_formulas, as_json)
     if file == "-" and method not in (None, AUTO) and method_name(str(method)) == "recursive":

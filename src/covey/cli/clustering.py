@@ -12,20 +12,20 @@ import typer
 from covey.cli import summary, terminal
 from covey.cli.drafts import drafts_of
 from covey.cli.options import flags_of, refuse_overwriting
-from covey.cli.rehearsal import rehearsing
-from covey.discover.findings import find_groups
-from covey.discover.fitting import fit_groups, require_streaming
-from covey.discover.labelling import Labelling
-from covey.discover.model import label_columns
-from covey.discover.recipe import Wishes
-from covey.discover.streaming import Stream
-from covey.engine.workers import connected
-from covey.io.arrivals import PieceReader, pieces
-from covey.io.options import Options
+from covey.cli.precompile import precompiling
+from covey.discover.pipeline import label_columns
+from covey.discover.spec import ClusterOptions
+from covey.engine.dask import dask_executor
+from covey.io.incremental import IncrementalReader, line_batches
+from covey.io.options import ReadOptions
 from covey.io.read import read_file
 from covey.io.stream import stream_file
 from covey.io.write import print_csv, with_columns, write_csv, write_rows
 from covey.report.clustering import render
+from covey.workflows.cluster.analysis import analyse_clusters
+from covey.workflows.cluster.fit import fit_groups, require_streaming
+from covey.workflows.cluster.labelling import Labelling
+from covey.workflows.cluster.online import Stream
 
 INTERRUPTED, STREAM_NAME = 130, "standard input"
 
@@ -36,11 +36,11 @@ class Writing(NamedTuple):
     as_json: bool
 
 
-def cluster_file(file: str, reading: Options, wishes: Wishes, writing: Writing) -> None:
+def cluster_file(file: str, reading: ReadOptions, wishes: ClusterOptions, writing: Writing) -> None:
     table = read_file(file, reading)
     used = table.frame.drop(columns=table.ignored)
-    with rehearsing(used) if wishes.leave_the_choice else nullcontext():
-        findings = find_groups(used, wishes, table.labels)
+    with precompiling(used) if wishes.leave_the_choice else nullcontext():
+        findings = analyse_clusters(used, wishes, table.labels)
     findings = findings._replace(command=shlex.join(["covey", "cluster", file, *flags_of(reading)]))
     rows = with_columns(table.cells, label_columns(findings.model, findings.labels, findings.memberships))
     with drafts_of(writing.paths) as drafts:
@@ -49,10 +49,12 @@ def cluster_file(file: str, reading: Options, wishes: Wishes, writing: Writing) 
     (summary.as_json if writing.as_json else summary.as_text)(findings, table.ignored, writing.paths)
 
 
-def cluster_parts(file: str, scheduler: str | None, reading: Options, wishes: Wishes, writing: Writing) -> None:
+def cluster_parts(
+    file: str, scheduler: str | None, reading: ReadOptions, wishes: ClusterOptions, writing: Writing
+) -> None:
     """With a scheduler, its workers read the table and fit. The labels are then written from here."""
     require_streaming(wishes)
-    with connected(scheduler) if scheduler else nullcontext() as workers:
+    with dask_executor(scheduler) if scheduler else nullcontext() as workers:
         table = stream_file(file, reading, workers)
         paths = {
             **writing.paths,
@@ -68,12 +70,12 @@ def cluster_parts(file: str, scheduler: str | None, reading: Options, wishes: Wi
     (summary.as_json if writing.as_json else summary.as_text)(findings, table.ignored, paths)
 
 
-def cluster_stream(reading: Options, wishes: Wishes, writing: Writing) -> None:
+def cluster_stream(reading: ReadOptions, wishes: ClusterOptions, writing: Writing) -> None:
     """The rows are the result, so the summary goes to standard error. Ctrl-C ends the stream, and keeps the files."""
-    stream, is_first, has_ended = Stream(PieceReader(STREAM_NAME, reading), wishes), True, False
+    stream, is_first, has_ended = Stream(IncrementalReader(STREAM_NAME, reading), wishes), True, False
     with drafts_of(writing.paths) as drafts:
         with suppress(KeyboardInterrupt):
-            for cells, labels in stream.label(pieces(sys.stdin.buffer)):
+            for cells, labels in stream.label(line_batches(sys.stdin.buffer)):
                 rows = with_columns(cells, {"cluster": labels})
                 write_csv([rows], drafts.rows, writing.keep_formulas, is_first)
                 if not writing.as_json:

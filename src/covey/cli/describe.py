@@ -4,7 +4,7 @@ from typing import Any
 
 from covey.cli import options, terminal
 from covey.engine.errors import counted
-from covey.engine.text import percent, shown
+from covey.engine.formatting import format_percent, format_value
 
 HEADING = ("column", "kind", "gaps", "distinct", "mean", "sd", "min", "median", "max", "commonest")
 LONGEST_LEVEL = 30
@@ -26,7 +26,7 @@ def describe(file: options.File, as_json: options.AsJson = False, *, reading: An
 
 
 def _line(name: str, line: Any) -> list[str]:
-    figures = [shown(line[field], line["sd"]) if line[field] == line[field] else "" for field in HEADING[4:9]]
+    figures = [format_value(line[field], line["sd"]) if line[field] == line[field] else "" for field in HEADING[4:9]]
     has_top = line["top_share"] == line["top_share"]
-    top = f"{str(line['top'])[:LONGEST_LEVEL]} ({percent(line['top_share'])})" if has_top else ""
+    top = f"{str(line['top'])[:LONGEST_LEVEL]} ({format_percent(line['top_share'])})" if has_top else ""
     return [name, line["kind"], f"{line['gaps']:,}", f"{line['distinct']:,}", *figures, top]

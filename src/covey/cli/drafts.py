@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-from covey.engine.files import replacing
+from covey.engine.files import atomic_write
 from covey.store.archive import write_archive
 
 
@@ -22,5 +22,8 @@ class Drafts(NamedTuple):
 @contextmanager
 def drafts_of(paths: Mapping[str, Path]) -> Iterator[Drafts]:
     paths["model"].parent.mkdir(parents=True, exist_ok=True)
-    with replacing(*paths.values()) as (rows, report, model), rows.open("w", encoding="utf-8", newline="") as rows_file:
+    with (
+        atomic_write(*paths.values()) as (rows, report, model),
+        rows.open("w", encoding="utf-8", newline="") as rows_file,
+    ):
         yield Drafts(rows_file, report, model)

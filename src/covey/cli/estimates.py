@@ -8,11 +8,11 @@ import pandas as pd
 
 from covey.cli import terminal
 from covey.cli.drafts import drafts_of
-from covey.discover.fits import added_columns
+from covey.estimator.summary import format_estimate
 from covey.io.read import FileTable
 from covey.io.write import with_columns, write_csv
 from covey.report.fits import MOST_COMPONENTS_LISTED, render, summary_of
-from covey.table.estimates import figure
+from covey.workflows.regress import added_columns
 
 
 def publish(
@@ -38,7 +38,7 @@ def publish(
     terminal.say("", *summary.closing_lines())
     if loadings is not None:
         terminal.say("", "Loadings")
-        _print_frame(loadings.iloc[:, :MOST_COMPONENTS_LISTED].round(3).map(figure))
+        _print_frame(loadings.iloc[:, :MOST_COMPONENTS_LISTED].round(3).map(format_estimate))
     terminal.say("", f"Wrote {', '.join(map(str, paths.values()))}")
 
 

@@ -6,18 +6,18 @@ import pyarrow as pa
 
 from covey.cli import options, terminal
 from covey.cli.summary import print_steps
-from covey.discover.listings import Listing
-from covey.engine.files import replacing
+from covey.engine.files import atomic_write
 from covey.io.write import write_rows
 from covey.report.listing import as_text, render, with_words
 from covey.store.archive import write_archive
+from covey.workflows.patterns import Listing
 
 
 def publish(listing: Listing, file: str, out: Path, top: int, as_json: bool, keep_formulas: bool) -> None:
     names = {name: f"{name}.csv" for name in listing.tables} | {"report": "report.html"}
     paths = options.output_paths(out, names | ({"model": "model.covey"} if listing.model else {}), file)
     out.mkdir(parents=True, exist_ok=True)
-    with replacing(*paths.values()) as files:
+    with atomic_write(*paths.values()) as files:
         drafts = dict(zip(paths, files, strict=True))
         for name, table in listing.tables.items():
             rows = pa.Table.from_pydict({key: pa.array(cells) for key, cells in with_words(table).items()})

@@ -14,7 +14,7 @@ def methods(
 ) -> None:
     """List the methods of clustering, classifying and regression."""
     from covey.classify.base import CLASSIFIERS
-    from covey.discover.catalogue import METHODS, method_name
+    from covey.discover.registry import METHODS, method_name
     from covey.regress.base import MODELS
 
     commands: dict[str, Any] = {"cluster": METHODS, "classify": CLASSIFIERS, "regress": MODELS}

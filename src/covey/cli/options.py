@@ -12,7 +12,7 @@ from typer import Argument, Option
 from covey.engine.errors import InputError, notify
 
 if TYPE_CHECKING:
-    from covey.io.options import Options
+    from covey.io.options import ReadOptions
 
 File = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, Parquet or a workbook. - is standard input.")]
 Columns = Annotated[list[str] | None, Option(metavar="A,B", help="Use only these columns.")]
@@ -58,17 +58,17 @@ def _reading_options(
         bool | None, Option("--day-first/--month-first", help="The order in a date such as 03/04/2024.")
     ] = None,
     keep_case: Annotated[bool, Option("--keep-case", help="Keep apart levels that differ only in case.")] = False,
-) -> "Options":
-    from covey.io.options import Options
+) -> "ReadOptions":
+    from covey.io.options import ReadOptions
 
     kinds: dict[str, Any] = dict.fromkeys(categorical or (), "category")
     kinds |= dict(pair("--kind", text, "COLUMN=KIND", last=True) for text in kind or ())
     for name, equals, levels in (text.partition("=") for text in ordered or ()):
         kinds[name] = [level.strip() for level in levels.split(",")] if equals else "ordered"
-    return Options(kinds, sep, encoding, header, sheet, decimal, day_first, gap or (), keep_case)
+    return ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gap or (), keep_case)
 
 
-def flags_of(reading: "Options") -> list[str]:
+def flags_of(reading: "ReadOptions") -> list[str]:
     """The flags that read a file in this way."""
     pairs = [(f"--{name}", getattr(reading, name)) for name in ("sep", "encoding", "sheet", "decimal")]
     for name, kind in (reading.kinds or {}).items():
@@ -109,7 +109,7 @@ def reads_a_file(*, kinds: bool = True) -> Callable[[Callable[..., None]], Calla
     return decorate
 
 
-def with_columns_chosen(reading: "Options", columns: list[str] | None, ignore: list[str] | None) -> "Options":
+def with_columns_chosen(reading: "ReadOptions", columns: list[str] | None, ignore: list[str] | None) -> "ReadOptions":
     if columns and ignore:
         raise InputError("Pass --columns or --ignore, not both.")
     return reading._replace(columns=columns or (), ignore=ignore or ())

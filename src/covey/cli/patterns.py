@@ -49,8 +49,8 @@ def rules(
     options.prepare_kernels(threads)
 
     from covey.cli.listings import publish
-    from covey.discover.listings import list_rules
     from covey.io.baskets import baskets_or_table, stream_baskets
+    from covey.workflows.patterns import list_rules
 
     read = stream_baskets if options.will_stream(file, stream) else baskets_or_table
     data = read(file, "table" if basket or item or ignore else layout, reading._replace(ignore=ignore or ()))
@@ -101,8 +101,8 @@ def sequences(
     options.prepare_kernels(threads)
 
     from covey.cli.listings import publish
-    from covey.discover.listings import list_sequences
     from covey.io.baskets import sequences_or_table
+    from covey.workflows.patterns import list_sequences
 
     data = sequences_or_table(file, "table" if customer or time or item else layout, reading)
     limits = {

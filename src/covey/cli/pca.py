@@ -36,8 +36,8 @@ def pca(
     options.prepare_kernels(threads)
 
     from covey.cli.estimates import publish
-    from covey.discover.fits import fit_components
     from covey.io.read import read_file
+    from covey.workflows.regress import fit_components
 
     table = read_file(file, reading)
     fitted = fit_components(table.frame.drop(columns=table.ignored), k, scale, solver)

@@ -25,13 +25,13 @@ def predict(
     options.refuse_overwriting([out] if out else [], model, file)
     options.prepare_kernels(threads)
 
-    from covey.discover.fits import added_columns
-    from covey.engine.files import replacing
+    from covey.columns.inputs import in_memory_only
+    from covey.engine.files import atomic_write
     from covey.io.read import read_file
     from covey.io.stream import stream_file
     from covey.io.write import print_csv, with_columns, write_rows
     from covey.store.archive import load
-    from covey.table.inputs import needs_every_row
+    from covey.workflows.regress import added_columns
 
     fitted = load(model)
     if not hasattr(fitted, "_schema") or not (hasattr(fitted, "predict") or hasattr(fitted, "loadings_")):
@@ -47,11 +47,11 @@ def predict(
     if not options.will_stream(file, stream):
         rows: Any = [predicted(((table := read_file(file, reading)).cells, table.frame))]
     elif getattr(fitted, "estimator_", fitted)._is_sequential:
-        raise needs_every_row("A model of the rows' order", "Other models")
+        raise in_memory_only("A model of the rows' order", "Other models")
     else:
         rows = (each for each in stream_file(file, reading).rows.map(predicted) if each is not None)
     if out is None or out == Path("-"):
         print_csv(rows, keep_formulas)
     else:
-        with replacing(out) as [draft]:
+        with atomic_write(out) as [draft]:
             write_rows(rows, draft, out.suffix.lower() == ".parquet", keep_formulas)

@@ -45,8 +45,8 @@ def recommend(
     options.prepare_kernels(threads)
 
     from covey.cli.listings import publish
-    from covey.discover.listings import list_recommendations
     from covey.io.baskets import baskets_or_table
+    from covey.workflows.patterns import list_recommendations
 
     columns = {"user": user_column, "item": item_column, "rating": rating_column}
     is_table = method in ("neighbors", "content") or any(columns.values())

@@ -43,8 +43,8 @@ def regress(
     options.prepare_kernels(threads)
 
     from covey.cli.estimates import publish
-    from covey.discover.fits import fit_regression
     from covey.io.read import read_file
+    from covey.workflows.regress import fit_regression
 
     table = read_file(file, reading._replace(ignore=ignore or ()))
     name, fitted = fit_regression(table.frame.drop(columns=table.ignored), formula, model, given, weights, seed)

@@ -6,26 +6,28 @@ from typing import Any
 
 from covey.cli import terminal
 from covey.cli.summary import column_fields, print_columns, print_steps
-from covey.discover import verdict
-from covey.discover.contest import Contest, Result
-from covey.engine.text import in_full
+from covey.engine.formatting import format_cell
+from covey.workflows.classify import sentences
+from covey.workflows.classify.comparison import CrossValidation, ModelComparison
 
 MOST_CLASSES, MOST_RULES = 12, 20
 
 
-def as_text(contest: Contest, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
+def as_text(contest: ModelComparison, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
     print_steps(getattr(contest.tree, "steps_", []))
-    terminal.say(verdict.headline(contest), *verdict.sentences(contest))
+    terminal.say(sentences.headline(contest), *sentences.sentences(contest))
     print_columns(contest.columns, ignored)
-    heading, lines = verdict.standings(contest)
+    heading, lines = sentences.standings(contest)
     terminal.say("")
     terminal.print_table(heading, lines, right=range(1, len(heading)))
     for name, reason in contest.absent.items():
         terminal.say(f"{name} was left out. {reason}")
     if len(table := contest.best.report.table) <= MOST_CLASSES:
         terminal.say("")
-        rows = (list(map(in_full, cells)) for cells in table.itertuples(name=None))
-        terminal.print_table(["true \\ predicted", *map(in_full, table.columns)], rows, right=range(1, len(table) + 1))
+        rows = (list(map(format_cell, cells)) for cells in table.itertuples(name=None))
+        terminal.print_table(
+            ["true \\ predicted", *map(format_cell, table.columns)], rows, right=range(1, len(table) + 1)
+        )
     if contest.tree is contest.model.estimator_:
         rules = contest.tree.rules().splitlines()
         terminal.say(
@@ -34,7 +36,7 @@ def as_text(contest: Contest, ignored: Sequence[str], paths: Mapping[str, Path])
     terminal.say("", f"Wrote {', '.join(map(str, paths.values()))}")
 
 
-def as_json(contest: Contest, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
+def as_json(contest: ModelComparison, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
     content = {
         "rows": len(contest.table),
         "rows_without_target": len(contest.table) - len(contest.best.choices),
@@ -44,7 +46,7 @@ def as_json(contest: Contest, ignored: Sequence[str], paths: Mapping[str, Path])
         "folds": contest.n_folds,
         **_scores(contest.best),
         "baseline": _scores(contest.baseline),
-        "beats_baseline": verdict.beats_baseline(contest),
+        "beats_baseline": sentences.beats_baseline(contest),
         "methods": [_scores(result) for result in contest.results],
         "not_run": contest.absent,
         "confusion": contest.best.report.table.to_numpy(),
@@ -59,7 +61,7 @@ def as_json(contest: Contest, ignored: Sequence[str], paths: Mapping[str, Path])
     terminal.print_json(content)
 
 
-def _scores(result: Result) -> dict[str, Any]:
+def _scores(result: CrossValidation) -> dict[str, Any]:
     scores = {
         name: getattr(result.report, name) for name in ("accuracy", "accuracy_interval", "balanced_accuracy", "kappa")
     }

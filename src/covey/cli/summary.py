@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from covey.cli import terminal
-from covey.discover.findings import Findings
+from covey.columns.column import KINDS, LEFT_OUT, Column
+from covey.columns.labels import NOISE
 from covey.discover.sweep import elbow
-from covey.discover.wording import comparison_sentence, headline, method_sentences, sureness
-from covey.engine.text import in_full, shown
-from covey.table.columns import KINDS, LEFT_OUT, Column
-from covey.table.labels import NOISE
+from covey.engine.formatting import format_cell, format_value
+from covey.workflows.cluster.analysis import ClusterAnalysis
+from covey.workflows.cluster.sentences import comparison_sentence, headline, method_sentences, sureness
 
 MOST_NAMES, MOST_COLUMNS, MOST_CANDIDATES = 40, 12, 4
 
 
-def as_text(findings: Findings, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
+def as_text(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
     print_steps(_steps(findings))
     terminal.say(headline(findings))
     print_columns(findings.columns, ignored)
@@ -36,17 +36,17 @@ def as_text(findings: Findings, ignored: Sequence[str], paths: Mapping[str, Path
             + (f" (the first {MOST_COLUMNS} columns)" if medoids.shape[1] > MOST_COLUMNS else ""),
         )
         medoids = medoids.iloc[:, :MOST_COLUMNS]
-        rows = ([str(group), *map(in_full, cells)] for group, cells in enumerate(medoids.itertuples(name=None)))
+        rows = ([str(group), *map(format_cell, cells)] for group, cells in enumerate(medoids.itertuples(name=None)))
         terminal.print_table(["group", "row", *map(str, medoids.columns)], rows)
     if comparison := findings.comparison:
         terminal.say("", comparison_sentence(comparison))
         groups = ["noise" if group == NOISE else f"group {group}" for group in comparison.shown]
-        rows = (list(map(in_full, cells)) for cells in comparison.shown.itertuples(name=None))
+        rows = (list(map(format_cell, cells)) for cells in comparison.shown.itertuples(name=None))
         terminal.print_table([comparison.column, *groups], rows, right=range(1, len(groups) + 1))
     terminal.say("", f"Wrote {', '.join(map(str, paths.values()))}")
 
 
-def as_json(findings: Findings, ignored: Sequence[str], paths: Mapping[str, Path], **overrides: Any) -> None:
+def as_json(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path], **overrides: Any) -> None:
     content: dict[str, Any] = {
         "rows": findings.n_rows,
         "method": findings.recipe.method,
@@ -111,11 +111,11 @@ def column_fields(columns: Sequence[Column], ignored: Sequence[str]) -> dict[str
     }
 
 
-def _steps(findings: Findings) -> list[pd.DataFrame]:
+def _steps(findings: ClusterAnalysis) -> list[pd.DataFrame]:
     return getattr(findings.model.estimator_, "steps_", [])
 
 
 def _in_step(cell: Any) -> str:
     if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.4f}" if 1e-3 <= abs(cell) < 1e9 or not cell else f"{cell:.4g}"
-    return shown(cell)
+    return format_value(cell)

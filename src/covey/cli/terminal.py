@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from covey.engine.errors import Notice
-from covey.engine.text import printable
+from covey.engine.formatting import printable
 
 BAD_INPUT = 2
 # Those of the command that is running, for its report.

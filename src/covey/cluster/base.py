@@ -8,13 +8,13 @@ from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from covey.cluster.chart import Chart
+from covey.columns.labels import NOISE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import counted, notify
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
-from covey.table.estimator import Estimator
-from covey.table.labels import NOISE
+from covey.estimator.base import Estimator
 
 MOST_RENUMBERINGS = 20
 
@@ -61,7 +61,7 @@ def method(name: str) -> Callable[[Method], Method]:
     return register
 
 
-def warn_unsettled(estimator: Clustering, n_iter: int, advice: str = "Raise max_iter.") -> None:
+def warn_not_converged(estimator: Clustering, n_iter: int, advice: str = "Raise max_iter.") -> None:
     message = f"{type(estimator).__name__} was still moving after {counted(n_iter, 'step')}. {advice}"
     notify(message, ConvergenceWarning)
 
@@ -79,18 +79,18 @@ def in_size_order(labels: Ints, weights: Floats) -> Ints:
     return renumbered(labels, by_falling_size(labels, frozen(weights), int(labels.max(initial=NOISE)) + 1))
 
 
-class Sizes(NamedTuple):
+class ClusterSizes(NamedTuple):
     weights: Floats
     first_rows: Ints
     n_rows: int
 
     @classmethod
-    def of(cls, labels: Ints, weights: Floats, n_clusters: int) -> "Sizes":
+    def of(cls, labels: Ints, weights: Floats, n_clusters: int) -> "ClusterSizes":
         return cls(*_sizes_and_first_rows(labels, weights, n_clusters), len(labels))
 
-    def merge(self, later: "Sizes") -> "Sizes":
+    def merge(self, later: "ClusterSizes") -> "ClusterSizes":
         first_rows = np.where(self.weights > 0, self.first_rows, self.n_rows + later.first_rows)
-        return Sizes(self.weights + later.weights, first_rows, self.n_rows + later.n_rows)
+        return ClusterSizes(self.weights + later.weights, first_rows, self.n_rows + later.n_rows)
 
     @property
     def order(self) -> Ints:
@@ -100,7 +100,7 @@ class Sizes(NamedTuple):
 
 
 def by_falling_size(labels: Ints, weights: Floats, n_clusters: int) -> Ints:
-    return Sizes.of(labels, weights, n_clusters).order
+    return ClusterSizes.of(labels, weights, n_clusters).order
 
 
 def renumbered(labels: Ints, order: Ints) -> Ints:

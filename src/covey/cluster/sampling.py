@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from covey.columns.inputs import weights_or_ones
 from covey.engine.arrays import Floats, Ints, frozen
-from covey.engine.parts import Parts, each_by, end_to_end, shared_out
-from covey.table.inputs import or_ones
+from covey.engine.parts import Parts, concatenate, merge_each, rows_by_part
 
 
 def sample_rows(weights: Floats, size: int, rng: Generator, include: Any = ()) -> tuple[Ints, Floats]:
@@ -35,7 +35,7 @@ def sample_parts(parts: Parts[Any], size: int, rng: Generator, include: Any = ()
     first = deepcopy(bits)
 
     def draw(part: Any, start: int) -> _Draws:
-        weights = or_ones(part.weights, len(part.values))
+        weights = weights_or_ones(part.weights, len(part.values))
         own = forced[(start <= forced) & (forced < start + len(weights))] - start
         drawn = _highest(weights, size, Generator(deepcopy(first).advance(start)), own)
         return drawn._replace(rows=drawn.rows + start)
@@ -52,7 +52,7 @@ def sample_parts(parts: Parts[Any], size: int, rng: Generator, include: Any = ()
 
 def rows_at(parts: Parts[Any], rows: Ints, take: Callable[[Any, Ints], Any] | None = None) -> Any:
     """The values of some rows, whose numbers rise. `take` gets something else of a part's own."""
-    picked = parts.map(take or (lambda part, picks: part.values[picks]), shared_out(rows, _starts(parts)))
+    picked = parts.map(take or (lambda part, picks: part.values[picks]), rows_by_part(rows, _starts(parts)))
     return np.concatenate(picked.total(lambda found: [found]))
 
 
@@ -64,7 +64,9 @@ def every_nth(rows: Any, most: int) -> tuple[Floats, Floats]:
     def thinned(part: Any, start: int) -> tuple[Floats, Floats]:
         return part.values[-start % step :: step].copy(), part.weights[-start % step :: step].copy()
 
-    return rows.map(thinned, starts).total(tuple, each_by(end_to_end)) if isinstance(rows, Parts) else thinned(rows, 0)
+    return (
+        rows.map(thinned, starts).total(tuple, merge_each(concatenate)) if isinstance(rows, Parts) else thinned(rows, 0)
+    )
 
 
 def _starts(parts: Parts[Any]) -> list[int]:

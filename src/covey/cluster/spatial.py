@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from covey.cluster.base import Clustering
-from covey.cluster.limits import notify_blank_rows, require_few_rows, rows_that_count
-from covey.distance.choose import Fitted, fit_metric, takes_gaps
+from covey.cluster.validation import notify_blank_rows, require_few_rows, usable_rows
+from covey.columns.labels import NOISE
+from covey.distance.choose import FittedMetric, fit_metric, takes_gaps
 from covey.distance.metric import Metric
 from covey.distance.neighbours import k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
-from covey.table.distinct import distinct_rows
-from covey.table.estimator import NUMBERS
-from covey.table.labels import NOISE
+from covey.estimator.base import NUMBERS
+from covey.stats.distinct import distinct_rows
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ class Points:
     rows: Ints  # the number of each in the table
     of_row: Ints  # for each row of the table, its point, or -1 if it does not count
     whole: Space  # of every row
-    fitted: Fitted
+    fitted: FittedMetric
     names: pd.Index  # of every row
 
     @classmethod
-    def of(cls, fitted: Fitted, names: pd.Index, *, merge_repeats: bool) -> "Points":
+    def of(cls, fitted: FittedMetric, names: pd.Index, *, merge_repeats: bool) -> "Points":
         """Equal rows can be merged into one heavier point. Weights then act exactly as repeats do."""
-        whole, counting = fitted.space(), rows_that_count(fitted.encoded, fitted.weights)
+        whole, counting = fitted.space(), usable_rows(fitted.encoded, fitted.weights)
         rows = np.arange(whole.n_rows, dtype=np.int32)[slice(None) if counting is None else counting]
         weights = fitted.weights[rows] if len(fitted.weights) else np.ones(len(rows))
         of_row = np.full(whole.n_rows, -1, np.int32)
@@ -97,7 +97,7 @@ class SpaceClustering(Clustering):
         notify_blank_rows(fitted.encoded)
         return self
 
-    def _check(self, fitted: Fitted) -> None:
+    def _check(self, fitted: FittedMetric) -> None:
         """Refuse a table that the method cannot take."""
 
     def _metric_parameters(self) -> dict[str, Any]:
@@ -131,7 +131,7 @@ class NumberClustering(SpaceClustering):
     _gap_advice: ClassVar[str]
     metric, metric_params = "euclidean", None
 
-    def _check(self, fitted: Fitted) -> None:
+    def _check(self, fitted: FittedMetric) -> None:
         fitted.encoded.refuse_gaps(type(self).__name__, self._gap_advice)
 
     def _whole_rows(self, X: Any) -> Floats:

@@ -8,14 +8,14 @@ from covey.engine.arrays import Floats
 from covey.engine.progress import track
 
 
-class Found(NamedTuple):
+class NipalsResult(NamedTuple):
     axes: Floats
     squares: Floats  # that each removes from the known cells
     n_iter: int
     converged: bool
 
 
-def nipals(centred: Floats, weights: Floats, count: int, tol: float, max_iter: int) -> Found:
+def nipals(centred: Floats, weights: Floats, count: int, tol: float, max_iter: int) -> NipalsResult:
     """Each axis is held square to those before it, which gaps would otherwise spoil."""
     known, rest = 1.0 * ~np.isnan(centred), np.nan_to_num(centred)
     axes, squares, most_steps, converged = np.zeros((centred.shape[1], count)), np.zeros(count), 0, True
@@ -37,7 +37,7 @@ def nipals(centred: Floats, weights: Floats, count: int, tol: float, max_iter: i
         rest -= np.outer(_scores(rest, known, axis), axis) * known
         axes[:, at], squares[at] = axis, max(before - weights @ (rest**2).sum(axis=1), 0)
         most_steps, converged = max(most_steps, number), converged and moved <= tol
-    return Found(axes, squares, most_steps, converged)
+    return NipalsResult(axes, squares, most_steps, converged)
 
 
 def scores_through_gaps(centred: Floats, axes: Floats) -> Floats:

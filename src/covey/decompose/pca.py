@@ -8,18 +8,18 @@ import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
+from covey.columns.inputs import as_table, in_memory_only
+from covey.dataset.dataset import Dataset, DatasetPart
 from covey.decompose.nipals import nipals, scores_through_gaps
 from covey.decompose.signs import signs_of
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify
 from covey.engine.storable import storable
-from covey.table.estimates import Summary
-from covey.table.estimator import NUMBERS, Estimator
-from covey.table.inputs import as_table, needs_every_row
-from covey.table.scatter import projected, scatter_of, sheet_moments
-from covey.table.sheet import Piece, Sheet
-from covey.table.triangles import stacked, triangle_of
+from covey.engine.validation import one_of, real_number, whole_number
+from covey.estimator.base import NUMBERS, Estimator
+from covey.estimator.summary import Summary
+from covey.stats.qr import merge_r_factors, r_factor
+from covey.stats.scatter import dataset_moments, projected, scatter_of
 
 # scikit-learn's approximate solvers get the exact answer.
 SOLVERS = {
@@ -99,7 +99,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             scatter = scatter_of(sheet)
             present, means, squares = scatter.weight.diagonal(), scatter.mean, scatter.products.diagonal()
         else:
-            present, means, squares = sheet_moments(sheet)
+            present, means, squares = dataset_moments(sheet)
         if not squares.any():
             raise InputError(f"No column varies (n_samples={n_rows}), so there are no components.")
         spreads = np.sqrt(np.abs(squares) / np.maximum(present - (present > 1.5), 1e-300))
@@ -108,7 +108,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         if solver == "eigen":
             parts, axes = (each[..., ::-1] for each in np.linalg.eigh(scatter.products / np.outer(units, units)))
         elif solver == "svd":
-            triangle = sheet.total(lambda piece: _triangle(piece, means, units), stacked)
+            triangle = sheet.total(lambda piece: _triangle(piece, means, units), merge_r_factors)
             _, lengths, right = np.linalg.svd(triangle, full_matrices=False)
             parts, axes = lengths**2, right.T
         else:
@@ -175,12 +175,12 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _spreads(self) -> Floats:
         return np.sqrt(np.maximum(self.explained_variance_, 1e-30 * self.explained_variance_[0]))
 
-    def _solver_for(self, sheet: Sheet) -> str:
+    def _solver_for(self, sheet: Dataset) -> str:
         asked, width = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS)), len(sheet.outline.columns)
         if sheet.in_parts:
             sheet.refuse_gaps("PCA of a table in parts", "Drop such rows, or fit a sample.")
             if asked == "nipals":
-                raise needs_every_row("NIPALS", "The svd and eigen solvers")
+                raise in_memory_only("NIPALS", "The svd and eigen solvers")
         if asked == "nipals" or (asked == "auto" and sheet.encoded.has_gaps):
             return "nipals"
         is_tall = sheet.n_rows >= 10 * width and sheet.n_rows * width >= LEAST_CELLS_FOR_EIGEN
@@ -200,11 +200,11 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return count, 0
 
 
-def _triangle(piece: Piece, means: Floats, units: Floats) -> Floats:
+def _triangle(piece: DatasetPart, means: Floats, units: Floats) -> Floats:
     """A matrix with the singular values and the axes of the standardised rows. A few rows are that already."""
     (n_rows, width), weights = piece.values.shape, piece.weights
 
     def standard(at: slice) -> Floats:
         return (piece.values[at] - means) / units * (np.sqrt(weights[at, None]) if len(weights) else 1)
 
-    return standard(slice(None)) if n_rows < 2 * width else triangle_of(standard, n_rows, width)
+    return standard(slice(None)) if n_rows < 2 * width else r_factor(standard, n_rows, width)

@@ -9,30 +9,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from covey.classify.tree.cart import Grower, Limits, level_counts
-from covey.classify.tree.cuts import Sample
+from covey.classify.tree.cart import Grower, GrowthLimits, level_counts
+from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.rules import Condition, conjunction, paths, rounded
 from covey.classify.tree.sorting import sorted_entries
+from covey.columns.inputs import NO_WEIGHTS, as_table
+from covey.columns.labels import NOISE, as_codes, members_of
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
 from covey.discover.profiles import Profile, profiles_of, telling_cells
 from covey.distance.gower import Gower, GowerMetric
 from covey.distance.sums import weighted_sums
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import counted
-from covey.engine.text import in_full, percent
+from covey.engine.formatting import format_cell, format_percent
+from covey.estimator.base import learn_schema
 from covey.metrics.silhouette import silhouettes
-from covey.table.estimator import learn_schema
-from covey.table.inputs import NO_WEIGHTS, as_table
-from covey.table.labels import NOISE, as_codes, members_of
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
 
 N_EXAMPLES, MOST_ROWS_STUDIED, LEAST_ROWS_A_GROUP = 3, 4_000, 20
-RULE_LIMITS = Limits(depth=4, split_size=2, leaf_size=1, leaf_weight=0, gain=0, n_surrogates=0, n_columns=2**31)
+RULE_LIMITS = GrowthLimits(depth=4, split_size=2, leaf_size=1, leaf_weight=0, gain=0, n_surrogates=0, n_columns=2**31)
 # What each condition of a rule must add to the harmonic mean of its precision and coverage.
 PRICE_OF_A_CONDITION, MOST_LEVELS_NAMED = 0.015, 6
 
 
-class Story(NamedTuple):
+class GroupDescription(NamedTuple):
     label: Any
     name: str
     size: int
@@ -46,17 +46,20 @@ class Story(NamedTuple):
 
     @property
     def rule_sentence(self) -> str:
-        return self.rule and f"{self.rule}: {percent(self.precision)} precise, covers {percent(self.coverage)}"
+        return (
+            self.rule
+            and f"{self.rule}: {format_percent(self.precision)} precise, covers {format_percent(self.coverage)}"
+        )
 
     @property
     def heading(self) -> str:
-        size = f"{counted(self.size, 'row')} ({percent(self.share)})"
-        return f"Group {in_full(self.label)}: {size}{', ' * bool(self.name)}{self.name}"
+        size = f"{counted(self.size, 'row')} ({format_percent(self.share)})"
+        return f"Group {format_cell(self.label)}: {size}{', ' * bool(self.name)}{self.name}"
 
     @property
     def lines(self) -> list[str]:
         rows = {"Typical rows": self.typical, "Borderline rows": self.borderline}
-        examples = ". ".join(f"{title}: {', '.join(map(in_full, names))}" for title, names in rows.items() if names)
+        examples = ". ".join(f"{title}: {', '.join(map(format_cell, names))}" for title, names in rows.items() if names)
         return [*self.traits, *[f"Rule: {self.rule_sentence}"] * bool(self.rule), *[examples] * bool(examples)]
 
 
@@ -64,12 +67,12 @@ class Story(NamedTuple):
 class Explanation:
     """What `explain` returns."""
 
-    _stories: list[Story]
+    _stories: list[GroupDescription]
     n_noise: int
 
     @property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._stories, columns=Story._fields).set_index("label")
+        return pd.DataFrame(self._stories, columns=GroupDescription._fields).set_index("label")
 
     def __repr__(self) -> str:
         return "\n\n".join(["\n  ".join([story.heading, *story.lines]) for story in self._stories] + self._noise())
@@ -126,7 +129,9 @@ def explain(X: Any, labels: Any) -> Explanation:
     )
 
 
-def stories_of(schema: Schema, encoded: Encoded, labels: Ints, found: Sequence[Profile], row_names: Any) -> list[Story]:
+def stories_of(
+    schema: Schema, encoded: EncodedTable, labels: Ints, found: Sequence[Profile], row_names: Any
+) -> list[GroupDescription]:
     members, rng = members_of(labels + 1, labels.max() + 2), np.random.default_rng(0)
     quotas = [max(-(-len(rows) * MOST_ROWS_STUDIED // len(labels)), LEAST_ROWS_A_GROUP) for rows in members]
     studied = np.sort(
@@ -134,7 +139,7 @@ def stories_of(schema: Schema, encoded: Encoded, labels: Ints, found: Sequence[P
     )
     part, own = encoded._replace(values=frozen(encoded.values[studied], float)), labels[studied]
     space, has_rivals = (
-        GowerMetric(Gower(), schema, Sheet.whole(part)).space(part),
+        GowerMetric(Gower(), schema, Dataset.whole(part)).space(part),
         len(np.unique(own[own > NOISE])) > 1,
     )
     widths, entries = silhouettes(space, own) if has_rivals else None, sorted_entries(part.values, part.n_scaled)
@@ -158,7 +163,9 @@ def stories_of(schema: Schema, encoded: Encoded, labels: Ints, found: Sequence[P
         quality = (hits / max(int(meets.sum()), 1), hits / len(rows)) if rule else (np.nan, np.nan)
         examples = (pd.Index(row_names)[studied[picks]].tolist() for picks in (typical, marginal))
         traits = [cell.trait for cell in telling_cells(found, group)]
-        stories.append(Story(group, name, len(rows), len(rows) / len(labels), traits, words, *quality, *examples))
+        stories.append(
+            GroupDescription(group, name, len(rows), len(rows) / len(labels), traits, words, *quality, *examples)
+        )
     return stories
 
 
@@ -170,9 +177,9 @@ def _names(found: Sequence[Profile], count: int) -> list[str]:
     return [", ".join(own[: 2 + (uses[frozenset(own[:2])] > 1)]) or plain for own in tags]
 
 
-def _rule(encoded: Encoded, entries: Ints, is_member: Floats) -> list[Condition]:
+def _rule(encoded: EncodedTable, entries: Ints, is_member: Floats) -> list[Condition]:
     """The best path in a shallow tree that sets one group against the rest."""
-    sample = Sample(encoded.values, frozen(is_member, np.int32), NO_WEIGHTS, frozen(np.ones(2)))
+    sample = TrainingRows(encoded.values, frozen(is_member, np.int32), NO_WEIGHTS, frozen(np.ones(2)))
     tree = Grower(sample, level_counts(encoded), False, RULE_LIMITS, np.random.default_rng(0)).grow(entries.copy())
 
     def worth(rule: list[Condition]) -> float:

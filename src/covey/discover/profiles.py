@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.discover.tallies import Tally
+from covey.columns.column import DATE, Column
+from covey.discover.group_totals import ColumnTotals
 from covey.engine.arrays import Floats, Ints
-from covey.engine.text import percent, printable, shown
-from covey.table.columns import DATE, Column
+from covey.engine.formatting import format_percent, format_value, printable
 
 MOST_TRAITS = 3
 # In standard deviations, or for shares in Cohen's h, which is on a like scale.
 LEAST_EFFECT = 0.3
 
 
-class Cell(NamedTuple):
+class ColumnProfile(NamedTuple):
     """One column in one group."""
 
     typical: str
@@ -27,13 +27,13 @@ class Cell(NamedTuple):
 
 class Profile(NamedTuple):
     column: Column
-    overall: Cell
-    groups: list[Cell]
+    overall: ColumnProfile
+    groups: list[ColumnProfile]
     strength: float  # the share of the column's variance, or Gini impurity, that lies between groups
 
 
 def profiles_of(
-    columns: Sequence[Column], cells: Iterable[Floats], labels: Ints, tallies: Sequence[Tally] = ()
+    columns: Sequence[Column], cells: Iterable[Floats], labels: Ints, tallies: Sequence[ColumnTotals] = ()
 ) -> list[Profile]:
     """A profile for each column, with those that tell the groups apart best first.
 
@@ -42,7 +42,7 @@ def profiles_of(
     order, found = np.argsort(labels, kind="stable"), []
     starts = np.searchsorted(labels[order], np.arange(labels.max() + 1))
     for at, (column, own) in enumerate(zip(columns, cells, strict=True)):
-        origin, sums = tallies[at] if tallies else Tally.of(column, own, labels, len(starts))
+        origin, sums = tallies[at] if tallies else ColumnTotals.of(column, own, labels, len(starts))
         sums = sums[: len(starts) + 1]
         if not sums.any():
             found.append(Profile(column, _UNKNOWN, [_UNKNOWN] * len(starts), 0.0))
@@ -53,12 +53,12 @@ def profiles_of(
     return sorted(found, key=lambda profile: -profile.strength)
 
 
-def telling_cells(found: Sequence[Profile], group: int) -> list[Cell]:
+def telling_cells(found: Sequence[Profile], group: int) -> list[ColumnProfile]:
     cells = sorted((profile.groups[group] for profile in found), key=lambda cell: -abs(cell.effect))
     return [cell for cell in cells[:MOST_TRAITS] if abs(cell.effect) >= LEAST_EFFECT]
 
 
-_UNKNOWN = Cell("–", "", 0.0, "")
+_UNKNOWN = ColumnProfile("–", "", 0.0, "")
 
 
 def _of_numbers(column: Column, origin: float, sums: Floats, samples: list[Floats]) -> Profile:
@@ -68,16 +68,16 @@ def _of_numbers(column: Column, origin: float, sums: Floats, samples: list[Float
 
     def spelled(number: float) -> str:
         whole_days = column.kind == DATE and spread > 10
-        return shown(column.decode(np.array([np.floor(number) if whole_days else number]))[0], spread)
+        return format_value(column.decode(np.array([np.floor(number) if whole_days else number]))[0], spread)
 
-    def cell(own: Floats, sample: Floats) -> Cell:
+    def cell(own: Floats, sample: Floats) -> ColumnProfile:
         rest, shift, sample = n_known - own[0], own[1] / own[0] - offset, sample[~np.isnan(sample)].astype(float)
         effect, typical = shift * n_known / rest / spread if rest and spread else 0.0, spelled(mean + shift)
         words = ("earlier", "later") if column.kind == DATE else ("lower", "higher")
         middle = " to ".join(map(spelled, np.quantile(sample, [0.25, 0.75]))) if len(sample) else ""
         trait = f"{printable(column.name)} is {words[int(effect > 0)]}: {typical}, against {spelled(mean)} overall"
         tag = (("early", "late") if column.kind == DATE else ("low", "high"))[int(effect > 0)]
-        return Cell(typical, middle, effect, trait, f"{tag} {printable(column.name)}")
+        return ColumnProfile(typical, middle, effect, trait, f"{tag} {printable(column.name)}")
 
     between = sum(own[0] * (own[1] / own[0] - offset) ** 2 for own in sums[1:] if own[0])
     cells = [cell(own, sample) if own[0] else _UNKNOWN for own, sample in zip(sums[1:], samples[1:], strict=True)]
@@ -87,17 +87,19 @@ def _of_numbers(column: Column, origin: float, sums: Floats, samples: list[Float
 def _of_levels(column: Column, counts: Floats) -> Profile:
     overall = (totals := counts.sum(axis=0)) / (n_known := counts.sum())
 
-    def cell(own: Floats) -> Cell:
+    def cell(own: Floats) -> ColumnProfile:
         shares, rest = own / own.sum(), n_known - own.sum()
         others = (totals - own) / rest if rest else shares
         effects = 2 * (np.arcsin(np.sqrt(shares)) - np.arcsin(np.sqrt(others)))
         top, telling = int(shares.argmax()), int(effects.argmax())
         trait = (
             f"{printable(column.name)} is {printable(column.levels[telling])}: "
-            f"{percent(shares[telling])}, against {percent(overall[telling])} overall"
+            f"{format_percent(shares[telling])}, against {format_percent(overall[telling])} overall"
         )
         tag = f"{printable(column.name)} {printable(column.levels[telling])}"
-        return Cell(printable(column.levels[top]), percent(shares[top]), float(effects[telling]), trait, tag)
+        return ColumnProfile(
+            printable(column.levels[top]), format_percent(shares[top]), float(effects[telling]), trait, tag
+        )
 
     impurity = float(1 - overall @ overall)
     between = sum(own.sum() * np.square(own / own.sum() - overall).sum() for own in counts[1:] if own.any())

@@ -8,12 +8,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from covey.engine.arguments import random_generator, whole_number
+from covey.columns.inputs import as_table
+from covey.columns.labels import NOISE
 from covey.engine.arrays import Floats, Ints
-from covey.engine.errors import InputError, TooFewRows, holding_notices
+from covey.engine.errors import InputError, TooFewRows, collect_notices
 from covey.engine.progress import track
-from covey.table.inputs import as_table
-from covey.table.labels import NOISE
+from covey.engine.validation import random_generator, whole_number
 
 DISSOLVED, RECOVERED = 0.5, 0.75
 
@@ -78,7 +78,7 @@ def jaccards(refit: Callable[[Ints], Ints], labels: Ints, n_resamples: int, rng:
     for line in track(scores, "Resamples", n_resamples):
         rows = np.unique(rng.integers(len(labels), size=len(labels)))
         try:
-            with holding_notices():
+            with collect_notices():
                 new = refit(rows) + 1
         except TooFewRows:
             continue

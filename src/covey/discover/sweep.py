@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covey.cluster.base import Clustering
+from covey.columns.labels import NOISE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import TooFewRows, notify
 from covey.engine.progress import track
 from covey.metrics.silhouette import silhouettes
-from covey.table.labels import NOISE
 
 
 class Trial(NamedTuple):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from covey.distance.compiled import tile_function
 from covey.distance.formulas import SHARED, counted, or_apart, share
-from covey.distance.ruler import tile_function
 from covey.engine.arrays import Floats
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, splat

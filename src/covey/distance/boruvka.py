@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.edges import Edges
+from covey.distance.kdtree import BEGIN, END, MOST_DEPTH, RIGHT, KDTree, box_bounds, push_children
 from covey.distance.neighbours import Neighbours
-from covey.distance.ruler import BATCH, Ruler, measure
 from covey.distance.space import Space
-from covey.distance.tree import BEGIN, END, MOST_DEPTH, RIGHT, Tree, box_bounds, push_children
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greatest_of, lane_count, less_bits, load, lowest_bit
-from covey.engine.sets import root_of
 from covey.engine.tiles import fill_tile, new_tile
+from covey.engine.union_find import find_root
 
 LISTED = 3
 # A tile gathers the rows that must search from at most this many tiles of neighbours.
@@ -37,7 +37,7 @@ class Forest(NamedTuple):
     bar: float
 
 
-def boruvka(space: Space, tree: Tree, listed: Neighbours, cores: Floats, bar: float = np.inf) -> tuple[Edges, Ints]:
+def boruvka(space: Space, tree: KDTree, listed: Neighbours, cores: Floats, bar: float = np.inf) -> tuple[Edges, Ints]:
     """The edges, none shorter than the core distance of either end, and the component of each row of the tree.
 
     With a `bar`, only edges below it are taken. Any such edge will then do, so they need not be the shortest.
@@ -59,7 +59,7 @@ def boruvka(space: Space, tree: Tree, listed: Neighbours, cores: Floats, bar: fl
     return Edges(tree.order[edges.first], tree.order[edges.second], edges.lengths), forest.components
 
 
-def _search_all(tree: Tree, forest: Forest, bests: Floats, ruler: Ruler, blocks: list[slice]) -> list[Edges]:
+def _search_all(tree: KDTree, forest: Forest, bests: Floats, ruler: CompiledMetric, blocks: list[slice]) -> list[Edges]:
     return summarise(lambda at: [_search(at.start, at.stop, tree, forest, bests, ruler)], blocks)
 
 
@@ -92,7 +92,7 @@ def _offer(best: Edges, found: Edges, components: Ints) -> None:
 
 
 @kernel
-def _mark_nodes(tree: Tree, forest: Forest, count: int) -> int:
+def _mark_nodes(tree: KDTree, forest: Forest, count: int) -> int:
     """Returns the component that has the most whole leaves."""
     leaves = np.zeros(count, np.int32)
     for node in range(len(tree.nodes) - 1, -1, -1):
@@ -108,7 +108,7 @@ def _mark_nodes(tree: Tree, forest: Forest, count: int) -> int:
 
 
 @kernel
-def _search(begin: int, end: int, tree: Tree, forest: Forest, bests: Floats, ruler: Ruler) -> Edges:
+def _search(begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, ruler: CompiledMetric) -> Edges:
     """Edges from some rows that are shorter than their components' best."""
     rows, components, lanes = tree.rows, forest.components, lane_count(tree.rows)
     found = Edges(np.empty(end - begin, np.int32), np.empty(end - begin, np.int32), np.empty(end - begin, rows.dtype))
@@ -151,9 +151,9 @@ def _search(begin: int, end: int, tree: Tree, forest: Forest, bests: Floats, rul
 
 @kernel(inline=True)
 def _walk(
-    tree: Tree,
+    tree: KDTree,
     forest: Forest,
-    ruler: Ruler,
+    ruler: CompiledMetric,
     tile: Floats,
     out: Floats,
     stack: Ints,
@@ -199,7 +199,7 @@ def _join(edges: Edges, best: Edges, components: Ints, bar: float) -> int:
     count = len(best.first)
     parents, added = np.arange(count, dtype=np.int32), len(components) - count
     for own in range(count):
-        a, b = root_of(parents, own), root_of(parents, components[unsigned(best.second[own])])
+        a, b = find_root(parents, own), find_root(parents, components[unsigned(best.second[own])])
         if a != b and best.lengths[own] < bar:
             parents[max(a, b)] = min(a, b)
             edges.first[added], edges.second[added] = best.first[own], best.second[own]

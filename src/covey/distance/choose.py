@@ -5,6 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covey.columns.column import BINARY, CATEGORY, NUMBER, Column
+from covey.columns.inputs import as_frame, as_table, as_weights, in_memory_only
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
+from covey.dataset.streamed import prototype_of
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.function import FunctionMetric
 from covey.distance.gower import Gower, GowerMetric, table_kinds
@@ -13,21 +18,16 @@ from covey.distance.named import ALIASES, NAMES, PARAMETERS, WITHOUT_GAPS, Named
 from covey.distance.precomputed import PRECOMPUTED, Precomputed
 from covey.distance.space import Space
 from covey.engine.arrays import Floats
-from covey.engine.errors import InputError, notify, quoted, unknown
-from covey.table.columns import BINARY, CATEGORY, NUMBER, Column
-from covey.table.estimator import MIXED, NUMBERS, learn_schema
-from covey.table.inputs import as_frame, as_table, as_weights, needs_every_row
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
-from covey.table.streamed import outline_of
+from covey.engine.errors import InputError, notify, quoted, unknown_name
+from covey.estimator.base import MIXED, NUMBERS, learn_schema
 
 METRICS = ("auto", "gower", *NAMES, PRECOMPUTED)
 METRIC_PARAMETERS = {**PARAMETERS, "gower": ("weights", "kinds", "ranges")}
 
 
-class Fitted(NamedTuple):
+class FittedMetric(NamedTuple):
     metric: Metric
-    encoded: Encoded
+    encoded: EncodedTable
     weights: Floats
 
     def space(self) -> Space:
@@ -49,24 +49,24 @@ class Fitted(NamedTuple):
 
 def fit_metric(
     X: Any, metric: Any, given: Mapping[str, Any] | None, owner: str, sample_weight: Any = None, takes: str = MIXED
-) -> Fitted:
+) -> FittedMetric:
     """`given` holds the metric's own parameters. "auto" is Euclidean for numbers and Gower for the rest."""
     metric, given = _checked(metric, given)
     if metric == PRECOMPUTED:
         precomputed, matrix = Precomputed.fit(X)
-        return Fitted(precomputed, matrix, as_weights(sample_weight, len(matrix.columns)))
-    fitted, sheet = fit_to_sheet(as_table(X), metric, given, owner, sample_weight, takes)
+        return FittedMetric(precomputed, matrix, as_weights(sample_weight, len(matrix.columns)))
+    fitted, sheet = fit_metric_to_dataset(as_table(X), metric, given, owner, sample_weight, takes)
     _warn_if_matrix(sheet.outline.values)
-    return Fitted(fitted, sheet.outline, sheet.pieces.weights)
+    return FittedMetric(fitted, sheet.outline, sheet.pieces.weights)
 
 
-def fit_to_sheet(
+def fit_metric_to_dataset(
     source: Any, metric: Any, given: Mapping[str, Any] | None, owner: str, sample_weight: Any, takes: str = MIXED
-) -> tuple[Metric, Sheet]:
+) -> tuple[Metric, Dataset]:
     """The same for something from `as_source`, which may be in parts."""
-    (metric, given), table = _checked(metric, given), outline_of(source)
+    (metric, given), table = _checked(metric, given), prototype_of(source)
     if metric == PRECOMPUTED:
-        raise needs_every_row("A matrix of distances", "The other metrics")
+        raise in_memory_only("A matrix of distances", "The other metrics")
     metric = Gower(**given) if metric == "gower" else metric
     names = [str(name) for name in getattr(table, "columns", range(table.shape[1]))]
     kinds = table_kinds(metric, names) if isinstance(metric, Gower) else None
@@ -75,7 +75,7 @@ def fit_to_sheet(
         metric = "euclidean" if all(column.kind == NUMBER for column in schema.kept) else Gower()
     if isinstance(metric, str):
         schema = _held_to(metric, schema, table)
-    sheet = Sheet.of(schema, source, owner, sample_weight).held()
+    sheet = Dataset.of(schema, source, owner, sample_weight).held()
     if isinstance(metric, str):
         return NamedMetric(metric, schema, sheet, given), sheet
     return GowerMetric(metric, schema, sheet) if isinstance(metric, Gower) else FunctionMetric(
@@ -96,7 +96,7 @@ def _checked(metric: Any, given: Mapping[str, Any] | None) -> tuple[Any, dict[st
 def metric_name(spelled: Any) -> str:
     bare = str(spelled).lower().replace("-", "").replace("_", "")
     if ALIASES.get(bare, bare) not in METRICS:
-        raise unknown("metric", spelled, METRICS)
+        raise unknown_name("metric", spelled, METRICS)
     return ALIASES.get(bare, bare)
 
 

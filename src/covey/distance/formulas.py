@@ -6,7 +6,7 @@ for all columns, as in R's `dist`. Rows that share no column are `APART`.
 
 from typing import Any
 
-from covey.distance.ruler import tile_function
+from covey.distance.compiled import tile_function
 from covey.engine.arrays import Floats
 from covey.engine.elementary import arcsine, power
 from covey.engine.kernel import kernel

@@ -11,15 +11,15 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from covey.columns.column import NUMBER
+from covey.columns.schema import EncodedTable, Schema
+from covey.distance.compiled import CompiledMetric
 from covey.distance.metric import Metric
-from covey.distance.ruler import Ruler
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, lanes_of
-from covey.table.columns import NUMBER
-from covey.table.schema import Encoded, Schema
 
 # Takes the addresses of a line of distances and of a tile, and another row's number. Returns 1 on failure.
 _Callback = ctypes.CFUNCTYPE(*[ctypes.c_ssize_t] * 4)
@@ -33,7 +33,7 @@ class FunctionMetric(Metric):
         self.name, self.schema = getattr(function, "__name__", "function"), schema
         self.function, self.given = function, given
 
-    def space(self, encoded: Encoded, points: Floats | None = None) -> Space:
+    def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         own = self._as_cells(encoded.values)
         theirs = own if points is None else self._as_cells(points)
         rows, others = (frozen(np.arange(len(side))[:, None], float) for side in (own, theirs))
@@ -53,7 +53,7 @@ class FunctionMetric(Metric):
             return 0
 
         callback = _Callback(fill)
-        ruler = Ruler.of(_from_function, rows, [ctypes.cast(callback, ctypes.c_void_p).value])
+        ruler = CompiledMetric.of(_from_function, rows, [ctypes.cast(callback, ctypes.c_void_p).value])
         return Space(rows, rows if points is None else others, ruler, 100_000, keep_alive=callback)
 
     def _as_cells(self, values: Floats) -> Any:

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.column import BINARY, Column
+from covey.columns.kinds import Declared, column_name
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
+from covey.distance.compiled import tile_function
 from covey.distance.formulas import first_sum
 from covey.distance.metric import Metric, extremes, has_gaps, space_of
-from covey.distance.ruler import tile_function
 from covey.distance.space import Norm, Space
-from covey.engine.arguments import real_number
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, if_differs, if_equal, if_less, splat
 from covey.engine.storable import storable
-from covey.table.columns import BINARY, Column
-from covey.table.kinds import Declared, column_name
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
+from covey.engine.validation import real_number
 
 ASYMMETRIC = "asymmetric"
 _SYNONYMS = {"symmetric": BINARY, ASYMMETRIC: BINARY}
@@ -80,7 +80,7 @@ def table_kinds(gower: Gower, names: Sequence[str]) -> dict[str, Declared]:
 
 @storable
 class GowerMetric(Metric):
-    def __init__(self, gower: Gower, schema: Schema, sheet: Sheet) -> None:
+    def __init__(self, gower: Gower, schema: Schema, sheet: Dataset) -> None:
         self.name, self.schema = "gower", schema
         names, columns = [column.name for column in schema.columns], sheet.outline.columns
         kinds, weights = by_column("kinds", gower.kinds, names), by_column("weights", gower.weights, names)
@@ -97,7 +97,7 @@ class GowerMetric(Metric):
                 raise InputError(f'Column "{name}" has no range, as it does not hold numbers.')
         self.is_asymmetric = np.array([_is_asymmetric(column, kinds.get(column.name)) for column in columns])
 
-    def space(self, encoded: Encoded, points: Floats | None = None) -> Space:
+    def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         whole = not (has_gaps(encoded, points) or self.is_asymmetric.any())
         order, weights = np.argsort(self.is_asymmetric, kind="stable"), self.weights / self.weights.sum()
 

@@ -13,7 +13,7 @@ def is_nearer(distance: float, row: int, other_distance: float, other_row: int) 
 
 
 @kernel(inline=True)
-def sink(distances: Floats, rows: Ints, base: int, size: int, at: int, distance: float, row: int) -> None:
+def sift_down(distances: Floats, rows: Ints, base: int, size: int, at: int, distance: float, row: int) -> None:
     """Put a neighbour in place of the one `at`, and let it sink to its level."""
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -27,7 +27,7 @@ def sink(distances: Floats, rows: Ints, base: int, size: int, at: int, distance:
 
 
 @kernel(inline=True)
-def rise(distances: Floats, rows: Ints, size: int, distance: float, row: int) -> None:
+def sift_up(distances: Floats, rows: Ints, size: int, distance: float, row: int) -> None:
     """Add one to a heap that starts at 0."""
     at = size
     while at and is_nearer(distances[(at - 1) // 2], rows[(at - 1) // 2], distance, row):
@@ -38,7 +38,7 @@ def rise(distances: Floats, rows: Ints, size: int, distance: float, row: int) ->
 @kernel(inline=True)
 def make_heap(distances: Floats, rows: Ints, base: int, size: int) -> None:
     for at in range(size // 2 - 1, -1, -1):
-        sink(distances, rows, base, size, at, distances[base + at], rows[base + at])
+        sift_down(distances, rows, base, size, at, distances[base + at], rows[base + at])
 
 
 @kernel(inline=True)
@@ -47,4 +47,4 @@ def sort_heap(distances: Floats, rows: Ints, base: int, size: int) -> None:
     for last in range(size - 1, 0, -1):
         distance, row = distances[base + last], rows[base + last]
         distances[base + last], rows[base + last] = distances[base], rows[base]
-        sink(distances, rows, base, last, 0, distance, row)
+        sift_down(distances, rows, base, last, 0, distance, row)

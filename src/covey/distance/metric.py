@@ -4,28 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from covey.distance.ruler import Ruler, with_names
+from covey.columns.inputs import as_table
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
+from covey.distance.compiled import CompiledMetric, with_names
 from covey.distance.space import Norm, Space
 from covey.engine.arrays import Floats, Ints, frozen
-from covey.table.inputs import as_table
-from covey.table.quantiles import sheet_ends
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
+from covey.stats.quantiles import dataset_ranges
 
 
 class Metric:
     name: str
     schema: Schema
 
-    def encode(self, X: Any, owner: str) -> Encoded:
+    def encode(self, X: Any, owner: str) -> EncodedTable:
         """New rows, held to the columns of the fit."""
         return self.schema.encode(as_table(X), owner)
 
-    def points(self, encoded: Encoded, picks: Ints | slice) -> Floats:
+    def points(self, encoded: EncodedTable, picks: Ints | slice) -> Floats:
         """What a model must keep of some rows of its fit, to measure new rows against them."""
         return encoded.values[picks]
 
-    def space(self, encoded: Encoded, points: Floats | None = None) -> Space:
+    def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         """The space of these rows, or from them to `points`."""
         raise NotImplementedError
 
@@ -42,14 +42,14 @@ def space_of(
     rows = finished(rows, 0)
     others = rows if others is None else finished(others, len(rows))
     work = rows.shape[1] * (4 if named else 1) + 8
-    return Space(rows, others, Ruler.of(function, rows, settings), work, norm)
+    return Space(rows, others, CompiledMetric.of(function, rows, settings), work, norm)
 
 
-def extremes(sheet: Sheet) -> tuple[Floats, Floats]:
+def extremes(sheet: Dataset) -> tuple[Floats, Floats]:
     """Each column's least value and its range, in float64. Both are 0 if it is all gaps."""
-    least, most = np.nan_to_num(sheet_ends(sheet))
+    least, most = np.nan_to_num(dataset_ranges(sheet))
     return least, most - least
 
 
-def has_gaps(encoded: Encoded, points: Floats | None) -> bool:
+def has_gaps(encoded: EncodedTable, points: Floats | None) -> bool:
     return bool(encoded.has_gaps or (points is not None and np.isnan(points).any()))

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.formulas import GAPPED, WHOLE
 from covey.distance.metric import Metric, extremes, has_gaps, space_of
 from covey.distance.space import Norm, Space
-from covey.engine.arguments import one_of, real_number
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.storable import storable
-from covey.table.scatter import sheet_moments
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
-from covey.table.unit import unit_rows
-from covey.table.whitening import Whitening
+from covey.engine.validation import one_of, real_number
+from covey.stats.normalize import unit_rows
+from covey.stats.scatter import dataset_moments
+from covey.stats.whitening import Whitening
 
 ALIASES = {
     "l2": "euclidean",
@@ -43,7 +43,7 @@ _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0,
 
 @storable
 class NamedMetric(Metric):
-    def __init__(self, name: str, schema: Schema, sheet: Sheet, given: dict[str, Any]) -> None:
+    def __init__(self, name: str, schema: Schema, sheet: Dataset, given: dict[str, Any]) -> None:
         self.name, self.schema = name, schema
         self.parameter, self.degrees = 1.0, bool(given.get("degrees", "unit" in given))
         self.whitening: Whitening | None = None
@@ -64,7 +64,7 @@ class NamedMetric(Metric):
         elif name == "mahalanobis":
             self.whitening = _given_whitening(self.least, given["VI"])
 
-    def space(self, encoded: Encoded, points: Floats | None = None) -> Space:
+    def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         self._refuse_gaps(encoded)
         formula = _MEASURED_AS.get(self.name, self.name)
         whole = formula in WHOLE and not has_gaps(encoded, points)
@@ -86,7 +86,7 @@ class NamedMetric(Metric):
         }
         return Norm(power, WHOLE["sqeuclidean" if power == 2 else formula], caps, conversions.get(formula, np.asarray))
 
-    def _refuse_gaps(self, rows: Encoded | Sheet) -> None:
+    def _refuse_gaps(self, rows: EncodedTable | Dataset) -> None:
         if self.name in WITHOUT_GAPS:
             rows.refuse_gaps(f"the {self.name} metric", "The Euclidean, Manhattan and Gower metrics can.")
 
@@ -128,10 +128,10 @@ def euclidean_space(points: Floats, others: Floats | None = None) -> Space:
     return space_of(WHOLE["euclidean"], points, others, (), named=False, norm=norm)
 
 
-def _spreads(sheet: Sheet, given: Any) -> Floats:
+def _spreads(sheet: Dataset, given: Any) -> Floats:
     width = len(sheet.outline.columns)
     if given is None:
-        weight, _, squares = sheet_moments(sheet)
+        weight, _, squares = dataset_moments(sheet)
         variances = squares / np.where(weight > 1 + 1e-9, weight - 1, np.where(weight > 0, weight, 1))
         return np.sqrt(np.where(variances > 0, variances, 1))
     variances = np.asarray(given, float)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.heap import is_nearer, make_heap, sink, sort_heap
-from covey.distance.ruler import BATCH, Ruler, measure
-from covey.distance.screen import Screen, can_screen, exact_square, rough_limit, screened
+from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.distance.heap import is_nearer, make_heap, sift_down, sort_heap
+from covey.distance.kdtree import BEGIN, END, FIRST, MOST_DEPTH, RIGHT, KDTree, box_bounds, push_children
+from covey.distance.prefilter import Prefilter, can_screen, exact_square, rough_limit, screened
 from covey.distance.space import Space
-from covey.distance.tree import BEGIN, END, FIRST, MOST_DEPTH, RIGHT, Tree, box_bounds, push_children
 from covey.engine.arrays import Floats, Ints, require_memory, unsigned
 from covey.engine.blocks import for_each
 from covey.engine.kernel import kernel
@@ -37,13 +37,13 @@ def k_nearest(space: Space, k: int) -> Neighbours:
     return found._replace(distances=space.restored(found.distances))
 
 
-def nearest_in_tree(tree: Tree, space: Space, k: int) -> Neighbours:
+def nearest_in_tree(tree: KDTree, space: Space, k: int) -> Neighbours:
     """The neighbours of a tree's own rows in their reduced space, with each row known by its place in the tree."""
     if can_screen(space):
         return k_nearest(space._replace(rows=tree.rows, others=tree.rows), k)
     n_rows, nodes = len(tree.rows), tree.nodes.copy()
     nodes[:, FIRST] = nodes[:, BEGIN]
-    tree, screen = tree._replace(order=tree.picks[:n_rows], nodes=nodes), Screen(tree.rows, tree.rows, 1.0, 0.0)
+    tree, screen = tree._replace(order=tree.picks[:n_rows], nodes=nodes), Prefilter(tree.rows, tree.rows, 1.0, 0.0)
     found = Neighbours(np.empty((n_rows, k), tree.rows.dtype), np.empty((n_rows, k), np.int32))
     for_each(
         lambda at: _k_nearest(found, tree.rows[at], tree.order[at], True, tree, space.ruler, screen),
@@ -75,15 +75,21 @@ def in_radius(space: Space, radius: float) -> tuple[Neighbours, Ints]:
     return found._replace(distances=space.restored(found.distances)), starts
 
 
-def _trees(space: Space) -> tuple[Tree, Tree]:
+def _trees(space: Space) -> tuple[KDTree, KDTree]:
     """The tree to search, and one whose order keeps the rows that ask beside their neighbours."""
-    tree = Tree.of(space)
-    return tree, tree if space.rows is space.others else Tree.of(space._replace(others=space.rows))
+    tree = KDTree.of(space)
+    return tree, tree if space.rows is space.others else KDTree.of(space._replace(others=space.rows))
 
 
 @kernel
 def _k_nearest(
-    found: Neighbours, rows: Floats, numbers: Ints, skip_self: bool, tree: Tree, ruler: Ruler, screen: Screen
+    found: Neighbours,
+    rows: Floats,
+    numbers: Ints,
+    skip_self: bool,
+    tree: KDTree,
+    ruler: CompiledMetric,
+    screen: Prefilter,
 ) -> None:
     lanes, k, picks = lane_count(rows), found.indices.shape[1], all_rows(rows)
     tile, out, stack = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty(MOST_DEPTH, np.int32)
@@ -120,7 +126,7 @@ def _k_nearest(
                         if is_nearer(distance, other, distances[top], indices[top]) and not (
                             skip_self and row == other
                         ):
-                            sink(distances, indices, top, k, 0, distance, other)
+                            sift_down(distances, indices, top, k, 0, distance, other)
                             limits[0, lane] = rough_limit(screen, distances[top], tile, lane)
                             reaches[0, lane] = limits[0, lane] if distances[top] else 0
         for lane in range(filled):
@@ -131,7 +137,7 @@ def _k_nearest(
 
 
 @kernel(inline=True)
-def _may_improve(tree: Tree, node: int, tile: Floats, reaches: Floats, indices: Ints, k: int) -> bool:
+def _may_improve(tree: KDTree, node: int, tile: Floats, reaches: Floats, indices: Ints, k: int) -> bool:
     """A box at the very limit can only win a tie. Without that test, many equal rows would take quadratic time."""
     bounds = box_bounds(tree, node, tile)
     if less_bits(bounds, load(reaches, 0)):
@@ -149,8 +155,8 @@ def _in_radius(
     rows: Floats,
     numbers: Ints,
     skip_self: bool,
-    tree: Tree,
-    ruler: Ruler,
+    tree: KDTree,
+    ruler: CompiledMetric,
     limit: float,
 ) -> None:
     """Each neighbour moves its row's cursor on, and is written there unless `found` is empty."""

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covey.columns.column import NUMBER, Column, match_names
+from covey.columns.inputs import as_table
+from covey.columns.schema import EncodedTable, Schema
+from covey.distance.compiled import CompiledMetric
 from covey.distance.metric import Metric
-from covey.distance.ruler import Ruler
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, free_memory, frozen, unsigned
 from covey.engine.blocks import split, summarise
@@ -15,9 +18,6 @@ from covey.engine.errors import InputError, quoted
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, load, store
 from covey.engine.storable import storable
-from covey.table.columns import NUMBER, Column, respelled
-from covey.table.inputs import as_table
-from covey.table.schema import Encoded, Schema
 
 PRECOMPUTED = "precomputed"
 SQUARE = 128
@@ -30,7 +30,7 @@ class Precomputed(Metric):
         self.name, self.schema = PRECOMPUTED, schema
 
     @classmethod
-    def fit(cls, X: Any) -> tuple["Precomputed", Encoded]:
+    def fit(cls, X: Any) -> tuple["Precomputed", EncodedTable]:
         if isinstance(X, np.ndarray | list | tuple) and np.ndim(X) == 1:
             values = _as_floats(np.asarray(X)[None])[0]
             n_rows = (1 + math.isqrt(1 + 8 * len(values))) // 2
@@ -45,9 +45,9 @@ class Precomputed(Metric):
         _check_cells(values, schema, schema.named)
         if values.ndim == 2:
             _check_square(values, schema)
-        return cls(schema), Encoded(values, schema.columns, False)
+        return cls(schema), EncodedTable(values, schema.columns, False)
 
-    def encode(self, X: Any, owner: str) -> Encoded:
+    def encode(self, X: Any, owner: str) -> EncodedTable:
         table = _without_row_names(as_table(X), self.schema)
         if isinstance(table, pd.DataFrame):
             found = self.schema.match(table, owner)
@@ -58,23 +58,23 @@ class Precomputed(Metric):
                 "input: each new row's distances to the rows that were fitted."
             )
         _check_cells(values := _as_floats(table), self.schema, rows_named=False)
-        return Encoded(values, self.schema.columns, False)
+        return EncodedTable(values, self.schema.columns, False)
 
-    def points(self, encoded: Encoded, picks: Ints | slice) -> Floats:
+    def points(self, encoded: EncodedTable, picks: Ints | slice) -> Floats:
         return np.arange(len(self.schema.columns), dtype=float)[picks, None]
 
-    def space(self, encoded: Encoded, points: Floats | None = None) -> Space:
+    def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         given, n_fitted = encoded.values, len(self.schema.columns)
         rows = frozen(np.arange(len(given) if given.ndim == 2 else n_fitted)[:, None], given.dtype)
         others = rows if points is None else frozen(points, given.dtype)
         if given.ndim == 1:
-            return Space(rows, others, Ruler.of(_from_condensed, rows, [n_fitted], given), 32)
+            return Space(rows, others, CompiledMetric.of(_from_condensed, rows, [n_fitted], given), 32)
         # A square matrix is symmetric, so a tile can read along a line of it.
         strides = (1, n_fitted) if points is None else (n_fitted, 1)
-        return Space(rows, others, Ruler.of(_from_matrix, rows, strides, given), 16)
+        return Space(rows, others, CompiledMetric.of(_from_matrix, rows, strides, given), 16)
 
 
-def remembered(space: Space, *, large: bool = False) -> Space:
+def cached_space(space: Space, *, large: bool = False) -> Space:
     """The same space from its matrix, if distances are slow to measure and the matrix is small.
 
     With `large`, for a method that reads whole lines, a condensed matrix may take a third of the free memory.
@@ -84,9 +84,9 @@ def remembered(space: Space, *, large: bool = False) -> Space:
         return space
     rows = frozen(np.arange(n_rows)[:, None], space.rows.dtype)
     if size <= MOST_BYTES_REMEMBERED:
-        return Space(rows, rows, Ruler.of(_from_matrix, rows, (1, n_rows), space.table()), 16)
+        return Space(rows, rows, CompiledMetric.of(_from_matrix, rows, (1, n_rows), space.table()), 16)
     if large and size / 2 <= free_memory() / 3:
-        return Space(rows, rows, Ruler.of(_from_condensed, rows, [n_rows], _condensed(space)), 32)
+        return Space(rows, rows, CompiledMetric.of(_from_condensed, rows, [n_rows], _condensed(space)), 32)
     return space
 
 
@@ -118,7 +118,7 @@ def _without_row_names(table: Any, schema: Schema | None = None) -> Any:
     if table.shape[1] == 1 + (len(schema.columns) if schema else len(table)):
         table = table.set_index(table.columns[0])
     columns = table.columns.astype(str)
-    rows = pd.Index(respelled(list(map(str, table.index)), list(columns)))
+    rows = pd.Index(match_names(list(map(str, table.index)), list(columns)))
     if schema is None and len(rows) == len(columns) and set(rows) == set(columns) and not rows.equals(columns):
         return table.iloc[:, columns.get_indexer(rows)]
     if schema is None and len(rows) == len(columns) and 0 < len(set(rows) - set(columns)) < len(rows) / 2:

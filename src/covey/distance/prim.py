@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covey.distance.compiled import CompiledMetric, measure
 from covey.distance.edges import Edges
-from covey.distance.ruler import Ruler, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import MOST_WORK
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, if_less, lane_count, lanes_of, less_bits, lesser, load, lowest_bit, splat, store
 from covey.engine.progress import track
-from covey.engine.tiles import as_tiles, copy_lane, first_least, new_tile
+from covey.engine.tiles import argmin_slot, as_tiles, copy_lane, new_tile
 
 
 class Outside(NamedTuple):
@@ -48,7 +48,14 @@ def prim(space: Space, cores: Floats, *, one_way: bool = False, limit: float = n
 
 @kernel
 def _grow(
-    edges: Edges, start: int, stop: int, outside: Outside, others: Floats, cores: Floats, ruler: Ruler, limit: float
+    edges: Edges,
+    start: int,
+    stop: int,
+    outside: Outside,
+    others: Floats,
+    cores: Floats,
+    ruler: CompiledMetric,
+    limit: float,
 ) -> None:
     lanes, out, newest = lane_count(others), new_tile(others, 2), np.zeros(1, np.int32)
     for edge in range(start, stop):
@@ -64,7 +71,7 @@ def _grow(
                 outside.anchors[unsigned(slot + lowest_bit(better))] = newest[0]
                 better &= better - np.uint64(1)
             store(outside.lengths, slot, lesser(length, before))
-        best, last = first_least(outside.lengths, count, outside.rows), count - 1
+        best, last = argmin_slot(outside.lengths, count, outside.rows), count - 1
         edges.first[edge], edges.second[edge] = outside.anchors[best], outside.rows[best]
         edges.lengths[edge] = outside.lengths[best]
         copy_lane(outside.tiles, last, best)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covey.columns.inputs import as_frame, as_table
+from covey.columns.schema import Schema
 from covey.distance.choose import fit_metric
 from covey.distance.neighbours import Neighbours, in_radius, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
-from covey.table.inputs import as_frame, as_table
-from covey.table.schema import Schema
+from covey.engine.validation import real_number, whole_number
 
 
 def pairwise(X: Any, Y: Any = None, metric: Any = "auto", **metric_params: Any) -> Floats:

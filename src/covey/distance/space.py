@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covey.distance.ruler import BATCH, Ruler, measure
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.engine.arrays import Floats, Ints, frozen, require_memory
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
@@ -33,7 +33,7 @@ class Space(NamedTuple):
 
     rows: Floats
     others: Floats
-    ruler: Ruler
+    ruler: CompiledMetric
     work: float  # for one distance, in multiply-adds
     norm: Norm | None = None
     keep_alive: Any = None
@@ -59,7 +59,7 @@ class Space(NamedTuple):
         """The space under its norm, if it has one. That orders pairs in the same way, and is quicker."""
         if not self.norm:
             return self
-        ruler = Ruler.of(self.norm.function, self.rows, self.ruler.settings)
+        ruler = CompiledMetric.of(self.norm.function, self.rows, self.ruler.settings)
         return self._replace(ruler=ruler, norm=self.norm._replace(to_distance=np.asarray))
 
     def restored(self, reduced: Floats) -> Floats:
@@ -98,7 +98,7 @@ class Space(NamedTuple):
 
 
 @kernel
-def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, ruler: Ruler) -> None:
+def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, ruler: CompiledMetric) -> None:
     lanes, width = lane_count(rows), rows.shape[1]
     picks, other_picks = all_rows(rows), all_rows(others)
     tiles, out = new_tile(table, TILES_ABREAST * width), new_tile(table, BATCH)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from covey.distance.boruvka import LISTED, boruvka
-from covey.distance.cores import core_distances, cores_from, neighbours_needed
+from covey.distance.core_distances import core_distances, cores_from, neighbours_needed
 from covey.distance.edges import Edges
+from covey.distance.kdtree import KDTree
 from covey.distance.neighbours import nearest_in_tree
 from covey.distance.prim import prim
 from covey.distance.space import Space
-from covey.distance.tree import Tree
 from covey.engine.arrays import Floats, Ints
 
 # Beyond this a tree prunes too little for Borůvka's several rounds to beat Prim's one pass over the pairs.
@@ -18,14 +18,14 @@ LEAST_ROWS_FOR_A_TREE = 500
 
 def spanning_tree(space: Space) -> Edges:
     """The edges, shortest first."""
-    return reach_tree(space, np.ones(space.n_rows), 1)[0]
+    return mutual_reachability_tree(space, np.ones(space.n_rows), 1)[0]
 
 
-def reach_tree(space: Space, weights: Floats, amount: float) -> tuple[Edges, Floats]:
+def mutual_reachability_tree(space: Space, weights: Floats, amount: float) -> tuple[Edges, Floats]:
     """The spanning tree where no edge is shorter than the core distance of either end, and those distances."""
     reduced = space.reduced()
     if space.norm and space.rows.shape[1] <= MOST_COLUMNS_FOR_A_TREE and space.n_rows >= LEAST_ROWS_FOR_A_TREE:
-        tree, cores = Tree.of(reduced), np.empty(space.n_rows, space.rows.dtype)
+        tree, cores = KDTree.of(reduced), np.empty(space.n_rows, space.rows.dtype)
         listed = nearest_in_tree(tree, reduced, max(neighbours_needed(weights, amount), LISTED))
         cores[tree.order] = in_tree = cores_from(listed, weights[tree.order], amount)
         edges = boruvka(reduced, tree, listed, in_tree)[0]
@@ -40,7 +40,7 @@ def components(space: Space, radius: float) -> Ints:
     if space.n_rows == 1:
         return np.zeros(1, np.int32)
     reduced, dtype = space.reduced(), space.rows.dtype
-    tree, bar = Tree.of(reduced), np.nextafter(dtype.type(space.reduced_radius(radius)), dtype.type(np.inf))
+    tree, bar = KDTree.of(reduced), np.nextafter(dtype.type(space.reduced_radius(radius)), dtype.type(np.inf))
     listed = nearest_in_tree(tree, reduced, min(LISTED, space.n_rows - 1))
     labels = np.empty(space.n_rows, np.int32)
     labels[tree.order] = boruvka(reduced, tree, listed, np.zeros(space.n_rows, dtype), float(bar))[1]

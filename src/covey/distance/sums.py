@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covey.distance.ruler import BATCH, Ruler, measure
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, frozen, unsigned
 from covey.engine.blocks import for_each
@@ -27,7 +27,7 @@ def medoid_of(space: Space, weights: Floats) -> int:
 
 
 @kernel
-def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, ruler: Ruler) -> None:
+def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, ruler: CompiledMetric) -> None:
     lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
     tile, out, scratch = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 1)
     totals = np.empty((weights.shape[1], lanes))

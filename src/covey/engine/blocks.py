@@ -51,7 +51,7 @@ def summarise(
     """Merge `task(block)` over all blocks, from first to last."""
     if len(blocks) == 1:
         return task(blocks[0])
-    run = _Run(task, blocks, merge)
+    run = _OrderedReduction(task, blocks, merge)
     with _shared.one_blas_thread():
         helpers = []
         try:
@@ -95,7 +95,7 @@ def in_order(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> Itera
             wait([each for each in ahead if not each.cancel()])
 
 
-class _Run(Generic[Block, Summary]):
+class _OrderedReduction(Generic[Block, Summary]):
     """Hands out blocks, and merges each summary as soon as those before it are in."""
 
     total: Summary
@@ -129,7 +129,7 @@ class _Run(Generic[Block, Summary]):
                 self.merged += 1
 
 
-class _Shared:
+class _SharedPool:
     """What all runs in a process share. A forked child has none of its threads, so it starts anew."""
 
     def __init__(self) -> None:
@@ -162,6 +162,6 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-_shared = _Shared()
+_shared = _SharedPool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_shared.reset)

@@ -29,7 +29,7 @@ _held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("notices"
 
 
 @contextmanager
-def holding_notices() -> Iterator[list[tuple[str, type[Warning]]]]:
+def collect_notices() -> Iterator[list[tuple[str, type[Warning]]]]:
     """List the notices of this work and its helpers, and do not give them. Python's filters would mute all threads."""
     notices: list[tuple[str, type[Warning]]] = []
     token = _held.set(notices)
@@ -63,7 +63,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+def unknown_name(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among `known`, with the likeliest one."""
     names = [str(each) for each in known]
     close = get_close_matches(str(name), names, n=1)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 @contextmanager
-def replacing(*paths: Path) -> Iterator[list[Path]]:
+def atomic_write(*paths: Path) -> Iterator[list[Path]]:
     """Yield a draft path for each of `paths`. The drafts take their places only if the block succeeds."""
     for path in paths:
         if path.is_dir():

@@ -14,7 +14,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from covey.engine.blocks import in_order
-from covey.engine.errors import InputError, counted, holding_notices, notify
+from covey.engine.errors import InputError, collect_notices, counted, notify
 from covey.engine.progress import track
 from covey.engine.scratch import Scratch
 
@@ -23,7 +23,7 @@ Other = TypeVar("Other")
 Merge = Callable[[Any, Any], Any]
 
 
-class Place(NamedTuple):
+class PartLocation(NamedTuple):
     """Where a part is, for a message."""
 
     name: str
@@ -36,7 +36,7 @@ class Place(NamedTuple):
         return f"{self.name}: {moved}"
 
 
-class Outcome:
+class TaskResult:
     """A part or a summary, which is None if it has no rows, with the notices that its making gave."""
 
     def __init__(self, value: Any, notices: dict[str, tuple[str, type[Warning], int]]) -> None:
@@ -50,24 +50,24 @@ class Outcome:
         return len(rest) + sum(memoryview(array).nbytes for array in arrays)
 
 
-class Runner(Protocol):
+class Executor(Protocol):
     """Where the parts are worked on. A job is an outcome that has not been worked out yet."""
 
-    def job(self, function: Callable[..., Outcome], *jobs: Any) -> Any: ...
+    def job(self, function: Callable[..., TaskResult], *jobs: Any) -> Any: ...
 
-    def outcomes(self, jobs: Sequence[Any], merge: Callable[..., Outcome] | None) -> Iterable[Outcome]:
+    def outcomes(self, jobs: Sequence[Any], merge: Callable[..., TaskResult] | None) -> Iterable[TaskResult]:
         """In order. With `merge`, it may merge neighbours first."""
 
     def held(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]: ...
 
 
-class Threads:
+class ThreadExecutor:
     """Holds in memory only a part for each thread."""
 
-    def job(self, function: Callable[..., Outcome], *jobs: Any) -> Any:
+    def job(self, function: Callable[..., TaskResult], *jobs: Any) -> Any:
         return lambda: function(*(job() for job in jobs))
 
-    def outcomes(self, jobs: Sequence[Any], merge: Any) -> Iterable[Outcome]:
+    def outcomes(self, jobs: Sequence[Any], merge: Any) -> Iterable[TaskResult]:
         return track(in_order(operator.call, jobs), "Parts", len(jobs))
 
     def held(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]:
@@ -75,13 +75,17 @@ class Threads:
 
 
 class Parts(Generic[Part]):
-    def __init__(self, runner: Runner, jobs: Sequence[Any], places: Sequence[Place], told: set[str] | None = None):
+    def __init__(
+        self, runner: Executor, jobs: Sequence[Any], places: Sequence[PartLocation], told: set[str] | None = None
+    ):
         self.runner, self.jobs, self.places = runner, jobs, places
         self._told = set() if told is None else told
         self._facts: dict[Any, Any] = {}
 
     @classmethod
-    def read_by(cls, readers: Sequence[Callable[[], Any]], places: Sequence[Place], runner: Runner) -> "Parts[Any]":
+    def read_by(
+        cls, readers: Sequence[Callable[[], Any]], places: Sequence[PartLocation], runner: Executor
+    ) -> "Parts[Any]":
         jobs = [runner.job(partial(_done, place, read)) for read, place in zip(readers, places, strict=True)]
         return cls(runner, jobs, places)
 
@@ -129,9 +133,9 @@ class Parts(Generic[Part]):
         return Parts(self.runner, jobs, self.places, self._told)
 
     def _values(self, merge: Merge | None) -> Iterator[Any]:
-        heard = Outcome(None, {})
+        heard = TaskResult(None, {})
         for outcome in self.runner.outcomes(self.jobs, merge and partial(_merged, merge)):
-            heard = _merged(operator.add, heard, Outcome(None, outcome.notices))
+            heard = _merged(operator.add, heard, TaskResult(None, outcome.notices))
             yield outcome.value
         for key, (message, category, n_parts) in heard.notices.items():
             if key not in self._told:
@@ -139,19 +143,19 @@ class Parts(Generic[Part]):
                 notify(message + f" It is like that in {counted(n_parts - 1, 'more part')}." * (n_parts > 1), category)
 
 
-def mapped(parts: "Part | Parts[Part]", change: Callable[[Part], Any]) -> Any:
+def map_parts(parts: "Part | Parts[Part]", change: Callable[[Part], Any]) -> Any:
     return parts.map(change) if isinstance(parts, Parts) else change(parts)
 
 
-def total(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
+def map_reduce(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
     return parts.total(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
-def fact(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
+def cached_reduce(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
     return parts.fact(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
-def held(parts: Any, is_cheap: bool = False) -> Any:
+def persist(parts: Any, is_cheap: bool = False) -> Any:
     return parts.held(is_cheap) if isinstance(parts, Parts) else parts
 
 
@@ -164,19 +168,19 @@ def fold(parts: "Part | Parts[Part]", step: Callable[[Other, Part], Other], stat
     return state
 
 
-def shared_out(rows: Any, starts: Any) -> list[Any]:
+def rows_by_part(rows: Any, starts: Any) -> list[Any]:
     """Rising numbers of rows, as each part's own. `starts` has where each part begins, and where the last ends."""
     return [
         own - start for own, start in zip(np.split(rows, np.searchsorted(rows, starts[1:-1])), starts, strict=False)
     ]
 
 
-def each_by(*merges: Merge) -> Merge:
+def merge_each(*merges: Merge) -> Merge:
     """A merge of tuples or lists, with one of these for each place, or the same one for all."""
     return partial(_each_by, merges)
 
 
-def end_to_end(first: Any, second: Any) -> Any:
+def concatenate(first: Any, second: Any) -> Any:
     return np.concatenate([first, second])
 
 
@@ -191,16 +195,18 @@ def _each_by(merges: Sequence[Merge], first: Any, second: Any) -> tuple[Any, ...
 _FROM_JOB = Ellipsis
 
 
-def _done(place: Place, work: Callable[[], Any]) -> Outcome:
-    with holding_notices() as notices:
+def _done(place: PartLocation, work: Callable[[], Any]) -> TaskResult:
+    with collect_notices() as notices:
         try:
             value = work()
         except InputError as error:
             raise type(error)(place.before(str(error))) from None
-    return Outcome(value, {re.sub(r"[\d,]+|s\b", "", text): (place.before(text), kind, 1) for text, kind in notices})
+    return TaskResult(value, {re.sub(r"[\d,]+|s\b", "", text): (place.before(text), kind, 1) for text, kind in notices})
 
 
-def _changed(place: Place, change: Callable[..., Any], items: list[Any], part: Outcome, *others: Outcome) -> Outcome:
+def _changed(
+    place: PartLocation, change: Callable[..., Any], items: list[Any], part: TaskResult, *others: TaskResult
+) -> TaskResult:
     if part.value is None:
         return part
     values = iter(others)
@@ -210,9 +216,9 @@ def _changed(place: Place, change: Callable[..., Any], items: list[Any], part: O
     return outcome
 
 
-def _merged(merge: Merge, *outcomes: Outcome) -> Outcome:
+def _merged(merge: Merge, *outcomes: TaskResult) -> TaskResult:
     values = [outcome.value for outcome in outcomes if outcome.value is not None]
-    merged = Outcome(reduce(merge, values) if values else None, {})
+    merged = TaskResult(reduce(merge, values) if values else None, {})
     for key, (message, category, n_parts) in (each for outcome in outcomes for each in outcome.notices.items()):
         first, _, before = merged.notices.get(key, (message, category, 0))
         merged.notices[key] = (first, category, before + n_parts)

@@ -3,8 +3,8 @@
 import os
 from dataclasses import dataclass, replace
 
-from covey.engine.arguments import whole_number
 from covey.engine.errors import InputError
+from covey.engine.validation import whole_number
 
 
 @dataclass

@@ -94,7 +94,7 @@ def copy_lane(tiles: Floats, source: int, target: int) -> None:
 
 
 @kernel
-def first_least(values: Floats, count: int, names: Ints) -> int:
+def argmin_slot(values: Floats, count: int, names: Ints) -> int:
     """The slot of the least of `count` values, which are padded with infinity. A tie goes to the lowest name."""
     lanes, least, best = lane_count(values), splat(np.inf, values), -1
     for first in range(0, count, lanes):

@@ -12,22 +12,22 @@ from typing import Any
 
 import pandas as pd
 
-from covey.engine.arguments import one_of
+from covey.columns.inputs import in_memory_only
+from covey.dataset.streamed import Streamed
 from covey.engine.errors import InputError
-from covey.engine.parts import Parts, Place, Threads
+from covey.engine.parts import PartLocation, Parts, ThreadExecutor
+from covey.engine.validation import one_of
 from covey.io import chunks
-from covey.io.chunks import Span, files_in, plain_file, spans_of
+from covey.io.chunks import ByteRange, files_in, plain_file, spans_of
 from covey.io.delimited import SEPARATORS, SPACES, separator_of, without_hint
-from covey.io.lines import shifted
-from covey.io.options import Options
+from covey.io.lines import with_line_offset
+from covey.io.options import ReadOptions
 from covey.io.read import read_file
 from covey.io.respelling import respellings
 from covey.io.source import decode, open_source
 from covey.io.stream import stream_file
-from covey.table.basket_parts import StreamedLists
-from covey.table.baskets import as_baskets
-from covey.table.inputs import needs_every_row
-from covey.table.streamed import Streamed
+from covey.transactions.baskets import as_baskets
+from covey.transactions.partitioned import StreamedLists
 
 LAYOUTS, SAMPLE_LINES = ("auto", "lines", "table"), 500
 _WHOLE_NUMBERS, _COMMENT = re.compile(r"[-\d\s]*"), re.compile(r"(?m)^[@#%].*$")
@@ -61,9 +61,9 @@ def read_baskets(
     >>> read_baskets(io.StringIO("tea,milk\\nbread\\ntea,jam,bread"))
     [['tea', 'milk'], ['bread'], ['tea', 'jam', 'bread']]
     """
-    options = Options(sep=sep, encoding=encoding, keep_case=keep_case)
+    options = ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case)
     if stream and not basket is item is None:
-        raise needs_every_row("A long table of baskets on disk", "A Dask frame, and a file of one basket a line,")
+        raise in_memory_only("A long table of baskets on disk", "A Dask frame, and a file of one basket a line,")
     found = (stream_baskets if stream else baskets_or_table)(
         source, layout if basket is item is None else "table", options
     )
@@ -82,17 +82,17 @@ def read_sequences(
     >>> read_sequences(io.StringIO("1 2 -1 3 -1 -2\\n2 -1 -2"))
     [[[1, 2], [3]], [[2]]]
     """
-    return sequences_or_table(source, layout, Options(sep=sep, encoding=encoding, keep_case=keep_case))
+    return sequences_or_table(source, layout, ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case))
 
 
-def baskets_or_table(source: Any, layout: str, options: Options) -> Any:
+def baskets_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
     found = _lines_or_table(source, layout, options)
     if isinstance(found, list) and any(line[-1:] == [-2] for line in found[:SAMPLE_LINES]):
         raise InputError("The lines end in -2, so these are SPMF sequences. Use covey sequences, or read_sequences.")
     return found
 
 
-def sequences_or_table(source: Any, layout: str, options: Options) -> Any:
+def sequences_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
     found = _lines_or_table(source, layout, options)
     if isinstance(found, pd.DataFrame):
         return found
@@ -109,7 +109,7 @@ def sequences_or_table(source: Any, layout: str, options: Options) -> Any:
     return [[event for event in events if event] for events in sequences[:-1]]
 
 
-def stream_baskets(source: Any, layout: str, options: Options) -> Streamed:
+def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Streamed:
     """The first lines tell the layout, and a first pass the commonest spelling of each item."""
     files, layout = [plain_file(name) for name, _ in files_in(source)], one_of("layout", layout, LAYOUTS)
     if layout != "table" and not (files[0][1].is_parquet or files[0][1].is_workbook):
@@ -117,7 +117,9 @@ def stream_baskets(source: Any, layout: str, options: Options) -> Streamed:
         sep = _separator(text := spans[0].text(), options)
         if _is_by_line(_lines(spans[0].name, text, sep), sep, layout, options):
             parts = Parts.read_by(
-                [partial(_in_span, span, sep) for span in spans], [Place(s.name) for s in spans], Threads()
+                [partial(_in_span, span, sep) for span in spans],
+                [PartLocation(s.name) for s in spans],
+                ThreadExecutor(),
             )
             if sep is None or options.keep_case:
                 return StreamedLists(parts.held())
@@ -127,14 +129,14 @@ def stream_baskets(source: Any, layout: str, options: Options) -> Streamed:
     return table.frame.drop(columns=table.ignored)
 
 
-def _in_span(span: Span, sep: str | None) -> list[list[Any]] | None:
+def _in_span(span: ByteRange, sep: str | None) -> list[list[Any]] | None:
     try:
         return _without_blanks(_lines(span.name, span.text(), sep)) or None
     except InputError as error:
-        raise shifted(error, "line", span.lines_before) from None
+        raise with_line_offset(error, "line", span.lines_before) from None
 
 
-def _lines_or_table(source: Any, layout: str, options: Options) -> Any:
+def _lines_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
     opened, layout = open_source(source), one_of("layout", layout, LAYOUTS)
     if layout != "table" and not (opened.is_parquet or opened.is_workbook):
         if not (text := decode(opened, options.encoding)).strip():
@@ -153,7 +155,7 @@ def _lines_or_table(source: Any, layout: str, options: Options) -> Any:
     return table.frame.drop(columns=table.ignored)
 
 
-def _separator(text: str, options: Options) -> str | None:
+def _separator(text: str, options: ReadOptions) -> str | None:
     """None for whole numbers between spaces, as in FIMI and SPMF files."""
     sep = separator_of(text, options.sep) if options.sep or text[:5].lstrip('"').startswith("sep=") else None
     bare = _COMMENT.sub("", without_hint(text))
@@ -177,7 +179,7 @@ def _lines(name: str, text: str, sep: str | None) -> list[list[Any]]:
         raise InputError(f"{name}, line {reader.line_num}: a quoted cell is not closed properly.") from None
 
 
-def _is_by_line(lines: list[list[Any]], sep: str | None, layout: str, options: Options) -> bool:
+def _is_by_line(lines: list[list[Any]], sep: str | None, layout: str, options: ReadOptions) -> bool:
     is_guessed = options.header is None and bool(lines)
     return layout == "lines" or (is_guessed and (sep is None or _are_baskets(lines[:SAMPLE_LINES])))
 

@@ -9,17 +9,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from covey.engine.arguments import one_of
+from covey.columns.column import BINARY, DATE, LEFT_OUT, NUMBER, TEXT
+from covey.columns.kinds import MOST_LEVELS_OF_ANY_SHARE, NUMBER_SHARE, Declared
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify
+from covey.engine.validation import one_of
 from covey.io import dates
 from covey.io.gaps import GAP_MARKS, GAP_MARKS_AMONG_NUMBERS, filled, holds_codes, is_among
 from covey.io.header import SAMPLE_COLUMNS, SAMPLE_ROWS
 from covey.io.numbers import COMMA, POINT, both_readings, common_mark, is_number, plain_fractions, read_numbers
-from covey.io.options import Options
+from covey.io.options import ReadOptions
 from covey.io.respelling import respellings
-from covey.table.columns import BINARY, DATE, LEFT_OUT, NUMBER, TEXT
-from covey.table.kinds import MOST_LEVELS_OF_ANY_SHARE, NUMBER_SHARE, Declared
 
 SAMPLE = 2000
 # Says where a row is, for a message.
@@ -32,7 +32,7 @@ _TELLING = (
 )
 
 
-class Spelling(NamedTuple):
+class ParseOptions(NamedTuple):
     """How a file writes its values, as far as the user has said or its columns show."""
 
     gaps: tuple[str, ...] = ()
@@ -43,7 +43,7 @@ class Spelling(NamedTuple):
     keeps_case: bool = False
 
     @classmethod
-    def of(cls, columns: Sequence[pa.Array], options: Options) -> "Spelling":
+    def of(cls, columns: Sequence[pa.Array], options: ReadOptions) -> "ParseOptions":
         samples = [filled(cells[:SAMPLE_ROWS]) for cells in columns[:SAMPLE_COLUMNS] if is_text(cells)]
         return cls(
             gaps=(options.gaps,) if isinstance(options.gaps, str) else tuple(map(str, options.gaps)),
@@ -56,7 +56,7 @@ class Spelling(NamedTuple):
         )
 
 
-class Reading(NamedTuple):
+class ColumnFormat(NamedTuple):
     """All that is decided of one column. A mark or an order is None where the cells leave it open."""
 
     form: str  # NUMBER, DATE, BINARY for true and false, or TEXT
@@ -82,7 +82,9 @@ def as_series(cells: pa.Array) -> pd.Series:
     return cells.to_pandas(date_as_object=False)
 
 
-def read_cells(name: str, cells: pa.Array, declared: Declared | None, spelling: Spelling, place: Place) -> pd.Series:
+def read_cells(
+    name: str, cells: pa.Array, declared: Declared | None, spelling: ParseOptions, place: Place
+) -> pd.Series:
     if pa.types.is_dictionary(cells.type) and declared in (NUMBER, DATE):
         cells = cells.dictionary_decode()
     if not is_text(cells):
@@ -94,12 +96,12 @@ def read_cells(name: str, cells: pa.Array, declared: Declared | None, spelling: 
     return column.read(column.reading(declared))
 
 
-def read_as(name: str, cells: pa.Array, reading: Reading, place: Place) -> pd.Series:
+def read_as(name: str, cells: pa.Array, reading: ColumnFormat, place: Place) -> pd.Series:
     if (reading.form, reading.decimal) == (NUMBER, POINT) and (
         numbers := plain_fractions(cells, reading.gaps)
     ) is not None:
         return pd.Series(numbers)
-    return TextColumn(name, cells, Spelling(reading.gaps), place).read(reading)
+    return TextColumn(name, cells, ParseOptions(reading.gaps), place).read(reading)
 
 
 def telling_cells(column: pd.Series) -> pd.Series:
@@ -117,7 +119,7 @@ def telling_cells(column: pd.Series) -> pd.Series:
 class TextColumn:
     """Works on the distinct cells, which are often few, and spreads the results over the rows."""
 
-    def __init__(self, name: str, cells: pa.Array, spelling: Spelling, place: Place) -> None:
+    def __init__(self, name: str, cells: pa.Array, spelling: ParseOptions, place: Place) -> None:
         self.name, self.spelling, self.place = name, spelling, place
         encoded = pc.utf8_trim_whitespace(cells.fill_null("")).dictionary_encode()
         self.distinct, self.codes = encoded.dictionary, encoded.indices.to_numpy()
@@ -126,17 +128,17 @@ class TextColumn:
         self.is_value = ~self.is_gap & ~self._among(GAP_MARKS_AMONG_NUMBERS)
         self.values = self.distinct.filter(self.is_value)
 
-    def reading(self, declared: Declared | None) -> Reading:
+    def reading(self, declared: Declared | None) -> ColumnFormat:
         form, gaps = self._form(declared), GAP_MARKS + self.spelling.gaps
         if form == NUMBER:
-            return Reading(form, gaps, self.spelling.decimal or self._decimal_mark())
+            return ColumnFormat(form, gaps, self.spelling.decimal or self._decimal_mark())
         if form == DATE:
             orders = (
                 self.spelling.day_first,
                 dates.shown_order(self.values.to_pylist()),
                 self.spelling.likely_day_first,
             )
-            return Reading(form, gaps, day_first=next((order for order in orders if order is not None), None))
+            return ColumnFormat(form, gaps, day_first=next((order for order in orders if order is not None), None))
         if form == TEXT and self._among(["NA"]).any() and "NA" not in self.spelling.gaps and holds_codes(self.distinct):
             notify(f'Column "{self.name}" holds two-letter codes, so NA is one. If it is a gap, pass --gap NA.')
             gaps = tuple(mark for mark in gaps if mark != "NA")
@@ -146,11 +148,11 @@ class TextColumn:
             else len(self.distinct) <= max(MOST_LEVELS_OF_ANY_SHARE, len(self.codes) / 2)
         )
         if form != TEXT or self.spelling.keeps_case or not has_levels:
-            return Reading(form, gaps)
+            return ColumnFormat(form, gaps)
         counts = Counter(dict(zip(self.distinct.to_pylist(), self.counts.tolist(), strict=True)))
-        return Reading(form, gaps, respellings=respellings(f'Column "{self.name}"', counts, gaps))
+        return ColumnFormat(form, gaps, respellings=respellings(f'Column "{self.name}"', counts, gaps))
 
-    def read(self, reading: Reading) -> pd.Series:
+    def read(self, reading: ColumnFormat) -> pd.Series:
         if reading.form == NUMBER:
             return self._numbers(reading.decimal)
         if reading.form == DATE:
@@ -219,7 +221,7 @@ class TextColumn:
         flags = pd.Series(is_true[self.codes])
         return flags if self.is_value.all() else flags.astype("boolean").where(self.is_value[self.codes])
 
-    def _text(self, reading: Reading) -> pd.Series:
+    def _text(self, reading: ColumnFormat) -> pd.Series:
         distinct, is_gap = self.distinct, self._among(reading.gaps)
         if reading.respellings:
             distinct = pa.array([reading.respellings.get(cell, cell) for cell in distinct.to_pylist()], distinct.type)

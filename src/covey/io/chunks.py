@@ -15,19 +15,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from covey.columns.kinds import natural_order
 from covey.engine.errors import InputError
 from covey.engine.scratch import scratch_folder
 from covey.io.grid import Grid
 from covey.io.lines import whole_lines
 from covey.io.source import GZIP_MARK, STANDARD_INPUT, Source, decode, detect_encoding, gzip_errors, reading_errors
-from covey.table.kinds import natural_order
 
 # About what a chunk takes in memory. Dask's are larger, since each is a task for its scheduler.
 CHUNK_BYTES, DASK_FACTOR = 2**23, 8
 LONGEST_ROW, HEAD_BYTES, LEAST_FREE_BYTES = 2**26, 2**16, 2**26
 
 
-class Cut(NamedTuple):
+class FileChunks(NamedTuple):
     """One file."""
 
     name: str
@@ -36,7 +36,7 @@ class Cut(NamedTuple):
     schema: Any = None  # of a Parquet file
 
 
-class Span(NamedTuple):
+class ByteRange(NamedTuple):
     """Whole lines of a text file."""
 
     name: str
@@ -93,7 +93,7 @@ def _unpacked(name: str, path: Path) -> tuple[Path, Source]:
         return path, Source(name, file.read(HEAD_BYTES))
 
 
-def spans_of(path: Path, head: Source, encoding: str | None, size: int) -> list[Span]:
+def spans_of(path: Path, head: Source, encoding: str | None, size: int) -> list[ByteRange]:
     """The encoding is told from the first of them that is not UTF-8."""
     name, waiting, spans, start, lines = head.name, b"", [], 0, 0
     if b"\0" in head.content:
@@ -111,7 +111,7 @@ def spans_of(path: Path, head: Source, encoding: str | None, size: int) -> list[
                 and (own := detect_encoding(Source(name, content))) != "utf-8"
             ):
                 encoding = own
-            spans.append(Span(name, path, start, end, lines))
+            spans.append(ByteRange(name, path, start, end, lines))
             start, lines = start + end, lines + (content.count(b"\n") or content.count(b"\r"))
     if not spans:
         raise InputError(f"{name} is empty.")

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from covey.columns.column import Column, normalized_name
 from covey.engine.errors import InputError, notify
 from covey.io.dates import looks_like_date
 from covey.io.gaps import filled
 from covey.io.grid import Grid
 from covey.io.numbers import is_number
-from covey.table.columns import Column, folded
 
 SAMPLE_ROWS, SAMPLE_COLUMNS = 500, 200
 
@@ -22,7 +22,10 @@ def is_headed(grid: Grid, said: bool | None, expected: Sequence[Column], is_matr
     """`expected` are the columns of a model."""
     if said not in (None, True, False):
         raise InputError(f"header must be True, False or None, not {said!r}.")
-    first, names = [folded(column[0].as_py()) for column in grid.columns], {folded(column.name) for column in expected}
+    first, names = (
+        [normalized_name(column[0].as_py()) for column in grid.columns],
+        {normalized_name(column.name) for column in expected},
+    )
     if said is not None:
         return bool(said)
     if is_matrix:

@@ -20,7 +20,7 @@ def first_lines(content: bytes, count: int) -> int:
     return _end_of(b"(?:%s){,%d}" % (_LINE, count), content)
 
 
-def shifted(error: InputError, word: str, by: int) -> InputError:
+def with_line_offset(error: InputError, word: str, by: int) -> InputError:
     """The error, with the line or row that it first names counted from the start of the file."""
     return InputError(re.sub(rf"(?<={word} )\d+", lambda found: str(int(found[0]) + by), str(error), count=1))
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from covey.table.columns import BINARY, CATEGORY, DATE, IDENTIFIER, LEFT_OUT, NUMBER, ORDERED, Column
-from covey.table.kinds import Declared, infer_kind
+from covey.columns.column import BINARY, CATEGORY, DATE, IDENTIFIER, LEFT_OUT, NUMBER, ORDERED, Column
+from covey.columns.kinds import Declared, infer_kind
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uid|uuid|key)$|^id[\W_]|^(customer|user|order|item|row)id$)|[a-z\d](Id|ID)$")
 _ROW_NAME = re.compile(r"(?i)|#|index|no\.?|nr\.?|row([ ._]?(names?|number))?|unnamed: 0|__index_level_\d+__")

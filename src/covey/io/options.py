@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from covey.columns.column import CATEGORY, NUMBER, TEXT, Column, match_names
+from covey.columns.kinds import Declared, column_name, declared_kinds
 from covey.io.header import distinct_names, unnamed
-from covey.table.columns import CATEGORY, NUMBER, TEXT, Column, respelled
-from covey.table.kinds import Declared, column_name, declared_kinds
 
 
-class Options(NamedTuple):
+class ReadOptions(NamedTuple):
     """The arguments of `read_table`, and the columns that the command was told to use or ignore."""
 
     kinds: Mapping[Any, Declared] | None = None
@@ -29,7 +29,7 @@ class Options(NamedTuple):
     by_position: bool = False
 
 
-class Roles(NamedTuple):
+class ColumnRoles(NamedTuple):
     names: list[str]
     headings: Sequence[str | None]  # as the file has them
     ignored: list[str]  # these are left as text, so that no cell of theirs is an error
@@ -37,7 +37,7 @@ class Roles(NamedTuple):
     declared: dict[str, Declared]
 
     @classmethod
-    def of(cls, file: str, headings: Sequence[str] | None, width: int, options: Options) -> "Roles":
+    def of(cls, file: str, headings: Sequence[str] | None, width: int, options: ReadOptions) -> "ColumnRoles":
         expected, given = options.expected, options.kinds
         if headings is not None:
             names = distinct_names(file, headings)
@@ -51,7 +51,7 @@ class Roles(NamedTuple):
         declared = declared_kinds(given, names) | {name: CATEGORY if name == labels else TEXT for name in ignored}
         if expected:
             is_by_position = options.by_position and width == len(expected)
-            places = names if is_by_position else respelled([column.name for column in expected], names)
+            places = names if is_by_position else match_names([column.name for column in expected], names)
             known = dict(zip(places, map(_kind_to_read, expected), strict=True))
             declared = {name: known.get(name, CATEGORY if name == labels else TEXT) for name in names}
         return cls(

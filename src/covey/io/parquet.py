@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from covey.engine.errors import InputError
-from covey.io.chunks import Cut
+from covey.io.chunks import FileChunks
 from covey.io.grid import Grid
 from covey.io.limits import require_columns, require_room
 from covey.io.source import Source
@@ -28,7 +28,7 @@ def unpacked_size(metadata: Any) -> int:
     return max(stated, 8 * metadata.num_rows * metadata.num_columns)
 
 
-def cut_parquet(name: str, path: Path, size: int) -> Cut:
+def cut_parquet(name: str, path: Path, size: int) -> FileChunks:
     """Small row groups are read together, and a large one a batch at a time."""
     with _opened(name, path) as file:
         metadata, schema = file.metadata, file.schema_arrow
@@ -44,7 +44,7 @@ def cut_parquet(name: str, path: Path, size: int) -> Cut:
         run = (name, path, path.stat().st_mtime_ns, tuple(groups), n_rows, step)
         chunks += [partial(_chunk, run, start, first + start) for start in range(0, n_rows, step or 1)]
         first += n_rows
-    return Cut(name, schema.names, list(chunks), schema.remove_metadata())
+    return FileChunks(name, schema.names, list(chunks), schema.remove_metadata())
 
 
 def _chunk(run: tuple[Any, ...], start: int, first_row: int) -> Grid:

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
+from covey.columns.column import DATE, NUMBER
+from covey.columns.kinds import KINDS_ATTRIBUTE, Declared, as_kind
 from covey.engine.errors import InputError
-from covey.io.cells import Spelling, read_cells
+from covey.io.cells import ParseOptions, read_cells
 from covey.io.delimited import split_text
 from covey.io.grid import Grid, notify_total_row, top_row, without_blank_columns, without_blank_rows
 from covey.io.header import is_headed
 from covey.io.limits import require_short_cells
 from covey.io.meanings import conventional_kind, in_kind
-from covey.io.options import Options, Roles
+from covey.io.options import ColumnRoles, ReadOptions
 from covey.io.parquet import read_parquet
 from covey.io.source import Source, decode, open_source
 from covey.io.stream import stream_file
 from covey.io.workbook import read_sheet
-from covey.table.columns import DATE, NUMBER
-from covey.table.kinds import KINDS_ATTRIBUTE, Declared, as_kind
 
 
 class FileTable(NamedTuple):
@@ -90,17 +90,20 @@ def read_table(
     >>> table["price"].tolist(), table["size"].cat.categories.tolist()
     ([1.5, nan, 2.25], ['low', 'medium', 'high'])
     """
-    options = Options(kinds, sep, encoding, header, sheet, decimal, day_first, gaps, keep_case)
+    options = ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gaps, keep_case)
     return (stream_file(source, options) if stream else read_file(source, options)).frame
 
 
-def read_file(source: Any, options: Options) -> FileTable:
+def read_file(source: Any, options: ReadOptions) -> FileTable:
     opened = open_source(source)
     grid, headings = read_parquet(opened) if opened.is_parquet else _from_cells(opened, options)
     if not grid.columns or not len(grid.columns[0]):
         raise InputError(f"{grid.name} has no rows below its header.")
     require_short_cells(grid)
-    roles, spelling = Roles.of(grid.name, headings, len(grid.columns), options), Spelling.of(grid.columns, options)
+    roles, spelling = (
+        ColumnRoles.of(grid.name, headings, len(grid.columns), options),
+        ParseOptions.of(grid.columns, options),
+    )
     columns, kinds = {}, {}
     for name, heading, cells in zip(roles.names, roles.headings, grid.columns, strict=True):
         values = read_cells(name, cells, declared := roles.declared.get(name), spelling, grid.where)
@@ -112,7 +115,7 @@ def read_file(source: Any, options: Options) -> FileTable:
     return FileTable(grid.name, frame, pa.table(grid.columns, roles.names), roles.ignored, known, headings is not None)
 
 
-def _from_cells(source: Source, options: Options) -> tuple[Grid, list[str] | None]:
+def _from_cells(source: Source, options: ReadOptions) -> tuple[Grid, list[str] | None]:
     if source.is_workbook:
         grid = read_sheet(source, options.sheet)
     else:

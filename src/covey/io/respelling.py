@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Collection
 
+from covey.columns.column import normalized_name
 from covey.engine.errors import notify
-from covey.table.columns import folded
 
 
 def respellings(where: str, counts: Counter[str], gaps: Collection[str] = ()) -> dict[str, str]:
     usual, changes = dict[str, str](), {}
     for cell, _ in counts.most_common():
-        if cell not in gaps and (spelling := usual.setdefault(folded(cell), cell)) != cell:
+        if cell not in gaps and (spelling := usual.setdefault(normalized_name(cell), cell)) != cell:
             changes[cell] = spelling
     for cell, spelling in list(changes.items())[:1]:
         more = f", and likewise {len(changes) - 1:,} more" * (len(changes) > 1)

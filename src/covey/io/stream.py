@@ -11,26 +11,26 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from covey.columns.column import DATE, IDENTIFIER, LEFT_OUT, NUMBER, Column
+from covey.columns.kinds import KINDS_ATTRIBUTE, as_kind
+from covey.dataset.sketch import ColumnSketch, extremes
+from covey.dataset.streamed import Streamed, notify_too_many_levels, side_by_side
 from covey.engine.arrays import free_memory
-from covey.engine.errors import InputError, holding_notices, quoted
-from covey.engine.parts import Parts, Place, Runner, Threads, each_by
+from covey.engine.errors import InputError, collect_notices, quoted
+from covey.engine.parts import Executor, PartLocation, Parts, ThreadExecutor, merge_each
 from covey.io import chunks
-from covey.io.cells import Reading, Spelling, TextColumn, as_series, as_text, is_text, read_as, telling_cells
-from covey.io.chunks import Cut, Span, files_in, plain_file, spans_of
+from covey.io.cells import ColumnFormat, ParseOptions, TextColumn, as_series, as_text, is_text, read_as, telling_cells
+from covey.io.chunks import ByteRange, FileChunks, files_in, plain_file, spans_of
 from covey.io.delimited import separator_of, split_text
 from covey.io.grid import Grid, top_row, without_blank_columns, without_blank_rows
 from covey.io.header import is_headed
 from covey.io.limits import MOST_UNPACKED, TEXT_FACTOR, require_short_cells
-from covey.io.lines import shifted
+from covey.io.lines import with_line_offset
 from covey.io.meanings import conventional_kind, in_kind
-from covey.io.options import Options, Roles
+from covey.io.options import ColumnRoles, ReadOptions
 from covey.io.parquet import cut_parquet, unpacked_size
 from covey.io.source import GZIP_MARK, Source, open_source
 from covey.io.workbook import read_sheet
-from covey.table.census import Census, extremes
-from covey.table.columns import DATE, IDENTIFIER, LEFT_OUT, NUMBER, Column
-from covey.table.kinds import KINDS_ATTRIBUTE, as_kind
-from covey.table.streamed import Streamed, notify_too_many_levels, side_by_side
 
 # How much a gzip file is taken to grow, and how many copies of a table a command makes.
 GZIP_FACTOR, COPIES = 5, 8
@@ -50,7 +50,7 @@ class _Plan(NamedTuple):
     """How one column is read in every chunk."""
 
     column: Column
-    reading: Reading | None  # if its cells are text
+    reading: ColumnFormat | None  # if its cells are text
     dtype: Any = None
 
 
@@ -76,39 +76,41 @@ def is_too_large(source: str) -> bool:
     )
 
 
-def stream_file(source: Any, options: Options, workers: Runner | None = None) -> StreamedFile:
+def stream_file(source: Any, options: ReadOptions, workers: Executor | None = None) -> StreamedFile:
     size, files = chunks.CHUNK_BYTES * (chunks.DASK_FACTOR if workers else 1), files_in(source)
     cuts = [_cut(files[0][0], options, size)]
     options = options._replace(header=cuts[0].headings is not None)
-    with holding_notices():
+    with collect_notices():
         cuts += [_cut(name, options, size) for name, _ in files[1:]]
     name, keys = cuts[0].name if len(files) == 1 else os.fspath(source), list(files[0][1])
     readers, places = _aligned(cuts, [own for _, own in files])
-    found = Parts.read_by(readers, places, workers or Threads()).map(_survey, range(len(readers)))
-    if not (surveyed := found.total(tuple, each_by(lambda a, b: a | b, each_by(Census.merge)))):
+    found = Parts.read_by(readers, places, workers or ThreadExecutor()).map(_survey, range(len(readers)))
+    if not (surveyed := found.total(tuple, merge_each(lambda a, b: a | b, merge_each(ColumnSketch.merge)))):
         raise InputError(f"{name} has no rows below its header.")
     lengths, censuses = [surveyed[0].get(at, 0) for at in range(len(readers))], surveyed[1]
     headings = None if cuts[0].headings is None else [*cuts[0].headings, *keys]
     kept = [at for at, census in enumerate(censuses) if (headings and headings[at].strip()) or not _is_blank(census)]
-    roles = Roles.of(name, headings and [headings[at] for at in kept], len(kept), options)
+    roles = ColumnRoles.of(name, headings and [headings[at] for at in kept], len(kept), options)
     starts, firsts = np.cumsum([0, *lengths]).tolist(), dict[str, int]()
     places = [
-        Place(each.name, start - firsts.setdefault(each.name, start))
+        PartLocation(each.name, start - firsts.setdefault(each.name, start))
         for each, start in zip(places, starts, strict=False)
     ]
 
-    def read_with(plans: list[_Plan], runner: Runner) -> Parts[tuple[pa.Table, pd.DataFrame]]:
+    def read_with(plans: list[_Plan], runner: Executor) -> Parts[tuple[pa.Table, pd.DataFrame]]:
         own = [partial(_read, reader, kept, plans, start) for reader, start in zip(readers, starts, strict=False)]
         return Parts.read_by(own, places, runner)
 
-    plans, outline = _planned(roles, [censuses[at] for at in kept], options, lambda plans: read_with(plans, Threads()))
-    frames = read_with(plans, workers or Threads()).map(lambda both: both[1])
+    plans, outline = _planned(
+        roles, [censuses[at] for at in kept], options, lambda plans: read_with(plans, ThreadExecutor())
+    )
+    frames = read_with(plans, workers or ThreadExecutor()).map(lambda both: both[1])
     is_parquet = cuts[0].schema is not None
     frame = Streamed(frames if is_parquet else frames.held(), lengths, outline)
-    return StreamedFile(name, frame, read_with(plans, Threads()), roles.ignored, roles.labels, is_parquet)
+    return StreamedFile(name, frame, read_with(plans, ThreadExecutor()), roles.ignored, roles.labels, is_parquet)
 
 
-def _cut(name: str, options: Options, size: int) -> Cut:
+def _cut(name: str, options: ReadOptions, size: int) -> FileChunks:
     path, head = plain_file(name)
     if head.is_parquet:
         return cut_parquet(head.name, path, size)
@@ -124,21 +126,21 @@ def _cut(name: str, options: Options, size: int) -> Cut:
     has_header = is_headed(without_blank_columns(grid), options.header, options.expected, options.is_matrix)
     headings = [column[0].as_py() for column in grid.columns] if has_header else None
     if head.is_workbook:
-        return Cut(head.name, headings, [partial(without_blank_rows, grid.without_first(has_header))])
-    return Cut(head.name, headings, [partial(_first_chunk, first, sep, top + has_header, not later), *later])
+        return FileChunks(head.name, headings, [partial(without_blank_rows, grid.without_first(has_header))])
+    return FileChunks(head.name, headings, [partial(_first_chunk, first, sep, top + has_header, not later), *later])
 
 
-def _first_chunk(span: Span, sep: str, skipped: int, is_last: bool) -> Grid:
+def _first_chunk(span: ByteRange, sep: str, skipped: int, is_last: bool) -> Grid:
     return without_blank_rows(split_text(span.name, span.text(), sep).without_first(skipped), is_last)
 
 
-def _later_chunk(span: Span, sep: str, width: int) -> Grid:
+def _later_chunk(span: ByteRange, sep: str, width: int) -> Grid:
     """It is split below a line that has the right number of cells."""
     text, by = f"{sep.join('x' * width)}\n{span.text()}", span.lines_before - 1
     try:
         grid = split_text(span.name, text, sep).without_first(1)
     except InputError as error:
-        raise shifted(error, "line", by) from None
+        raise with_line_offset(error, "line", by) from None
     if without_blank_columns(grid._replace(columns=grid.columns[width:])).columns:
         raise InputError(f"{span.name}: from line {by + 2}, the lines have more than {width} cells.")
 
@@ -148,7 +150,7 @@ def _later_chunk(span: Span, sep: str, width: int) -> Grid:
     return without_blank_rows(Grid(span.name, grid.columns[:width], place), is_last=False)
 
 
-def _aligned(cuts: list[Cut], folders: list[dict[str, str]]) -> tuple[list[Any], list[Place]]:
+def _aligned(cuts: list[FileChunks], folders: list[dict[str, str]]) -> tuple[list[Any], list[PartLocation]]:
     """Readers that give the same columns, in the same order and of the same types, whichever file they are of."""
     first, schema, readers, places = cuts[0], cuts[0].schema, [], []
     for cut, keys in zip(cuts[1:], folders[1:], strict=True):
@@ -169,7 +171,7 @@ def _aligned(cuts: list[Cut], folders: list[dict[str, str]]) -> tuple[list[Any],
         )
         values = ["" if keys[key] == _NO_VALUE else keys[key] for key in folders[0]]
         readers += [partial(_arranged, chunk, order, schema and schema.types, values) for chunk in cut.chunks]
-        places += [Place(cut.name)] * len(cut.chunks)
+        places += [PartLocation(cut.name)] * len(cut.chunks)
     return readers, places
 
 
@@ -182,22 +184,27 @@ def _arranged(chunk: Callable[[], Grid], order: list[int] | None, types: Any, co
     return grid._replace(columns=[*columns, *(pa.repeat(value, n_rows) for value in constants)])
 
 
-def _survey(grid: Grid, at: int) -> tuple[dict[int, int], list[Census]]:
-    censuses = [Census.of(as_series(cells), telling_cells if is_text(cells) else extremes) for cells in grid.columns]
+def _survey(grid: Grid, at: int) -> tuple[dict[int, int], list[ColumnSketch]]:
+    censuses = [
+        ColumnSketch.of(as_series(cells), telling_cells if is_text(cells) else extremes) for cells in grid.columns
+    ]
     return {at: len(grid.columns[0])}, censuses
 
 
-def _is_blank(census: Census) -> bool:
+def _is_blank(census: ColumnSketch) -> bool:
     return census.pick is telling_cells and not any(str(value).strip() for value in census.values[:100])
 
 
 def _planned(
-    roles: Roles, censuses: Sequence[Census], options: Options, read_with: Callable[[list[_Plan]], Parts[Any]]
+    roles: ColumnRoles,
+    censuses: Sequence[ColumnSketch],
+    options: ReadOptions,
+    read_with: Callable[[list[_Plan]], Parts[Any]],
 ) -> tuple[list[_Plan], pd.DataFrame]:
     """And the table in miniature."""
     miniatures = [census.miniature() for census in censuses]
     texts = {at: as_text(cells) for at, cells in enumerate(miniatures) if censuses[at].pick is telling_cells}
-    spelling, plans, outline = Spelling.of(list(texts.values()), options), [], {}
+    spelling, plans, outline = ParseOptions.of(list(texts.values()), options), [], {}
     for at, (name, values) in enumerate(zip(roles.names, miniatures, strict=True)):
         declared, reading = roles.declared.get(name), None
         if at in texts:

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from typing import Any
 
-from covey.engine.errors import InputError, notify, quoted, unknown
+from covey.engine.errors import InputError, notify, quoted, unknown_name
 from covey.io.grid import Grid, text_columns
 from covey.io.limits import require_sheet, require_unpacked
 from covey.io.source import BLOCK_BYTES, Source
@@ -33,7 +33,7 @@ def read_sheet(source: Source, sheet: str | int | None) -> Grid:
             numbered = {str(number): name for number, name in enumerate(names, start=1)}
             chosen = str(sheet) if sheet in names else numbered.get(str(sheet), "")
             if not chosen:
-                raise unknown("sheet", sheet, names)
+                raise unknown_name("sheet", sheet, names)
         rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     except InputError:
         raise

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from covey.engine.errors import counted, notify
-from covey.engine.text import printable
+from covey.engine.formatting import printable
 from covey.io.cells import is_text
 from covey.io.numbers import is_number
 

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn import metrics
 
-from covey.engine.arguments import one_of
+from covey.columns.labels import NOISE, as_codes
 from covey.engine.arrays import Ints, require_memory
-from covey.table.labels import NOISE, as_codes
+from covey.engine.validation import one_of
 
 
 def rand_score(labels_true: Any, labels_pred: Any) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, betaincinv, chdtrc
 
-from covey.engine.arguments import real_number
+from covey.columns.labels import as_label_array, factorize_sorted
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
-from covey.engine.text import printable
+from covey.engine.formatting import printable
+from covey.engine.validation import real_number
 from covey.metrics.outcomes import known_outcomes, positive_place
-from covey.table.labels import as_cells, in_sorted_order
 
 _OVERALL = ("accuracy", "no_information_rate", "p_above_no_information", "kappa", "mcnemar_p", "balanced_accuracy")
 _OF_A_CLASS = ("sensitivity", "specificity", "precision", "negative_predictive_value", "f1")
@@ -97,9 +97,9 @@ def confusion_report(
     (0.8, 1.0, 0.67)
     """
     truth, rows, weights = known_outcomes(y_true, sample_weight)
-    taken = as_cells(y_pred, "y_pred", len(truth))
+    taken = as_label_array(y_pred, "y_pred", len(truth))
     both = [part[rows].astype(object) if truth.dtype != taken.dtype else part[rows] for part in (truth, taken)]
-    codes, classes = in_sorted_order(np.concatenate(both))
+    codes, classes = factorize_sorted(np.concatenate(both))
     if codes.min() < 0:
         raise InputError(f"Row {rows[codes.argmin() - len(rows)]} of y_pred is a gap. Every row needs a prediction.")
     if len({isinstance(each, str) for each in classes}) > 1 and isinstance(both[0][0], str) != isinstance(

@@ -6,8 +6,8 @@ import numpy as np
 
 from covey.distance.choose import fit_metric
 from covey.distance.neighbours import k_nearest
-from covey.engine.arguments import whole_number
-from covey.metrics.groups import Groups
+from covey.engine.validation import whole_number
+from covey.metrics.groups import ClusterMembers
 
 
 def connectivity_score(
@@ -24,7 +24,7 @@ def connectivity_score(
     2.5
     """
     space = fit_metric(X, metric, metric_params, "Connectivity").space()
-    groups = Groups.of(labels, space.n_rows, "Connectivity", least=1)
+    groups = ClusterMembers.of(labels, space.n_rows, "Connectivity", least=1)
     if not (k := min(whole_number("n_neighbors", n_neighbors), len(groups.order) - 1)):
         return 0.0
     in_row_order = np.argsort(groups.order)

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from covey.distance.choose import fit_metric
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.prim import prim
-from covey.distance.ruler import BATCH, Ruler, measure
 from covey.distance.space import Space
-from covey.engine.arguments import real_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import for_each
 from covey.engine.elementary import power
@@ -17,8 +16,9 @@ from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import if_less, lane_count, lesser, load, multiply_add, splat, store
 from covey.engine.tiles import all_rows, fill_tile, new_tile
+from covey.engine.validation import real_number
 from covey.metrics.dunn import extremes
-from covey.metrics.groups import Groups
+from covey.metrics.groups import ClusterMembers
 
 
 def dbcv_score(
@@ -47,7 +47,7 @@ def dbcv_score(
         raise InputError("DBCV needs to know how many columns the distances came from. Pass dimension.")
     dimension = real_number("dimension", len(fitted.encoded.columns) if dimension is None else dimension, strictly=True)
     space = fitted.space()
-    clusters = [rows for rows in Groups.of(labels, space.n_rows, "DBCV").members if len(rows) > 1]
+    clusters = [rows for rows in ClusterMembers.of(labels, space.n_rows, "DBCV").members if len(rows) > 1]
     if len(clusters) < 2:
         raise InputError(f"DBCV needs at least 2 clusters of 2 or more rows, but the labels hold {len(clusters)}.")
     inner, cores, sparseness = zip(*(_inside(space, rows, dimension) for rows in clusters), strict=True)
@@ -76,7 +76,7 @@ def _inside(space: Space, rows: Ints, dimension: float) -> tuple[Ints, Floats, f
 
 
 @kernel
-def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, ruler: Ruler) -> None:
+def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, ruler: CompiledMetric) -> None:
     """The mean of distance^−dimension over the other rows, to the power −1/dimension. Repeats add nothing.
 
     Powers are summed relative to the least distance so far, so that none overflows.

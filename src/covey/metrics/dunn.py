@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from covey.distance.choose import fit_metric
-from covey.distance.ruler import BATCH, Ruler, measure
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import for_each
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, if_equal, lane_count, lesser, load, splat, store
 from covey.engine.tiles import all_rows, fill_tile, new_tile
-from covey.metrics.groups import Groups
+from covey.metrics.groups import ClusterMembers
 
 
 def dunn_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> float:
@@ -27,7 +27,7 @@ def dunn_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: An
     3.5
     """
     space = fit_metric(X, metric, metric_params, "Dunn's index").space()
-    groups = Groups.of(labels, space.n_rows, "Dunn's index")
+    groups = ClusterMembers.of(labels, space.n_rows, "Dunn's index")
     widths, gaps = extremes(space.among(groups.order), groups.codes)
     separation, diameter = float(gaps.min()), float(widths.max())
     return separation / diameter if diameter else separation and np.inf
@@ -56,7 +56,7 @@ def _extremes(
     others: Floats,
     other_codes: Floats,
     cores: Floats,
-    ruler: Ruler,
+    ruler: CompiledMetric,
 ) -> None:
     lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
     tile, out, own = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 1)

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covey.columns.labels import NOISE, as_codes, sort_by_group
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
-from covey.table.labels import NOISE, as_codes, by_group
 
 
-class Groups(NamedTuple):
+class ClusterMembers(NamedTuple):
     """The rows that are not noise, cluster by cluster."""
 
     order: Ints
@@ -17,9 +17,9 @@ class Groups(NamedTuple):
     n_rows: int  # noise included
 
     @classmethod
-    def of(cls, labels: Any, n_rows: int, score: str, least: int = 2) -> "Groups":
+    def of(cls, labels: Any, n_rows: int, score: str, least: int = 2) -> "ClusterMembers":
         codes, seen = as_codes(labels, n_rows=n_rows)
-        order, sizes = by_group(codes, len(seen))[0], np.bincount(codes)
+        order, sizes = sort_by_group(codes, len(seen))[0], np.bincount(codes)
         if NOISE in seen:
             order, sizes = order[codes[order] != seen.index(NOISE)], np.delete(sizes, seen.index(NOISE))
         if len(sizes) < least:

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covey.columns.inputs import as_weights, weights_or_ones
+from covey.columns.labels import as_label_array, class_index
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted, notify
-from covey.table.inputs import as_weights, or_ones
-from covey.table.labels import as_cells, place_of
 
 
 def known_outcomes(y_true: Any, sample_weight: Any) -> tuple[Any, Ints, Floats]:
     """Every cell, and the rows that have a class and a weight, with those weights."""
-    truth = as_cells(y_true, "y_true")
+    truth = as_label_array(y_true, "y_true")
     weights, is_gap = as_weights(sample_weight, len(truth)), pd.isna(truth)
-    weights = or_ones(weights, len(truth))
+    weights = weights_or_ones(weights, len(truth))
     if not len(rows := np.flatnonzero(~is_gap & (weights > 0))):
         raise InputError("y_true holds nothing but gaps.")
     if is_gap.any():
@@ -25,7 +25,7 @@ def known_outcomes(y_true: Any, sample_weight: Any) -> tuple[Any, Ints, Floats]:
 
 def positive_place(pos_label: Any, classes: Any) -> int:
     if pos_label is not None:
-        return place_of(pos_label, classes)
+        return class_index(pos_label, classes)
     if len(classes) > 2:
         raise InputError(f"There are {len(classes)} classes. Name the one to set against the rest, as pos_label.")
     return len(classes) - 1

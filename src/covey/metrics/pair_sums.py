@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.ruler import BATCH, Ruler, measure
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import for_each, summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, lanes_of, load, multiply_add, splat, store, sum_of
 from covey.engine.tiles import add_lanes, all_rows, fill_tile, new_tile
-from covey.metrics.groups import Groups
+from covey.metrics.groups import ClusterMembers
 
 LEAST_TILES_IN_A_CLUSTER, TILES_IN_A_BLOCK = 4, 16
 
@@ -26,7 +26,7 @@ class Echo(NamedTuple):
     sums: Floats
 
 
-def mean_distances(space: Space, groups: Groups) -> tuple[Floats, Floats]:
+def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats]:
     """`space` holds the rows of `groups.order`. A row that is alone has no own mean, which is NaN."""
     n_rows, lanes, ends, sizes = space.n_rows, lanes_of(space.rows), groups.ends, groups.sizes
     own, nearest, codes = np.zeros(n_rows), np.full(n_rows, np.inf), groups.codes
@@ -64,7 +64,9 @@ def mean_distances(space: Space, groups: Groups) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _to_all(own: Floats, nearest: Floats, rows: Floats, codes: Ints, others: Floats, ends: Ints, ruler: Ruler) -> None:
+def _to_all(
+    own: Floats, nearest: Floats, rows: Floats, codes: Ints, others: Floats, ends: Ints, ruler: CompiledMetric
+) -> None:
     lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
     tile, out, sums = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty((1, lanes))
     for first in range(0, len(rows), lanes):
@@ -88,7 +90,14 @@ def _to_all(own: Floats, nearest: Floats, rows: Floats, codes: Ints, others: Flo
 
 @kernel
 def _to_later(
-    own: Floats, nearest: Floats, own_cluster: int, top: int, bottom: int, rows: Floats, ends: Ints, ruler: Ruler
+    own: Floats,
+    nearest: Floats,
+    own_cluster: int,
+    top: int,
+    bottom: int,
+    rows: Floats,
+    ends: Ints,
+    ruler: CompiledMetric,
 ) -> Floats:
     """Measure the rows from `top` to `bottom` against themselves and all later ones. Returns the echo."""
     lanes, width, picks, echo = lane_count(rows), rows.shape[1], all_rows(rows), np.zeros(len(rows))

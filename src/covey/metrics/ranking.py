@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import whole_number
+from covey.columns.labels import factorize_sorted
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
+from covey.engine.validation import whole_number
 from covey.metrics.outcomes import known_outcomes, positive_place
-from covey.table.labels import in_sorted_order
 
 
 def roc_table(y_true: Any, y_score: Any, *, pos_label: Any = None, sample_weight: Any = None) -> pd.DataFrame:
@@ -80,7 +80,7 @@ def gains_table(
 def _ranked(y_true: Any, y_score: Any, pos_label: Any, sample_weight: Any) -> tuple[Floats, Floats, Floats]:
     """Infinity and then each score, falling, with the weight of the positives and of the others that reach it."""
     truth, rows, weights = known_outcomes(y_true, sample_weight)
-    codes, classes = in_sorted_order(truth[rows])
+    codes, classes = factorize_sorted(truth[rows])
     if len(classes) < 2:
         raise InputError(f'y_true has only one class, "{classes[0]}", so there is nothing to rank it against.')
     place = positive_place(pos_label, classes)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from covey.distance.choose import Fitted, fit_metric
+from covey.columns.labels import NOISE
+from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.named import euclidean_space
 from covey.distance.space import Space
 from covey.distance.sums import medoid_of, weighted_sums
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split
-from covey.metrics.groups import Groups
-from covey.table.labels import NOISE
+from covey.metrics.groups import ClusterMembers
 
 
 def calinski_harabasz_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> float:
@@ -27,7 +27,7 @@ def calinski_harabasz_score(X: Any, labels: Any, *, metric: Any = "auto", **metr
     40.5
     """
     fitted = fit_metric(X, metric, metric_params, "The Calinski-Harabasz index")
-    groups = Groups.of(labels, fitted.n_rows, "The Calinski-Harabasz index")
+    groups = ClusterMembers.of(labels, fitted.n_rows, "The Calinski-Harabasz index")
     within, between = _within_and_between(fitted, groups)
     k, n_rows = len(groups.ends), len(groups.order)
     return float(between / (k - 1) / (within / (n_rows - k))) if within else np.inf if between else 0.0
@@ -47,7 +47,7 @@ def davies_bouldin_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_
     """
     fitted = fit_metric(X, metric, metric_params, "The Davies-Bouldin index")
     space = fitted.space()
-    groups = Groups.of(labels, space.n_rows, "The Davies-Bouldin index")
+    groups = ClusterMembers.of(labels, space.n_rows, "The Davies-Bouldin index")
     if fitted.is_flat:
         means, _, sums = _round_means(space.rows, groups)
         centres, radii = euclidean_space(means), sums / groups.sizes
@@ -64,17 +64,17 @@ def davies_bouldin_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_
     return float(np.concatenate(worst).mean())
 
 
-def sums_of_squares(fitted: Fitted, labels: Ints) -> tuple[float, float]:
+def sums_of_squares(fitted: FittedMetric, labels: Ints) -> tuple[float, float]:
     """Within and between the clusters, of which there may be only one."""
     if len(np.unique(labels[labels != NOISE])) > 1:
-        return _within_and_between(fitted, Groups.of(labels, fitted.n_rows, "The sum of squares"))
+        return _within_and_between(fitted, ClusterMembers.of(labels, fitted.n_rows, "The sum of squares"))
     space = fitted.space().among(np.flatnonzero(labels != NOISE))
     return float(
         space.rows.var(axis=0, dtype=float).sum() * space.n_rows if fitted.is_flat else _sum_of_squares(space)
     ), 0.0
 
 
-def _within_and_between(fitted: Fitted, groups: Groups) -> tuple[float, float]:
+def _within_and_between(fitted: FittedMetric, groups: ClusterMembers) -> tuple[float, float]:
     space = fitted.space()
     if fitted.is_flat:
         means, squares, _ = _round_means(space.rows, groups)
@@ -83,7 +83,7 @@ def _within_and_between(fitted: Fitted, groups: Groups) -> tuple[float, float]:
     return within, _sum_of_squares(space.among(groups.order)) - within
 
 
-def _round_means(rows: Floats, groups: Groups) -> tuple[Floats, Floats, Floats]:
+def _round_means(rows: Floats, groups: ClusterMembers) -> tuple[Floats, Floats, Floats]:
     """Each cluster's mean, measured from one row, and the sums of its squared and of its plain distances from it."""
     means, squares, sums = [], [], []
     for members in groups.members:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.labels import as_codes
 from covey.distance.choose import fit_metric
 from covey.distance.space import Space
-from covey.engine.arguments import random_generator, whole_number
 from covey.engine.arrays import Floats
-from covey.metrics.groups import Groups
+from covey.engine.validation import random_generator, whole_number
+from covey.metrics.groups import ClusterMembers
 from covey.metrics.pair_sums import mean_distances
-from covey.table.labels import as_codes
 
 
 def silhouette_samples(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> Floats:
@@ -56,7 +56,7 @@ def silhouette_score(
 
 
 def silhouettes(space: Space, labels: Any) -> Floats:
-    groups = Groups.of(labels, space.n_rows, "The silhouette")
+    groups = ClusterMembers.of(labels, space.n_rows, "The silhouette")
     own, nearest = mean_distances(space.among(groups.order), groups)
     larger, every_row = np.maximum(own, nearest), np.full(groups.n_rows, np.nan)
     every_row[groups.order] = np.divide(nearest - own, larger, np.zeros_like(own), where=larger > 0)

@@ -8,10 +8,10 @@ import numpy as np
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
 from covey.mixture.chains import smooth
-from covey.mixture.chunks import Totals
 from covey.mixture.components import Components
-from covey.mixture.passes import Weighed, expect, weigh
-from covey.mixture.problem import Problem
+from covey.mixture.e_step import SufficientStatistics
+from covey.mixture.passes import Responsibilities, e_step, responsibilities_of
+from covey.mixture.problem import MixtureProblem
 
 
 class Chain(NamedTuple):
@@ -42,17 +42,20 @@ def first_rows(lengths: Any, n_rows: int) -> Ints:
 
 @dataclass(frozen=True)
 class ChainProblem:
-    emitting: Problem
+    emitting: MixtureProblem
     is_first: Ints
     # Every step writes to these, since fresh memory would take as long to map as the step takes.
-    weighed: Weighed
+    weighed: Responsibilities
     room: Floats
 
     @classmethod
-    def of(cls, emitting: Problem, lengths: Any, count: int) -> "ChainProblem":
+    def of(cls, emitting: MixtureProblem, lengths: Any, count: int) -> "ChainProblem":
         n_rows = len(emitting.rows.values)
         return cls(
-            emitting, first_rows(lengths, n_rows), Weighed.blank(n_rows, count, True), np.empty((2, n_rows, count))
+            emitting,
+            first_rows(lengths, n_rows),
+            Responsibilities.blank(n_rows, count, True),
+            np.empty((2, n_rows, count)),
         )
 
     @property
@@ -65,14 +68,14 @@ class ChainProblem:
     def thinnest(self, chain: Chain) -> Ints:
         return self.emitting.thinnest(chain.states)
 
-    def expect(self, chain: Chain) -> tuple[tuple[Floats, Floats, Totals], float]:
+    def expect(self, chain: Chain) -> tuple[tuple[Floats, Floats, SufficientStatistics], float]:
         law, rows = self.emitting.law(unweighted(chain.states)), self.emitting.rows
-        weighed = weigh(law, rows, into=self.weighed)
+        weighed = responsibilities_of(law, rows, into=self.weighed)
         shares, log_scales, moves = smooth(weighed.shares, self.is_first, chain.starts, chain.transitions, self.room)
-        totals = expect(law, rows, lambda _, block: shares[block])[0]
+        totals = e_step(law, rows, lambda _, block: shares[block])[0]
         return (shares[self.is_first].sum(axis=0), moves, totals), float(log_scales.sum() + weighed.densities.sum())
 
-    def maximise(self, totals: tuple[Floats, Floats, Totals], old: Chain) -> Chain:
+    def maximise(self, totals: tuple[Floats, Floats, SufficientStatistics], old: Chain) -> Chain:
         firsts, moves, emitted = totals
         leaving, fixed = moves.sum(axis=1, keepdims=True), self.emitting.fixed
         transitions = np.where(leaving > 0, moves / np.maximum(leaving, 1e-300), old.transitions)

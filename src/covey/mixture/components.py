@@ -7,7 +7,7 @@ import numpy as np
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
-from covey.mixture.em import Collapse
+from covey.mixture.em import ComponentCollapse
 from covey.mixture.factors import TINY, invert_factor
 from covey.mixture.families import EXPONENTIAL, POISSON, Families
 
@@ -48,7 +48,7 @@ class Components(NamedTuple):
         return Components(weights, self.means[order], self.covariances[order], self.levels[order])
 
 
-class Law(NamedTuple):
+class LogDensity(NamedTuple):
     """A row's log density in each component, as sums that a kernel can take."""
 
     positions: Ints
@@ -61,8 +61,10 @@ class Law(NamedTuple):
     noise: Floats  # the log density of noise in each column
 
 
-def law_of(families: Families, components: Components, noise: Floats = NO_NOISE, least: Any = None) -> Law:
-    """With `least`, a variance for each normal column, a covariance that is below it or singular is a `Collapse`."""
+def log_density_of(
+    families: Families, components: Components, noise: Floats = NO_NOISE, least: Any = None
+) -> LogDensity:
+    """`least` has a variance for each normal column. A covariance below it, or singular, has collapsed."""
     # A model that joblib has mapped from disk is read-only, for which the kernels would be compiled again.
     means, covariances = np.array(components.means, order="C"), as_lines(np.array(components.covariances))
     n_joint = covariances.shape[2] if components.covariances.ndim == 3 else 0
@@ -70,13 +72,13 @@ def law_of(families: Families, components: Components, noise: Floats = NO_NOISE,
     terms = np.zeros((len(means), means.shape[1] - n_joint, 3))
     floors = np.zeros(covariances.shape[2]) if least is None else least
     if not _set_normal(offsets, whiteners, terms, covariances, families.n_inputs, floors) and least is not None:
-        raise Collapse
+        raise ComponentCollapse
     for column in range(covariances.shape[2], means.shape[1]):
         pair = _constant_and_slope(families.names[column], means[:, column], families.trials[column])
         terms[:, column - n_joint, 0], terms[:, column - n_joint, 1] = pair
     logs = np.log(np.maximum(components.levels, TINY), order="C") if components.levels.size else _NO_LEVELS
     positions, level_starts = families.positions.copy(), families.level_starts.copy()
-    return Law(positions, offsets, means, whiteners, terms, logs, level_starts, noise.copy())
+    return LogDensity(positions, offsets, means, whiteners, terms, logs, level_starts, noise.copy())
 
 
 def as_lines(covariances: Floats) -> Floats:

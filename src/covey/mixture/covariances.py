@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from covey.engine.arguments import one_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
+from covey.engine.validation import one_of
 from covey.mixture.factors import invert_factor, set_precision
 
 CODES = ("EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV")

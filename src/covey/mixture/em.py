@@ -15,11 +15,11 @@ PLAIN_STEPS = 30
 ROUNDING = 1e-15
 
 
-class Collapse(Exception):
+class ComponentCollapse(Exception):
     """A component has shrunk onto a point or a plane, where the likelihood has no bound."""
 
 
-class Model(Protocol):
+class EMModel(Protocol):
     @property
     def weight(self) -> float: ...
 
@@ -29,13 +29,13 @@ class Model(Protocol):
     def maximise(self, totals: Any, parameters: Any) -> Any: ...
 
 
-class Step(NamedTuple):
+class EMStep(NamedTuple):
     parameters: Any
     objective: float
     remaining: float  # an estimate of what the objective has still to gain
 
 
-class Run(NamedTuple):
+class EMResult(NamedTuple):
     parameters: Any
     objectives: list[float]  # from the start on
     converged: bool
@@ -45,13 +45,13 @@ class Run(NamedTuple):
     def objective(self) -> float:
         return self.objectives[-1]
 
-    def then(self, more: "Run") -> "Run":
+    def then(self, more: "EMResult") -> "EMResult":
         return more._replace(objectives=self.objectives + more.objectives[1:], history=self.history + more.history[1:])
 
 
-def follow(
-    model: Model, start: Any, tol: float, max_iter: int, record: bool = False, n_plain: int = PLAIN_STEPS
-) -> Run:
+def run_em(
+    model: EMModel, start: Any, tol: float, max_iter: int, record: bool = False, n_plain: int = PLAIN_STEPS
+) -> EMResult:
     """Step until less than `tol` a row remains to be gained. With a `tol` of 0, take `max_iter` plain steps."""
     objectives, history, least = [], [], tol * model.weight
     for step in track(islice(steps(model, start, n_plain if tol else math.inf), max_iter + 1), "Steps"):
@@ -60,10 +60,10 @@ def follow(
             history.append(step.parameters)
         if step.remaining < least:
             break
-    return Run(step.parameters, objectives, bool(step.remaining < least), history)
+    return EMResult(step.parameters, objectives, bool(step.remaining < least), history)
 
 
-def steps(model: Model, parameters: Any, n_plain: float) -> Iterator[Step]:
+def steps(model: EMModel, parameters: Any, n_plain: float) -> Iterator[EMStep]:
     """The start, and then the result of each M-step.
 
     Slow fits are sped up by SQUAREM (Varadhan and Roland 2008, doi:10.1111/j.1467-9469.2007.00585.x): after
@@ -75,7 +75,7 @@ def steps(model: Model, parameters: Any, n_plain: float) -> Iterator[Step]:
     for number in count():
         trail = [*trail[-2:], objective]
         # Just after a leap the gains fall quickly, and say little of how far there is to go.
-        yield Step(parameters, objective, max(_remaining(trail), objective - before_leap))
+        yield EMStep(parameters, objective, max(_remaining(trail), objective - before_leap))
         following, landing = model.maximise(totals, parameters), None
         if number >= n_plain and len(trail) == 3:
             before_leap = objective
@@ -110,8 +110,8 @@ def _leapt(path: Sequence[Any], length: float) -> Any:
     return np.abs(leapt) if third.min() >= 0 else leapt
 
 
-def _landing(model: Model, leapt: Any, to_beat: float) -> tuple[Any, Any, float] | None:
-    with suppress(Collapse):
+def _landing(model: EMModel, leapt: Any, to_beat: float) -> tuple[Any, Any, float] | None:
+    with suppress(ComponentCollapse):
         parameters = model.maximise(model.expect(leapt)[0], leapt)
         totals, objective = model.expect(parameters)
         if objective > to_beat:

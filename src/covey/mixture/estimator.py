@@ -5,18 +5,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from covey.cluster.limits import require_few_for_steps
-from covey.engine.arguments import one_of, random_generator, whole_number
+from covey.cluster.validation import require_few_for_steps
+from covey.columns.inputs import in_memory_only
 from covey.engine.errors import InputError
-from covey.engine.parts import total
+from covey.engine.parts import map_reduce
+from covey.engine.validation import one_of, random_generator, whole_number
+from covey.mixture.base import MixtureModel
 from covey.mixture.components import Components
-from covey.mixture.fitted import MixtureModel
-from covey.mixture.fitting import SPARE_STARTS, Posed, Stopping, solve
-from covey.mixture.given import given_array, given_covariances, given_memberships, given_probabilities, held_fixed
-from covey.mixture.passes import weigh
-from covey.mixture.problem import Problem
+from covey.mixture.fitting import SPARE_STARTS, EMStopping, MixtureSetup, solve
+from covey.mixture.initial_values import (
+    given_covariances,
+    given_memberships,
+    held_fixed,
+    initial_array,
+    initial_probabilities,
+)
+from covey.mixture.passes import responsibilities_of
+from covey.mixture.problem import MixtureProblem
 from covey.mixture.starts import KINDS, Start, Starts, softened
-from covey.table.inputs import needs_every_row
 
 STARTING_OPTIONS: dict[str, tuple[str, ...]] = {
     "weights": ("weights_init",),
@@ -37,7 +43,7 @@ class FittedByEM(MixtureModel):
     means_init: Any
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        count, stopping = whole_number("n_components", self.n_components), Stopping.of(self)
+        count, stopping = whole_number("n_components", self.n_components), EMStopping.of(self)
         kind, rng = one_of("init_params", self.init_params, KINDS), random_generator(self.random_state)
         n_starts = self._usual_starts if self.n_init == "auto" else whole_number("n_init", self.n_init)
         posed, problem = self._pose(X, sample_weight, count)
@@ -61,19 +67,19 @@ class FittedByEM(MixtureModel):
         self._keep(X, posed, problem, run, collapsed, is_numbered=bool(own or given))
         return self
 
-    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[Posed, Problem]:
+    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         raise NotImplementedError
 
-    def _own_start(self, posed: Posed, count: int, given: dict[str, Any]) -> Start | None:
+    def _own_start(self, posed: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
         """The one start that the caller's memberships or means make."""
         if self.memberships_init is not None:
             if posed.sheet.in_parts:
-                raise needs_every_row("memberships_init", "means_init and the usual starts")
+                raise in_memory_only("memberships_init", "means_init and the usual starts")
             n_rows, has_noise = len(posed.encoded.values), bool(len(posed.problem.noise))
             shares = given_memberships(self.memberships_init, n_rows, count, has_noise)
             shares = shares if posed.counting is None else shares[posed.counting]
 
-            def from_shares(problem: Problem) -> Components:
+            def from_shares(problem: MixtureProblem) -> Components:
                 start = replace(problem, rows=posed.problem.rows).from_memberships(shares, count)
                 return (start if shares.ndim == 2 else softened(problem, start))._replace(**given)
 
@@ -81,15 +87,15 @@ class FittedByEM(MixtureModel):
         return (lambda problem: round_means(problem, count, given)) if "means" in given else None
 
 
-def given_parts(estimator: Any, posed: Posed, problem: Problem, count: int) -> dict[str, Any]:
+def given_parts(estimator: Any, posed: MixtureSetup, problem: MixtureProblem, count: int) -> dict[str, Any]:
     """The fields of `Components` that the estimator's options give."""
     given, every, own = {}, posed.families, problem.families
     if getattr(estimator, "weights_init", None) is not None:
-        given["weights"] = given_probabilities(
+        given["weights"] = initial_probabilities(
             "weights_init", estimator.weights_init, (count + bool(len(problem.noise)),)
         )
     if estimator.means_init is not None:
-        means = given_array("means_init", estimator.means_init, (count, every.n_numbers))[:, posed.places]
+        means = initial_array("means_init", estimator.means_init, (count, every.n_numbers))[:, posed.places]
         others = means[:, own.n_normal :]
         if ((others <= 0) | (others >= own.trials[own.n_normal : own.n_numbers])).any():
             raise InputError("In means_init, counts and waits need a mean above 0, and below any number of trials.")
@@ -105,7 +111,7 @@ def given_parts(estimator: Any, posed: Posed, problem: Problem, count: int) -> d
     return given
 
 
-def round_means(problem: Problem, count: int, given: dict[str, Any]) -> Components:
+def round_means(problem: MixtureProblem, count: int, given: dict[str, Any]) -> Components:
     """A start at given means. What else is not given comes from the rows nearest to each."""
     n_weights = count + bool(len(problem.noise))
     start = problem.overall.picked(np.zeros(count, int))._replace(weights=np.full(n_weights, 1 / n_weights))
@@ -113,7 +119,9 @@ def round_means(problem: Problem, count: int, given: dict[str, Any]) -> Componen
     if "covariances" in given:
         return start
     law = problem.law(start)
-    sizes = total(problem.rows, lambda rows: np.bincount(weigh(law, rows).labels, minlength=n_weights))
+    sizes = map_reduce(
+        problem.rows, lambda rows: np.bincount(responsibilities_of(law, rows).labels, minlength=n_weights)
+    )
     if sizes.min() <= 2 * problem.families.n_normal:
         return start
     return softened(problem, problem.from_memberships(law, count, given.get("means")))._replace(**given)

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from covey.engine.arguments import one_of, whole_number
+from covey.columns.column import CATEGORY, DATE, NUMBER, ORDERED, Column
+from covey.columns.inputs import as_frame
+from covey.columns.kinds import column_name
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify
 from covey.engine.storable import storable
-from covey.table.columns import CATEGORY, DATE, NUMBER, ORDERED, Column
-from covey.table.inputs import as_frame
-from covey.table.kinds import column_name
-from covey.table.schema import Encoded
+from covey.engine.validation import one_of, whole_number
 
 NORMAL, POISSON, EXPONENTIAL, BINOMIAL = "normal", "poisson", "exponential", "binomial"
 BERNOULLI, CATEGORICAL = "bernoulli", "categorical"
@@ -66,7 +66,7 @@ class Families(NamedTuple):
         starts = self.level_starts
         return np.repeat(np.add.reduceat(levels, starts[:-1], axis=1), np.diff(starts), axis=1)
 
-    def check(self, encoded: Encoded) -> None:
+    def check(self, encoded: EncodedTable) -> None:
         """Refuse a cell that its column's family cannot give."""
         for position, name, trials in self._counted():
             values = encoded.values[:, position]
@@ -98,7 +98,7 @@ class Families(NamedTuple):
         return list(zip(self.positions, self.names, self.trials, strict=True))[self.n_normal : self.n_numbers]
 
 
-def asked_families(table: Any, families: Any) -> dict[str, tuple[str, float]]:
+def requested_families(table: Any, families: Any) -> dict[str, tuple[str, float]]:
     """The `families` argument by column name, with each column's number of trials."""
     if families is None:
         return {}
@@ -128,7 +128,7 @@ def kinds_for(table: Any, asked: Mapping[str, tuple[str, float]]) -> dict[str, s
 
 
 def choose_families(
-    encoded: Encoded, asked: Mapping[str, tuple[str, float]], inputs: Any = None, finds_flags: bool = True
+    encoded: EncodedTable, asked: Mapping[str, tuple[str, float]], inputs: Any = None, finds_flags: bool = True
 ) -> Families:
     """Unless another is asked for, levels are categorical, a column of 0 and 1 is Bernoulli, and numbers are normal."""
     names = [column.name for column in encoded.columns]

@@ -8,36 +8,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covey.cluster.limits import counting_part, require_distinct_rows
 from covey.cluster.sampling import every_nth
-from covey.engine.arguments import real_number, whole_number
+from covey.cluster.validation import require_distinct_rows, usable_part
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset, DatasetPart
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
-from covey.engine.parts import each_by, held, mapped, total
+from covey.engine.parts import map_parts, map_reduce, merge_each, persist
+from covey.engine.validation import real_number, whole_number
 from covey.mixture.covariances import code_of
-from covey.mixture.em import PLAIN_STEPS, Collapse, Model, Run, follow
+from covey.mixture.em import PLAIN_STEPS, ComponentCollapse, EMModel, EMResult, run_em
 from covey.mixture.families import Families
-from covey.mixture.passes import Rows
+from covey.mixture.passes import MixtureRows
 from covey.mixture.prior import prior_of
-from covey.mixture.problem import Problem, overall_of
+from covey.mixture.problem import MixtureProblem, overall_of
 from covey.mixture.starts import MOST_ROWS, TRIAL_STEPS, TRIAL_TOL, Start, Starts, trials
-from covey.table.scatter import Scatter
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Piece, Sheet
+from covey.stats.scatter import Scatter
 
 SPARE_STARTS = 5
 
 
-class Posed(NamedTuple):
+class MixtureSetup(NamedTuple):
     schema: Schema
-    sheet: Sheet
+    sheet: Dataset
     counting: Any  # a mask of the rows that count, or None if all do
     families: Families  # with the columns that never vary, which the problem leaves out
     constants: Floats  # the mean of each of its numbers
-    problem: Problem
+    problem: MixtureProblem
 
     @property
-    def encoded(self) -> Encoded:
+    def encoded(self) -> EncodedTable:
         return self.sheet.outline
 
     @property
@@ -53,7 +53,7 @@ class Posed(NamedTuple):
             np.sort(self.families.positions[: self.families.n_numbers]), own.positions[: own.n_numbers]
         )
 
-    def modelled(self, covariance_type: Any, count: int, prior: Any = False) -> Problem:
+    def modelled(self, covariance_type: Any, count: int, prior: Any = False) -> MixtureProblem:
         problem = replace(self.problem, code=code_of(covariance_type, self.families.n_normal))
         if not problem.families.n_normal:
             return replace(problem, code="VVI")
@@ -63,25 +63,25 @@ class Posed(NamedTuple):
         return replace(problem, prior=prior_of(prior, scatter, problem.code, count))
 
 
-class Stopping(NamedTuple):
+class EMStopping(NamedTuple):
     tol: float
     max_iter: int
     record: bool = False
 
     @classmethod
-    def of(cls, estimator: Any) -> "Stopping":
+    def of(cls, estimator: Any) -> "EMStopping":
         tol, max_iter = real_number("tol", estimator.tol), whole_number("max_iter", estimator.max_iter, least=0)
         return cls(tol, max_iter, bool(getattr(estimator, "record_steps", False)))
 
 
-def pose(schema: Schema, sheet: Sheet, families: Families, count: int, ridge: Any = 0) -> Posed:
-    def checked(piece: Piece) -> Piece:
+def set_up_mixture(schema: Schema, sheet: Dataset, families: Families, count: int, ridge: Any = 0) -> MixtureSetup:
+    def checked(piece: DatasetPart) -> DatasetPart:
         families.check(piece.encoded)
         return piece
 
     sheet, ridge = sheet.map(checked).held(), real_number("reg_covar", ridge)
-    require_distinct_rows(kept_rows := counting_part(sheet), count)
-    rows, encoded = held(mapped(kept_rows.pieces, Rows.of), is_cheap=True), sheet.outline
+    require_distinct_rows(kept_rows := usable_part(sheet), count)
+    rows, encoded = persist(map_parts(kept_rows.pieces, MixtureRows.of), is_cheap=True), sheet.outline
     counting = None if sheet.in_parts else kept_rows.pieces.mask
     overall, is_constant = overall_of(rows, families)
     kept, constants = families, overall.means[0]
@@ -91,16 +91,16 @@ def pose(schema: Schema, sheet: Sheet, families: Families, count: int, ridge: An
         notify(f"The density leaves out {names}: a column with one value has no variance to fit.")
         kept = families.without(positions)
         overall = overall_of(rows, kept)[0]
-    return Posed(schema, sheet, counting, families, constants, Problem(rows, kept, overall, ridge=ridge))
+    return MixtureSetup(schema, sheet, counting, families, constants, MixtureProblem(rows, kept, overall, ridge=ridge))
 
 
-def with_floors(problem: Problem) -> Problem:
+def with_floors(problem: MixtureProblem) -> MixtureProblem:
     """Suit a problem to columns that repeat a few values.
 
     A number recorded in steps of h is uncertain by a variance of h²/12, so no component may claim less. That
     keeps the likelihood bounded when all of a component's rows have one value.
     """
-    rows, families, floors = Rows(*every_nth(problem.rows, MOST_ROWS)), problem.families, []
+    rows, families, floors = MixtureRows(*every_nth(problem.rows, MOST_ROWS)), problem.families, []
     for position in families.positions[: families.n_normal]:
         known = rows.picked(~np.isnan(rows.values[:, position]))
         values = np.unique(known.values[:, position]).astype(float)
@@ -108,7 +108,7 @@ def with_floors(problem: Problem) -> Problem:
     return replace(problem, floors=np.minimum(floors, problem.overall.covariances[0] / 2))
 
 
-def with_noise(posed: Posed, noise: Any) -> Posed:
+def with_noise(posed: MixtureSetup, noise: Any) -> MixtureSetup:
     """Noise is even over the smaller of two boxes: along the columns, and along the principal axes, as in mclust."""
     if noise is None or noise is False:
         return posed
@@ -125,27 +125,27 @@ def with_noise(posed: Posed, noise: Any) -> Posed:
     return posed._replace(problem=replace(posed.problem, noise=densities))
 
 
-def _scatter(problem: Problem) -> Scatter:
+def _scatter(problem: MixtureProblem) -> Scatter:
     positions = problem.families.positions
-    return total(problem.rows, lambda rows: Scatter.of(rows.values[:, positions], rows.weights), Scatter.merge)
+    return map_reduce(problem.rows, lambda rows: Scatter.of(rows.values[:, positions], rows.weights), Scatter.merge)
 
 
-def _sides(problem: Problem, axes: Floats | None) -> Floats:
+def _sides(problem: MixtureProblem, axes: Floats | None) -> Floats:
     """Of the box round the rows, along the columns or along other axes."""
     positions = problem.families.positions
 
-    def ends(rows: Rows) -> tuple[Floats, Floats]:
+    def ends(rows: MixtureRows) -> tuple[Floats, Floats]:
         values = rows.values[:, positions].astype(float)
         values = values if axes is None else values @ axes
         return np.fmin.reduce(values), np.fmax.reduce(values)
 
-    least, most = total(problem.rows, ends, each_by(np.fmin, np.fmax))
+    least, most = map_reduce(problem.rows, ends, merge_each(np.fmin, np.fmax))
     return most - least
 
 
 def best_run(
-    problem: Model, sample: Problem | None, starts: Sequence[Callable[[Any], Any]], stopping: Stopping
-) -> Run | None:
+    problem: EMModel, sample: MixtureProblem | None, starts: Sequence[Callable[[Any], Any]], stopping: EMStopping
+) -> EMResult | None:
     """Race the starts, on the sample if there is one, and finish the best that does not collapse."""
     tol, max_iter, record = stopping
     firsts = [partial(start, problem) for start in starts]
@@ -153,19 +153,19 @@ def best_run(
         return next(iter(trials(problem, firsts, *stopping)), None)
     for trial in trials(sample or problem, firsts, tol and max(tol, TRIAL_TOL), min(max_iter, TRIAL_STEPS), record):
         done = len(trial.objectives) - 1
-        with suppress(Collapse):
-            rest = follow(problem, trial.parameters, tol, max_iter - done * (not sample), record, PLAIN_STEPS - done)
+        with suppress(ComponentCollapse):
+            rest = run_em(problem, trial.parameters, tol, max_iter - done * (not sample), record, PLAIN_STEPS - done)
             return rest if sample else trial.then(rest)
     return None
 
 
 def solve(
-    problem: Any, source: Starts | None, starts: Sequence[Start], stopping: Stopping, spares: Callable[[], Any] = list
-) -> tuple[Run, Ints]:
+    problem: Any, source: Starts | None, starts: Sequence[Start], stopping: EMStopping, spares: Callable[[], Any] = list
+) -> tuple[EMResult, Ints]:
     """The best run, and its collapsed components. Those are none unless every start collapsed, the spares too."""
     sample = None if source is None or source.is_whole else source.on_sample(problem)
     if run := best_run(problem, sample, starts, stopping) or best_run(problem, sample, spares(), stopping):
         return run, np.empty(0, int)
     rescued = problem.rescued()
-    run = follow(rescued, starts[0](rescued), *stopping)
+    run = run_em(rescued, starts[0](rescued), *stopping)
     return run, rescued.thinnest(run.parameters)

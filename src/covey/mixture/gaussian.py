@@ -7,14 +7,14 @@ import numpy as np
 from covey.cluster.base import method
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
-from covey.mixture.components import Components, law_of
+from covey.estimator.base import NUMBERS
+from covey.mixture.components import Components, log_density_of
 from covey.mixture.covariances import SCIKIT_LEARN_NAMES
 from covey.mixture.estimator import FittedByEM
 from covey.mixture.families import all_normal
-from covey.mixture.fitting import Posed, pose, with_noise
-from covey.mixture.problem import Problem
+from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_noise
+from covey.mixture.problem import MixtureProblem
 from covey.mixture.starts import Start
-from covey.table.estimator import NUMBERS
 
 
 @method("gaussian-mixture")
@@ -130,7 +130,7 @@ class GaussianMixture(FittedByEM):
         self._require_fit()
         roots, kept = np.zeros_like(self._whole.matrices), self._families.positions
         joint = self._components._replace(covariances=self._components.matrices)
-        roots[:, kept[:, None], kept] = law_of(self._families, joint).whiteners.swapaxes(1, 2)
+        roots[:, kept[:, None], kept] = log_density_of(self._families, joint).whiteners.swapaxes(1, 2)
         return self._as_named(roots).astype(self.means_.dtype)
 
     @property
@@ -138,13 +138,13 @@ class GaussianMixture(FittedByEM):
         roots = self.precisions_cholesky_
         return roots**2 if self._form in ("diag", "spherical") else roots @ np.swapaxes(roots, -1, -2)
 
-    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[Posed, Problem]:
+    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         schema, sheet = self._learn_sheet(X, sample_weight)
-        posed = pose(schema, sheet, all_normal(len(schema.kept)), count, self.reg_covar)
+        posed = set_up_mixture(schema, sheet, all_normal(len(schema.kept)), count, self.reg_covar)
         posed = with_noise(posed, self.noise)
         return posed, posed.modelled(self.covariance_type, count, self.prior)
 
-    def _own_start(self, posed: Posed, count: int, given: dict[str, Any]) -> Start | None:
+    def _own_start(self, posed: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
         if not (self.warm_start and self.__sklearn_is_fitted__()):
             return super()._own_start(posed, count, given)
         last, problem = self._components, posed.problem

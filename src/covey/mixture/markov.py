@@ -7,22 +7,22 @@ from typing import Any, Self
 import numpy as np
 
 from covey.cluster.base import by_falling_size, method, renumbered
-from covey.engine.arguments import one_of, random_generator, whole_number
+from covey.columns.inputs import as_table, as_weights
+from covey.columns.schema import EncodedTable
+from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
+from covey.engine.validation import one_of, random_generator, whole_number
+from covey.mixture.base import MixtureModel
 from covey.mixture.baum_welch import Chain, ChainProblem, first_rows, unweighted
 from covey.mixture.chains import likeliest_path, smooth, walk
-from covey.mixture.components import law_of
+from covey.mixture.components import log_density_of
 from covey.mixture.estimator import STARTING_OPTIONS, given_parts, round_means
-from covey.mixture.families import asked_families, choose_families, kinds_for
-from covey.mixture.fitted import MixtureModel
-from covey.mixture.fitting import Posed, Stopping, pose, solve, with_floors
-from covey.mixture.given import given_array, given_probabilities, held_fixed
-from covey.mixture.passes import Rows, Weighed, weigh
+from covey.mixture.families import choose_families, kinds_for, requested_families
+from covey.mixture.fitting import EMStopping, MixtureSetup, set_up_mixture, solve, with_floors
+from covey.mixture.initial_values import held_fixed, initial_array, initial_probabilities
+from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
 from covey.mixture.starts import KINDS, Start, Starts
-from covey.table.inputs import as_table, as_weights
-from covey.table.schema import Encoded
-from covey.table.sheet import Sheet
 
 USUAL_STARTS = 5
 _FIXABLE = {"startprob": ("startprob_init",), "transmat": ("transmat_init",)} | {
@@ -109,14 +109,14 @@ class HiddenMarkov(MixtureModel):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None) -> Self:
-        count, stopping, table = whole_number("n_components", self.n_components), Stopping.of(self), as_table(X)
+        count, stopping, table = whole_number("n_components", self.n_components), EMStopping.of(self), as_table(X)
         _refuse_strays(len(table), y, sample_weight)
-        asked = asked_families(table, self.families)
+        asked = requested_families(table, self.families)
         schema, encoded = self._learn(table, kinds_for(table, asked))
-        posed = pose(schema, Sheet.whole(encoded), choose_families(encoded, asked), count, self.reg_covar)
+        posed = set_up_mixture(schema, Dataset.whole(encoded), choose_families(encoded, asked), count, self.reg_covar)
         mixture = replace(with_floors(posed.modelled(self.covariance_type, count)), fixed=held_fixed(self, _FIXABLE))
         # A row of gaps still takes a step of the chain.
-        emitting = replace(mixture, rows=Rows(encoded.values, has_gaps=encoded.has_gaps))
+        emitting = replace(mixture, rows=MixtureRows(encoded.values, has_gaps=encoded.has_gaps))
         problem = ChainProblem.of(emitting, lengths, count)
         run, collapsed = solve(problem, None, self._starts(posed._replace(problem=mixture), count), stopping)
         n_parameters = problem.count_parameters(count)
@@ -181,18 +181,18 @@ class HiddenMarkov(MixtureModel):
         _refuse_strays(len(encoded.values), None, sample_weight)
         return self._criteria(*self._judge(encoded, self._weigh(encoded, lengths=lengths), None))
 
-    def _starts(self, posed: Posed, count: int) -> list[Any]:
+    def _starts(self, posed: MixtureSetup, count: int) -> list[Any]:
         mixture, rng = posed.problem, random_generator(self.random_state)
         given = given_parts(self, posed, mixture, count)
         chain: dict[str, Any] = {}
         if self.levels_init is not None:
-            given["levels"] = given_array("levels_init", self.levels_init, (count, mixture.families.level_starts[-1]))
+            given["levels"] = initial_array("levels_init", self.levels_init, (count, mixture.families.level_starts[-1]))
             for levels in np.split(given["levels"], mixture.families.level_starts[1:], axis=1)[:-1]:
-                given_probabilities("Each column's levels_init", levels, levels.shape)
+                initial_probabilities("Each column's levels_init", levels, levels.shape)
         if self.startprob_init is not None:
-            chain["starts"] = given_probabilities("startprob_init", self.startprob_init, (count,))
+            chain["starts"] = initial_probabilities("startprob_init", self.startprob_init, (count,))
         if self.transmat_init is not None:
-            chain["transitions"] = given_probabilities("transmat_init", self.transmat_init, (count, count))
+            chain["transitions"] = initial_probabilities("transmat_init", self.transmat_init, (count, count))
         starts: list[Start] = [partial(round_means, count=count, given=given)]
         if not given.keys() & {"means", "levels"}:
             n_starts = USUAL_STARTS if self.n_init == "auto" else whole_number("n_init", self.n_init)
@@ -206,24 +206,24 @@ class HiddenMarkov(MixtureModel):
 
         return [partial(begin, number) for number in range(len(starts))]
 
-    def _hold(self, posed: Posed, chain: Chain) -> None:
+    def _hold(self, posed: MixtureSetup, chain: Chain) -> None:
         self._set_components(posed, posed.problem.families, chain.states)
         self.startprob_, self.transmat_ = chain.starts, chain.transitions
 
-    def _emitted(self, encoded: Encoded, lengths: Any) -> tuple[Weighed, tuple[Ints, Floats, Floats]]:
-        count, law = len(self._components.means), law_of(self._families, unweighted(self._components))
-        starts = given_probabilities("startprob_", self.startprob_, (count,))
+    def _emitted(self, encoded: EncodedTable, lengths: Any) -> tuple[Responsibilities, tuple[Ints, Floats, Floats]]:
+        count, law = len(self._components.means), log_density_of(self._families, unweighted(self._components))
+        starts = initial_probabilities("startprob_", self.startprob_, (count,))
         chain = (
             first_rows(lengths, len(encoded.values)),
             starts,
-            given_probabilities("transmat_", self.transmat_, (count, count)),
+            initial_probabilities("transmat_", self.transmat_, (count, count)),
         )
-        return weigh(law, Rows(encoded.values, has_gaps=encoded.has_gaps), keep_shares=True), chain
+        return responsibilities_of(law, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares=True), chain
 
-    def _weigh(self, encoded: Encoded, keep_shares: bool = False, lengths: Any = None) -> Weighed:
+    def _weigh(self, encoded: EncodedTable, keep_shares: bool = False, lengths: Any = None) -> Responsibilities:
         emitted, chain = self._emitted(encoded, lengths)
         (shares, log_scales, _), path = smooth(emitted.shares, *chain), likeliest_path(emitted.shares, *chain)[0]
-        return Weighed(path, shares[np.arange(len(path)), path], emitted.densities + log_scales, shares)
+        return Responsibilities(path, shares[np.arange(len(path)), path], emitted.densities + log_scales, shares)
 
     def _draw_sources(self, count: int, rng: np.random.Generator) -> Ints:
         return walk(rng.random(count), self.startprob_, self.transmat_)

@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from covey.cluster.base import method
+from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.errors import InputError
-from covey.engine.parts import held, mapped
+from covey.engine.parts import map_parts, persist
 from covey.mixture.estimator import FittedByEM
-from covey.mixture.families import asked_families, choose_families, kinds_for
-from covey.mixture.fitting import Posed, pose, with_floors
-from covey.mixture.problem import Problem
+from covey.mixture.families import choose_families, kinds_for, requested_families
+from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_floors
+from covey.mixture.problem import MixtureProblem
 from covey.mixture.starts import merged
-from covey.table.streamed import as_source, outline_of
 
 
 @method("mixture")
@@ -105,16 +105,16 @@ class Mixture(FittedByEM):
         self.random_state = random_state
         self.record_steps = record_steps
 
-    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[Posed, Problem]:
-        table = outline_of(source := as_source(X))
-        asked = asked_families(table, self.families)
+    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[MixtureSetup, MixtureProblem]:
+        table = prototype_of(source := as_source(X))
+        asked = requested_families(table, self.families)
         schema, sheet = self._learn_sheet(source, sample_weight, kinds=kinds_for(table, asked))
         families = choose_families(sheet.outline, asked, self.inputs)
         if families.n_inputs and (self.covariance_type not in ("diag", "full") or "means" in (self.fixed or ())):
             raise InputError("With inputs, each component has a regression of its own. Drop covariance_type and fixed.")
-        posed = pose(schema, sheet, families, count, self.reg_covar)
+        posed = set_up_mixture(schema, sheet, families, count, self.reg_covar)
         problem = posed.modelled("full" if families.n_inputs else self.covariance_type, count)
         # With no normal column many rows are alike, and EM need see each pattern only once.
         return posed, with_floors(problem) if families.n_normal else replace(
-            problem, rows=held(mapped(problem.rows, merged))
+            problem, rows=persist(map_parts(problem.rows, merged))
         )

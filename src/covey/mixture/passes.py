@@ -6,57 +6,68 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covey.columns.inputs import NO_WEIGHTS
+from covey.dataset.dataset import DatasetPart, total_weight
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
-from covey.engine.parts import Parts, each_by
-from covey.mixture.chunks import CHUNK, DENSITIES, Totals, add_up, gather, log_densities, new_chunk, share_out
-from covey.mixture.components import Law
-from covey.table.inputs import NO_WEIGHTS
-from covey.table.sheet import Piece, weight_of
+from covey.engine.parts import Parts, merge_each
+from covey.mixture.components import LogDensity
+from covey.mixture.e_step import (
+    CHUNK,
+    DENSITIES,
+    SufficientStatistics,
+    add_up,
+    gather,
+    log_densities,
+    new_chunk,
+    share_out,
+)
 
 _NO_SHARES = frozen(np.empty((0, 0)))
 
 
-class Rows(NamedTuple):
+class MixtureRows(NamedTuple):
     values: Floats
     weights: Floats = NO_WEIGHTS
     has_gaps: bool = True
 
     @classmethod
-    def of(cls, piece: Piece) -> "Rows":
+    def of(cls, piece: DatasetPart) -> "MixtureRows":
         return cls(piece.values, piece.weights, piece.encoded.has_gaps)
 
     @property
     def weight(self) -> float:
-        return weight_of(self)
+        return total_weight(self)
 
-    def picked(self, rows: Ints) -> "Rows":
+    def picked(self, rows: Ints) -> "MixtureRows":
         weights = frozen(self.weights[rows]) if len(self.weights) else NO_WEIGHTS
-        return Rows(frozen(self.values[rows]), weights, self.has_gaps)
+        return MixtureRows(frozen(self.values[rows]), weights, self.has_gaps)
 
 
-class Weighed(NamedTuple):
+class Responsibilities(NamedTuple):
     labels: Ints  # the likeliest component, where the noise is one after the last
     highest: Floats  # its share
     densities: Floats  # in logarithms, less `Families.log_base`
     shares: Floats  # empty unless they were asked for
 
     @classmethod
-    def blank(cls, n_rows: int, count: int, keep_shares: bool) -> "Weighed":
+    def blank(cls, n_rows: int, count: int, keep_shares: bool) -> "Responsibilities":
         return cls(
             np.empty(n_rows, np.int32), np.empty(n_rows), np.empty(n_rows), np.empty((n_rows * keep_shares, count))
         )
 
 
-def expect(law: Law, rows: Any, given: Callable[[Rows, slice], Floats] | None = None) -> tuple[Totals, float]:
+def e_step(
+    law: LogDensity, rows: Any, given: Callable[[MixtureRows, slice], Floats] | None = None
+) -> tuple[SufficientStatistics, float]:
     """The totals and the log-likelihood. If a block's shares are `given`, the law supplies only the centres."""
-    merge = each_by(Totals.merge, operator.add)
+    merge = merge_each(SufficientStatistics.merge, operator.add)
     if isinstance(rows, Parts):
-        return rows.total(lambda part: expect(law, part, given), merge)
+        return rows.total(lambda part: e_step(law, part, given), merge)
 
-    def task(block: slice) -> tuple[Totals, float]:
-        totals, shares = Totals.blank(law), frozen(given(rows, block), float) if given else _NO_SHARES
+    def task(block: slice) -> tuple[SufficientStatistics, float]:
+        totals, shares = SufficientStatistics.blank(law), frozen(given(rows, block), float) if given else _NO_SHARES
         return totals, _total(
             totals, law, frozen(rows.values[block], float), rows.weights[block], shares, rows.has_gaps
         )
@@ -64,7 +75,7 @@ def expect(law: Law, rows: Any, given: Callable[[Rows, slice], Floats] | None = 
     return summarise(task, _blocks(law, rows), merge)
 
 
-def all_in_one(_: Rows, block: slice) -> Floats:
+def all_in_one(_: MixtureRows, block: slice) -> Floats:
     """The shares under a law of one component."""
     return np.ones((block.stop - block.start, 1))
 
@@ -73,24 +84,28 @@ def first_known(first: Floats, later: Floats) -> Floats:
     return np.where(np.isnan(first), later, first)
 
 
-def weigh(law: Law, rows: Rows, keep_shares: bool = False, into: Weighed | None = None) -> Weighed:
-    weighed = into or Weighed.blank(len(rows.values), len(law.offsets), keep_shares)
+def responsibilities_of(
+    law: LogDensity, rows: MixtureRows, keep_shares: bool = False, into: Responsibilities | None = None
+) -> Responsibilities:
+    weighed = into or Responsibilities.blank(len(rows.values), len(law.offsets), keep_shares)
 
     def task(block: slice) -> None:
-        part = Weighed(*(each[block] for each in weighed))
+        part = Responsibilities(*(each[block] for each in weighed))
         _weigh(part, law, frozen(rows.values[block], float), NO_WEIGHTS, rows.has_gaps)
 
     for_each(task, _blocks(law, rows))
     return weighed
 
 
-def _blocks(law: Law, rows: Rows) -> list[slice]:
+def _blocks(law: LogDensity, rows: MixtureRows) -> list[slice]:
     work = law.whiteners.size * (8 if rows.has_gaps else 1) + len(law.offsets) * (4 * len(law.positions) + 20)
     return split(len(rows.values), work / 2, CHUNK)
 
 
 @kernel
-def _total(totals: Totals, law: Law, rows: Floats, weights: Floats, given: Floats, has_gaps: bool) -> float:
+def _total(
+    totals: SufficientStatistics, law: LogDensity, rows: Floats, weights: Floats, given: Floats, has_gaps: bool
+) -> float:
     chunk, likelihood = new_chunk(law, has_gaps), 0.0
     for first in range(0, len(rows), CHUNK):
         count = min(CHUNK, len(rows) - first)
@@ -111,7 +126,7 @@ def _total(totals: Totals, law: Law, rows: Floats, weights: Floats, given: Float
 
 
 @kernel
-def _weigh(weighed: Weighed, law: Law, rows: Floats, weights: Floats, has_gaps: bool) -> None:
+def _weigh(weighed: Responsibilities, law: LogDensity, rows: Floats, weights: Floats, has_gaps: bool) -> None:
     chunk = new_chunk(law, has_gaps)
     shares = chunk.shares
     for first in range(0, len(rows), CHUNK):

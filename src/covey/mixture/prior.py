@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covey.engine.arguments import one_of, real_number
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
+from covey.engine.validation import one_of, real_number
 from covey.mixture.components import Components
 from covey.mixture.covariances import is_diagonal
-from covey.mixture.given import given_array, require_positive_definite
-from covey.table.scatter import Scatter
+from covey.mixture.initial_values import initial_array, require_positive_definite
+from covey.stats.scatter import Scatter
 
 _ONE_COVARIANCE = ("EII", "EEI", "EEE")
 
@@ -54,7 +54,7 @@ def prior_of(asked: Any, table: Scatter, code: str, n_components: int) -> Prior:
         scale = np.diag(spreads**2)
     scale = scale / n_components ** (2 / width)
     if "scale" in given:
-        scale = given_array("The prior's scale", given["scale"], (width, width), ())
+        scale = initial_array("The prior's scale", given["scale"], (width, width), ())
         scale = scale if scale.ndim else scale * np.eye(width)
         require_positive_definite("The prior's scale", scale[None])
     size = dof + width + 1
@@ -63,5 +63,5 @@ def prior_of(asked: Any, table: Scatter, code: str, n_components: int) -> Prior:
         scale, size = np.full((1, width), scale.trace() / width / spread_over), (dof + 2) / spread_over
     sharers = n_components if code in _ONE_COVARIANCE else 1
     shrinkage = real_number("The prior's shrinkage", given.get("shrinkage", 0.01))
-    mean = given_array("The prior's mean", given.get("mean", table.mean), (width,))
+    mean = initial_array("The prior's mean", given.get("mean", table.mean), (width,))
     return Prior(mean, shrinkage, np.ascontiguousarray(scale / sharers), size / sharers + (shrinkage > 0))

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from covey.dataset.dataset import total_weight
 from covey.engine.arrays import Floats, Ints
-from covey.engine.parts import fact, total
-from covey.mixture.chunks import Totals
-from covey.mixture.components import NO_NOISE, Components, Law, as_lines, law_of
+from covey.engine.parts import cached_reduce, map_reduce
+from covey.mixture.components import NO_NOISE, Components, LogDensity, as_lines, log_density_of
 from covey.mixture.covariances import FIRST_ROUNDS, LATER_ROUNDS, count_parameters, first_hint, is_diagonal
-from covey.mixture.em import Collapse
+from covey.mixture.e_step import SufficientStatistics
+from covey.mixture.em import ComponentCollapse
 from covey.mixture.factors import TINY
 from covey.mixture.families import EXPONENTIAL, NORMAL, Families
-from covey.mixture.maximise import Rules, update_numbers
-from covey.mixture.passes import Rows, all_in_one, expect, first_known, weigh
+from covey.mixture.m_step import MStepOptions, update_numbers
+from covey.mixture.passes import MixtureRows, all_in_one, e_step, first_known, responsibilities_of
 from covey.mixture.prior import Prior
-from covey.table.sheet import weight_of
 
 # As shares of the whole table's: a component with less variance has collapsed, and one with less weight is empty.
 LEAST_VARIANCE, LEAST_WEIGHT = 1e-20, 1e-14
@@ -26,8 +26,8 @@ RESCUE = 1e-6
 
 
 @dataclass(frozen=True)
-class Problem:
-    rows: Any  # `Rows`, or `Parts` of them
+class MixtureProblem:
+    rows: Any  # `MixtureRows`, or `Parts` of them
     families: Families
     overall: Components  # of the table as one component, with a diagonal covariance
     code: str = "VVI"
@@ -41,9 +41,9 @@ class Problem:
 
     @property
     def weight(self) -> float:
-        return fact(self.rows, weight_of)
+        return cached_reduce(self.rows, total_weight)
 
-    def rescued(self, share: float = RESCUE) -> "Problem":
+    def rescued(self, share: float = RESCUE) -> "MixtureProblem":
         return replace(self, ridge=self.ridge + share * self.overall.covariances[0], may_collapse=False)
 
     def thinnest(self, components: Components) -> Ints:
@@ -53,17 +53,17 @@ class Problem:
         least[components.weights[: len(least)] < RESCUE / self.weight] = 0
         return np.flatnonzero(least <= max(10 * RESCUE, least.min()))
 
-    def law(self, components: Components) -> Law:
-        return law_of(self.families, components, self.noise, self._least_variances)
+    def law(self, components: Components) -> LogDensity:
+        return log_density_of(self.families, components, self.noise, self._least_variances)
 
-    def expect(self, components: Components) -> tuple[Totals, float]:
-        totals, likelihood = expect(self.law(components), self.rows)
+    def expect(self, components: Components) -> tuple[SufficientStatistics, float]:
+        totals, likelihood = e_step(self.law(components), self.rows)
         return totals, likelihood + (self.prior.log_density(components) if self.prior else 0)
 
-    def maximise(self, totals: Totals, old: Components) -> Components:
+    def maximise(self, totals: SufficientStatistics, old: Components) -> Components:
         count, whole = len(old.means), totals.weights.sum()
         if self._may_empty and totals.weights[:count].min() <= max(LEAST_WEIGHT * whole, self.least_size):
-            raise Collapse
+            raise ComponentCollapse
         means, covariances, levels = old.means.copy(), old.covariances.copy(), old.levels
         volumes, axes = (part.copy() for part in old.hint or first_hint(self.code, totals.products, count))
         rounds = LATER_ROUNDS if old.hint else FIRST_ROUNDS
@@ -84,12 +84,12 @@ class Problem:
         return bool(self.may_collapse and self.families.n_normal and not self.prior and "covariances" not in self.fixed)
 
     @cached_property
-    def _rules(self) -> Rules:
+    def _rules(self) -> MStepOptions:
         families, width = self.families, self.families.n_normal
         names = np.array(families.names[: families.n_numbers], str)
         # A mean wait of 0 would have an infinite density.
         lowest = np.where(names == NORMAL, -np.inf, (names == EXPONENTIAL) * RESCUE * self.overall.means[0])
-        return Rules(
+        return MStepOptions(
             tuple(self.code.encode()),
             self.code == "VVI" and not self.prior,
             "means" not in self.fixed,
@@ -104,19 +104,21 @@ class Problem:
         """An M-step from each row's shares or label, or from a law that labels it. The first pass finds centres."""
         identity = np.eye(count + bool(len(self.noise)))
 
-        def given(rows: Rows, block: slice) -> Floats:
-            if isinstance(memberships, Law):
-                return identity[weigh(memberships, Rows(rows.values[block], has_gaps=rows.has_gaps)).labels]
+        def given(rows: MixtureRows, block: slice) -> Floats:
+            if isinstance(memberships, LogDensity):
+                return identity[
+                    responsibilities_of(memberships, MixtureRows(rows.values[block], has_gaps=rows.has_gaps)).labels
+                ]
             return memberships[block] if memberships.ndim == 2 else identity[memberships[block]]
 
         rough = self.overall.picked(np.zeros(count, int))._replace(weights=np.full(len(identity), 1 / len(identity)))
-        plain = Problem(self.rows, self.families, self.overall, noise=self.noise).rescued(1e-12)
-        rough = plain.maximise(expect(plain.law(rough), self.rows, given)[0], rough)
+        plain = MixtureProblem(self.rows, self.families, self.overall, noise=self.noise).rescued(1e-12)
+        rough = plain.maximise(e_step(plain.law(rough), self.rows, given)[0], rough)
         rough = rough._replace(
             means=rough.means if means is None else means, covariances=self.shaped(rough.matrices), hint=()
         )
         free = replace(self, fixed=frozenset(() if means is None else ["means"]))
-        return free.maximise(expect(plain.law(rough), self.rows, given)[0], rough)
+        return free.maximise(e_step(plain.law(rough), self.rows, given)[0], rough)
 
     def shaped(self, matrices: Floats) -> Floats:
         return matrices.diagonal(0, 1, 2).copy() if is_diagonal(self.code) else matrices
@@ -137,16 +139,16 @@ def overall_of(rows: Any, families: Families) -> tuple[Components, Any]:
     """The table as one component, and a mask of its normal columns that do not vary. Those get a variance of 1."""
     positions = families.positions[: families.n_numbers]
     # Measuring from a real row leaves a constant column at exactly zero.
-    means = np.nan_to_num(total(rows, partial(_first_values, positions), first_known))[None]
+    means = np.nan_to_num(map_reduce(rows, partial(_first_values, positions), first_known))[None]
     levels = np.zeros((1, families.level_starts[-1]))
     overall = Components(np.ones(1), means, np.ones((1, families.n_normal)), levels)
-    problem = Problem(rows, families, overall._replace(means=0 * means), may_collapse=False)
-    totals = expect(problem.law(overall), rows, all_in_one)[0]
+    problem = MixtureProblem(rows, families, overall._replace(means=0 * means), may_collapse=False)
+    totals = e_step(problem.law(overall), rows, all_in_one)[0]
     overall = problem.maximise(totals, overall)
     is_constant = totals.moments[2, 0, : families.n_normal] == 0
     return overall._replace(covariances=np.where(overall.covariances > 0, overall.covariances, 1)), is_constant
 
 
-def _first_values(positions: Ints, rows: Rows) -> Floats:
+def _first_values(positions: Ints, rows: MixtureRows) -> Floats:
     first = [np.isnan(rows.values[:, at]).argmin() if rows.has_gaps else 0 for at in positions]
     return rows.values[np.array(first, int), positions].astype(float)

@@ -8,31 +8,31 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from covey.cluster.base import by_falling_size, method, renumbered
-from covey.cluster.limits import count_distinct_rows, notify_blank_rows, require_distinct_rows, rows_that_count
-from covey.engine.arguments import one_of, random_generator, real_number, whole_number
+from covey.cluster.validation import count_distinct_rows, notify_blank_rows, require_distinct_rows, usable_rows
+from covey.columns.inputs import as_table, as_weights, weights_or_ones
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split
 from covey.engine.errors import InputError
 from covey.engine.progress import track
 from covey.engine.storable import storable
-from covey.mixture.belief import Belief
-from covey.mixture.components import NO_NOISE, Components, law_of
+from covey.engine.validation import one_of, random_generator, real_number, whole_number
+from covey.mixture.base import MixtureModel, judge
+from covey.mixture.components import NO_NOISE, Components, log_density_of
 from covey.mixture.estimator import STARTING_OPTIONS, given_parts, round_means
-from covey.mixture.families import Families, asked_families, choose_families, kinds_for
-from covey.mixture.fitted import MixtureModel, judge
-from covey.mixture.fitting import Posed, Stopping, solve
-from covey.mixture.given import held_fixed
-from covey.mixture.passes import Rows, weigh
-from covey.mixture.problem import Problem, overall_of
+from covey.mixture.families import Families, choose_families, kinds_for, requested_families
+from covey.mixture.fitting import EMStopping, MixtureSetup, solve
+from covey.mixture.initial_values import held_fixed
+from covey.mixture.passes import MixtureRows, responsibilities_of
+from covey.mixture.posterior import Posterior
+from covey.mixture.problem import MixtureProblem, overall_of
 from covey.mixture.starts import Starts, softened
-from covey.mixture.updates import UNKNOWN, Habits, learn
-from covey.table.inputs import as_table, as_weights, or_ones
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
+from covey.mixture.updates import UNKNOWN, UpdateSettings, learn
 
 # The start is only a prior, so its variances are widened by this share of the columns'.
 WIDENING = 1e-4
-FIRST_STARTS, FIRST_STOPPING = 6, Stopping(1e-4, 100)
+FIRST_STARTS, FIRST_STOPPING = 6, EMStopping(1e-4, 100)
 
 
 @storable
@@ -45,7 +45,7 @@ class Arrivals(NamedTuple):
         return Arrivals(*(each[rows] for each in self))
 
     def in_full(self) -> "Arrivals":
-        weights = or_ones(self.weights, len(self.values))
+        weights = weights_or_ones(self.weights, len(self.values))
         return Arrivals(self.values, weights, self.known if len(self.known) else np.full(len(weights), UNKNOWN))
 
 
@@ -132,9 +132,9 @@ class RecursiveMixture(MixtureModel):
         """`known` has each row's component where that is known, and elsewhere −1 or a gap. `y` is ignored."""
         schema, encoded, families = self._first_sight(X)
         arrivals = self._arrivals(encoded, families, sample_weight, known)
-        counting = rows_that_count(encoded, arrivals.weights)
+        counting = usable_rows(encoded, arrivals.weights)
         require_distinct_rows(
-            Sheet.whole(encoded).map(lambda piece: piece if counting is None else piece.where(counting)),
+            Dataset.whole(encoded).map(lambda piece: piece if counting is None else piece.where(counting)),
             self.n_components,
         )
         self._take(schema, encoded, families, arrivals, is_first=True)
@@ -153,19 +153,19 @@ class RecursiveMixture(MixtureModel):
         self._take(schema, encoded, families, self._arrivals(encoded, families, sample_weight, known), is_first)
         return self
 
-    def _first_sight(self, X: Any) -> tuple[Schema, Encoded, Families]:
+    def _first_sight(self, X: Any) -> tuple[Schema, EncodedTable, Families]:
         table = as_table(X)
-        asked = asked_families(table, self.families)
+        asked = requested_families(table, self.families)
         schema, encoded = self._learn(table, kinds_for(table, asked))
         return schema, encoded, choose_families(encoded, asked, self.inputs, finds_flags=False)
 
-    def _arrivals(self, encoded: Encoded, families: Families, sample_weight: Any, known: Any) -> Arrivals:
+    def _arrivals(self, encoded: EncodedTable, families: Families, sample_weight: Any, known: Any) -> Arrivals:
         families.check(encoded)
         notify_blank_rows(encoded)
         n_rows, count = len(encoded.values), whole_number("n_components", self.n_components)
         return Arrivals(encoded.values, as_weights(sample_weight, n_rows), _known_labels(known, n_rows, count))
 
-    def _take(self, schema: Schema, encoded: Encoded, families: Families, new: Arrivals, is_first: bool) -> None:
+    def _take(self, schema: Schema, encoded: EncodedTable, families: Families, new: Arrivals, is_first: bool) -> None:
         forgetting = real_number("forgetting", self.forgetting, most=1, strictly=True)
         strength = real_number("prior_strength", self.prior_strength, strictly=True)
         fixed = held_fixed(self, STARTING_OPTIONS)
@@ -176,14 +176,14 @@ class RecursiveMixture(MixtureModel):
             seed = int(random_generator(self.random_state).integers(2**31)) if is_first else self._seed
             first = rows.part(slice(n_start)).in_full()
             start, n_parameters = self._start(schema, encoded, families, first, fixed, seed, held is not None)
-            belief, held = Belief.at(start, families, strength), None
+            belief, held = Posterior.at(start, families, strength), None
             if len(rows.values) < n_start:
                 held = Arrivals(*(part.copy() for part in first))
         else:
             belief, seed, n_parameters = self._belief, self._seed, self.n_parameters_
             belief = belief._replace(levels=families.widened(belief.levels, self._families))
             n_parameters += belief.levels.size - self._belief.levels.size
-        labels, habits = np.empty(len(rows.values), np.int32), Habits.of(families, forgetting, strength, fixed)
+        labels, habits = np.empty(len(rows.values), np.int32), UpdateSettings.of(families, forgetting, strength, fixed)
         for block in track(split(len(labels), 50 * belief.counters.size + 20 * belief.lower.size), "Blocks"):
             values, weights, known = rows.part(block)
             belief, labels[block] = learn(
@@ -207,14 +207,14 @@ class RecursiveMixture(MixtureModel):
         self.labels_, self.arrival_labels_ = renumbered(self.labels_, order), renumbered(self.arrival_labels_, order)
         self._hold(self._belief.picked(order), self._families, self.means_.dtype)
 
-    def _hold(self, belief: Belief, families: Families, precision: Any) -> None:
+    def _hold(self, belief: Posterior, families: Families, precision: Any) -> None:
         self._belief, self._families, self._components, self._noise = belief, families, belief.estimates(), NO_NOISE
         self._publish(families, self._components, precision)
 
     def _start(
         self,
         schema: Schema,
-        encoded: Encoded,
+        encoded: EncodedTable,
         families: Families,
         first: Arrivals,
         fixed: frozenset[str],
@@ -226,12 +226,15 @@ class RecursiveMixture(MixtureModel):
             raise InputError("With inputs, each component has a regression of its own. Drop covariance_type and fixed.")
         says = (first.weights > 0) & ~np.isnan(first.values).all(axis=1)
         says |= not says.any()
-        rows = Rows(frozen(first.values[says]), frozen(np.maximum(first.weights[says], 1e-300)))
+        rows = MixtureRows(frozen(first.values[says]), frozen(np.maximum(first.weights[says], 1e-300)))
         overall = overall_of(rows, families)[0]
-        problem = Problem(rows, families, overall, "VVV" if code == "full" and families.n_normal else "VVI")
+        problem = MixtureProblem(rows, families, overall, "VVV" if code == "full" and families.n_normal else "VVI")
         problem = problem.rescued(WIDENING)
         given = given_parts(
-            self, Posed(schema, Sheet.whole(encoded), None, families, overall.means[0], problem), problem, count
+            self,
+            MixtureSetup(schema, Dataset.whole(encoded), None, families, overall.means[0], problem),
+            problem,
+            count,
         )
         if "means" in given:
             start = round_means(problem, count, given)._replace(weights=np.full(count, 1 / count))
@@ -240,12 +243,12 @@ class RecursiveMixture(MixtureModel):
             known = first.known[says]
             if goes_on and (known == UNKNOWN).all():
                 before = self._components._replace(levels=families.widened(self._components.levels, self._families))
-                known = weigh(law_of(families, before), rows).labels
+                known = responsibilities_of(log_density_of(families, before), rows).labels
             start = _numbered(problem, start, known, is_sure=bool((first.known != UNKNOWN).any()))
         return start._replace(**given), replace(problem, fixed=fixed).count_parameters(count)
 
 
-def _estimated(problem: Problem, count: int, rng: np.random.Generator) -> Components:
+def _estimated(problem: MixtureProblem, count: int, rng: np.random.Generator) -> Components:
     """A start from EM. Components that there are too few rows for begin as the whole table, with little weight."""
     able = max(min(count_distinct_rows(problem.rows.values, count), len(problem.rows.values) // 2), 1)
     source = Starts(problem, able, rng)
@@ -262,14 +265,18 @@ def _estimated(problem: Problem, count: int, rng: np.random.Generator) -> Compon
     return Components(weights / weights.sum(), means, covariances, levels)
 
 
-def _numbered(problem: Problem, start: Components, known: Ints, is_sure: bool) -> Components:
+def _numbered(problem: MixtureProblem, start: Components, known: Ints, is_sure: bool) -> Components:
     """Number the components to agree with known labels, or else by falling weight. Enough sure labels are the start."""
     count, has_label = len(start.means), known != UNKNOWN
     if is_sure and np.bincount(known[has_label], minlength=count).min() > problem.families.n_normal + 1:
         labelled = replace(problem, rows=problem.rows.picked(has_label))
         return softened(problem, labelled.from_memberships(known[has_label], count))
     start, agreement = start.picked(np.argsort(-start.weights, kind="stable")), np.eye(count) * 1e-9
-    np.add.at(agreement, known[has_label], weigh(problem.law(start), problem.rows, keep_shares=True).shares[has_label])
+    np.add.at(
+        agreement,
+        known[has_label],
+        responsibilities_of(problem.law(start), problem.rows, keep_shares=True).shares[has_label],
+    )
     return start.picked(linear_sum_assignment(agreement, maximize=True)[1])
 
 

@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from covey.cluster.base import method
-from covey.cluster.limits import count_distinct_rows
-from covey.engine.arguments import one_of, random_generator, whole_number
+from covey.cluster.validation import count_distinct_rows
+from covey.dataset.dataset import Dataset
 from covey.engine.blocks import for_each
 from covey.engine.errors import InputError, notify
 from covey.engine.progress import track
+from covey.engine.validation import one_of, random_generator, whole_number
+from covey.estimator.base import NUMBERS
+from covey.mixture.base import MixtureModel, criteria, judge
 from covey.mixture.components import Components
 from covey.mixture.covariances import CODES, ONE_COLUMN_CODES, code_of, is_diagonal
-from covey.mixture.em import Collapse, Run, follow
+from covey.mixture.em import ComponentCollapse, EMResult, run_em
 from covey.mixture.families import all_normal
-from covey.mixture.fitted import MixtureModel, criteria, judge
-from covey.mixture.fitting import Posed, Stopping, pose, with_noise
+from covey.mixture.fitting import EMStopping, MixtureSetup, set_up_mixture, with_noise
 from covey.mixture.gaussian import GaussianMixture
-from covey.mixture.passes import Rows, weigh
-from covey.mixture.problem import Problem
+from covey.mixture.passes import MixtureRows, responsibilities_of
+from covey.mixture.problem import MixtureProblem
 from covey.mixture.splits import split_starts
 from covey.mixture.starts import Start, Starts, trials
-from covey.table.estimator import NUMBERS
-from covey.table.sheet import Sheet
 
 CRITERIA = ("bic", "icl", "aic")
 USUAL_COUNTS = range(1, 10)
@@ -40,13 +40,13 @@ ROUGH_TOL = 1e-4
 CLOSE = 10
 
 
-class Cell(NamedTuple):
+class SearchCandidate(NamedTuple):
     """One model with one number of components."""
 
     name: str
     count: int  # type: ignore[assignment]
-    problem: Problem
-    run: Run | None = None
+    problem: MixtureProblem
+    run: EMResult | None = None
 
 
 @method("mixture-search")
@@ -113,13 +113,14 @@ class MixtureSearch(MixtureModel):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        criterion, stopping = one_of("criterion", self.criterion, CRITERIA), Stopping.of(self)
+        criterion, stopping = one_of("criterion", self.criterion, CRITERIA), EMStopping.of(self)
         asked = _listed("n_components", self.n_components, USUAL_COUNTS)
         counts = sorted({whole_number("n_components", count) for count in asked})
         schema, encoded = self._learn(X)
         width = len(encoded.columns)
         posed = with_noise(
-            pose(schema, Sheet.whole(encoded, sample_weight), all_normal(width), counts[0], self.reg_covar), self.noise
+            set_up_mixture(schema, Dataset.whole(encoded, sample_weight), all_normal(width), counts[0], self.reg_covar),
+            self.noise,
         )
         names = _listed("covariance_types", self.covariance_types, CODES if width > 1 else ONE_COLUMN_CODES)
         names = list({code_of(name, width): name for name in names}.values())
@@ -150,21 +151,23 @@ class MixtureSearch(MixtureModel):
             notify(f"The best fit has {counts[-1]} components, the most that were tried. More may fit better.")
         return self
 
-    def _search(self, posed: Posed, names: Sequence[str], counts: Sequence[int], stopping: Stopping) -> list[Cell]:
+    def _search(
+        self, posed: MixtureSetup, names: Sequence[str], counts: Sequence[int], stopping: EMStopping
+    ) -> list[SearchCandidate]:
         source = Starts(posed.problem, counts[-1], random_generator(self.random_state))
         tol = max(stopping.tol, ROUGH_TOL * min(len(source.rows.values) / 5_000, 1))
-        cells: list[Cell] = []
+        cells: list[SearchCandidate] = []
         for count in track(counts, "Numbers of components", len(counts)):
             fresh = source.make("auto", count, whole_number("n_init", self.n_init))
-            line = [Cell(name, count, source.on_sample(self._problem(posed, name, count))) for name in names]
-            _fill(line, cells[-len(names) :], fresh, source, Stopping(tol, stopping.max_iter))
+            line = [SearchCandidate(name, count, source.on_sample(self._problem(posed, name, count))) for name in names]
+            _fill(line, cells[-len(names) :], fresh, source, EMStopping(tol, stopping.max_iter))
             cells += line
         if source.is_whole:
             return cells
         cells = [cell._replace(problem=self._problem(posed, cell.name, cell.count)) for cell in cells]
         return [_continued(cell, tol, stopping.max_iter, afresh=True) for cell in track(cells, "Fits", len(cells))]
 
-    def _problem(self, posed: Posed, name: str, count: int) -> Problem:
+    def _problem(self, posed: MixtureSetup, name: str, count: int) -> MixtureProblem:
         """No more rows than columns lie in a plane, so they cannot show a component's own shape or axes."""
         problem = posed.modelled(name, count, self.prior)
         if is_diagonal(problem.code) or "V" not in problem.code[1:] or self.reg_covar:
@@ -172,7 +175,7 @@ class MixtureSearch(MixtureModel):
         row_weight = min(problem.weight / len(problem.rows.values), 1)
         return replace(problem, least_size=(problem.families.n_normal + 0.5) * row_weight)
 
-    def _take_best(self, X: Any, posed: Posed, cell: Cell) -> None:
+    def _take_best(self, X: Any, posed: MixtureSetup, cell: SearchCandidate) -> None:
         assert cell.run is not None
         chosen: dict[str, Any] = {"covariance_type": cell.name, "n_components": cell.count}
         shared = ("tol", "reg_covar", "max_iter", "prior", "noise", "random_state")
@@ -193,7 +196,13 @@ def _listed(name: str, value: Any, usual: Iterable[Any]) -> list[Any]:
     return items
 
 
-def _fill(line: list[Cell], before: Sequence[Cell], fresh: Sequence[Start], source: Starts, stopping: Stopping) -> None:
+def _fill(
+    line: list[SearchCandidate],
+    before: Sequence[SearchCandidate],
+    fresh: Sequence[Start],
+    source: Starts,
+    stopping: EMStopping,
+) -> None:
     """Fit every model with one number of components, side by side. `before` has their fits with fewer."""
     count, effort = line[0].count, 1 + (len(source.rows.values) < FEW_ROWS)
     n_steps = min(TRIAL_STEPS * effort, stopping.max_iter)
@@ -222,25 +231,27 @@ def _fill(line: list[Cell], before: Sequence[Cell], fresh: Sequence[Start], sour
     for_each(lambda at: improve(at, leaders), range(len(line))[::-1])
 
 
-def _taken_over(problem: Problem, components: Components, source: Starts) -> Start:
-    shares = weigh(problem.law(components), problem.rows, keep_shares=True).shares
+def _taken_over(problem: MixtureProblem, components: Components, source: Starts) -> Start:
+    shares = responsibilities_of(problem.law(components), problem.rows, keep_shares=True).shares
     return source.start_from(shares, len(components.means))
 
 
-def _continued(cell: Cell, tol: float, max_iter: int, afresh: bool = False) -> Cell:
+def _continued(cell: SearchCandidate, tol: float, max_iter: int, afresh: bool = False) -> SearchCandidate:
     """The cell once EM has gone on. It has no run if that ends in collapse."""
-    with suppress(Collapse):
+    with suppress(ComponentCollapse):
         if cell.run:
             done = 0 if afresh else len(cell.run.objectives) - 1
-            run = follow(cell.problem, cell.run.parameters, tol, max_iter - done, n_plain=0)
+            run = run_em(cell.problem, cell.run.parameters, tol, max_iter - done, n_plain=0)
             return cell._replace(run=run if afresh else cell.run.then(run))
     return cell._replace(run=None)
 
 
-def _line_of(cell: Cell, posed: Posed) -> dict[str, Any]:
+def _line_of(cell: SearchCandidate, posed: MixtureSetup) -> dict[str, Any]:
     judged, n_parameters, encoded = (np.nan, np.nan, 1.0), cell.problem.count_parameters(cell.count), posed.encoded
     if cell.run:
-        weighed = weigh(cell.problem.law(cell.run.parameters), Rows(encoded.values, has_gaps=encoded.has_gaps))
+        weighed = responsibilities_of(
+            cell.problem.law(cell.run.parameters), MixtureRows(encoded.values, has_gaps=encoded.has_gaps)
+        )
         judged = judge(cell.problem.families, encoded, weighed, posed.weights)
     return {
         "covariance_type": cell.name,

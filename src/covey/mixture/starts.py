@@ -12,22 +12,22 @@ from numpy.random import Generator
 from covey.cluster.centroid import runs
 from covey.cluster.centroid.costs import nearest_centres
 from covey.cluster.centroid.geometry import Geometry
-from covey.cluster.centroid.starts import STARTS
+from covey.cluster.centroid.seeding import STARTS
 from covey.cluster.hierarchy.agglomerative import AgglomerativeClustering
-from covey.cluster.limits import count_distinct_rows
 from covey.cluster.sampling import rows_at, sample_parts, sample_rows
-from covey.distance.cores import core_distances
+from covey.cluster.validation import count_distinct_rows
+from covey.columns.inputs import weights_or_ones
+from covey.columns.schema import EncodedTable, Schema
+from covey.distance.core_distances import core_distances
 from covey.distance.named import euclidean_space
 from covey.engine.arrays import Floats, frozen
-from covey.engine.parts import Parts, total
+from covey.engine.parts import Parts, map_reduce
 from covey.mixture.components import Components
-from covey.mixture.em import Collapse, Model, Run, follow
-from covey.mixture.passes import Rows
-from covey.mixture.problem import Problem
-from covey.table.distinct import distinct_rows
-from covey.table.inputs import or_ones
-from covey.table.quantiles import quantiles
-from covey.table.schema import Encoded, Schema
+from covey.mixture.em import ComponentCollapse, EMModel, EMResult, run_em
+from covey.mixture.passes import MixtureRows
+from covey.mixture.problem import MixtureProblem
+from covey.stats.distinct import distinct_rows
+from covey.stats.quantiles import quantiles
 
 KINDS = ("auto", "kmeans", "hierarchy", "k-means++", "random_from_data", "random")
 MOST_ROWS, LEAST_ROWS_A_COMPONENT, MOST_LEVELS_SKETCHED, MOST_AXES_OF_LEVELS = 10_000, 100, 20, 8
@@ -38,32 +38,32 @@ FIRST_NOISE, NOISE_NEIGHBOUR = 0.1, 6
 SOFTENING = 0.1
 
 # Gives the first parameters for a problem on the same rows, whatever its model.
-Start = Callable[[Problem], Any]
+Start = Callable[[MixtureProblem], Any]
 
 
-def merged(rows: Rows) -> Rows:
+def merged(rows: MixtureRows) -> MixtureRows:
     """Equal rows as one, with their whole weight."""
     firsts, sets = distinct_rows(rows.values)
     weights = np.bincount(sets, rows.weights if len(rows.weights) else None)
-    return Rows(frozen(rows.values[firsts]), frozen(weights, float), rows.has_gaps)
+    return MixtureRows(frozen(rows.values[firsts]), frozen(weights, float), rows.has_gaps)
 
 
 class Starts:
     """Makes starts on `rows`, which are the table's distinct rows, or a sample of them if there are many."""
 
-    def __init__(self, problem: Problem, most_components: int, rng: Generator) -> None:
+    def __init__(self, problem: MixtureProblem, most_components: int, rng: Generator) -> None:
         rows, size = problem.rows, max(MOST_ROWS, LEAST_ROWS_A_COMPONENT * most_components)
-        self.is_whole = total(rows, lambda part: len(part.values)) <= size
+        self.is_whole = map_reduce(rows, lambda part: len(part.values)) <= size
         if isinstance(rows, Parts):
             picks, shares = sample_parts(rows, size, rng)
-            rows = Rows(rows_at(rows, picks), shares * (problem.weight / shares.sum()))
+            rows = MixtureRows(rows_at(rows, picks), shares * (problem.weight / shares.sum()))
             rows = rows._replace(has_gaps=bool(np.isnan(rows.values).any()))
         elif not self.is_whole:
-            picks, shares = sample_rows(or_ones(rows.weights, len(rows.values)), size, rng)
-            rows = Rows(rows.values[picks], shares * (rows.weight / shares.sum()), rows.has_gaps)
+            picks, shares = sample_rows(weights_or_ones(rows.weights, len(rows.values)), size, rng)
+            rows = MixtureRows(rows.values[picks], shares * (rows.weight / shares.sum()), rows.has_gaps)
         self.rows, self._problem, self._rng = merged(rows), problem, rng
 
-    def on_sample(self, problem: Problem) -> Problem:
+    def on_sample(self, problem: MixtureProblem) -> MixtureProblem:
         return replace(problem, rows=self.rows)
 
     def make(self, kind: str, count: int, n_starts: int) -> list[Start]:
@@ -93,13 +93,16 @@ class Starts:
         elif kind == "hierarchy" and count_distinct_rows(self._spread_out, count) == count:
             found = self._tree.cut(count)
         else:
-            points = Geometry("euclidean").problem(Encoded(rows, Schema.of(rows).used, False), frozen(weights))
+            points = Geometry("euclidean").problem(EncodedTable(rows, Schema.of(rows).used, False), frozen(weights))
             choose = partial(
                 STARTS["random" if kind == "random_from_data" else "k-means++"].choose, points, count, self._rng
             )
             if kind in ("best kmeans", "kmeans", "raw"):
                 tries = KMEANS_TRIES if kind == "best kmeans" else 1
-                ends = [runs.follow(runs.fastest_lloyd, points, choose(), runs.Stopping(30, 0.0)) for _ in range(tries)]
+                ends = [
+                    runs.follow(runs.fastest_lloyd, points, choose(), runs.CentroidStopping(30, 0.0))
+                    for _ in range(tries)
+                ]
                 found = min(ends, key=lambda run: run.costs.sum()).end.labels
             else:
                 found = nearest_centres(rows, choose(), points.measure)
@@ -166,19 +169,19 @@ def _fingerprint(memberships: Any) -> bytes:
     return memberships.tobytes()
 
 
-def softened(problem: Problem, start: Components) -> Components:
+def softened(problem: MixtureProblem, start: Components) -> Components:
     means, first = start.means.copy(), problem.families.n_normal
     means[:, first:] += SOFTENING * (problem.overall.means - means)[:, first:]
     return start._replace(means=means, levels=start.levels + SOFTENING * (problem.overall.levels - start.levels))
 
 
 def trials(
-    model: Model, starts: Iterable[Callable[[], Any]], tol: float, max_iter: int, record: bool = False
-) -> Sequence[Run]:
+    model: EMModel, starts: Iterable[Callable[[], Any]], tol: float, max_iter: int, record: bool = False
+) -> Sequence[EMResult]:
     """Short runs from the starts that do not collapse, the likeliest first."""
     found = []
     for start in starts:
-        with suppress(Collapse):
-            found.append(follow(model, start(), tol, max_iter, record))
+        with suppress(ComponentCollapse):
+            found.append(run_em(model, start(), tol, max_iter, record))
     # Rounding must not choose between equal optima.
     return sorted(found, key=lambda run: -round(run.objective / model.weight, 9))

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covey.columns.column import Column
+from covey.columns.inputs import weights_or_ones
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats
 from covey.mixture.components import Components
 from covey.mixture.families import EXPONENTIAL, POISSON, Families
-from covey.mixture.passes import Rows, expect, weigh
-from covey.mixture.problem import Problem
-from covey.table.columns import Column
-from covey.table.inputs import or_ones
-from covey.table.schema import Encoded
+from covey.mixture.passes import MixtureRows, e_step, responsibilities_of
+from covey.mixture.problem import MixtureProblem
 
 
 def parameter_table(families: Families, components: Components, columns: Sequence[Column]) -> pd.DataFrame:
@@ -56,15 +56,17 @@ def flat_table(table: pd.DataFrame, title: str) -> pd.DataFrame:
     return flat
 
 
-def step_tables(problem: Problem, history: Sequence[Components], encoded: Encoded, names: Any) -> list[pd.DataFrame]:
+def step_tables(
+    problem: MixtureProblem, history: Sequence[Components], encoded: EncodedTable, names: Any
+) -> list[pd.DataFrame]:
     """For each step, the rows' shares and then the parameters that they give."""
     tables, rows = [], problem.rows
-    base = (problem.families.log_base(rows.values) * (or_ones(rows.weights, 1))).sum()
+    base = (problem.families.log_base(rows.values) * (weights_or_ones(rows.weights, 1))).sum()
     for number, (before, after) in enumerate(pairwise(history), start=1):
         law = problem.law(before)
-        shares = weigh(law, Rows(encoded.values), keep_shares=True).shares
+        shares = responsibilities_of(law, MixtureRows(encoded.values), keep_shares=True).shares
         headings = [*(f"component {j}" for j in range(len(before.means))), "noise"][: shares.shape[1]]
         tables.append(pd.DataFrame(shares, names, headings))
-        tables[-1].attrs["title"] = f"E-step {number}, at a log-likelihood of {expect(law, rows)[1] + base:.6f}"
+        tables[-1].attrs["title"] = f"E-step {number}, at a log-likelihood of {e_step(law, rows)[1] + base:.6f}"
         tables.append(flat_table(parameter_table(problem.families, after, encoded.columns), f"M-step {number}"))
     return tables

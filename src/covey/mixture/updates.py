@@ -25,11 +25,11 @@ from covey.engine.lanes import (
     store,
     sum_of,
 )
-from covey.mixture.belief import LEAST_VARIANCE, Belief
-from covey.mixture.chunks import LOG2_E, LOWEST_LOG
+from covey.mixture.e_step import LOG2_E, LOWEST_LOG
 from covey.mixture.factors import TINY, set_precision
 from covey.mixture.families import EXPONENTIAL, NORMAL, POISSON, Families
 from covey.mixture.gaps import Gaps, fill_gaps, new_gaps
+from covey.mixture.posterior import LEAST_VARIANCE, Posterior
 
 # A density this many powers of 2 below the best gets no share, so that no product of it is slow and subnormal.
 NEGLIGIBLE = -100.0
@@ -42,7 +42,7 @@ UNKNOWN = -1
 _NORMAL, _POISSON, _EXPONENTIAL, _BINOMIAL = range(4)
 
 
-class Habits(NamedTuple):
+class UpdateSettings(NamedTuple):
     positions: Ints
     families: Ints
     trials: Floats
@@ -55,7 +55,7 @@ class Habits(NamedTuple):
     moves_covariances: bool
 
     @classmethod
-    def of(cls, families: Families, forgetting: float, strength: float, fixed: frozenset[str]) -> "Habits":
+    def of(cls, families: Families, forgetting: float, strength: float, fixed: frozenset[str]) -> "UpdateSettings":
         codes = {NORMAL: _NORMAL, POISSON: _POISSON, EXPONENTIAL: _EXPONENTIAL}
         kinds = np.array([codes.get(name, _BINOMIAL) for name in families.names])
         layout = (families.positions, kinds, families.trials, families.level_starts, families.n_inputs)
@@ -64,7 +64,7 @@ class Habits(NamedTuple):
         )
 
 
-class Desk(NamedTuple):
+class UpdateWorkspace(NamedTuple):
     """Room to work. But for the row, the last axis is of the components."""
 
     row: Floats
@@ -79,13 +79,15 @@ class Desk(NamedTuple):
     doubts: Floats  # the lines of a root of the gaps' covariance
 
 
-def learn(belief: Belief, habits: Habits, rows: Floats, weights: Floats, known: Ints) -> tuple[Belief, Ints]:
+def learn(
+    belief: Posterior, habits: UpdateSettings, rows: Floats, weights: Floats, known: Ints
+) -> tuple[Posterior, Ints]:
     """The belief after each row in turn, and the label that each had on arrival."""
     count, n_joint = belief.lower.shape[:2]
     lanes = np.minimum(np.arange(-(-count // FEW) * FEW), count - 1)
-    laid = Belief(*(np.moveaxis(part, 0, -1).copy() for part in belief.picked(lanes)))
+    laid = Posterior(*(np.moveaxis(part, 0, -1).copy() for part in belief.picked(lanes)))
     lines = [np.zeros((*[n_joint] * n_axes, len(lanes))) for n_axes in (0, 0, 0, 1, 1, 1, 2)]
-    desk = Desk(
+    desk = UpdateWorkspace(
         np.zeros(len(habits.positions)),
         1 / (LEAST_VARIANCE * belief.most_precisions[0, :n_joint]),
         np.where(np.arange(len(lanes)) < count, 0, -np.inf),
@@ -93,12 +95,18 @@ def learn(belief: Belief, habits: Habits, rows: Floats, weights: Floats, known: 
     )
     labels = np.empty(len(rows), np.int32)
     _learn(labels, laid, habits, desk, rows, weights, known)
-    return Belief(*(np.moveaxis(part, -1, 0)[:count].copy() for part in laid)), labels
+    return Posterior(*(np.moveaxis(part, -1, 0)[:count].copy() for part in laid)), labels
 
 
 @kernel
 def _learn(
-    labels: Ints, belief: Belief, habits: Habits, desk: Desk, rows: Floats, weights: Floats, known: Ints
+    labels: Ints,
+    belief: Posterior,
+    habits: UpdateSettings,
+    desk: UpdateWorkspace,
+    rows: Floats,
+    weights: Floats,
+    known: Ints,
 ) -> None:
     gaps, spare = new_gaps(len(desk.units)), np.zeros((3, len(desk.units), len(desk.units)))
     _take_rows(labels, belief, habits, desk, rows, weights, known, gaps, spare)
@@ -107,9 +115,9 @@ def _learn(
 @kernel(inline=True)
 def _take_rows(
     labels: Ints,
-    belief: Belief,
-    habits: Habits,
-    desk: Desk,
+    belief: Posterior,
+    habits: UpdateSettings,
+    desk: UpdateWorkspace,
     rows: Floats,
     weights: Floats,
     known: Ints,
@@ -151,7 +159,7 @@ def _take_rows(
 
 
 @kernel
-def _fill(belief: Belief, desk: Desk, gaps: Gaps, spare: Floats) -> None:
+def _fill(belief: Posterior, desk: UpdateWorkspace, gaps: Gaps, spare: Floats) -> None:
     whitener, precision, deviations = spare[0], spare[1], spare[2, 0]
     for component in range(len(desk.shares)):
         if desk.offsets[component]:
@@ -175,7 +183,7 @@ def _fill(belief: Belief, desk: Desk, gaps: Gaps, spare: Floats) -> None:
 
 
 @kernel(inline=True)
-def _set_residuals(belief: Belief, desk: Desk, source: Floats, start: int, at: int) -> None:
+def _set_residuals(belief: Posterior, desk: UpdateWorkspace, source: Floats, start: int, at: int) -> None:
     """Of the vector that begins at the flat offset `start` of `source`."""
     span, n_joint = len(desk.shares), len(desk.units)
     for i in range(n_joint):
@@ -188,7 +196,7 @@ def _set_residuals(belief: Belief, desk: Desk, source: Floats, start: int, at: i
 
 
 @kernel(inline=True)
-def _log_joint(belief: Belief, habits: Habits, desk: Desk, at: int) -> Any:
+def _log_joint(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int) -> Any:
     """In base 2, and less the terms that are the same in every component."""
     _set_residuals(belief, desk, desk.deviations, 0, at)
     zero = splat(0, load_few(desk.shares, at))
@@ -211,7 +219,7 @@ def _log(values: Any) -> Any:
 
 
 @kernel(inline=True)
-def _log_others(belief: Belief, habits: Habits, desk: Desk, at: int) -> Any:
+def _log_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int) -> Any:
     span, n_numbers, total = len(desk.shares), len(belief.means), splat(0, load_few(desk.shares, at))
     to_base_2 = splat(LOG2_E, total)
     for column in range(len(desk.units), len(desk.row)):
@@ -239,7 +247,7 @@ def _log_others(belief: Belief, habits: Habits, desk: Desk, at: int) -> Any:
 
 
 @kernel(inline=True)
-def _share_out(desk: Desk, sizes: Floats, known: int) -> tuple[int, float]:
+def _share_out(desk: UpdateWorkspace, sizes: Floats, known: int) -> tuple[int, float]:
     """Turn log densities into shares. Returns the largest's component, and their sum."""
     shares, zero = desk.shares, splat(0, load_few(sizes, 0))
     highest, total, best = splat(LOWEST_LOG, zero), zero, 0
@@ -266,7 +274,7 @@ def _share_out(desk: Desk, sizes: Floats, known: int) -> tuple[int, float]:
 
 
 @kernel(inline=True)
-def _forget(belief: Belief, habits: Habits, at: int, kept: float) -> None:
+def _forget(belief: Posterior, habits: UpdateSettings, at: int, kept: float) -> None:
     """Counters fall towards the prior's, not to 0, so that one row cannot undo a component that has been idle."""
     sizes = load_few(belief.sizes, at)
     lost = splat(1 - kept, sizes)
@@ -285,7 +293,9 @@ def _counted(counters: Floats, offset: int, shares: Any) -> Any:
 
 
 @kernel(inline=True)
-def _move_joint(belief: Belief, habits: Habits, desk: Desk, at: int, shares: Any, n_gaps: int) -> None:
+def _move_joint(
+    belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int, shares: Any, n_gaps: int
+) -> None:
     span, n_joint, one = len(desk.shares), len(desk.units), splat(1, shares)
     if habits.moves_weights:
         store(belief.sizes, at, load_few(belief.sizes, at) + shares)
@@ -303,7 +313,7 @@ def _move_joint(belief: Belief, habits: Habits, desk: Desk, at: int, shares: Any
 
 
 @kernel(inline=True)
-def _add_square(belief: Belief, desk: Desk, at: int, factors: Any, growth: Any) -> None:
+def _add_square(belief: Posterior, desk: UpdateWorkspace, at: int, factors: Any, growth: Any) -> None:
     """Add `factors` times the outer square of the vector whose residuals are on the desk, and divide by `growth`."""
     span, n_joint, one = len(desk.shares), len(desk.units), splat(1, factors)
     before, inverse = one, factors
@@ -325,7 +335,7 @@ def _add_square(belief: Belief, desk: Desk, at: int, factors: Any, growth: Any) 
 
 
 @kernel(inline=True)
-def _move_others(belief: Belief, habits: Habits, desk: Desk, at: int, shares: Any) -> None:
+def _move_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int, shares: Any) -> None:
     span, n_joint, n_numbers, one = len(desk.shares), len(desk.units), len(belief.means), splat(1, shares)
     for column in range(n_joint, len(desk.row)):
         cell, line = desk.row[column], column * span + at
@@ -352,7 +362,7 @@ def _lean(levels: Floats, starts: Ints, at: int, column: int, level: int, gains:
 
 
 @kernel(inline=True)
-def _meet_levels(belief: Belief, habits: Habits, row: Floats) -> None:
+def _meet_levels(belief: Posterior, habits: UpdateSettings, row: Floats) -> None:
     """Give every component some belief in a level that none has."""
     span, n_numbers, starts = len(belief.sizes), len(belief.means), habits.level_starts
     for column in range(len(starts) - 1):

@@ -6,13 +6,13 @@ from typing import Any
 
 from covey.patterns.counting import Itemset, counts_of
 from covey.patterns.eclat import ALL, CLOSED
-from covey.patterns.limits import DETOUR, Limits
+from covey.patterns.limits import DETOUR, SearchLimits
 
 # Candidates are counted so many at a time, so that a search that is over its budget soon stops.
 BATCH = 100_000
 
 
-def levels(matrices: Any, width: int, limits: Limits) -> Iterator[dict[Itemset, int]]:
+def levels(matrices: Any, width: int, limits: SearchLimits) -> Iterator[dict[Itemset, int]]:
     """Each level's candidates, with their counts in a sparse matrix of baskets by items, or in parts of one."""
     candidates: Iterator[Itemset] = ((item,) for item in range(width))
     found = 0

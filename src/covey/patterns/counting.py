@@ -10,7 +10,7 @@ from covey.engine.arrays import Ints, frozen, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import bit_count
-from covey.engine.parts import total
+from covey.engine.parts import map_reduce
 
 Itemset = tuple[int, ...]
 # Baskets at a time, so that the bitsets stay in the cache.
@@ -29,7 +29,7 @@ def counts_of(matrices: Any, sets: Sequence[Itemset]) -> list[int]:
             range(0, matrix.shape[0], BLOCK),
         )
 
-    return total(matrices, count).tolist()
+    return map_reduce(matrices, count).tolist()
 
 
 @kernel

@@ -13,7 +13,7 @@ from covey.distance.heap import make_heap, sort_heap
 from covey.engine.arrays import Ints, signed, unsigned
 from covey.engine.kernel import kernel
 from covey.engine.lanes import bit_count, keep_rolled
-from covey.patterns.limits import DETOUR, Limits
+from covey.patterns.limits import DETOUR, SearchLimits
 from covey.patterns.tries import NO_PARENT, gathered, set_node, with_room
 
 ALL, CLOSED, MAXIMAL = KINDS = ("all", "closed", "maximal")
@@ -30,7 +30,7 @@ class Ranked(NamedTuple):
     baskets: Ints
 
 
-def mine(matrix: Any, limits: Limits, kind: str) -> tuple[Ints, Ints]:
+def mine(matrix: Any, limits: SearchLimits, kind: str) -> tuple[Ints, Ints]:
     """The trie, and the column of the matrix that each of its items stands for."""
     by_item = matrix.tocsc()
     counts = np.diff(by_item.indptr)
@@ -54,7 +54,7 @@ def mine(matrix: Any, limits: Limits, kind: str) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _mine(roots: Ints, ranked: Ranked, limits: Limits, closes: bool, is_maximal: bool, most_nodes: int) -> Ints:
+def _mine(roots: Ints, ranked: Ranked, limits: SearchLimits, closes: bool, is_maximal: bool, most_nodes: int) -> Ints:
     """It returns early once it is over the budget."""
     n_items = len(ranked.item_starts) - 1
     trie, n_nodes, n_found, path = np.empty(4096, np.int32), 0, 0, np.empty((n_items + 1, 5), np.int64)

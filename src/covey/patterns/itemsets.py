@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import one_of, whole_number
+from covey.dataset.streamed import is_in_parts
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
 from covey.engine.tuples import as_tuples
+from covey.engine.validation import one_of, whole_number
 from covey.patterns import apriori
 from covey.patterns.counting import Itemset
 from covey.patterns.eclat import ALL, KINDS, MAXIMAL, mine
-from covey.patterns.limits import BUDGET, Limits, OverBudget
+from covey.patterns.limits import BUDGET, OverBudget, SearchLimits
 from covey.patterns.partitioned import BasketParts, two_passes
 from covey.patterns.tries import objects, paths, sort_runs
-from covey.table.basket_parts import basket_parts
-from covey.table.baskets import Baskets, as_baskets
-from covey.table.streamed import is_in_parts
+from covey.transactions.baskets import Baskets, as_baskets
+from covey.transactions.partitioned import basket_parts
 
 
 class Steps(tuple[pd.DataFrame, ...]):
@@ -93,7 +93,7 @@ def frequent_itemsets(
         BasketParts(basket_parts(baskets, basket, item)) if is_in_parts(baskets) else as_baskets(baskets, basket, item)
     )
     total = int(data.sizes.sum()) if isinstance(data, BasketParts) else data.matrix.shape[0]
-    limits = Limits.of(support, total, min_length, max_length, max_results)
+    limits = SearchLimits.of(support, total, min_length, max_length, max_results)
     steps: list[pd.DataFrame] | None = [] if record_steps else None
     if isinstance(data, BasketParts):
         sets, counts = _in_parts(data, limits, kind, k, by_level, steps)
@@ -112,7 +112,7 @@ def frequent_itemsets(
     return table
 
 
-def _mined(data: Baskets, limits: Limits, kind: str) -> tuple[Any, Ints]:
+def _mined(data: Baskets, limits: SearchLimits, kind: str) -> tuple[Any, Ints]:
     trie, columns = mine(data.matrix, limits, kind)
     items, ends, counts = paths(trie)
     if kind != ALL:
@@ -121,7 +121,7 @@ def _mined(data: Baskets, limits: Limits, kind: str) -> tuple[Any, Ints]:
     return as_tuples(data.items[columns], items, ends), counts
 
 
-def _count_of_kth(data: Baskets, limits: Limits, kind: str, k: int) -> int:
+def _count_of_kth(data: Baskets, limits: SearchLimits, kind: str, k: int) -> int:
     """By bisection, with searches that stop once they have found k."""
     if kind == MAXIMAL:
         return limits.least
@@ -135,7 +135,7 @@ def _count_of_kth(data: Baskets, limits: Limits, kind: str, k: int) -> int:
     return low
 
 
-def _commonest(data: Baskets, limits: Limits, kind: str, k: int) -> tuple[Any, Ints]:
+def _commonest(data: Baskets, limits: SearchLimits, kind: str, k: int) -> tuple[Any, Ints]:
     limits = limits._replace(least=_count_of_kth(data, limits, kind, k))
     with suppress(OverBudget):
         return _mined(
@@ -150,7 +150,9 @@ def _commonest(data: Baskets, limits: Limits, kind: str, k: int) -> tuple[Any, I
             return np.append(above[0], sets[is_tied]), np.append(above[1], counts[is_tied])
 
 
-def _in_parts(data: BasketParts, limits: Limits, kind: str, k: int, by_level: bool, steps: Any) -> tuple[Any, Ints]:
+def _in_parts(
+    data: BasketParts, limits: SearchLimits, kind: str, k: int, by_level: bool, steps: Any
+) -> tuple[Any, Ints]:
     """For the top k, the threshold falls by steps until there are enough."""
     least = max([limits.least, *data.counts.values()]) if k and kind != MAXIMAL else limits.least
     while True:
@@ -166,12 +168,12 @@ def _in_parts(data: BasketParts, limits: Limits, kind: str, k: int, by_level: bo
         least = max(int(least / 1.25), limits.least)
 
 
-def _one_more(limits: Limits, kind: str) -> Limits:
+def _one_more(limits: SearchLimits, kind: str) -> SearchLimits:
     """Whether a set is closed or maximal depends on those that are one longer."""
     return limits._replace(longest=limits.longest + (kind != ALL))
 
 
-def _level_by_level(matrices: Any, names: list[Any], limits: Limits, steps: Any) -> dict[Itemset, int]:
+def _level_by_level(matrices: Any, names: list[Any], limits: SearchLimits, steps: Any) -> dict[Itemset, int]:
     found: dict[Itemset, int] = {}
     for counts in apriori.levels(matrices, len(names), limits):
         found |= {each: count for each, count in counts.items() if count >= limits.least}
@@ -184,7 +186,7 @@ def _level_by_level(matrices: Any, names: list[Any], limits: Limits, steps: Any)
     return found
 
 
-def _listed(found: dict[Itemset, int], names: list[Any], limits: Limits, kind: str) -> tuple[Any, Ints]:
+def _listed(found: dict[Itemset, int], names: list[Any], limits: SearchLimits, kind: str) -> tuple[Any, Ints]:
     kept = [pair for pair in apriori.of_kind(found, kind).items() if limits.shortest <= len(pair[0]) <= limits.longest]
     kept.sort(key=lambda pair: (-pair[1], len(pair[0])))
     return objects(tuple(names[at] for at in each) for each, _ in kept), np.array([count for _, count in kept], int)

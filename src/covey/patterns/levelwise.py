@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from covey.engine.arrays import Ints
-from covey.patterns.limits import Limits
-from covey.table.sequences import Sequences
+from covey.patterns.limits import SearchLimits
+from covey.transactions.sequences import Sequences
 
 Pattern = tuple[tuple[int, ...], ...]
 STEP = 2
@@ -19,7 +19,7 @@ HIT_RATES = (0.666, 0.75, 0.80, 0.85)
 
 
 class Levels:
-    def __init__(self, data: Sequences, limits: Limits) -> None:
+    def __init__(self, data: Sequences, limits: SearchLimits) -> None:
         self._owners, self._limits, self._n_made = np.append(data.owners, -1), limits, 0
         by_item = data.events.tocsc()
         singles: dict[tuple[int, ...], Ints] = {
@@ -138,7 +138,7 @@ class Levels:
         return found
 
 
-def parts_of(patterns: Iterable[Pattern], limits: Limits) -> set[Pattern]:
+def parts_of(patterns: Iterable[Pattern], limits: SearchLimits) -> set[Pattern]:
     """Every pattern that lies inside one of these, and is shorter."""
     parts: set[Pattern] = set()
     waiting = list(patterns)

@@ -4,8 +4,8 @@ import math
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.errors import InputError
+from covey.engine.validation import real_number, whole_number
 
 BUDGET = 2_000_000
 # A search may pass through this many times its budget, in patterns that it does not keep.
@@ -16,14 +16,16 @@ class OverBudget(InputError):
     """A search found more patterns than it was allowed."""
 
 
-class Limits(NamedTuple):
+class SearchLimits(NamedTuple):
     least: int  # the count
     shortest: int
     longest: int
     budget: int
 
     @classmethod
-    def of(cls, min_support: Any, total: int, min_length: int, max_length: int | None, max_results: int) -> "Limits":
+    def of(
+        cls, min_support: Any, total: int, min_length: int, max_length: int | None, max_results: int
+    ) -> "SearchLimits":
         shortest = whole_number("min_length", min_length)
         longest = 2**30 if max_length is None else whole_number("max_length", max_length, least=shortest)
         return cls(

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covey.engine.errors import InputError
-from covey.engine.parts import Parts, each_by
+from covey.engine.parts import Parts, merge_each
 from covey.patterns.counting import Itemset, counts_of
 from covey.patterns.eclat import ALL, mine
-from covey.patterns.limits import Limits, OverBudget
+from covey.patterns.limits import OverBudget, SearchLimits
 from covey.patterns.tries import paths
-from covey.table.baskets import Baskets
+from covey.transactions.baskets import Baskets
 
 # A part whose share of the count is below this would call nearly everything frequent.
 LEAST_SHARE = 4
@@ -28,7 +28,7 @@ LEAST_SHARE = 4
 class BasketParts:
     def __init__(self, parts: Parts[Baskets]) -> None:
         self._parts = parts.held()
-        if not (found := self._parts.map(_tally, range(len(parts))).total(tuple, each_by(operator.or_, _added))):
+        if not (found := self._parts.map(_tally, range(len(parts))).total(tuple, merge_each(operator.or_, _added))):
             raise InputError("There are no baskets.")
         self.sizes, self.counts = np.array([found[0].get(at, 0) for at in range(len(parts))]), found[1]
 
@@ -40,7 +40,7 @@ class BasketParts:
         return names, self._parts.map(partial(_as_matrix, {name: at for at, name in enumerate(names)})).held()
 
 
-def two_passes(matrices: Parts[Any], sizes: Any, limits: Limits) -> dict[Itemset, int] | None:
+def two_passes(matrices: Parts[Any], sizes: Any, limits: SearchLimits) -> dict[Itemset, int] | None:
     """Every frequent set, or None if the parts alone have too many."""
     try:
         found = matrices.map(partial(_mined, limits), _shares(sizes, limits.least)).total(set, partial(_joined, limits))
@@ -76,14 +76,14 @@ def _as_matrix(places: dict[Any, int], baskets: Baskets) -> csr_array:
     return Baskets.of_pairs(rows, codes[own], range(len(places)), range(baskets.matrix.shape[0])).matrix
 
 
-def _mined(limits: Limits, matrix: Any, least: int) -> list[Itemset]:
+def _mined(limits: SearchLimits, matrix: Any, least: int) -> list[Itemset]:
     trie, columns = mine(matrix, limits._replace(least=least, shortest=1), ALL)
     items, ends, _ = paths(trie)
     codes = columns[items].tolist()
     return [tuple(sorted(codes[start:end])) for start, end in pairwise([0, *ends.tolist()])]
 
 
-def _joined(limits: Limits, sets: set[Itemset], more: set[Itemset]) -> set[Itemset]:
+def _joined(limits: SearchLimits, sets: set[Itemset], more: set[Itemset]) -> set[Itemset]:
     if len(sets := sets | more) > limits.budget:
         raise limits.refusal("itemsets")
     return sets

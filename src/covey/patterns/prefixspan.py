@@ -11,15 +11,15 @@ import pandas as pd
 
 from covey.engine.arrays import Floats, Ints, signed, unsigned
 from covey.engine.kernel import kernel
-from covey.patterns.limits import DETOUR, Limits
+from covey.patterns.limits import DETOUR, SearchLimits
 from covey.patterns.tries import NO_PARENT, gathered, set_node, with_room
-from covey.table.sequences import Sequences
+from covey.transactions.sequences import Sequences
 
 # For each pattern that waits: its parent, last item, count and length, and where its cells begin and end.
 _FIELDS = 6
 
 
-class Cells(NamedTuple):
+class SequenceItems(NamedTuple):
     """Each is one item of one event."""
 
     items: Ints
@@ -30,7 +30,7 @@ class Cells(NamedTuple):
     ends: Ints
 
 
-def mine(data: Sequences, limits: Limits, gaps: tuple[float, float]) -> Ints:
+def mine(data: Sequences, limits: SearchLimits, gaps: tuple[float, float]) -> Ints:
     cells, by_item, roots, counts = _cells(data, limits.least, gaps)
 
     def check(n_nodes: int, n_found: int) -> None:
@@ -40,7 +40,9 @@ def mine(data: Sequences, limits: Limits, gaps: tuple[float, float]) -> Ints:
     return gathered(lambda share: _mine(share, counts, *by_item, cells, limits).reshape(-1, 4), roots, check)
 
 
-def _cells(data: Sequences, least: int, gaps: tuple[float, float]) -> tuple[Cells, tuple[Ints, Ints], Ints, Ints]:
+def _cells(
+    data: Sequences, least: int, gaps: tuple[float, float]
+) -> tuple[SequenceItems, tuple[Ints, Ints], Ints, Ints]:
     events, items = np.repeat(np.arange(len(data.owners)), np.diff(data.events.indptr)), data.events.indices
     width = len(data.items)
     counts = np.bincount(pd.unique(data.owners[events] * width + items) % max(width, 1), minlength=width)
@@ -58,13 +60,15 @@ def _cells(data: Sequences, least: int, gaps: tuple[float, float]) -> tuple[Cell
         starts[each][events]
         for each in (np.arange(len(keys)) + 1, firsts, first_at(data.times + gaps[1] + slack, "right"))
     )
-    cells = Cells(*(part.astype(np.int32) for part in (items, data.owners[events], *reaches)))
+    cells = SequenceItems(*(part.astype(np.int32) for part in (items, data.owners[events], *reaches)))
     order = np.argsort(items, kind="stable")
     return cells, (order, np.searchsorted(items[order], np.arange(width + 1))), np.flatnonzero(counts >= least), counts
 
 
 @kernel
-def _mine(roots: Ints, counts: Ints, by_item: Ints, item_starts: Ints, cells: Cells, limits: Limits) -> Ints:
+def _mine(
+    roots: Ints, counts: Ints, by_item: Ints, item_starts: Ints, cells: SequenceItems, limits: SearchLimits
+) -> Ints:
     trie, waiting, pool = np.empty(4096, np.int32), np.empty(1024 * _FIELDS, np.int32), np.empty(4096, np.int32)
     n_nodes, n_found, width = 0, 0, 2 * len(counts)
     # For each way to extend: the last sequence that had it, how many have, and in how many cells.
@@ -112,7 +116,7 @@ def _wait(waiting: Ints, place: int, parent: int, way: int, count: int, length: 
 
 
 @kernel(inline=True)
-def _sweep(tallies: Ints, met: Ints, pool: Ints, begin: int, end: int, cells: Cells, delivers: bool) -> int:
+def _sweep(tallies: Ints, met: Ints, pool: Ints, begin: int, end: int, cells: SequenceItems, delivers: bool) -> int:
     """Visit each cell that can extend the pattern, once: to count it, or to hand it to a frequent extension."""
     n_met = reached = 0
     for at in range(begin, end):

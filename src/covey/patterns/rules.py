@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Ints
-from covey.engine.errors import InputError, unknown
+from covey.engine.errors import InputError, unknown_name
+from covey.engine.validation import real_number, whole_number
 from covey.patterns.itemsets import frequent_itemsets
 from covey.patterns.limits import BUDGET, OverBudget
 from covey.patterns.tries import objects
-from covey.table.baskets import coded
+from covey.transactions.baskets import coded
 
 MOST_CELLS = 2**21
 
@@ -132,7 +132,7 @@ def _allowed(index: Index, has: Any, only: Any) -> Ints:
             if str(name) in spelled:
                 flags[spelled.index(str(name))] = 1
         if not flags.any() and len(index.items):
-            raise unknown("frequent item", next(iter(names), ""), spelled)
+            raise unknown_name("frequent item", next(iter(names), ""), spelled)
         return index.totals(flags)
 
     is_allowed = np.ones(len(index.sets), bool) if has is None else held(has) > 0

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import one_of, real_number
 from covey.engine.errors import InputError
 from covey.engine.tuples import as_tuples
+from covey.engine.validation import one_of, real_number
 from covey.patterns import prefixspan
 from covey.patterns.levelwise import Levels, parts_of
-from covey.patterns.limits import BUDGET, Limits
+from covey.patterns.limits import BUDGET, SearchLimits
 from covey.patterns.tries import objects, paths
-from covey.table.sequences import as_sequences
+from covey.transactions.sequences import as_sequences
 
 LEVEL_WISE = {"aprioriall": Levels.apriori_all, "apriorisome": Levels.apriori_some, "dynamicsome": Levels.dynamic_some}
 
@@ -64,7 +64,7 @@ def frequent_sequences(
     data = as_sequences(sequences, customer, time, item)
     name = one_of("algorithm", str(algorithm).lower().replace("-", "").replace("_", ""), ("prefixspan", *LEVEL_WISE))
     kind = one_of("kind", kind or ("maximal" if name.endswith("some") else "all"), ("all", "maximal"))
-    limits, names = Limits.of(min_support, data.count, min_length, max_length, max_results), data.items.tolist()
+    limits, names = SearchLimits.of(min_support, data.count, min_length, max_length, max_results), data.items.tolist()
     if name.endswith("some") and kind == "all":
         raise InputError(f'{algorithm} skips the patterns that are not maximal. Pass kind="maximal", or use another.')
     if name == "prefixspan":

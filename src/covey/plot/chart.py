@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from covey.cluster.chart import Chart
-from covey.engine.text import printable
+from covey.engine.formatting import printable
 from covey.plot.style import INK, colour_of, name_axes
 
 MOST_POINTS_MARKED, LONGEST_NAME = 50, 40

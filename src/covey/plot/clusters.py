@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from covey.discover.densities import Ellipses
-from covey.discover.projection import FlatMap
+from covey.columns.labels import NOISE
 from covey.discover.sweep import Trial, best_count, elbow
 from covey.engine.arrays import Floats, Ints
 from covey.plot.mixtures import draw_ellipses
 from covey.plot.style import INK, MUTED, colour_of, name_axes
-from covey.table.labels import NOISE
+from covey.workflows.cluster.densities import Ellipses
+from covey.workflows.cluster.projection import FlatMap
 
 MOST_GROUPS_NAMED = 30
 BARS = 400

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from covey.classify.tree.estimator import DecisionTreeClassifier
 from covey.classify.tree.pruning import best_splits
-from covey.classify.tree.rules import conjunction, ways_in
-from covey.engine.arguments import whole_number
+from covey.classify.tree.rules import branch_conditions, conjunction
 from covey.engine.errors import InputError, counted
-from covey.engine.text import in_full, percent, shown
+from covey.engine.formatting import format_cell, format_percent, format_value
+from covey.engine.validation import whole_number
 from covey.plot.style import MUTED, axes_or_new, colour_of
 
 MOST_LEAVES, MOST_LEVELS, LONGEST_CONDITION = 24, 4, 70
@@ -34,7 +34,7 @@ def decision_tree(model: Any, *, max_leaves: int = MOST_LEAVES, ax: Any = None) 
     model._require_fit()
     lines = _lines(model, whole_number("max_leaves", max_leaves))
     ax = axes_or_new(ax, (10, height_for(model, max_leaves)))
-    tree, ways, chances, places = model._tree, ways_in(model._tree), model._leaf_chances, {}
+    tree, ways, chances, places = model._tree, branch_conditions(model._tree), model._leaf_chances, {}
     depths, parents = np.zeros(len(chances), int), tree.parents
     for depth, level in enumerate(tree.levels()):
         depths[level] = depth
@@ -51,8 +51,8 @@ def decision_tree(model: Any, *, max_leaves: int = MOST_LEAVES, ax: Any = None) 
         shown_codes = np.flatnonzero(chances[node] > 0.005)
         widths = 0.1 * chances[node, shown_codes]
         ax.barh(y, widths, 0.55, 0.7 + np.cumsum(widths) - widths, color=[colour_of(int(each)) for each in shown_codes])
-        ax.text(0.69, y, shown(tree.counts[node].sum(), 10), va="center", ha="right", color=MUTED)
-        verdict = f"{in_full(model.classes_[code])[:20]} ({percent(chances[node, code])})"
+        ax.text(0.69, y, format_value(tree.counts[node].sum(), 10), va="center", ha="right", color=MUTED)
+        verdict = f"{format_cell(model.classes_[code])[:20]} ({format_percent(chances[node, code])})"
         ax.text(0.81, y, verdict, va="center", parse_math=False, weight="normal" if is_open else "bold")
     ax.set(xlim=(-0.015, 1), ylim=(len(lines) - 0.4, -0.6))
     ax.set_axis_off()

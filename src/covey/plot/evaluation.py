@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from covey.engine.errors import InputError
-from covey.engine.text import in_full, shown
+from covey.engine.formatting import format_cell, format_value
 from covey.metrics.confusion import ConfusionReport
 from covey.plot.style import INK, MUTED, axes_or_new, colour_of
 
@@ -25,7 +25,12 @@ def confusion(report: ConfusionReport, *, ax: Any = None) -> Axes:
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), count in np.ndenumerate(cells) if len(cells) <= MOST_CLASSES_COUNTED else ():
         ax.text(
-            column, row, shown(count, 10), ha="center", va="center", color="white" if shares[row, column] > 0.6 else INK
+            column,
+            row,
+            format_value(count, 10),
+            ha="center",
+            va="center",
+            color="white" if shares[row, column] > 0.6 else INK,
         )
     ax.set_xticks(range(len(names)), names, rotation=90 * (sum(map(len, names)) > 40), parse_math=False)
     ax.set_yticks(range(len(names)), names, parse_math=False)
@@ -66,7 +71,7 @@ def gains(tables: pd.DataFrame | Mapping[Any, pd.DataFrame], *, measure: str = "
 
 
 def _name(label: Any) -> str:
-    return in_full(label)[:LONGEST_NAME]
+    return format_cell(label)[:LONGEST_NAME]
 
 
 def _named(tables: Any, column: str, source: str) -> dict[str, pd.DataFrame]:

@@ -9,14 +9,14 @@ from scipy.special import ndtri
 
 from covey.cluster.chart import thinned
 from covey.decompose import PCA
-from covey.discover.findings import MOST_ROWS_DRAWN
-from covey.discover.fits import Diagnostics, diagnostics
-from covey.discover.fitting import random_rows
-from covey.engine.arguments import one_of, whole_number
 from covey.engine.errors import InputError
-from covey.engine.text import percent, printable
+from covey.engine.formatting import format_percent, printable
+from covey.engine.validation import one_of, whole_number
 from covey.plot.clusters import draw_criterion
 from covey.plot.style import INK, MUTED, axes_or_new, colour_of
+from covey.workflows.cluster.analysis import MOST_ROWS_DRAWN
+from covey.workflows.cluster.fit import random_rows
+from covey.workflows.regress import Diagnostics, diagnostics
 
 MOST_ARROWS, LONGEST_NAME, N_NAMED = 15, 24, 3
 KINDS = ("fitted", "quantiles", "leverage")
@@ -96,7 +96,7 @@ def biplot(model: PCA, X: Any, *, components: tuple[int, int] = (1, 2), ax: Any 
         )
     ax.update_datalim(arrows.to_numpy() * 1.4)
     ax.autoscale_view()
-    names = [f"PC{at + 1}: {percent(model.explained_variance_ratio_[at])} of the variance" for at in picks]
+    names = [f"PC{at + 1}: {format_percent(model.explained_variance_ratio_[at])} of the variance" for at in picks]
     ax.set(xlabel=names[0], ylabel=names[1])
     return ax
 

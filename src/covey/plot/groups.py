@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from covey.discover.counts import Choice
-from covey.discover.densities import density_of, ellipses_on
-from covey.discover.findings import MOST_ROWS_DRAWN
-from covey.discover.fitting import MOST_ROWS_SCORED, random_rows
-from covey.discover.model import Scaled, ScaledClustering
-from covey.discover.projection import STRAIGHT_METRICS, flat_map, project
-from covey.distance.choose import Fitted, fit_metric
+from covey.columns.inputs import as_frame
+from covey.columns.labels import as_codes
+from covey.discover.n_clusters import Choice
+from covey.discover.pipeline import Scaled, ScaledClustering
+from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
-from covey.engine.arguments import one_of
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
+from covey.engine.validation import one_of
 from covey.metrics.silhouette import silhouettes as widths_of
 from covey.plot.chart import draw_chart
 from covey.plot.clusters import draw_criterion, draw_map, draw_silhouettes
 from covey.plot.mixtures import draw_density
 from covey.plot.style import axes_or_new
-from covey.table.inputs import as_frame
-from covey.table.labels import as_codes
+from covey.workflows.cluster.analysis import MOST_ROWS_DRAWN
+from covey.workflows.cluster.densities import density_of, ellipses_on
+from covey.workflows.cluster.fit import MOST_ROWS_SCORED, random_rows
+from covey.workflows.cluster.projection import STRAIGHT_METRICS, flat_map, project
 
 _TITLES = {
     "silhouette": "Mean silhouette (higher is better)",
@@ -87,7 +87,7 @@ def density(model: Any, X: Any, *, ax: Any = None) -> Axes:
     return ax
 
 
-def _measured(X: Any, labels: Any, metric: Any) -> tuple[Fitted, Ints]:
+def _measured(X: Any, labels: Any, metric: Any) -> tuple[FittedMetric, Ints]:
     fitted, groups = fit_metric(X, metric, None, "The plot"), np.asarray(getattr(labels, "labels_", labels))
     is_numbered = groups.dtype.kind == "i" and groups.shape == (fitted.n_rows,)
     return fitted, groups if is_numbered else as_codes(groups, n_rows=fitted.n_rows)[0]

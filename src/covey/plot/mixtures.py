@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from covey.discover.densities import Density, Ellipses
+from covey.columns.labels import NOISE
 from covey.engine.errors import InputError
-from covey.engine.text import printable
+from covey.engine.formatting import printable
 from covey.mixture.search import MixtureSearch
 from covey.plot.chart import LONGEST_NAME
 from covey.plot.style import INK, RULE, axes_or_new, colour_of, name_axes
-from covey.table.labels import NOISE
+from covey.workflows.cluster.densities import Density, Ellipses
 
 # The radius that holds 90% of a normal in two dimensions.
 RADIUS = np.sqrt(-2 * np.log(0.1))

@@ -9,12 +9,12 @@ from matplotlib.collections import LineCollection
 
 from covey.cluster.hierarchy.base import TreeClustering
 from covey.cluster.hierarchy.tree import HEIGHT, SIZE, Hierarchy
-from covey.engine.arguments import whole_number
+from covey.columns.labels import NOISE, as_codes
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
-from covey.engine.text import printable
+from covey.engine.formatting import printable
+from covey.engine.validation import whole_number
 from covey.plot.style import MUTED, axes_or_new, colour_of
-from covey.table.labels import NOISE, as_codes
 
 MOST_LEAVES, LONGEST_NAME = 50, 30
 INCHES_PER_LEAF = 0.16

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
-from covey.engine.text import in_full
-from covey.table.estimator import Fittable
+from covey.engine.formatting import format_cell
+from covey.engine.validation import whole_number
+from covey.estimator.base import Fittable
 
 N_REASONS = 2
 
 
-class Verdicts(NamedTuple):
+class ItemScores(NamedTuple):
     """On every item, for one user."""
 
     scores: Floats  # NaN where nothing speaks for or against the item
@@ -39,13 +39,13 @@ class Recommender(Fittable):
         self._require_fit()
         return pd.Series(self._verdicts(user).scores, self.items_)
 
-    def _ranked(self, user: Any, count: int) -> tuple[Verdicts, Ints]:
+    def _ranked(self, user: Any, count: int) -> tuple[ItemScores, Ints]:
         self._require_fit()
         verdicts = self._verdicts(user)
         order = np.lexsort((-self.popularity_, -np.nan_to_num(verdicts.scores.round(12), nan=-np.inf)))
         return verdicts, order[~np.isin(order, verdicts.owned)][:count]
 
-    def _verdicts(self, user: Any) -> Verdicts:
+    def _verdicts(self, user: Any) -> ItemScores:
         raise NotImplementedError
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -93,4 +93,4 @@ def finite(name: str, values: Any) -> Floats:
 
 
 def _because(grounds: Sequence[Any]) -> str:
-    return f"because of {' and '.join(map(in_full, grounds))}" if len(grounds) else "well liked by others"
+    return f"because of {' and '.join(map(format_cell, grounds))}" if len(grounds) else "well liked by others"

@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from covey.engine.arguments import whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.storable import storable
-from covey.recommend.base import Recommender, Verdicts, is_history, known_user, weightiest
-from covey.table.baskets import Baskets, as_baskets
+from covey.engine.validation import whole_number
+from covey.recommend.base import ItemScores, Recommender, is_history, known_user, weightiest
+from covey.transactions.baskets import Baskets, as_baskets
 
 
 @storable
@@ -64,7 +64,7 @@ class BasketRecommender(Recommender):
             width * shared - sizes * len(items), spreads, out=np.zeros(len(sizes)), where=spreads > 0
         ), shared
 
-    def _verdicts(self, user: Any) -> Verdicts:
+    def _verdicts(self, user: Any) -> ItemScores:
         place, items = self._history(user)
         weights, shared = self._correlations(items)
         if place is not None:
@@ -78,4 +78,4 @@ class BasketRecommender(Recommender):
                 self.items_[items], (self._matrix[:, [item]].toarray()[:, 0] * np.maximum(weights, 1e-9)) @ own
             )
 
-        return Verdicts(np.where((shared * (weights != 0)) @ self._matrix > 0, scores, np.nan), items, grounds)
+        return ItemScores(np.where((shared * (weights != 0)) @ self._matrix > 0, scores, np.nan), items, grounds)

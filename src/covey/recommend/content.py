@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.sparse import csr_array, diags_array, issparse
 from sklearn.feature_extraction.text import CountVectorizer
 
-from covey.engine.arguments import one_of
+from covey.columns.inputs import as_frame
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import storable
-from covey.recommend.base import Recommender, Verdicts, finite, is_history, places_in, weightiest
-from covey.table.inputs import as_frame
+from covey.engine.validation import one_of
+from covey.recommend.base import ItemScores, Recommender, finite, is_history, places_in, weightiest
 
 
 @storable
@@ -85,7 +85,7 @@ class ContentRecommender(Recommender):
             raise InputError(f"Cannot count the words: {error}.") from None
         return np.asarray(frame.index), vectoriser.get_feature_names_out(), csr_array(counts, dtype=float)
 
-    def _verdicts(self, user: Any) -> Verdicts:
+    def _verdicts(self, user: Any) -> ItemScores:
         is_worded, profile, liked = isinstance(user, Mapping | pd.Series), np.zeros(len(self.terms_)), np.empty(0, int)
         if is_worded:
             words = list(user.keys())
@@ -114,4 +114,4 @@ class ContentRecommender(Recommender):
                 else weightiest(self.items_[liked], self._unit[liked] @ own)
             )
 
-        return Verdicts(scores, liked, grounds)
+        return ItemScores(scores, liked, grounds)

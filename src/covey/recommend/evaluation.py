@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from covey.engine.arguments import random_generator, real_number, whole_number
-from covey.engine.errors import InputError, holding_notices
+from covey.engine.errors import InputError, collect_notices
 from covey.engine.progress import track
+from covey.engine.validation import random_generator, real_number, whole_number
 from covey.recommend.base import Recommender, places_in
 from covey.recommend.content import ContentRecommender
 from covey.recommend.neighbours import NeighborsRecommender, baselines
 from covey.recommend.ratings import Ratings, as_ratings
-from covey.table.baskets import Baskets, as_baskets
+from covey.transactions.baskets import Baskets, as_baskets
 
 
 def evaluate(
@@ -80,7 +80,7 @@ def evaluate(
     users, lines = np.sort(rng.permutation(np.unique(hits.raters))[: whole_number("max_users", max_users)]), []
     model._require_fit()
     as_in_data = places_in(data.items, model.items_)
-    with holding_notices():
+    with collect_notices():
         for user in track(users, "Users", len(users)):
             own, truth = owned.matrix[[user]].indices, wanted[[user]].indices
             picks = as_in_data[model._ranked(data.items[own] if model is recommender else data.users[user], count)[1]]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.blocks import for_each, split
 from covey.engine.errors import InputError
 from covey.engine.storable import storable
-from covey.recommend.base import Recommender, Verdicts, finite, is_history, known_user, places_in, weightiest
+from covey.engine.validation import one_of, real_number, whole_number
+from covey.recommend.base import ItemScores, Recommender, finite, is_history, known_user, places_in, weightiest
 from covey.recommend.ratings import Ratings, as_ratings
 from covey.recommend.similarity import Lines, Vote, similarities, voted, voted_by_own
 
@@ -149,7 +149,7 @@ class NeighborsRecommender(Recommender):
         bias = float(rest.sum() / max(len(rest) + self._priors[0], 1))
         return -1, items, rest - bias, bias
 
-    def _verdicts(self, user: Any) -> Verdicts:
+    def _verdicts(self, user: Any) -> ItemScores:
         (place, items, residuals, bias), (lines, across), vote = self._history(user), self._sides(), Vote(*self._vote)
         shifts, names = np.empty(len(self.items_)), self.items_[items]
         if self._by_users:
@@ -177,7 +177,7 @@ class NeighborsRecommender(Recommender):
             def grounds(item: int) -> list[Any]:
                 return weightiest(names, np.maximum(weights[:, item], 0) * residuals)
 
-        return Verdicts(self._mean + bias + self._item_biases + shifts, items, grounds)
+        return ItemScores(self._mean + bias + self._item_biases + shifts, items, grounds)
 
 
 def baselines(

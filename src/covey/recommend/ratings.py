@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array, issparse
 
+from covey.columns.column import NUMBER, Column
+from covey.columns.inputs import as_frame
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted, notify
-from covey.table.columns import NUMBER, Column
-from covey.table.inputs import as_frame
-from covey.table.long import ITEM, PERSON, RATING, by_usual_names, column_of, whole_column
+from covey.transactions.long_table import ITEM, PERSON, RATING, column_of, columns_by_role, complete_column
 
 
 class Ratings(NamedTuple):
@@ -39,7 +39,7 @@ def as_ratings(data: Any, user: Any = None, item: Any = None, rating: Any = None
     else:
         frame = as_frame(data)
         if user is item is rating is None:
-            user, item, rating = by_usual_names(frame, PERSON, ITEM, RATING) or (None, None, None)
+            user, item, rating = columns_by_role(frame, PERSON, ITEM, RATING) or (None, None, None)
         is_grid = frame.shape[1] not in (3, 4) or (frame.iloc[:, :2].isna().to_numpy().any() and _all_numbers(frame))
         found = _of_grid(frame) if is_grid and user is item is rating is None else _of_rows(frame, user, item, rating)
     if not len(found.values) or np.abs(found.values).max() > 1e100:
@@ -61,7 +61,7 @@ def _all_numbers(frame: pd.DataFrame) -> bool:
 
 def _of_rows(frame: pd.DataFrame, user: Any, item: Any, rating: Any) -> Ratings:
     (raters, users), (rated, items) = (
-        pd.factorize(whole_column(frame, at if key is None else key)) for at, key in enumerate((user, item))
+        pd.factorize(complete_column(frame, at if key is None else key)) for at, key in enumerate((user, item))
     )
     cells = column_of(frame, 2 if rating is None else rating)
     values = Column(str(cells.name), NUMBER).encode(cells)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covey.distance.heap import is_nearer, rise, sink
+from covey.distance.heap import is_nearer, sift_down, sift_up
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.kernel import kernel
 
@@ -70,10 +70,10 @@ def voted(
             # The heap has the greatest on top, so the weights go in negated.
             key = -weights[across.places[start + at]]
             if key and size < len(kept):
-                rise(kept, cells, size, key, at)
+                sift_up(kept, cells, size, key, at)
                 size += 1
             elif key and is_nearer(key, at, kept[0], cells[0]):
-                sink(kept, cells, 0, size, 0, key, at)
+                sift_down(kept, cells, 0, size, 0, key, at)
         above = below = 0.0
         for at in range(size):
             above, below = above - kept[at] * across.values[start + cells[at]], below + abs(kept[at])
@@ -89,10 +89,10 @@ def voted_by_own(out: Floats, weights: Floats, values: Floats, vote: Vote) -> No
         for column in range(count):
             key = -weights[line, column] * (vote.shrinkage < 0 or weights[line, column] > 0)
             if key and sizes[column] < room:
-                rise(kept[column], cells[column], sizes[column], key, line)
+                sift_up(kept[column], cells[column], sizes[column], key, line)
                 sizes[column] += 1
             elif key and is_nearer(key, line, kept[column, 0], cells[column, 0]):
-                sink(kept[column], cells[column], 0, room, 0, key, line)
+                sift_down(kept[column], cells[column], 0, room, 0, key, line)
     for column in range(count):
         above = below = 0.0
         for at in range(sizes[column]):

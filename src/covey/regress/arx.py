@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from covey.engine.arguments import real_number, whole_number
+from covey.columns.inputs import as_table
+from covey.columns.schema import Schema
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, counted
 from covey.engine.storable import storable
+from covey.engine.validation import real_number, whole_number
+from covey.estimator.base import NUMBERS, Fittable, learn_schema
+from covey.estimator.summary import Summary
 from covey.regress.inference import reach
 from covey.regress.linear import LinearRegression
-from covey.table.estimates import Summary
-from covey.table.estimator import NUMBERS, Fittable, learn_schema
-from covey.table.inputs import as_table
-from covey.table.schema import Schema
 
 
 @storable

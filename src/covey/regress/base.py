@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from covey.columns.column import CATEGORY, LEFT_OUT, NUMBER, Column
+from covey.columns.inputs import as_frame, as_table, as_weights, weights_or_ones
+from covey.columns.kinds import column_name, infer_columns
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import is_weightless
+from covey.dataset.streamed import as_source, batches, prototype_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted, notify
-from covey.engine.parts import Parts, each_by, held, keep_first, mapped, total
+from covey.engine.parts import Parts, keep_first, map_parts, map_reduce, merge_each, persist
 from covey.engine.storable import storable
+from covey.estimator.base import Estimator, learn_schema
 from covey.regress.design import Design, Seen, numbers_of
 from covey.regress.expressions import columns_in
 from covey.regress.formula import Formula, Variable
 from covey.regress.newton import Observed
-from covey.table.columns import CATEGORY, LEFT_OUT, NUMBER, Column
-from covey.table.estimator import Estimator, learn_schema
-from covey.table.inputs import as_frame, as_table, as_weights, or_ones
-from covey.table.kinds import column_name, infer_columns
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import is_weightless
-from covey.table.streamed import as_source, batches, outline_of
 
 INTERCEPT = "(intercept)"
 
@@ -42,7 +42,7 @@ class Cases(NamedTuple):
 
     @property
     def full_weights(self) -> Floats:
-        return or_ones(self.weights, len(self.rows))
+        return weights_or_ones(self.weights, len(self.rows))
 
     def observed(self, outcomes: Floats) -> Observed:
         return Observed(self.matrix, outcomes, self.full_weights, self.offsets)
@@ -76,7 +76,7 @@ class Cases(NamedTuple):
 class _Read(NamedTuple):
     """A table, or a part of one, before there is a design."""
 
-    encoded: Encoded
+    encoded: EncodedTable
     responses: pd.DataFrame
     weights: Floats
     offsets: Floats
@@ -134,22 +134,24 @@ class Regression(Estimator):
         source, owner = as_source(X), type(self).__name__
         reads_columns = self.formula or not goes_on
         formula, schema = (
-            self._read_formula(outline_of(source)) if reads_columns else (Formula.of_all([]), self._schema)
+            self._read_formula(prototype_of(source)) if reads_columns else (Formula.of_all([]), self._schema)
         )
         schema, parts = (
             self._schema if goes_on else schema,
             batches(source, y=y, sample_weight=sample_weight, offset=offset),
         )
         by_name = bool(self.formula)
-        read = held(mapped(parts, lambda batch: _Read.of(schema, formula, owner, by_name, *batch)))
-        n_rows, n_gaps, first_gap = total(read, _Read.counts, each_by(operator.add, operator.add, min))
+        read = persist(map_parts(parts, lambda batch: _Read.of(schema, formula, owner, by_name, *batch)))
+        n_rows, n_gaps, first_gap = map_reduce(read, _Read.counts, merge_each(operator.add, operator.add, min))
         if not n_rows:
             raise InputError("Every row has a weight of zero, or a gap in the response or in a column that is used.")
-        read = mapped(read, lambda part: part if len(part.rows) else None)
+        read = map_parts(read, lambda part: part if len(part.rows) else None)
         names = [column.name for column in schema.columns]
         references = {column_name(key, names): level for key, level in (self.reference or {}).items()}
-        design = self._design if goes_on else Design.learn(formula, schema.used, mapped(read, _Read.seen), references)
-        cases = held(mapped(read, lambda part: part.as_cases(schema, design, n_gaps)), is_cheap=design.is_plain)
+        design = (
+            self._design if goes_on else Design.learn(formula, schema.used, map_parts(read, _Read.seen), references)
+        )
+        cases = persist(map_parts(read, lambda part: part.as_cases(schema, design, n_gaps)), is_cheap=design.is_plain)
         if n_gaps:
             notify(f"Left out {counted(n_gaps, 'row')} with gaps (the first is row {first_gap}).")
         return cases
@@ -205,8 +207,8 @@ def _schema_of(frame: pd.DataFrame, names: list[str]) -> Schema:
     return Schema(infer_columns(frame[names], kinds), named=True)
 
 
-def _encoded(schema: Schema, table: Any, owner: str) -> Encoded:
-    return schema.encode(table, owner) if schema.columns else Encoded(np.empty((len(table), 0)), (), False)
+def _encoded(schema: Schema, table: Any, owner: str) -> EncodedTable:
+    return schema.encode(table, owner) if schema.columns else EncodedTable(np.empty((len(table), 0)), (), False)
 
 
 def _responses(formula: Formula, table: Any, y: Any, owner: str) -> pd.DataFrame:

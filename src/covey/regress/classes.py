@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from covey.classify.base import Classifier, as_shares
-from covey.classify.decisions import Stakes
+from covey.classify.base import Classifier, normalize_rows
+from covey.classify.decisions import DecisionRule
 from covey.engine.arrays import Floats
-from covey.engine.parts import each_by, total
+from covey.engine.parts import map_reduce, merge_each
 from covey.regress.base import head_of
-from covey.regress.likelihood import ByLikelihood, Fit
+from covey.regress.likelihood import ByLikelihood, LikelihoodFit
 from covey.regress.newton import Observed
 
 
@@ -23,8 +23,10 @@ class OfClasses(Classifier, ByLikelihood):
     def _classes_of(self, X: Any, y: Any) -> Any:
         return self._truth(X, y)
 
-    def _keep_classes(self, cases: Any, rows: Any, fit: Fit, classes: Any, stakes: Stakes, way_out: str) -> None:
-        totals, sums = total(rows, partial(_class_and_column_sums, len(classes)), each_by(np.add))
+    def _keep_classes(
+        self, cases: Any, rows: Any, fit: LikelihoodFit, classes: Any, stakes: DecisionRule, way_out: str
+    ) -> None:
+        totals, sums = map_reduce(rows, partial(_class_and_column_sums, len(classes)), merge_each(np.add))
         null = xlogy(totals, totals / totals.sum() if head_of(cases).design.has_intercept else 1 / len(totals)).sum()
         self._keep_fit(cases, fit, (-2 * fit.likelihood, float(-2 * null)), way_out)
         self.classes_, self.priors_, self._stakes = classes, stakes.priors, stakes
@@ -38,7 +40,7 @@ class OfClasses(Classifier, ByLikelihood):
         raise NotImplementedError
 
     def _chances(self, X: Any) -> Floats:
-        return as_shares(np.maximum(self._law().chances(self._eta(X)), 0) * self._stakes.factors)
+        return normalize_rows(np.maximum(self._law().chances(self._eta(X)), 0) * self._stakes.factors)
 
 
 def _class_and_column_sums(count: int, rows: Observed) -> tuple[Floats, Floats]:

@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covey.columns.column import ORDERED, Column
+from covey.columns.labels import class_index
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats, Ints, frozen, require_memory
 from covey.engine.errors import InputError
-from covey.engine.parts import mapped, total
+from covey.engine.formatting import format_cell
+from covey.engine.parts import map_parts, map_reduce
 from covey.engine.storable import storable
-from covey.engine.text import in_full
 from covey.regress.expressions import Expression, columns_in, evaluated
 from covey.regress.formula import Formula, Variable
-from covey.table.columns import ORDERED, Column
-from covey.table.labels import place_of
-from covey.table.schema import Encoded
 
 
 class Seen(NamedTuple):
     """The rows, of a table or of a part, that a design is learnt from."""
 
-    encoded: Encoded
+    encoded: EncodedTable
     counting: Ints
     weights: Floats
 
@@ -49,26 +49,28 @@ class Factor(NamedTuple):
         _require_numbers(label, [] if column and has_levels else [columns[name] for name in columns_in(expression)])
         if not (has_levels or wrapper in ("poly", "scale", "center")):
             return cls(label, expression, none, (label,), none)
-        numbers = mapped(seen, lambda part: part.numbers(variable))
+        numbers = map_parts(seen, lambda part: part.numbers(variable))
         if has_levels:
-            levels = total(numbers, lambda part: np.unique(part[0]), np.union1d)
-            spelled = [in_full(each) for each in (column.decode(levels) if column else levels).tolist()]
+            levels = map_reduce(numbers, lambda part: np.unique(part[0]), np.union1d)
+            spelled = [format_cell(each) for each in (column.decode(levels) if column else levels).tolist()]
             first = (
-                0 if (asked := reference if option is None else option) is None else place_of(in_full(asked), spelled)
+                0
+                if (asked := reference if option is None else option) is None
+                else class_index(format_cell(asked), spelled)
             )
             order = [first, *np.delete(np.arange(len(levels)), first)]
             names = (label if column and column.is_flag and levels[at] else f"{label}={spelled[at]}" for at in order)
             return cls(label, expression, levels[order], tuple(names), none)
         if wrapper == "poly":
-            if len(total(numbers, lambda part: np.unique(part[0])[: int(option) + 1], np.union1d)) <= option:
+            if len(map_reduce(numbers, lambda part: np.unique(part[0])[: int(option) + 1], np.union1d)) <= option:
                 raise InputError(f'"{label}" needs more than {option} different values.')
             names_of_degrees = tuple(f"{label}{degree + 1}" for degree in range(int(option)))
             return cls(label, expression, none, names_of_degrees, _recurrence(numbers, int(option)))
-        [[mean, _, length]], weight = _recurrence(numbers, 1), total(numbers, lambda part: part[1].sum())
+        [[mean, _, length]], weight = _recurrence(numbers, 1), map_reduce(numbers, lambda part: part[1].sum())
         spread = length / np.sqrt(max(weight - 1, 1e-300)) if wrapper == "scale" else 1
         return cls(label, expression, none, (label,), np.array([[mean, 0, spread or 1]]))
 
-    def columns(self, encoded: Encoded, is_full: bool) -> Floats:
+    def columns(self, encoded: EncodedTable, is_full: bool) -> Floats:
         values = numbers_of(self.label, self.expression, encoded)[:, None]
         if len(self.levels):
             flags = values == self.levels
@@ -90,9 +92,9 @@ def _recurrence(numbers: Any, degree: int) -> Floats:
     """Of the polynomials of R's `poly`, which are orthogonal and of length 1 over the rows."""
     lines: list[tuple[float, float, float]] = []
     for _ in range(degree):
-        above, square, across, before = total(numbers, partial(_products, [*lines]))
+        above, square, across, before = map_reduce(numbers, partial(_products, [*lines]))
         centre, back = above / square, across / (before or 1)
-        lines.append((centre, back, np.sqrt(total(numbers, partial(_products, [*lines, (centre, back, 1.0)]))[1])))
+        lines.append((centre, back, np.sqrt(map_reduce(numbers, partial(_products, [*lines, (centre, back, 1.0)]))[1])))
     return np.array(lines)
 
 
@@ -106,7 +108,7 @@ def _require_numbers(label: str, columns: Sequence[Column]) -> None:
         raise InputError(f'"{label}" needs numbers, but "{nominal[0]}" holds categories.')
 
 
-def numbers_of(label: str, expression: Expression, encoded: Encoded) -> Floats:
+def numbers_of(label: str, expression: Expression, encoded: EncodedTable) -> Floats:
     """A gap stays a gap. Any other cell that has no finite result is an error."""
     places = {column.name: at for at, column in enumerate(encoded.columns)}
     columns = {name: encoded.values[:, places[name]].astype(float) for name in columns_in(expression)}
@@ -158,7 +160,7 @@ class Design(NamedTuple):
             found += reduce(lambda a, b: [f"{first}:{second}" for second in b for first in a], map(list, parts))
         return found
 
-    def matrix(self, encoded: Encoded) -> Floats:
+    def matrix(self, encoded: EncodedTable) -> Floats:
         """A gap, or a level that the fit did not see, is NaN. A table of plain numbers is not copied."""
         if self.is_plain:
             return encoded.values
@@ -177,5 +179,5 @@ class Design(NamedTuple):
         ]
         return frozen(np.hstack([np.empty((n_rows, 0)), *parts]))
 
-    def offset(self, encoded: Encoded) -> Floats:
+    def offset(self, encoded: EncodedTable) -> Floats:
         return sum((each.columns(encoded, True)[:, 0] for each in self.offsets), np.zeros(len(encoded.values)))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from covey.engine.errors import InputError, unknown
+from covey.engine.errors import InputError, unknown_name
 from covey.regress.expressions import FUNCTIONS, WRAPPERS, Expression, columns_in, compiled
 
 MOST_DEGREE = 20
@@ -79,16 +79,16 @@ def _masked(text: str, keys: Mapping[str, str]) -> str:
         word, after = match[0], text[match.end() :].lstrip()
         if word[0] == "`" or (word in keys and not after.startswith("(") and not re.fullmatch(r"[\d.]+", word)):
             if (name := word.strip("`") if word[0] == "`" else word) not in keys:
-                raise unknown("column", name, keys)
+                raise unknown_name("column", name, keys)
             return keys[name]
         if not match["word"] or re.match("=[^=]", after):
             return word.replace("^", "**")
         if after.startswith("("):
             if (name := word.removeprefix("np.")) not in (*FUNCTIONS, *WRAPPERS, *_CONTRASTS):
-                raise unknown("transform", word, [*FUNCTIONS, *WRAPPERS])
+                raise unknown_name("transform", word, [*FUNCTIONS, *WRAPPERS])
             return name
         phrase = re.match(r"[\w. ]+", text[match.start() :])
-        raise unknown("column", phrase[0].strip() if phrase else word, keys)
+        raise unknown_name("column", phrase[0].strip() if phrase else word, keys)
 
     return re.sub(
         rf"""`[^`]+`{known}|"[^"]*"|'[^']*'|\d[\d.]*(?:[eE][-+]?\d+)?|(?P<word>[^\W\d][\w.]*)|\^""", replaced, text

@@ -8,15 +8,15 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import RegressorMixin
 
-from covey.engine.arguments import real_number
+from covey.columns.inputs import as_weights
+from covey.dataset.dataset import is_weightless
+from covey.dataset.streamed import as_source, batches
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, counted, notify, quoted
-from covey.engine.parts import each_by, total
+from covey.engine.parts import map_reduce, merge_each
+from covey.engine.validation import real_number
 from covey.regress.base import Regression
-from covey.table.inputs import as_weights
-from covey.table.scatter import Scatter, as_lines, each_alone
-from covey.table.sheet import is_weightless
-from covey.table.streamed import as_source, batches
+from covey.stats.scatter import Scatter, column_scatters, stack_scatters
 
 
 class Regressor(RegressorMixin, Regression):
@@ -34,10 +34,10 @@ class Regressor(RegressorMixin, Regression):
             both = np.where(
                 np.isnan(truth + found).any(axis=1, keepdims=True), np.nan, np.hstack([truth, truth - found])
             )
-            return each_alone(both, as_weights(weights, len(both)))
+            return column_scatters(both, as_weights(weights, len(both)))
 
         parts = batches(as_source(X), y=y, sample_weight=sample_weight)
-        weights, means, squares = as_lines(total(parts, moments, each_by(Scatter.merge)) or [])
+        weights, means, squares = stack_scatters(map_reduce(parts, moments, merge_each(Scatter.merge)) or [])
         if not weights.any():
             raise InputError("No row has a weight, a response and a prediction.")
         spread, missed = np.split(squares, 2)[0], np.split(squares + weights * means**2, 2)[1]

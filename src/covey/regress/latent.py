@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
 
-from covey.engine.arguments import one_of, random_generator, whole_number
+from covey.columns.labels import as_codes
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError
+from covey.engine.validation import one_of, random_generator, whole_number
+from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases
 from covey.regress.inference import Regressor, usual_notes
-from covey.table.estimates import Summary
-from covey.table.labels import as_codes
-from covey.table.scatter import Scatter, projected
-from covey.table.triangles import pieces
+from covey.stats.qr import qr_blocks
+from covey.stats.scatter import Scatter, projected
 
 MOST_TRIED = 30
 
 
-class Components(NamedTuple):
+class LatentComponents(NamedTuple):
     """A column for each. The scores are the centred, scaled rows times `rotations`."""
 
     weights: Floats
@@ -73,7 +73,7 @@ class OnComponents(TransformerMixin, Regressor):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _components(self, inputs: Floats, outputs: Floats, count: int) -> Components:
+    def _components(self, inputs: Floats, outputs: Floats, count: int) -> LatentComponents:
         """As many as there are, up to `count`."""
         raise NotImplementedError
 
@@ -148,7 +148,7 @@ class OnComponents(TransformerMixin, Regressor):
             statistics[f"cross-validated error of {name}"] = errors[self.n_components_]
         return Summary.of(table, self._title(self._name), statistics, usual_notes((), self.n_rows_left_out_))
 
-    def _found(self, folded: Folded, width: int, count: int) -> tuple[Floats, Components]:
+    def _found(self, folded: Folded, width: int, count: int) -> tuple[Floats, LatentComponents]:
         inputs = folded.root[:, :width]
         spreads = np.linalg.norm(inputs, axis=0) / np.sqrt(folded.weight - (folded.weight > 1.5))
         units = np.where(bool(self.scale) & (spreads > 0), spreads, 1)
@@ -191,7 +191,7 @@ def _scatter(cases: Cases, responses: Floats, rows: Ints | slice) -> Scatter:
     matrix = cases.matrix[rows]
     responses = responses[rows]
     weights = cases.weights[rows] if len(cases.weights) else cases.weights
-    blocks = [at for block in split(len(matrix), matrix.shape[1] ** 2) for at in pieces(block, 8)]
+    blocks = [at for block in split(len(matrix), matrix.shape[1] ** 2) for at in qr_blocks(block, 8)]
     return summarise(
         lambda at: Scatter.of_block(np.hstack([matrix[at], responses[at]]), weights[at]), blocks, Scatter.merge
     )

@@ -10,24 +10,24 @@ from scipy import stats
 from scipy.linalg import solve_triangular
 from sklearn.exceptions import ConvergenceWarning
 
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats
 from covey.engine.errors import counted, notify, quoted
-from covey.engine.parts import each_by, fact, total
+from covey.engine.parts import cached_reduce, map_reduce, merge_each
 from covey.engine.storable import storable
+from covey.engine.validation import real_number, whole_number
+from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, Regression, head_of
+from covey.regress.families import Family
 from covey.regress.inference import notify_dropped, usual_notes, wald_table
-from covey.regress.laws import Law
-from covey.regress.newton import Observed, Problem, solve
+from covey.regress.newton import NewtonProblem, Observed, solve
 from covey.regress.squares import Squares
-from covey.table.estimates import Summary
-from covey.table.triangles import independent_columns
+from covey.stats.qr import independent_columns
 
 REDUNDANT, ROWS_SAMPLED = 1e-7, 20_000
 
 
 @storable
-class Fit(NamedTuple):
+class LikelihoodFit(NamedTuple):
     """In the columns [1, matrix − origin], with one for each equation."""
 
     origin: Floats
@@ -60,17 +60,17 @@ class Fit(NamedTuple):
 class ByLikelihood(Regression):
     tol: float
     max_iter: int
-    _fit: Fit
+    _fit: LikelihoodFit
 
     def _maximise(
-        self, cases: Any, law: Law, rows: Any, intercepts: Floats, shares_slopes: bool = False, **penalties: Any
-    ) -> Fit:
+        self, cases: Any, law: Family, rows: Any, intercepts: Floats, shares_slopes: bool = False, **penalties: Any
+    ) -> LikelihoodFit:
         """`rows` are the cases as `Observed`, and `intercepts` are the start.
 
         A `ridge` is a matrix over the equations, and `is_firths` is Firth's penalty.
         """
         tol, max_iter = real_number("tol", self.tol, strictly=True), whole_number("max_iter", self.max_iter)
-        head, (n_rows, weight) = head_of(cases), fact(rows, Observed.size, each_by(operator.add))
+        head, (n_rows, weight) = head_of(cases), cached_reduce(rows, Observed.size, merge_each(operator.add))
         ridge, count, has_intercept = penalties.pop("ridge", None), len(intercepts), head.design.has_intercept
         origin, basis, kept = _orthonormal_basis(head, rows, n_rows, keeps_all=ridge is not None)
         rank, first = basis.shape[1], np.eye(basis.shape[1])[:, :1]
@@ -78,7 +78,7 @@ class ByLikelihood(Regression):
         if shares_slopes:
             sharing = np.hstack([np.kron(np.eye(count), first), np.tile(np.eye(rank)[:, 1:], (count, 1))])
         penalty = None if ridge is None else np.kron(ridge, basis[1:].T @ basis[1:])
-        problem = Problem(law, rows, n_rows, origin, basis, sharing, penalty, **penalties)
+        problem = NewtonProblem(law, rows, n_rows, origin, basis, sharing, penalty, **penalties)
         start = (
             np.kron(intercepts, first[:, 0]) @ sharing / basis[0, 0] if has_intercept else np.zeros(sharing.shape[1])
         )
@@ -89,7 +89,7 @@ class ByLikelihood(Regression):
             np.linalg.norm(basis[1:], axis=1), 1e-300
         )
         runaways = [name for name, move in zip(names, moves, strict=True) if move > 0.02 * moves.max()] or [INTERCEPT]
-        return Fit(
+        return LikelihoodFit(
             origin,
             problem.coefficients(result.last.parameters),
             whole @ result.last.covariance @ whole.T,
@@ -102,7 +102,7 @@ class ByLikelihood(Regression):
             result.converged,
         )
 
-    def _keep_fit(self, cases: Any, fit: Fit, deviances: tuple[float, float], way_out: str) -> None:
+    def _keep_fit(self, cases: Any, fit: LikelihoodFit, deviances: tuple[float, float], way_out: str) -> None:
         self._keep_cases(head_of(cases))
         self._fit, self.dropped_, self.separated_, self.n_iter_ = fit, fit.dropped, bool(fit.runaways), fit.n_iter
         self.converged_, (self.deviance_, self.null_deviance_) = fit.converged and not fit.runaways, deviances
@@ -155,7 +155,7 @@ def _orthonormal_basis(cases: Cases, rows: Any, n_rows: int, keeps_all: bool) ->
     first, width = int(not cases.design.has_intercept), cases.matrix.shape[1] + 1
     origin = cases.matrix[0].astype(float) * (1 - first)
     for step in sorted({1 + n_rows // max(ROWS_SAMPLED, 20 * width), 1}, reverse=True):
-        squares = total(rows, partial(_squares_of, origin, step), Squares.merge)
+        squares = map_reduce(rows, partial(_squares_of, origin, step), Squares.merge)
         triangle = squares.triangle / np.sqrt(squares.weight)
         if len(kept := [first + at for at in independent_columns(triangle[:, first:], REDUNDANT)]) == width - first:
             break

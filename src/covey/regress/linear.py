@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from covey.engine.arguments import one_of, real_number
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
-from covey.engine.parts import total
+from covey.engine.parts import map_reduce
+from covey.engine.validation import one_of, real_number
+from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, head_of, model
 from covey.regress.inference import Regressor, index_of, notify_dropped, reach, usual_notes, wald_table
 from covey.regress.squares import Solution, Squares
-from covey.table.estimates import Summary
 
 
 @model("linear")
@@ -165,7 +165,7 @@ class LinearRegression(Regressor):
             raise InputError(
                 f"The first rows had {len(origin) - width} responses, and these have {responses.shape[1]}."
             )
-        squares = total(parts, partial(_squares_of, origin), Squares.merge)
+        squares = map_reduce(parts, partial(_squares_of, origin), Squares.merge)
         squares = before.merge(squares) if before else squares
         kept, estimates, root, residual, explained = solution = Solution.of(
             squares, width, has_intercept, real_number("tol", self.tol)

@@ -9,19 +9,19 @@ import pandas as pd
 from scipy.special import expit
 
 from covey.classify.base import classifier
-from covey.classify.decisions import Stakes, class_weights
+from covey.classify.decisions import DecisionRule, class_weights
 from covey.classify.target import Target, with_targets
-from covey.engine.arguments import one_of, real_number
+from covey.columns.labels import class_index
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
-from covey.engine.parts import held, mapped
+from covey.engine.parts import map_parts, persist
+from covey.engine.validation import one_of, real_number
+from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, model
 from covey.regress.classes import OfClasses
+from covey.regress.families import Logits
 from covey.regress.inference import index_of, reach
-from covey.regress.laws import Logits
 from covey.regress.newton import Observed
-from covey.table.estimates import Summary
-from covey.table.labels import place_of
 
 
 @classifier("logistic")
@@ -102,10 +102,10 @@ class LogisticRegression(OfClasses):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         cases = self._cases(X, y, sample_weight)
         classes, totals, pairs = with_targets(cases, _classes_in)
-        stakes, count = Stakes.of(self.priors, self.costs, classes, totals), len(classes)
-        base = 0 if self.reference_class is None else place_of(self.reference_class, classes)
+        stakes, count = DecisionRule.of(self.priors, self.costs, classes, totals), len(classes)
+        base = 0 if self.reference_class is None else class_index(self.reference_class, classes)
         factors = None if self.class_weight is None else class_weights(self.class_weight, classes, totals)
-        rows = held(mapped(pairs, partial(_observed, factors)), is_cheap=True)
+        rows = persist(map_parts(pairs, partial(_observed, factors)), is_cheap=True)
         ridge = None
         if self.penalty is not None and one_of("penalty", self.penalty, ["l2"]) and np.inf != self.C:
             # scikit-learn has a line for every class, and the lines sum to 0.

@@ -10,11 +10,11 @@ import numpy as np
 
 from covey.engine.arrays import Floats
 from covey.engine.blocks import split, summarise
-from covey.engine.parts import held, mapped, total
+from covey.engine.parts import map_parts, map_reduce, persist
 from covey.engine.progress import track
-from covey.regress.laws import Law
+from covey.regress.families import Family
 from covey.regress.squares import on_their_side
-from covey.table.triangles import pieces
+from covey.stats.qr import qr_blocks
 
 MOST_HALVINGS, ROWS_A_PARAMETER = 30, 500
 # In standard units: a step that is still this long when the likelihood has stopped rising is on its way to infinity.
@@ -48,10 +48,10 @@ class Observed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class NewtonProblem:
     """η is [1, matrix − origin] × basis × coefficients + offset. `sharing` gives those, equation by equation."""
 
-    law: Law
+    law: Family
     rows: Any  # `Observed`, or `Parts` of them
     n_rows: int
     origin: Floats
@@ -60,8 +60,10 @@ class Problem:
     penalty: Floats | None = None  # a matrix over the parameters
     is_firths: bool = False
 
-    def thinned(self, step: int) -> "Problem":
-        return replace(self, rows=held(mapped(self.rows, lambda rows: rows.thinned(step))), n_rows=self.n_rows // step)
+    def thinned(self, step: int) -> "NewtonProblem":
+        return replace(
+            self, rows=persist(map_parts(self.rows, lambda rows: rows.thinned(step))), n_rows=self.n_rows // step
+        )
 
     def coefficients(self, parameters: Floats) -> Floats:
         """Of [1, matrix − origin], with a column for each equation."""
@@ -83,7 +85,7 @@ class Problem:
 
         def task(part: Observed, block: slice) -> Sums:
             likelihood, slope, information = 0.0, np.zeros((count, own)), np.zeros((count, own, count, own))
-            for at in pieces(block, -(-(width + count) * count // 3)):
+            for at in qr_blocks(block, -(-(width + count) * count // 3)):
                 rows, weights = on_their_side(part.matrix[at], origin), part.weights[at]
                 eta = rows.T @ coefficients + part.offsets[at, None]
                 rows, (each, slopes, local) = basis.T @ rows if turns else rows, law.local(eta, part.outcomes[at])
@@ -103,12 +105,12 @@ class Problem:
         def of_part(part: Observed) -> Sums:
             return summarise(partial(task, part), split(len(part.matrix), 20 + (width * count) ** 2), Sums.merge)
 
-        likelihood, slope, upper = total(self.rows, of_part, Sums.merge)
+        likelihood, slope, upper = map_reduce(self.rows, of_part, Sums.merge)
         back = self.sharing if turns else np.kron(np.eye(count), self.basis) @ self.sharing
         return Sums(float(likelihood), slope @ back, back.T @ (np.triu(upper) + np.triu(upper, 1).T) @ back)
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     parameters: Floats
     likelihood: float
     covariance: Floats
@@ -117,8 +119,8 @@ class Step(NamedTuple):
     promise: float  # twice what that is expected to gain
 
 
-class Result(NamedTuple):
-    last: Step
+class NewtonResult(NamedTuple):
+    last: NewtonStep
     n_iter: int
     converged: bool
 
@@ -127,7 +129,7 @@ class Result(NamedTuple):
         return self.converged and bool(np.abs(self.last.move).max(initial=0) > RUNAWAY)
 
 
-def solve(problem: Problem, start: Floats, tol: float, max_iter: int) -> Result:
+def solve(problem: NewtonProblem, start: Floats, tol: float, max_iter: int) -> NewtonResult:
     """Stop one step after under `tol` of the objective was left to gain. A large table starts from a sample's fit."""
     if (thinning := problem.n_rows // (ROWS_A_PARAMETER * max(len(start), 20))) >= 4:
         rough = solve(problem.thinned(min(thinning, 16)), start, tol, min(max_iter, 12))
@@ -135,14 +137,14 @@ def solve(problem: Problem, start: Floats, tol: float, max_iter: int) -> Result:
     is_near, tol = False, tol**2 if problem.is_firths else tol
     for number, step in enumerate(track(islice(steps(problem, start), max_iter + 1), "Steps")):
         if is_near:
-            return Result(step, number, True)
+            return NewtonResult(step, number, True)
         is_near = step.promise <= tol * (1 + abs(step.objective))
         if is_near and np.abs(step.move).max(initial=0) < NEGLIGIBLE:
-            return Result(step._replace(parameters=step.parameters + step.move), number + 1, True)
-    return Result(step, number, is_near)
+            return NewtonResult(step._replace(parameters=step.parameters + step.move), number + 1, True)
+    return NewtonResult(step, number, is_near)
 
 
-def steps(problem: Problem, parameters: Floats) -> Iterator[Step]:
+def steps(problem: NewtonProblem, parameters: Floats) -> Iterator[NewtonStep]:
     """A step that loses is halved. If none gains, the steps end."""
     step = _look(problem, parameters)
     while True:
@@ -156,7 +158,7 @@ def steps(problem: Problem, parameters: Floats) -> Iterator[Step]:
             return
 
 
-def _look(problem: Problem, parameters: Floats) -> Step:
+def _look(problem: NewtonProblem, parameters: Floats) -> NewtonStep:
     likelihood, slope, information = problem.sums(parameters)
     objective: Any = likelihood
     if problem.penalty is not None:
@@ -166,7 +168,9 @@ def _look(problem: Problem, parameters: Floats) -> Step:
     if problem.is_firths:
         _, slope, steeper = problem.sums(parameters, covariance)
         objective, inverse = objective + np.linalg.slogdet(information)[1] / 2, _inverse(steeper)
-    return Step(parameters, likelihood, covariance, float(objective), inverse @ slope, float(slope @ inverse @ slope))
+    return NewtonStep(
+        parameters, likelihood, covariance, float(objective), inverse @ slope, float(slope @ inverse @ slope)
+    )
 
 
 def _inverse(information: Floats) -> Floats:

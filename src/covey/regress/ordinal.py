@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from covey.classify.decisions import Stakes
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
-from covey.engine.arguments import one_of
+from covey.columns.labels import class_index
 from covey.engine.errors import InputError, notify, quoted
+from covey.engine.validation import one_of
+from covey.estimator.summary import Summary
 from covey.regress.base import model
 from covey.regress.classes import OfClasses
-from covey.regress.laws import Cumulative, Logits
-from covey.table.estimates import Summary
-from covey.table.labels import place_of
+from covey.regress.families import Cumulative, Logits
 
 
 @model("ordinal")
@@ -89,7 +89,7 @@ class OrdinalRegression(OfClasses):
             raise InputError("The cut points are the intercepts, so the formula cannot leave those out.")
         cells = cases.single("OrdinalRegression")
         target = self._in_order(Target.of(cells, cases.weights if len(cases.weights) else None, len(cells)), cells)
-        totals, stakes = target.totals, Stakes.of(self.priors, self.costs, target.classes, target.totals)
+        totals, stakes = target.totals, DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
         start = logit(totals.cumsum()[:-1] / totals.sum()) if is_cumulative else -np.diff(np.log(totals))
         self._sign = sign = -1 if is_cumulative else 1
         rows = cases.observed(target.codes)._replace(offsets=sign * cases.offsets)
@@ -119,7 +119,7 @@ class OrdinalRegression(OfClasses):
             if target.classes.dtype.kind not in "biuf":
                 notify(f"The classes have no order, so they were sorted: {quoted(target.classes)}. Pass order.")
             return target
-        ranks = np.argsort([place_of(each, order) for each in target.classes])
+        ranks = np.argsort([class_index(each, order) for each in target.classes])
         return target._replace(classes=target.classes[ranks], codes=np.argsort(ranks)[target.codes])
 
     def _eta(self, X: Any) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
 from covey.regress.base import model
-from covey.regress.latent import Components, OnComponents
+from covey.regress.latent import LatentComponents, OnComponents
 
 
 @model("pcr")
@@ -22,9 +22,9 @@ class PCR(OnComponents):
 
     _name = "Principal component regression"
 
-    def _components(self, inputs: Floats, outputs: Floats, count: int) -> Components:
+    def _components(self, inputs: Floats, outputs: Floats, count: int) -> LatentComponents:
         left, values, right = np.linalg.svd(inputs, full_matrices=False)
         kept = np.flatnonzero(values > 1e-12 * values.max(initial=0))[:count]
         signs = signs_of(right[kept].T)
         axes = right[kept].T * signs
-        return Components(axes, axes, axes, outputs.T @ left[:, kept] * signs / values[kept], values[kept] ** 2)
+        return LatentComponents(axes, axes, axes, outputs.T @ left[:, kept] * signs / values[kept], values[kept] ** 2)

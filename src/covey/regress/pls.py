@@ -5,7 +5,7 @@ import numpy as np
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
 from covey.regress.base import model
-from covey.regress.latent import Components, OnComponents
+from covey.regress.latent import LatentComponents, OnComponents
 
 
 @model("pls")
@@ -46,7 +46,7 @@ class PLSRegression(OnComponents):
 
     _name = "Partial least squares"
 
-    def _components(self, inputs: Floats, outputs: Floats, count: int) -> Components:
+    def _components(self, inputs: Floats, outputs: Floats, count: int) -> LatentComponents:
         """NIPALS, where each weight is the limit of its inner loop: the first singular vector of XᵀY."""
         weights, x_loadings = np.zeros((2, inputs.shape[1], count))
         y_loadings = np.zeros((outputs.shape[1], count))
@@ -64,6 +64,6 @@ class PLSRegression(OnComponents):
             inputs = inputs - np.outer(scores, x_loadings[:, at])
             outputs = outputs - np.outer(scores, y_loadings[:, at])
         weights, x_loadings, y_loadings = weights[:, :count], x_loadings[:, :count], y_loadings[:, :count]
-        return Components(
+        return LatentComponents(
             weights, weights @ np.linalg.inv(x_loadings.T @ weights), x_loadings, y_loadings, squares[:count]
         )

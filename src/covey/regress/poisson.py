@@ -12,14 +12,14 @@ from scipy.special import gammaln, xlogy
 from covey.engine.arrays import Floats
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify
-from covey.engine.parts import held, mapped, total
+from covey.engine.parts import map_parts, map_reduce, persist
+from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, head_of, model
+from covey.regress.families import Poisson
 from covey.regress.inference import Regressor, index_of, reach
-from covey.regress.laws import Counts
-from covey.regress.likelihood import ByLikelihood, Fit
+from covey.regress.likelihood import ByLikelihood, LikelihoodFit
 from covey.regress.newton import Observed
-from covey.table.estimates import Summary
-from covey.table.triangles import pieces
+from covey.stats.qr import qr_blocks
 
 # Counts are overdispersed if they vary this many times as much as they should, and beyond chance.
 OVERDISPERSED, SIGNIFICANCE = 1.25, 0.01
@@ -78,13 +78,13 @@ class PoissonRegression(Regressor, ByLikelihood):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, offset: Any = None) -> Self:
         cases = self._cases(X, y, sample_weight, offset)
-        rows, head = held(mapped(cases, _observed), is_cheap=True), head_of(cases)
-        events, exposure = total(rows, lambda part: np.array([part.outcomes, np.exp(part.offsets)]) @ part.weights)
+        rows, head = persist(map_parts(cases, _observed), is_cheap=True), head_of(cases)
+        events, exposure = map_reduce(rows, lambda part: np.array([part.outcomes, np.exp(part.offsets)]) @ part.weights)
         if not events:
             raise InputError(f'The response "{head.responses.columns[0]}" is 0 in every row. Some counts must be more.')
         level = np.log(events / exposure) * head.design.has_intercept
-        fit = self._maximise(cases, Counts(), rows, np.array([level]))
-        factorials, saturated, null, pearson = total(rows, partial(_sums, fit, level)).tolist()
+        fit = self._maximise(cases, Poisson(), rows, np.array([level]))
+        factorials, saturated, null, pearson = map_reduce(rows, partial(_sums, fit, level)).tolist()
         deviances, freedom = (2 * (saturated - fit.likelihood), 2 * (saturated - null)), fit.weight - fit.n_parameters
         dispersion = pearson / freedom if freedom > 0 else np.nan
         fit = fit._replace(
@@ -139,7 +139,7 @@ def _observed(cases: Cases) -> Observed:
     return cases.observed(counts)
 
 
-def _sums(fit: Fit, level: float, rows: Observed) -> Floats:
+def _sums(fit: LikelihoodFit, level: float, rows: Observed) -> Floats:
     """Of the log factorials, the saturated and the null log-likelihoods, and Pearson's statistic."""
 
     def task(at: slice) -> Floats:
@@ -149,5 +149,5 @@ def _sums(fit: Fit, level: float, rows: Observed) -> Floats:
         return np.array([gammaln(own + 1), xlogy(own, own) - own, null, pearson]) @ rows.weights[at]
 
     return summarise(
-        task, [at for block in split(len(rows.matrix), 100) for at in pieces(block, rows.matrix.shape[1] // 4)]
+        task, [at for block in split(len(rows.matrix), 100) for at in qr_blocks(block, rows.matrix.shape[1] // 4)]
     )

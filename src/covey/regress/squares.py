@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
-from covey.table.triangles import independent_columns, stacked, triangle_of
+from covey.stats.qr import independent_columns, merge_r_factors, r_factor
 
 
 @storable
@@ -28,11 +28,13 @@ class Squares(NamedTuple):
 
         weight = float(weights.sum()) if len(weights) else len(matrix)
         return cls(
-            origin, triangle_of(rows, len(matrix), len(origin) + 1), weight, len(matrix), float(np.log(weights).sum())
+            origin, r_factor(rows, len(matrix), len(origin) + 1), weight, len(matrix), float(np.log(weights).sum())
         )
 
     def merge(self, other: "Squares") -> "Squares":
-        return Squares(self.origin, stacked(self.triangle, other.triangle), *np.add(self[2:], other[2:]).tolist())
+        return Squares(
+            self.origin, merge_r_factors(self.triangle, other.triangle), *np.add(self[2:], other[2:]).tolist()
+        )
 
     def faded(self, share: float) -> "Squares":
         return self._replace(triangle=self.triangle * np.sqrt(share), weight=self.weight * share)
@@ -52,7 +54,7 @@ class Solution(NamedTuple):
     def of(cls, squares: Squares, width: int, has_intercept: bool, tol: float) -> "Solution":
         first, triangle = int(not has_intercept), squares.triangle
         kept = first + np.array(independent_columns(triangle[:, first : width + 1], tol), int)
-        own, rank = stacked(np.hstack([triangle[:, kept], triangle[:, width + 1 :]])), len(kept)
+        own, rank = merge_r_factors(np.hstack([triangle[:, kept], triangle[:, width + 1 :]])), len(kept)
         estimates, root = (solve_triangular(own[:rank, :rank], each) for each in (own[:rank, rank:], np.eye(rank)))
         return cls(
             kept, estimates, root, (own[rank:, rank:] ** 2).sum(axis=0), (own[1 - first : rank, rank:] ** 2).sum(axis=0)

@@ -6,16 +6,16 @@ from typing import Any
 from markupsafe import Markup
 
 from covey.classify import DecisionTreeClassifier
-from covey.discover import verdict
-from covey.discover.contest import Contest
 from covey.plot import decisions, evaluation
 from covey.plot.style import as_svg
 from covey.report.pages import column_roles, page
+from covey.workflows.classify import sentences
+from covey.workflows.classify.comparison import ModelComparison
 
 MOST_RULES, MOST_CLASSES = 200, 40
 
 
-def render(contest: Contest, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
+def render(contest: ModelComparison, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
     curves, tree = contest.curves(), contest.tree
     drawings: dict[str, Any] = {}
     if curves:
@@ -35,9 +35,9 @@ def render(contest: Contest, source: str, ignored: Sequence[str], notices: Seque
         contest=contest,
         report=contest.best.report,
         source=source,
-        headline=verdict.headline(contest),
-        sentences=verdict.sentences(contest),
-        standings=verdict.standings(contest),
+        headline=sentences.headline(contest),
+        sentences=sentences.sentences(contest),
+        standings=sentences.standings(contest),
         figures={name: Markup(as_svg(draw, name, size)) for name, (draw, size) in drawings.items()},
         gains_table=next(iter(curves.values()))[1] if len(curves) == 1 else None,
         rules=rules,

@@ -7,22 +7,22 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from covey.discover.densities import Ellipses, density_of, ellipses_on
-from covey.discover.findings import Findings
+from covey.columns.column import LEFT_OUT
 from covey.discover.profiles import LEAST_EFFECT
-from covey.discover.projection import FlatMap, flat_map
 from covey.discover.sweep import best_count, is_by_bic
-from covey.discover.wording import comparison_sentence, headline, method_sentences, sureness
 from covey.plot.chart import draw_chart
 from covey.plot.clusters import draw_map, draw_silhouettes, draw_sweep
 from covey.plot.mixtures import draw_bic, draw_density
 from covey.plot.style import as_svg
 from covey.plot.tree import MOST_LEAVES, draw_tree, height_for
 from covey.report.pages import column_roles, page
-from covey.table.columns import LEFT_OUT
+from covey.workflows.cluster.analysis import ClusterAnalysis
+from covey.workflows.cluster.densities import Ellipses, density_of, ellipses_on
+from covey.workflows.cluster.projection import FlatMap, flat_map
+from covey.workflows.cluster.sentences import comparison_sentence, headline, method_sentences, sureness
 
 
-def render(findings: Findings, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
+def render(findings: ClusterAnalysis, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
     rows = findings.table.iloc[findings.drawn]
     drawn = flat_map(
         findings.projection, rows, [c for c in findings.columns if c.kind not in LEFT_OUT], rows.index.to_numpy()
@@ -48,7 +48,7 @@ def render(findings: Findings, source: str, ignored: Sequence[str], notices: Seq
     )
 
 
-def _figures(findings: Findings, drawn: FlatMap, ellipses: Ellipses | None) -> dict[str, Markup]:
+def _figures(findings: ClusterAnalysis, drawn: FlatMap, ellipses: Ellipses | None) -> dict[str, Markup]:
     labels, estimator, figures = findings.labels, findings.model.estimator_, {}
 
     def add(name: str, size: tuple[float, float], draw: Callable[..., None], *arguments: Any) -> None:
@@ -71,7 +71,7 @@ def _figures(findings: Findings, drawn: FlatMap, ellipses: Ellipses | None) -> d
     return figures
 
 
-def _bic_table(findings: Findings) -> tuple[pd.DataFrame, tuple[int, str]] | None:
+def _bic_table(findings: ClusterAnalysis) -> tuple[pd.DataFrame, tuple[int, str]] | None:
     """The scores, and the line and column of the one that was chosen."""
     search, trials = findings.model.estimator_, findings.trials
     if hasattr(search, "bic_table_"):

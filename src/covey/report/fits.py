@@ -8,13 +8,13 @@ import pandas as pd
 from markupsafe import Markup
 
 from covey.decompose import PCA
-from covey.discover.fits import diagnostics
-from covey.engine.errors import holding_notices
+from covey.engine.errors import collect_notices
+from covey.estimator.summary import format_estimate
 from covey.metrics import confusion_report, roc_table
 from covey.plot import evaluation, fits
 from covey.plot.style import as_svg
 from covey.report.pages import column_roles, page
-from covey.table.estimates import figure
+from covey.workflows.regress import diagnostics
 
 MOST_COMPONENTS_LISTED = 10
 _CAPTIONS = {
@@ -27,12 +27,12 @@ _CAPTIONS = {
 def render(model: Any, name: str, table: pd.DataFrame, source: str, level: float, notices: Sequence[str]) -> str:
     summary, tables = summary_of(model, level), {}
     # The command has already told of any gaps.
-    with holding_notices():
+    with collect_notices():
         figures = [(key, _drawn(key, draw), caption) for key, (draw, caption) in _drawings(model, table).items()]
     if isinstance(model, PCA):
-        tables["Loadings"] = model.loadings_.iloc[:, :MOST_COMPONENTS_LISTED].round(3).map(figure)
+        tables["Loadings"] = model.loadings_.iloc[:, :MOST_COMPONENTS_LISTED].round(3).map(format_estimate)
     elif hasattr(model, "variance_explained_"):
-        tables["Variance explained, by so many components"] = model.variance_explained_.round(4).map(figure)
+        tables["Variance explained, by so many components"] = model.variance_explained_.round(4).map(format_estimate)
     return page(
         "fit.html",
         source=source,

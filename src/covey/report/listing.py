@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from covey.engine.text import in_full, shown
+from covey.engine.formatting import format_cell, format_value
 from covey.report.pages import page
 
 MOST_LINES = 100
@@ -19,7 +19,7 @@ def render(
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    return with_words(table).map(lambda cell: shown(cell) if isinstance(cell, float) else in_full(cell))
+    return with_words(table).map(lambda cell: format_value(cell) if isinstance(cell, float) else format_cell(cell))
 
 
 def with_words(table: pd.DataFrame) -> pd.DataFrame:

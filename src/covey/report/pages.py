@@ -5,10 +5,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from covey import __version__
+from covey.columns.column import LEFT_OUT
 from covey.engine.errors import counted
-from covey.engine.text import in_full, percent, printable, shown
+from covey.engine.formatting import format_cell, format_percent, format_value, printable
 from covey.plot.style import colour_of
-from covey.table.columns import LEFT_OUT
 
 
 def page(template: str, **content: Any) -> str:
@@ -16,7 +16,12 @@ def page(template: str, **content: Any) -> str:
         loader=PackageLoader("covey.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     pages.filters.update(
-        percent=percent, printable=printable, shown=shown, in_full=in_full, counted=counted, colour=colour_of
+        percent=format_percent,
+        printable=printable,
+        shown=format_value,
+        in_full=format_cell,
+        counted=counted,
+        colour=colour_of,
     )
     return pages.get_template(template).render(**content, version=__version__)
 

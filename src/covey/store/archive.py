@@ -16,7 +16,7 @@ import numpy as np
 from covey import __version__
 from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
-from covey.engine.files import replacing
+from covey.engine.files import atomic_write
 from covey.engine.storable import STORABLE
 from covey.store.tree import flatten, rebuild
 
@@ -45,7 +45,7 @@ _HOMES = (
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
     """Write a Covey model to a file. If anything fails, an earlier file of that name is left whole."""
-    with replacing(Path(path)) as [draft]:
+    with atomic_write(Path(path)) as [draft]:
         write_archive(model, draft)
 
 

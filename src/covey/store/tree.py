@@ -15,9 +15,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
+from covey.dataset.streamed import is_in_parts
 from covey.engine.errors import InputError
 from covey.engine.storable import STORABLE
-from covey.table.streamed import is_in_parts
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 

@@ -1,4 +1,4 @@
-"""Column kinds, summaries and scaling."""
+"""Summaries and scaling of a table."""
 
 from covey.table.moments import Moments
 from covey.table.scaler import Scaler

@@ -5,16 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from covey.engine.arguments import real_number
+from covey.columns.schema import Schema
+from covey.dataset.dataset import Dataset, total_weight
+from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
-from covey.engine.parts import each_by
+from covey.engine.parts import merge_each
 from covey.engine.storable import storable
-from covey.table.estimator import NUMBERS, learn_schema
-from covey.table.scatter import Scatter, ratio
-from covey.table.schema import Schema
-from covey.table.sheet import Sheet, weight_of
-from covey.table.streamed import as_source, outline_of
+from covey.engine.validation import real_number
+from covey.estimator.base import NUMBERS, learn_schema
+from covey.stats.scatter import Scatter, ratio
 
 
 @storable
@@ -49,7 +49,7 @@ class Moments:
 
     def add(self, X: Any, sample_weight: Any = None) -> Self:
         table = as_source(X)
-        schema = self._schema or learn_schema(outline_of(table), "Moments", NUMBERS)
+        schema = self._schema or learn_schema(prototype_of(table), "Moments", NUMBERS)
         return self._absorb(schema, *_summary(schema, table, sample_weight))
 
     def remove(self, X: Any, sample_weight: Any = None) -> Self:
@@ -109,7 +109,7 @@ class Moments:
 
 
 def _summary(schema: Schema, table: Any, sample_weight: Any) -> tuple[Scatter, float]:
-    return Sheet.of(schema, table, "Moments", sample_weight).total(
-        lambda piece: (Scatter.of(piece.values, piece.weights), float(weight_of(piece))),
-        each_by(Scatter.merge, operator.add),
+    return Dataset.of(schema, table, "Moments", sample_weight).total(
+        lambda piece: (Scatter.of(piece.values, piece.weights), float(total_weight(piece))),
+        merge_each(Scatter.merge, operator.add),
     )

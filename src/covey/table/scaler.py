@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
 
-from covey.engine.arguments import one_of, real_number
+from covey.columns.column import NUMBER, Column
+from covey.columns.inputs import as_frame, as_table
+from covey.columns.kinds import KINDS_ATTRIBUTE
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.storable import storable
-from covey.table.columns import NUMBER, Column
-from covey.table.estimator import Estimator
-from covey.table.inputs import as_frame, as_table
-from covey.table.kinds import KINDS_ATTRIBUTE
-from covey.table.quantiles import sheet_ends, sheet_quantiles
-from covey.table.scatter import sheet_moments
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Sheet
-from covey.table.whitening import Whitening
+from covey.engine.validation import one_of, real_number
+from covey.estimator.base import Estimator
+from covey.stats.quantiles import dataset_quantiles, dataset_ranges
+from covey.stats.scatter import dataset_moments
+from covey.stats.whitening import Whitening
 
 METHODS = ("standard", "range", "robust", "whiten")
 
@@ -121,18 +121,18 @@ class Scaler(TransformerMixin, Estimator):
         return result if self._schema.named else result.set_axis(range(result.shape[1]), axis=1)
 
 
-def _scaled_part(encoded: Encoded) -> Encoded:
+def _scaled_part(encoded: EncodedTable) -> EncodedTable:
     values = encoded.values[:, : encoded.n_scaled]
-    return Encoded(values, encoded.columns[: encoded.n_scaled], encoded.has_gaps and bool(np.isnan(values).any()))
+    return EncodedTable(values, encoded.columns[: encoded.n_scaled], encoded.has_gaps and bool(np.isnan(values).any()))
 
 
-def _centres_and_scales(sheet: Sheet, method: str, ddof: float) -> tuple[Floats, Floats]:
+def _centres_and_scales(sheet: Dataset, method: str, ddof: float) -> tuple[Floats, Floats]:
     if method in ("standard", "whiten"):
-        weight, means, squares = sheet_moments(sheet)
+        weight, means, squares = dataset_moments(sheet)
         return means, np.sqrt(np.maximum(squares, 0) / np.where(weight > ddof, weight - ddof, np.inf))
     if method == "range":
-        least, most = sheet_ends(sheet)
+        least, most = dataset_ranges(sheet)
         return least, most - least
-    least, lower, median, upper, most = sheet_quantiles(sheet, [0, 0.25, 0.5, 0.75, 1])
+    least, lower, median, upper, most = dataset_quantiles(sheet, [0, 0.25, 0.5, 0.75, 1])
     # A column that is mostly one value has no interquartile range, and would stay in its own units.
     return median, np.where(upper > lower, upper - lower, most - least)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.table.columns import DATE, LEFT_OUT, NUMBER, ORDERED, Column
-from covey.table.inputs import as_frame
-from covey.table.kinds import Declared, infer_columns
+from covey.columns.column import DATE, LEFT_OUT, NUMBER, ORDERED, Column
+from covey.columns.inputs import as_frame
+from covey.columns.kinds import Declared, infer_columns
 
 FIELDS = ("kind", "gaps", "distinct", "mean", "sd", "min", "median", "max", "top", "top_share")
 

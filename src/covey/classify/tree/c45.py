@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covey.classify.tree.cuts import Sample
+from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.multiway import Node, Question, bits
 from covey.engine.arrays import Floats, Ints
 
@@ -14,7 +14,7 @@ ROUNDING, MOST_CELLS = 1e-9, 2**21
 Offer = tuple[float, Floats, Question]
 
 
-def by_gain_ratio(sample: Sample, n_levels: Ints, least: float, node: Node) -> Question | None:
+def by_gain_ratio(sample: TrainingRows, n_levels: Ints, least: float, node: Node) -> Question | None:
     """Of the splits that gain at least the mean, the one that gains most for the information in its branches."""
     total, codes, n_classes = node.weights.sum(), sample.codes[node.rows], len(sample.factors)
     numbers, offers = np.flatnonzero(n_levels == 0), []
@@ -41,7 +41,7 @@ def by_gain_ratio(sample: Sample, n_levels: Ints, least: float, node: Node) -> Q
     return offers[np.round(ratios, 12).argmax()][2] if is_good.any() else None
 
 
-def _cuts(columns: Ints, sample: Sample, node: Node, least: float) -> list[Offer]:
+def _cuts(columns: Ints, sample: TrainingRows, node: Node, least: float) -> list[Offer]:
     cells = sample.values[node.rows[:, None], columns]
     order, n_classes = cells.argsort(axis=0), len(sample.factors)
     cells = np.take_along_axis(cells, order, 0)

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from covey.classify.tree.cuts import SLACK, Criterion, Sample, best_cuts, best_subsets, weight_of
+from covey.classify.tree.cuts import SLACK, Criterion, TrainingRows, best_cuts, best_subsets, weight_of
 from covey.classify.tree.sorting import Runs, by_column, partition, row_of
 from covey.classify.tree.splits import NO_BRANCH, Splits, branch_of
-from covey.classify.tree.structure import Tree
+from covey.classify.tree.structure import DecisionTree
 from covey.classify.tree.surrogates import mimic_cuts, mimic_subsets
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
-from covey.table.schema import Encoded
 
 
-class Limits(NamedTuple):
+class GrowthLimits(NamedTuple):
     depth: float
     split_size: float
     leaf_size: float
@@ -36,24 +36,24 @@ class Children(NamedTuple):
     n_rows: Ints
 
 
-def level_counts(encoded: Encoded) -> Ints:
+def level_counts(encoded: EncodedTable) -> Ints:
     """0 for a column of numbers. Those come first."""
     return np.array([max(len(column.levels), 1) * column.is_nominal for column in encoded.columns])
 
 
 class Grower:
     def __init__(
-        self, sample: Sample, n_levels: Ints, is_entropy: bool, limits: Limits, rng: np.random.Generator
+        self, sample: TrainingRows, n_levels: Ints, is_entropy: bool, limits: GrowthLimits, rng: np.random.Generator
     ) -> None:
         self._sample, self._n_levels, self._limits, self._rng = sample, n_levels, limits, rng
         self._n_scaled, self._is_entropy = int(np.count_nonzero(n_levels == 0)), is_entropy
         self._sides = np.empty(len(sample.codes), np.int8)
 
-    def grow(self, entries: Ints) -> Tree:
+    def grow(self, entries: Ints) -> DecisionTree:
         """On the rows of `entries`, which are reordered."""
-        return Tree.joined(list(track(self._levels(entries), "Levels")))
+        return DecisionTree.joined(list(track(self._levels(entries), "Levels")))
 
-    def _levels(self, entries: Ints) -> Iterator[Tree]:
+    def _levels(self, entries: Ints) -> Iterator[DecisionTree]:
         sample, limits, rows, depth = self._sample, self._limits, entries[0] & 0xFFFFFFFF, 0
         weights = sample.weights[rows] if len(sample.weights) else np.ones(len(rows))
         counts = np.bincount(sample.codes[rows], weights, len(sample.factors))[None]
@@ -74,7 +74,7 @@ class Grower:
             splits, n_splits[divided], fallbacks[divided], children = self._divide(
                 entries, nodes, found.picked(gaining)
             )
-            yield Tree(
+            yield DecisionTree(
                 counts, 2 * (n_splits > 0), n_splits, fallbacks, np.zeros(len(counts), bool), splits, self._n_scaled
             )
             middles = nodes.begins + children.n_rows[:, 0]
@@ -158,7 +158,7 @@ def _send(
     splits: Splits,
     n_splits: Ints,
     fallbacks: Ints,
-    sample: Sample,
+    sample: TrainingRows,
     n_scaled: int,
 ) -> None:
     first = 0

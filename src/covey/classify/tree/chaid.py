@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, log_ndtr
 
-from covey.classify.tree.cuts import Sample
+from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.multiway import Node, Question
 from covey.classify.tree.splits import NO_BRANCH
 from covey.engine.arrays import Floats, Ints
@@ -28,7 +28,7 @@ def bin_edges(cells: Floats, weights: Floats, keeps_all: bool) -> Floats:
 
 
 def by_chi_squared(
-    sample: Sample, edges: list[Floats], least: float, significance: float, node: Node
+    sample: TrainingRows, edges: list[Floats], least: float, significance: float, node: Node
 ) -> Question | None:
     """The column whose merged levels have the least p-value, after Bonferroni's correction for the merging."""
     best, found, n_classes = math.log(significance), None, len(sample.factors)

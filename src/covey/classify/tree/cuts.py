@@ -16,7 +16,7 @@ SLACK = 1e-12
 MOST_LEVELS_FOR_ALL_SUBSETS = 14
 
 
-class Sample(NamedTuple):
+class TrainingRows(NamedTuple):
     values: Floats
     codes: Ints
     weights: Floats  # empty if all are 1
@@ -31,7 +31,7 @@ class Criterion(NamedTuple):
 
 
 @kernel(inline=True)
-def weight_of(sample: Sample, row: int) -> float:
+def weight_of(sample: TrainingRows, row: int) -> float:
     return sample.weights[row] if len(sample.weights) else 1.0
 
 
@@ -50,7 +50,7 @@ def _purity(terms: float, weight: float, rule: Criterion) -> float:
 
 @kernel
 def best_cuts(
-    found: Splits, entries: Ints, nodes: Runs, counts: Floats, sizes: Floats, sample: Sample, rule: Criterion
+    found: Splits, entries: Ints, nodes: Runs, counts: Floats, sizes: Floats, sample: TrainingRows, rule: Criterion
 ) -> None:
     spare = np.empty((2, len(sample.factors)))
     for node in range(len(sizes)):
@@ -65,7 +65,7 @@ def _best_cut(
     nodes: Runs,
     counts: Floats,
     size: float,
-    sample: Sample,
+    sample: TrainingRows,
     rule: Criterion,
     parts: Floats,
 ) -> None:
@@ -104,7 +104,9 @@ def _best_cut(
 
 
 @kernel
-def best_subsets(found: Splits, entries: Ints, nodes: Runs, n_levels: int, sample: Sample, rule: Criterion) -> None:
+def best_subsets(
+    found: Splits, entries: Ints, nodes: Runs, n_levels: int, sample: TrainingRows, rule: Criterion
+) -> None:
     """With two classes, the best subset is a cut of the levels in the order of their shares (Breiman et al. 1984).
 
     With more, every subset is tried, or if the levels are too many, the cuts by each class's share.

@@ -7,22 +7,22 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from covey.classify.base import Classifier, as_shares, classifier
+from covey.classify.base import Classifier, classifier, normalize_rows
 from covey.classify.decisions import class_weights
 from covey.classify.target import Target, stratified_folds
 from covey.classify.tree import views
 from covey.classify.tree.growing import Grow, grower
 from covey.classify.tree.pruning import Path, pessimistic, with_test_errors
-from covey.classify.tree.rules import conjunction, paths, ways_in
-from covey.cluster.limits import require_few_rows
-from covey.engine.arguments import one_of, random_generator, real_number, whole_number
+from covey.classify.tree.rules import branch_conditions, conjunction, paths
+from covey.cluster.validation import require_few_rows
+from covey.columns.inputs import as_table
+from covey.columns.labels import as_codes
+from covey.columns.schema import Schema
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
-from covey.engine.text import percent, printable, shown
-from covey.table.inputs import as_table
-from covey.table.labels import as_codes
-from covey.table.schema import Schema
+from covey.engine.formatting import format_percent, format_value, printable
+from covey.engine.validation import one_of, random_generator, real_number, whole_number
 
 
 @classifier("tree")
@@ -167,7 +167,7 @@ class DecisionTreeClassifier(Classifier):
         scores = np.bincount(self._positions[tree.splits.columns], tree.splits.scores, len(schema.columns))
         self.feature_importances_ = scores / (scores.sum() or 1)
         if path and self.record_steps:
-            ways, firsts = ways_in(grown), grown.first_children - 1
+            ways, firsts = branch_conditions(grown), grown.first_children - 1
             names = [conjunction(ways[first : first + 1], schema.used, 4) for first in firsts]
             sequence = (path.table() if table is None else table).copy()
             sequence.attrs["title"] = "The pruning sequence"
@@ -182,7 +182,7 @@ class DecisionTreeClassifier(Classifier):
             if not tree.n_children[node]:
                 code, size = self._stakes.decide(chances[node]), tree.counts[node].sum()
                 premise = f"if {conjunction(conditions, self._schema.used)} then" if conditions else "always"
-                evidence = f"{shown(size, 10)} row{'s' * bool(size != 1)}, {percent(chances[node, code])}"
+                evidence = f"{format_value(size, 10)} row{'s' * bool(size != 1)}, {format_percent(chances[node, code])}"
                 lines.append(f"{premise} {printable(self.classes_[code])} ({evidence})")
         return "\n".join(lines)
 
@@ -227,7 +227,7 @@ class DecisionTreeClassifier(Classifier):
 
     @property
     def _leaf_chances(self) -> Floats:
-        return as_shares(self._tree.counts * self._stakes.factors)
+        return normalize_rows(self._tree.counts * self._stakes.factors)
 
     def _chances(self, X: Any) -> Floats:
         values = self._encode(X).values

@@ -8,39 +8,39 @@ from typing import Any
 
 import numpy as np
 
-from covey.classify.decisions import Stakes
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
 from covey.classify.tree import multiway
 from covey.classify.tree.c45 import by_gain_ratio
-from covey.classify.tree.cart import Grower, Limits, level_counts
+from covey.classify.tree.cart import Grower, GrowthLimits, level_counts
 from covey.classify.tree.chaid import bin_edges, by_chi_squared
-from covey.classify.tree.cuts import Sample
+from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.pruning import Path, best_splits
 from covey.classify.tree.sorting import entries_of, sorted_entries
-from covey.classify.tree.structure import Tree
-from covey.engine.arguments import one_of, real_number, whole_number
+from covey.classify.tree.structure import DecisionTree
+from covey.columns.column import ORDERED
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import frozen
 from covey.engine.errors import InputError
-from covey.table.columns import ORDERED
-from covey.table.schema import Encoded
+from covey.engine.validation import one_of, real_number, whole_number
 
 ALGORITHMS, CRITERIA = ("cart", "c4.5", "chaid"), ("gini", "entropy", "log_loss")
 
 # Takes a mask of the rows, or None for all.
-Grow = Callable[[Any, np.random.Generator], Tree]
+Grow = Callable[[Any, np.random.Generator], DecisionTree]
 
 
-def grower(options: Any, encoded: Encoded, target: Target, stakes: Stakes) -> Grow:
+def grower(options: Any, encoded: EncodedTable, target: Target, stakes: DecisionRule) -> Grow:
     """Costs shape the splits by Breiman's altered priors: a class weighs the sum of the costs of mistaking it."""
     algorithm, n_scaled = one_of("algorithm", options.algorithm, ALGORITHMS), encoded.n_scaled
     is_entropy, limits = one_of("criterion", options.criterion, CRITERIA) != "gini", _limits(options, encoded, target)
     most_leaves = options.max_leaf_nodes and whole_number("max_leaf_nodes", options.max_leaf_nodes, least=2)
     factors = stakes.factors * (stakes.costs.sum(axis=1) if stakes.costs.size else 1)
-    sample = Sample(encoded.values, target.codes, frozen(target.weights), frozen(factors))
+    sample = TrainingRows(encoded.values, target.codes, frozen(target.weights), frozen(factors))
     n_levels = level_counts(encoded)
     entries = sorted_entries(encoded.values, n_scaled) if algorithm == "cart" else np.empty(0)
 
-    def grow(is_wanted: Any, rng: np.random.Generator) -> Tree:
+    def grow(is_wanted: Any, rng: np.random.Generator) -> DecisionTree:
         rows = np.arange(len(target.codes))[slice(None) if is_wanted is None else is_wanted]
         if algorithm == "cart":
             own = entries.copy() if is_wanted is None else entries_of(entries, is_wanted)
@@ -59,7 +59,7 @@ def grower(options: Any, encoded: Encoded, target: Target, stakes: Stakes) -> Gr
     return grow
 
 
-def _limits(options: Any, encoded: Encoded, target: Target) -> Limits:
+def _limits(options: Any, encoded: EncodedTable, target: Target) -> GrowthLimits:
     size, width = np.maximum(target.full_weights, 1).sum(), len(encoded.columns)
     one_of("splitter", options.splitter, ["best"])
     if options.algorithm != "cart" and (options.max_features is not None or options.min_weight_fraction_leaf):
@@ -74,7 +74,7 @@ def _limits(options: Any, encoded: Encoded, target: Target) -> Limits:
 
     leaf = 1 + (options.algorithm == "c4.5") if options.min_samples_leaf is None else options.min_samples_leaf
     named = {None: width, "sqrt": math.isqrt(width), "log2": max(int(math.log2(width)), 1)}
-    return Limits(
+    return GrowthLimits(
         math.inf if options.max_depth is None else whole_number("max_depth", options.max_depth, least=0),
         count_or_share("min_samples_split", options.min_samples_split, size, math.ceil),
         count_or_share("min_samples_leaf", leaf, size, math.ceil) - 1e-7,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from covey.classify.tree.cart import Limits
-from covey.classify.tree.cuts import Sample
+from covey.classify.tree.cart import GrowthLimits
+from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.splits import NO_BRANCH, Splits
-from covey.classify.tree.structure import Tree
+from covey.classify.tree.structure import DecisionTree
 from covey.engine.arrays import Floats, Ints
 from covey.engine.progress import track
 
@@ -34,13 +34,13 @@ def bits(counts: Floats) -> Floats:
 
 
 def grow(
-    sample: Sample,
+    sample: TrainingRows,
     rows: Ints,
     n_scaled: int,
-    limits: Limits,
+    limits: GrowthLimits,
     ask: Callable[[Node], Question | None],
     spreads_gaps: bool,
-) -> Tree:
+) -> DecisionTree:
     """With `spreads_gaps`, a row with a gap goes down every branch, in proportion to the other rows."""
     raw, n_classes = sample.weights[rows] if len(sample.weights) else np.ones(len(rows)), len(sample.factors)
     factors = np.maximum(sample.factors, 1e-100)
@@ -51,7 +51,7 @@ def grow(
     def counts_of(node: Node) -> Floats:
         return np.bincount(sample.codes[node.rows], node.weights, n_classes)
 
-    def nodes() -> Iterator[Tree]:
+    def nodes() -> Iterator[DecisionTree]:
         while waiting:
             node, depth = waiting.popleft()
             counts, n_children, fallback, takes_gaps, splits = counts_of(node), 0, 0, False, no_splits
@@ -68,9 +68,11 @@ def grow(
                     )
                     splits = Splits(column, 1.0 * score, start, length, 1.0 * question.keys, question.branches)
             shape = np.array([[n_children], [n_children > 0], [fallback]])
-            yield Tree((counts / factors)[None], shape[0], shape[1], shape[2], np.array([takes_gaps]), splits, n_scaled)
+            yield DecisionTree(
+                (counts / factors)[None], shape[0], shape[1], shape[2], np.array([takes_gaps]), splits, n_scaled
+            )
 
-    return Tree.joined(list(track(nodes(), "Nodes")))
+    return DecisionTree.joined(list(track(nodes(), "Nodes")))
 
 
 def _children(

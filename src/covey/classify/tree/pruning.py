@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from covey.classify.decisions import Stakes
+from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
-from covey.classify.tree.structure import Tree
+from covey.classify.tree.structure import DecisionTree
 from covey.engine.arrays import Floats, Ints
 
 DIGITS = 12
@@ -18,13 +18,13 @@ DIGITS = 12
 class Path(NamedTuple):
     """The nested subtrees that are best as the price α of a leaf rises. A cost is a mean over the rows."""
 
-    tree: Tree
-    stakes: Stakes
+    tree: DecisionTree
+    stakes: DecisionRule
     costs: Floats  # of each node as a leaf
     limits: Floats  # the α from which each node has no children
 
     @classmethod
-    def of(cls, tree: Tree, stakes: Stakes) -> "Path":
+    def of(cls, tree: DecisionTree, stakes: DecisionRule) -> "Path":
         weights = tree.counts * stakes.factors
         costs = (weights @ stakes.losses).min(axis=1) / weights[0].sum()
         return cls(tree, stakes, costs, _limits(tree, costs))
@@ -33,7 +33,7 @@ class Path(NamedTuple):
     def alphas(self) -> Floats:
         return np.unique(np.append(self.limits[self.tree.n_children > 0], 0))
 
-    def at(self, alpha: float) -> Tree:
+    def at(self, alpha: float) -> DecisionTree:
         return self.tree.cut_back(self.limits > alpha)
 
     def sums(self, values: Floats, alphas: Floats) -> Floats:
@@ -73,7 +73,7 @@ class Path(NamedTuple):
         return found
 
 
-def _limits(tree: Tree, costs: Floats) -> Floats:
+def _limits(tree: DecisionTree, costs: Floats) -> Floats:
     """From the leaves up, each subtree keeps a heap of its links. A node takes in those that would outlast it."""
     firsts, widths, own = tree.first_children.tolist(), tree.n_children.tolist(), costs.tolist()
     limits = np.full(len(own), -np.inf)
@@ -110,7 +110,7 @@ def with_test_errors(table: pd.DataFrame, sums: Floats, n_rows: float, n_errors:
     return table.assign(test_error=errors, standard_error=spreads, chosen=np.arange(len(table)) == chosen)
 
 
-def pessimistic(tree: Tree, counts: Floats, confidence: float) -> Tree:
+def pessimistic(tree: DecisionTree, counts: Floats, confidence: float) -> DecisionTree:
     """A leaf is charged the upper confidence limit of its errors, and a subtree must save more than a tenth of one."""
     sizes = counts.sum(axis=1)
     errors = sizes - counts.max(axis=1)
@@ -122,7 +122,7 @@ def pessimistic(tree: Tree, counts: Floats, confidence: float) -> Tree:
     return tree.cut_back(stays_split)
 
 
-def best_splits(tree: Tree, most_leaves: int) -> Ints:
+def best_splits(tree: DecisionTree, most_leaves: int) -> Ints:
     """A mask of the nodes that would be split, if the leaf with the most to gain always went next."""
     firsts, gains = tree.first_children, np.append(tree.splits.scores, 0)[tree.first_splits]
     stays_split, waiting, n_leaves = np.zeros(len(gains), bool), [(0.0, 0)], 1

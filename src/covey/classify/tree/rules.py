@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from covey.classify.tree.structure import Tree
+from covey.classify.tree.structure import DecisionTree
+from covey.columns.column import DATE, NUMBER, ORDERED, Column
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats
-from covey.engine.text import in_full, printable, shown
-from covey.table.columns import DATE, NUMBER, ORDERED, Column
-from covey.table.schema import Encoded
+from covey.engine.formatting import format_cell, format_value, printable
 
 
 class Condition(NamedTuple):
@@ -43,7 +43,7 @@ class Condition(NamedTuple):
         if levels is not None or self.low >= self.high:
             others = sorted(set(range(len(column.levels))) - (levels or set()))
             is_negative = most_levels is not None and 0 < len(others) < len(levels or ()) > 2
-            listed = [in_full(column.levels[level]) for level in (others if is_negative else sorted(levels or ()))]
+            listed = [format_cell(column.levels[level]) for level in (others if is_negative else sorted(levels or ()))]
             if most_levels and len(listed) > most_levels:
                 listed[most_levels - 1 :] = [f"{len(listed) - most_levels + 1} more"]
             return (
@@ -57,12 +57,12 @@ class Condition(NamedTuple):
 
 def _edge(value: float, column: Column) -> str:
     if column.kind == DATE:
-        return shown(pd.Timestamp(column.decode(np.array([value]))[0]))
+        return format_value(pd.Timestamp(column.decode(np.array([value]))[0]))
     short = f"{value:.7g}"
     return short if abs(value) < 1e5 else f"{value:.15g}"
 
 
-def conditions_of(tree: Tree, split: int, n_branches: int, gap_branch: int | None = None) -> list[Condition]:
+def conditions_of(tree: DecisionTree, split: int, n_branches: int, gap_branch: int | None = None) -> list[Condition]:
     column, (keys, branches) = int(tree.splits.columns[split]), tree.splits.answers(split)
     found = []
     for branch in range(n_branches):
@@ -75,7 +75,7 @@ def conditions_of(tree: Tree, split: int, n_branches: int, gap_branch: int | Non
     return found
 
 
-def ways_in(tree: Tree) -> list[Condition]:
+def branch_conditions(tree: DecisionTree) -> list[Condition]:
     """For each node but the root, the condition that leads to it from its parent."""
     found, firsts = [], tree.first_splits
     for node in np.flatnonzero(tree.n_children):
@@ -84,9 +84,9 @@ def ways_in(tree: Tree) -> list[Condition]:
     return found
 
 
-def paths(tree: Tree) -> Iterator[tuple[int, list[Condition]]]:
+def paths(tree: DecisionTree) -> Iterator[tuple[int, list[Condition]]]:
     """Every node in preorder, with one condition for each column on the way to it."""
-    ways, firsts = ways_in(tree), tree.first_children
+    ways, firsts = branch_conditions(tree), tree.first_children
     waiting: list[tuple[int, dict[int, Condition]]] = [(0, {})]
     while waiting:
         node, known = waiting.pop()
@@ -102,7 +102,7 @@ def conjunction(conditions: Sequence[Condition], columns: Sequence[Column], most
     return " and ".join(each.spelled(columns[each.column], most_levels) for each in conditions)
 
 
-def rounded(condition: Condition, encoded: Encoded) -> Condition:
+def rounded(condition: Condition, encoded: EncodedTable) -> Condition:
     """With the shortest numbers that part these rows in the same way."""
     cells = encoded.values[:, condition.column]
     if encoded.columns[condition.column].kind != NUMBER:

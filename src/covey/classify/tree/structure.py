@@ -13,7 +13,7 @@ from covey.engine.storable import storable
 
 
 @storable
-class Tree(NamedTuple):
+class DecisionTree(NamedTuple):
     """Nodes are level by level, so a node's children are side by side. Its first split asks, and the rest stand in."""
 
     counts: Floats  # the weight of each class
@@ -25,7 +25,7 @@ class Tree(NamedTuple):
     n_scaled: int
 
     @classmethod
-    def joined(cls, parts: Sequence["Tree"]) -> "Tree":
+    def joined(cls, parts: Sequence["DecisionTree"]) -> "DecisionTree":
         counts, n_children, n_splits, fallbacks, takes_gaps = map(np.concatenate, list(zip(*parts, strict=True))[:5])
         splits = Splits.joined([part.splits for part in parts])
         return cls(counts, n_children, n_splits, fallbacks, takes_gaps, splits, parts[0].n_scaled)
@@ -63,7 +63,7 @@ class Tree(NamedTuple):
             np.add.at(sums, parents[level], sums[level].copy())
         return sums
 
-    def cut_back(self, stays_split: Any) -> "Tree":
+    def cut_back(self, stays_split: Any) -> "DecisionTree":
         """The tree in which only the nodes of the mask may have children."""
         is_kept, parents = np.ones(len(self.counts), bool), self.parents
         for level in self.levels()[1:]:
@@ -71,7 +71,7 @@ class Tree(NamedTuple):
         n_children, n_splits = (self.n_children * stays_split)[is_kept], (self.n_splits * stays_split)[is_kept]
         splits = self.splits.picked(runs(self.first_splits[is_kept], n_splits))
         gap_rules = self.fallbacks[is_kept], self.takes_gaps[is_kept]
-        return Tree(self.counts[is_kept], n_children, n_splits, *gap_rules, splits, self.n_scaled)
+        return DecisionTree(self.counts[is_kept], n_children, n_splits, *gap_rules, splits, self.n_scaled)
 
     def leaves_of(self, values: Floats) -> Ints:
         """A row that would be spread follows the largest branch."""
@@ -107,7 +107,7 @@ class _Map(NamedTuple):
     n_scaled: int
 
     @classmethod
-    def of(cls, tree: Tree) -> "_Map":
+    def of(cls, tree: DecisionTree) -> "_Map":
         firsts, fallbacks, sizes = tree.first_children, tree.fallbacks.copy(), tree.counts.sum(axis=1)
         for node in np.flatnonzero((fallbacks == NO_BRANCH) & (tree.n_children > 0)):
             fallbacks[node] = sizes[firsts[node] : firsts[node] + tree.n_children[node]].argmax()

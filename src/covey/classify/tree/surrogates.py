@@ -5,7 +5,7 @@ Its score is the weight of the rows that it sends the same way. It must send at 
 
 import numpy as np
 
-from covey.classify.tree.cuts import SLACK, Sample, weight_of
+from covey.classify.tree.cuts import SLACK, TrainingRows, weight_of
 from covey.classify.tree.sorting import GAP_RANK, Runs, rank_of, row_of
 from covey.classify.tree.splits import NO_BRANCH, Splits, set_cut
 from covey.engine.arrays import Floats, Ints, unsigned
@@ -16,7 +16,7 @@ LEAST_ROWS = 2
 
 @kernel
 def mimic_cuts(
-    found: Splits, entries: Ints, nodes: Runs, sent: Floats, sizes: Floats, sample: Sample, sides: Ints
+    found: Splits, entries: Ints, nodes: Runs, sent: Floats, sizes: Floats, sample: TrainingRows, sides: Ints
 ) -> None:
     """`sent` has the weight that each node's own split sends each way, and `sizes` how many rows that is."""
     for node in range(len(sizes)):
@@ -32,7 +32,7 @@ def _mimic_cut(
     left: float,
     right: float,
     size: float,
-    sample: Sample,
+    sample: TrainingRows,
     sides: Ints,
 ) -> None:
     begin, end, best, slack = nodes.begins[node], nodes.ends[node], max(left, right), SLACK * (left + right)
@@ -60,7 +60,7 @@ def _mimic_cut(
 
 
 @kernel
-def mimic_subsets(found: Splits, entries: Ints, nodes: Runs, sent: Floats, sample: Sample, sides: Ints) -> None:
+def mimic_subsets(found: Splits, entries: Ints, nodes: Runs, sent: Floats, sample: TrainingRows, sides: Ints) -> None:
     """Each level goes where most of its rows went, or on a tie where most of all rows did."""
     weights, sizes = np.zeros(2), np.zeros(2)
     for node in range(len(sent)):

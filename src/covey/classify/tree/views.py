@@ -6,22 +6,22 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from covey.classify.base import as_shares
+from covey.classify.base import normalize_rows
 from covey.classify.tree.multiway import bits
 from covey.classify.tree.rules import conditions_of
-from covey.classify.tree.structure import Tree
+from covey.classify.tree.structure import DecisionTree
+from covey.columns.column import Column
 from covey.engine.arrays import Floats, Ints
-from covey.table.columns import Column
 
 LEAF, UNDEFINED = -1, -2
 
 
 def impurities(weights: Floats, is_entropy: bool) -> Floats:
-    shares = as_shares(weights)
+    shares = normalize_rows(weights)
     return bits(shares) if is_entropy else 1 - (shares**2).sum(axis=1)
 
 
-def as_arrays(tree: Tree, factors: Floats, is_entropy: bool, positions: Ints) -> SimpleNamespace:
+def as_arrays(tree: DecisionTree, factors: Floats, is_entropy: bool, positions: Ints) -> SimpleNamespace:
     """In preorder. `positions` has each encoded column's place in the table."""
     order = np.array(tree.preorder())
     numbers, widths, firsts = np.append(np.argsort(order), 0), tree.n_children[order], tree.first_children[order]
@@ -38,12 +38,12 @@ def as_arrays(tree: Tree, factors: Floats, is_entropy: bool, positions: Ints) ->
         threshold=np.where(widths > 0, cuts, UNDEFINED),
         n_node_samples=tree.counts.sum(axis=1)[order].round().astype(int),
         weighted_n_node_samples=weights.sum(axis=1),
-        value=as_shares(weights)[:, None],
+        value=normalize_rows(weights)[:, None],
         impurity=impurities(weights, is_entropy),
     )
 
 
-def split_table(tree: Tree, columns: Sequence[Column]) -> pd.DataFrame:
+def split_table(tree: DecisionTree, columns: Sequence[Column]) -> pd.DataFrame:
     lines, firsts = [], tree.first_splits
     for number, node in enumerate(tree.preorder()):
         for rank, split in enumerate(range(firsts[node], firsts[node] + tree.n_splits[node])):

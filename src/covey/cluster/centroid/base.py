@@ -8,33 +8,40 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from covey.cluster.base import Clustering, warn_unsettled
+from covey.cluster.base import Clustering, warn_not_converged
 from covey.cluster.centroid.costs import cluster_costs, cost_table, nearest_centres
 from covey.cluster.centroid.geometry import Geometry
-from covey.cluster.centroid.pooled import Pooled
-from covey.cluster.centroid.problem import Problem
-from covey.cluster.centroid.runs import Algorithm, Run, Stopping, fastest_lloyd, follow, in_order_of_size
-from covey.cluster.centroid.starts import CATEGORY_STARTS, Start, oversampled, reclustered
-from covey.cluster.limits import counting_part, notify_blank_rows, require_distinct_rows, require_few_for_steps
-from covey.engine.arguments import one_of, random_generator, whole_number
+from covey.cluster.centroid.partitioned import PartitionedProblem
+from covey.cluster.centroid.problem import CentroidProblem
+from covey.cluster.centroid.runs import (
+    Algorithm,
+    CentroidResult,
+    CentroidStopping,
+    fastest_lloyd,
+    follow,
+    in_order_of_size,
+)
+from covey.cluster.centroid.seeding import CATEGORY_STARTS, Start, oversampled, reclustered
+from covey.cluster.validation import notify_blank_rows, require_distinct_rows, require_few_for_steps, usable_part
+from covey.columns.inputs import as_table
+from covey.columns.kinds import Declared
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset, DatasetPart
+from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted
 from covey.engine.progress import track
-from covey.table.inputs import as_table
-from covey.table.kinds import Declared
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Piece, Sheet
-from covey.table.streamed import as_source, outline_of
+from covey.engine.validation import one_of, random_generator, whole_number
 
 DEFAULT_STARTS, ROWS_RACED = 10, 20_000
 
 
-class Posed(NamedTuple):
+class CentroidSetup(NamedTuple):
     schema: Schema
-    sheet: Sheet
-    kept: Sheet  # the rows that count
+    sheet: Dataset
+    kept: Dataset  # the rows that count
     geometry: Geometry
-    problem: Problem
+    problem: CentroidProblem
 
 
 class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
@@ -63,7 +70,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             names = names if kept.pieces.mask is None else names[kept.pieces.mask]
             self.steps_ = [self._step_table(kept.outline, problem, names, *step) for step in run.history]
         if not run.converged:
-            warn_unsettled(self, run.n_iter)
+            warn_not_converged(self, run.n_iter)
         return self
 
     def predict(self, X: Any) -> Ints:
@@ -84,38 +91,42 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def _declared_kinds(self, table: Any) -> Mapping[Any, Declared] | None:
         return None
 
-    def _choose_geometry(self, sheet: Sheet) -> Geometry:
+    def _choose_geometry(self, sheet: Dataset) -> Geometry:
         raise NotImplementedError
 
     def _algorithm(self) -> Algorithm:
         return fastest_lloyd
 
-    def _least_shift(self, problem: Problem) -> float:
+    def _least_shift(self, problem: CentroidProblem) -> float:
         return 0.0
 
-    def _scouted(self, problem: Problem, n_clusters: int, stopping: Stopping, rng: Any) -> Run | None:
+    def _scouted(
+        self, problem: CentroidProblem, n_clusters: int, stopping: CentroidStopping, rng: Any
+    ) -> CentroidResult | None:
         return None
 
-    def _keep(self, problem: Problem, run: Run) -> None:
+    def _keep(self, problem: CentroidProblem, run: CentroidResult) -> None:
         self._centres = run.end.centres
 
     def _working_centres(self) -> Floats:
         return self._centres
 
-    def _pose(self, X: Any, sample_weight: Any) -> Posed:
+    def _pose(self, X: Any, sample_weight: Any) -> CentroidSetup:
         n_clusters, table = whole_number("n_clusters", self.n_clusters), as_source(X)
-        schema, sheet = self._learn_sheet(table, sample_weight, kinds=self._declared_kinds(outline_of(table)))
+        schema, sheet = self._learn_sheet(table, sample_weight, kinds=self._declared_kinds(prototype_of(table)))
         if getattr(self, "record_steps", False):
             require_few_for_steps(sheet)
-        kept = counting_part(sheet).held()
+        kept = usable_part(sheet).held()
         distinct, geometry = require_distinct_rows(kept, n_clusters), self._choose_geometry(kept)
         if sheet.in_parts:
-            return Posed(schema, sheet, kept, geometry, Pooled(kept, geometry, distinct))
-        return Posed(schema, sheet, kept, geometry, geometry.problem(kept.outline, kept.pieces.weights))
+            return CentroidSetup(schema, sheet, kept, geometry, PartitionedProblem(kept, geometry, distinct))
+        return CentroidSetup(schema, sheet, kept, geometry, geometry.problem(kept.outline, kept.pieces.weights))
 
-    def _best_run(self, problem: Problem, schema: Schema, geometry: Geometry, n_clusters: int) -> Run:
+    def _best_run(
+        self, problem: CentroidProblem, schema: Schema, geometry: Geometry, n_clusters: int
+    ) -> CentroidResult:
         algorithm, max_iter = self._algorithm(), whole_number("max_iter", self.max_iter)
-        stopping = Stopping(max_iter, self._least_shift(problem), bool(self.record_steps))
+        stopping = CentroidStopping(max_iter, self._least_shift(problem), bool(self.record_steps))
         rng = random_generator(self.random_state)
         best = self._scouted(problem, n_clusters, stopping, rng)
         starts = () if best else self._first_centres(problem, schema, geometry, n_clusters, rng)
@@ -139,14 +150,14 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return DEFAULT_STARTS if self.n_init == "auto" else whole_number("n_init", self.n_init)
 
     def _first_centres(
-        self, problem: Problem, schema: Schema, geometry: Geometry, n_clusters: int, rng: Any
+        self, problem: CentroidProblem, schema: Schema, geometry: Geometry, n_clusters: int, rng: Any
     ) -> Iterator[Floats]:
         n_init = self._n_starts
 
         def placed(centres: Any) -> Floats:
             return geometry.place(_given_centres(centres, schema, n_clusters)).astype(problem.rows.dtype)
 
-        if isinstance(problem, Pooled) and not self._has_given_centres:
+        if isinstance(problem, PartitionedProblem) and not self._has_given_centres:
             yield from self._raced_centres(problem, schema, geometry, n_clusters, rng)
         elif self._has_given_centres:
             yield placed(self.init)
@@ -161,7 +172,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
                 yield start.choose(problem, n_clusters, rng)
 
     def _raced_centres(
-        self, problem: Pooled, schema: Schema, geometry: Geometry, count: int, rng: Any
+        self, problem: PartitionedProblem, schema: Schema, geometry: Geometry, count: int, rng: Any
     ) -> Iterator[Floats]:
         """For a table in parts. Unless `n_init` is a number, the starts race on a sample, and only the best goes on."""
         sample = problem.sampled(max(ROWS_RACED, 50 * count), rng)
@@ -171,7 +182,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         else:
             starts = self._first_centres(sample, schema, geometry, count, rng)
         if self.n_init == "auto":
-            runs = [follow(fastest_lloyd, sample, start, Stopping(100, 0.0)) for start in starts]
+            runs = [follow(fastest_lloyd, sample, start, CentroidStopping(100, 0.0)) for start in starts]
             starts = iter([min(runs, key=lambda run: run.costs.sum()).end.centres])
         return starts
 
@@ -179,7 +190,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def _n_features_out(self) -> int:
         return len(self._working_centres())
 
-    def _placed(self, encoded: Encoded) -> tuple[Floats, Floats]:
+    def _placed(self, encoded: EncodedTable) -> tuple[Floats, Floats]:
         """Rows and centres as the kernels measure them, in the wider of their precisions."""
         centres = self._working_centres()
         if centres.shape[1:] != encoded.values.shape[1:] or not len(centres):
@@ -187,22 +198,22 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         precision = np.result_type(encoded.values, centres)
         return frozen(self._geometry.place(encoded), precision), np.array(centres, precision, order="C")
 
-    def _labels_of(self, X: Any, sheet: Sheet) -> Any:
+    def _labels_of(self, X: Any, sheet: Dataset) -> Any:
         """Of the table of the fit, which has told of any blank rows."""
         if sheet.in_parts:
             return self.predict(X)
         return nearest_centres(*self._placed(sheet.outline), self._geometry.measure(sheet.outline))
 
-    def _cost(self, piece: Piece) -> float:
+    def _cost(self, piece: DatasetPart) -> float:
         (rows, centres), measure = self._placed(piece.encoded), self._geometry.measure(piece.encoded)
         labels = nearest_centres(rows, centres, measure)
         return self._geometry.as_inertia(cluster_costs(rows, piece.weights, labels, centres, measure).sum())
 
-    def _label(self, encoded: Encoded) -> Ints:
+    def _label(self, encoded: EncodedTable) -> Ints:
         notify_blank_rows(encoded)
         return nearest_centres(*self._placed(encoded), self._geometry.measure(encoded))
 
-    def _distances(self, rows: Floats, centres: Floats, encoded: Encoded) -> Floats:
+    def _distances(self, rows: Floats, centres: Floats, encoded: EncodedTable) -> Floats:
         costs = cost_table(rows, centres, self._geometry.measure(encoded))
         if encoded.has_gaps:
             present = (~np.isnan(rows)).mean(axis=1, keepdims=True)
@@ -210,7 +221,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return self._geometry.as_distances(costs)
 
     def _step_table(
-        self, encoded: Encoded, problem: Problem, names: pd.Index, centres: Floats, labels: Ints
+        self, encoded: EncodedTable, problem: CentroidProblem, names: pd.Index, centres: Floats, labels: Ints
     ) -> pd.DataFrame:
         """Each row with its distances and its cluster, and below them the centres."""
         numbers = range(len(centres))
@@ -222,7 +233,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return pd.concat([values, working], axis=1).set_axis([*names, *(f"centre {j}" for j in numbers)])
 
 
-def _given_centres(centres: Any, schema: Schema, n_clusters: int) -> Encoded:
+def _given_centres(centres: Any, schema: Schema, n_clusters: int) -> EncodedTable:
     try:
         encoded = schema.encode(as_table(centres), "the table")
     except InputError as error:

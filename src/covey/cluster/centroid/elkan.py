@@ -11,7 +11,7 @@ from covey.cluster.centroid.costs import cost_table
 from covey.cluster.centroid.hamerly import centre_moves
 from covey.cluster.centroid.lloyd import UNASSIGNED, add_changes
 from covey.cluster.centroid.measure import Measure, reaches, rounding, row_cost
-from covey.cluster.centroid.problem import Problem
+from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.totals import add_row
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.blocks import split, summarise
@@ -19,7 +19,7 @@ from covey.engine.kernel import kernel
 
 
 class Elkan:
-    def __init__(self, problem: Problem, n_clusters: int) -> None:
+    def __init__(self, problem: CentroidProblem, n_clusters: int) -> None:
         n_rows = len(problem.rows)
         task = f"Elkan's method on {n_rows:,} rows and {n_clusters:,} clusters"
         way_out = 'algorithm="auto" gives the same clusters in little memory.'

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.cluster.centroid.measure import Measure
-from covey.cluster.centroid.problem import DIRECTION, MEAN, Problem
+from covey.cluster.centroid.problem import DIRECTION, MEAN, CentroidProblem
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats, frozen
 from covey.engine.storable import storable
-from covey.table.schema import Encoded
-from covey.table.unit import unit_rows
-from covey.table.whitening import Whitening
+from covey.stats.normalize import unit_rows
+from covey.stats.whitening import Whitening
 
 # Huang's cost, which k-modes and k-prototypes report as it is, with no root taken.
 MISMATCH = "mismatch"
@@ -27,7 +27,7 @@ class Geometry(NamedTuple):
     gamma: float = 1.0
     whitening: Whitening | None = None
 
-    def place(self, encoded: Encoded) -> Floats:
+    def place(self, encoded: EncodedTable) -> Floats:
         if self.metric in ("cosine", "mahalanobis"):
             encoded.refuse_gaps(f"k-means with the {self.metric} metric", "The Euclidean and Manhattan ones can.")
         if self.whitening:
@@ -37,13 +37,13 @@ class Geometry(NamedTuple):
     def restore(self, centres: Floats) -> Floats:
         return self.whitening.undo(centres) if self.whitening else centres
 
-    def measure(self, encoded: Encoded) -> Measure:
+    def measure(self, encoded: EncodedTable) -> Measure:
         return Measure(encoded.n_scaled, self.gamma, self.metric == "manhattan", bool(encoded.has_gaps))
 
-    def problem(self, encoded: Encoded, weights: Floats) -> Problem:
+    def problem(self, encoded: EncodedTable, weights: Floats) -> CentroidProblem:
         level_counts = tuple(len(column.levels) for column in encoded.columns if column.is_nominal)
         rule = DIRECTION if self.metric == "cosine" else self.rule
-        return Problem(frozen(self.place(encoded)), weights, self.measure(encoded), level_counts, rule)
+        return CentroidProblem(frozen(self.place(encoded)), weights, self.measure(encoded), level_counts, rule)
 
     def as_distances(self, costs: Floats) -> Floats:
         if self.metric in ("euclidean", "mahalanobis"):

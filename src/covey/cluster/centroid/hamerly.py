@@ -24,7 +24,7 @@ from covey.cluster.centroid.measure import (
     reaches,
     rounding,
 )
-from covey.cluster.centroid.problem import Problem
+from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.shortlist import Sieve, shortlist
 from covey.cluster.centroid.totals import add_row
 from covey.engine.arrays import Floats, Ints, unsigned
@@ -44,7 +44,7 @@ MOST_CENTRES_FOR_SORTING = 2048
 class Tiles:
     """Compares every row with every centre."""
 
-    def __init__(self, problem: Problem, n_clusters: int) -> None:
+    def __init__(self, problem: CentroidProblem, n_clusters: int) -> None:
         self.problem = problem
         n_rows, width = problem.rows.shape
         self.labels = np.full(n_rows, UNASSIGNED, np.int32)
@@ -63,7 +63,7 @@ class Tiles:
 
 
 class Hamerly(Tiles):
-    def __init__(self, problem: Problem, n_clusters: int) -> None:
+    def __init__(self, problem: CentroidProblem, n_clusters: int) -> None:
         super().__init__(problem, n_clusters)
         self.expires = np.full(len(problem.rows), -np.inf)
         self.centres: Floats | None = None
@@ -86,7 +86,7 @@ class Hamerly(Tiles):
         return super().assign(centres)
 
 
-def fastest_assigner(problem: Problem, n_clusters: int) -> Tiles:
+def fastest_assigner(problem: CentroidProblem, n_clusters: int) -> Tiles:
     worth_it = problem.rows.size * n_clusters >= LEAST_WORK_FOR_BOUNDS
     return (Hamerly if worth_it else Tiles)(problem, n_clusters)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.centroid.problem import Problem, Step
+from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
 from covey.cluster.centroid.transfers import (
     Partition,
     as_step,
@@ -34,7 +34,7 @@ class Memory(NamedTuple):
     fresh_until: Ints  # the same for the quick stage, counted in its visits (NCP)
 
 
-def hartigan_wong_steps(problem: Problem, centres: Floats) -> Iterator[Step]:
+def hartigan_wong_steps(problem: CentroidProblem, centres: Floats) -> Iterator[CentroidStep]:
     partition = yield from first_partition(problem, centres)
     n_rows, n_clusters = len(problem.rows), len(centres)
     memory = Memory(np.zeros(n_rows, np.int32), np.full(n_clusters, n_rows), np.zeros(n_clusters, np.int64))

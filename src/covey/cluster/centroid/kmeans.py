@@ -14,20 +14,20 @@ from covey.cluster.centroid.geometry import Geometry
 from covey.cluster.centroid.hamerly import Tiles
 from covey.cluster.centroid.hartigan_wong import hartigan_wong_steps
 from covey.cluster.centroid.lloyd import lloyd_steps
-from covey.cluster.centroid.pooled import Pooled
-from covey.cluster.centroid.problem import MEAN, MEDIAN, Problem
-from covey.cluster.centroid.runs import Algorithm, Run, Stopping, fastest_lloyd
-from covey.cluster.centroid.scout import scouted_run
-from covey.cluster.centroid.starts import NUMBER_STARTS, Start
+from covey.cluster.centroid.partitioned import PartitionedProblem
+from covey.cluster.centroid.problem import MEAN, MEDIAN, CentroidProblem
+from covey.cluster.centroid.runs import Algorithm, CentroidResult, CentroidStopping, fastest_lloyd
+from covey.cluster.centroid.seeding import NUMBER_STARTS, Start
+from covey.cluster.centroid.small_fit import fused_small_fit
 from covey.cluster.centroid.totals import WEIGHT
 from covey.cluster.centroid.transfers import transfer_steps
-from covey.engine.arguments import one_of, real_number
+from covey.columns.inputs import as_weights, in_memory_only
+from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError
-from covey.table.estimator import NUMBERS
-from covey.table.inputs import as_weights, needs_every_row
-from covey.table.sheet import Sheet
-from covey.table.whitening import Whitening
+from covey.engine.validation import one_of, real_number
+from covey.estimator.base import NUMBERS
+from covey.stats.whitening import Whitening
 
 BATCH: dict[str, Algorithm] = {
     "auto": fastest_lloyd,
@@ -177,12 +177,12 @@ class KMeans(CentroidClustering):
     def _algorithm_name(self) -> Any:
         return self.algorithm.lower().replace("_", "-") if isinstance(self.algorithm, str) else repr(self.algorithm)
 
-    def _choose_geometry(self, sheet: Sheet) -> Geometry:
+    def _choose_geometry(self, sheet: Dataset) -> Geometry:
         metric = one_of("k-means metric", self.metric, METRICS).replace("auto", "euclidean")
         if one_of("center", self.center, (MEAN, MEDIAN)) == MEDIAN and metric != "manhattan":
             raise InputError('center="median" minimises Manhattan distance. Pass metric="manhattan" too.')
         if sheet.in_parts and (self.center == MEDIAN or self._algorithm_name in ROW_BY_ROW):
-            raise needs_every_row(
+            raise in_memory_only(
                 "k-medians" if self.center == MEDIAN else self.algorithm, "The default k-means and CLARA"
             )
         if self._algorithm_name in ROW_BY_ROW:
@@ -196,7 +196,7 @@ class KMeans(CentroidClustering):
         algorithms = BATCH | ROW_BY_ROW
         return algorithms[one_of("algorithm", self._algorithm_name, algorithms)]
 
-    def _least_shift(self, problem: Problem) -> float:
+    def _least_shift(self, problem: CentroidProblem) -> float:
         if self.tol != "auto":
             tol = real_number("tol", self.tol)
         elif self._has_given_centres or self._algorithm_name in ROW_BY_ROW:
@@ -205,13 +205,21 @@ class KMeans(CentroidClustering):
             tol = 1e-4 if problem.size > MOST_ROWS_TO_SETTLE else 0.0
         return tol and tol * problem.mean_variance
 
-    def _scouted(self, problem: Problem, n_clusters: int, stopping: Stopping, rng: Any) -> Run | None:
+    def _scouted(
+        self, problem: CentroidProblem, n_clusters: int, stopping: CentroidStopping, rng: Any
+    ) -> CentroidResult | None:
         is_usual = isinstance(self.init, str) and self.init == "k-means++" and self._algorithm_name in BATCH
-        if not is_usual or self.verbose or stopping.least_shift or stopping.record or isinstance(problem, Pooled):
+        if (
+            not is_usual
+            or self.verbose
+            or stopping.least_shift
+            or stopping.record
+            or isinstance(problem, PartitionedProblem)
+        ):
             return None
-        return scouted_run(problem, n_clusters, self._n_starts, stopping.max_iter, rng)
+        return fused_small_fit(problem, n_clusters, self._n_starts, stopping.max_iter, rng)
 
-    def _keep(self, problem: Problem, run: Run) -> None:
+    def _keep(self, problem: CentroidProblem, run: CentroidResult) -> None:
         self.cluster_centers_ = self._geometry.restore(run.end.centres)
         self._totals = run.end.totals
         at_means = run.end.settled and problem.rule == MEAN and not problem.measure.manhattan
@@ -222,7 +230,7 @@ class KMeans(CentroidClustering):
         return whitening.apply(self.cluster_centers_) if whitening else np.asarray(self.cluster_centers_)
 
     def _sum_squares(
-        self, problem: Problem, labels: Any, totals: Floats, centres: Floats, within: Floats | None = None
+        self, problem: CentroidProblem, labels: Any, totals: Floats, centres: Floats, within: Floats | None = None
     ) -> None:
         squared = problem.measure._replace(manhattan=False)
         means = problem.means(totals, centres)

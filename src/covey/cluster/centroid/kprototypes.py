@@ -12,15 +12,15 @@ import numpy as np
 from covey.cluster.base import method
 from covey.cluster.centroid.base import CentroidClustering
 from covey.cluster.centroid.geometry import MISMATCH, Geometry
-from covey.cluster.centroid.problem import Problem
-from covey.cluster.centroid.runs import Run
-from covey.engine.arguments import real_number
-from covey.table.columns import CATEGORY
-from covey.table.estimator import CATEGORIES
-from covey.table.inputs import NO_WEIGHTS
-from covey.table.kinds import Declared
-from covey.table.scatter import sheet_moments
-from covey.table.sheet import Sheet
+from covey.cluster.centroid.problem import CentroidProblem
+from covey.cluster.centroid.runs import CentroidResult
+from covey.columns.column import CATEGORY
+from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.kinds import Declared
+from covey.dataset.dataset import Dataset
+from covey.engine.validation import real_number
+from covey.estimator.base import CATEGORIES
+from covey.stats.scatter import dataset_moments
 
 
 class _WithCategories(CentroidClustering):
@@ -93,12 +93,12 @@ class KPrototypes(_WithCategories):
             return None
         return dict.fromkeys([self.categorical] if np.isscalar(self.categorical) else self.categorical, CATEGORY)
 
-    def _choose_geometry(self, sheet: Sheet) -> Geometry:
+    def _choose_geometry(self, sheet: Dataset) -> Geometry:
         automatic = self.gamma is None or self.gamma == "auto"
         gamma = _balancing_gamma(sheet) if automatic else real_number("gamma", self.gamma)
         return Geometry(MISMATCH, gamma=gamma)
 
-    def _keep(self, problem: Problem, run: Run) -> None:
+    def _keep(self, problem: CentroidProblem, run: CentroidResult) -> None:
         super()._keep(problem, run)
         self.gamma_ = self._geometry.gamma
 
@@ -152,14 +152,14 @@ class KModes(_WithCategories):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _choose_geometry(self, sheet: Sheet) -> Geometry:
+    def _choose_geometry(self, sheet: Dataset) -> Geometry:
         return Geometry(MISMATCH)
 
 
-def _balancing_gamma(sheet: Sheet) -> float:
+def _balancing_gamma(sheet: Dataset) -> float:
     if sheet.outline.n_scaled in (0, len(sheet.outline.columns)):
         return 1.0
-    weight, _, squares = sheet_moments(sheet)
+    weight, _, squares = dataset_moments(sheet)
     variance = np.mean(squares[weight > 0] / weight[weight > 0]) if weight.any() else 0.0
     problem = Geometry(MISMATCH).problem
     totals = sheet.total(lambda piece: problem(piece.encoded, piece.weights).grand_totals[0])

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from covey.cluster.centroid.problem import Problem, Step
+from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
 from covey.cluster.centroid.totals import is_worn
 from covey.engine.arrays import Floats, Ints
 
@@ -25,12 +25,14 @@ def add_changes(a: tuple[Floats, int], b: tuple[Floats, int]) -> tuple[Floats, i
     return np.add(a[0], b[0], out=a[0]), a[1] + b[1]
 
 
-def lloyd_steps(new_assigner: Callable[[Problem, int], Assigner], problem: Problem, centres: Floats) -> Iterator[Step]:
+def lloyd_steps(
+    new_assigner: Callable[[CentroidProblem, int], Assigner], problem: CentroidProblem, centres: Floats
+) -> Iterator[CentroidStep]:
     """Yield each assignment, with the centres that it was made for. Only rows that move touch the totals."""
     assigner: Assigner = problem.assigner(new_assigner, len(centres))
     totals, moved = assigner.assign(centres)
     peaks = np.zeros((len(centres), 2))
-    step = Step(centres, assigner.labels, totals, settled=False)
+    step = CentroidStep(centres, assigner.labels, totals, settled=False)
     while True:
         yield step
         if is_worn(totals, peaks, problem.measure.n_numbers):
@@ -42,4 +44,4 @@ def lloyd_steps(new_assigner: Callable[[Problem, int], Assigner], problem: Probl
         totals += changes
         # Where two centres agree on all that a row with gaps has, rounding alone can pass it to and fro for ever.
         is_idle = moved == moved_before and np.allclose(centres, step.centres, rtol=1e-15, atol=0)
-        step = Step(centres, assigner.labels, totals, settled=(is_idle or not moved) and not had_empty)
+        step = CentroidStep(centres, assigner.labels, totals, settled=(is_idle or not moved) and not had_empty)

@@ -16,12 +16,12 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import TooFewRows, counted
 from covey.engine.parts import Merge
-from covey.table.quantiles import quantiles
+from covey.stats.quantiles import quantiles
 
 MEAN, MEDIAN, DIRECTION = "mean", "median", "direction"
 
 
-class Step(NamedTuple):
+class CentroidStep(NamedTuple):
     """Where a method stands after a pass over the rows. The next pass may overwrite the arrays."""
 
     centres: Floats
@@ -35,7 +35,7 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Problem:
+class CentroidProblem:
     """Every row has a positive weight and at least one value."""
 
     rows: Floats
@@ -78,10 +78,10 @@ class Problem:
         """The number of rows, or their weight if that is more."""
         return max(self.weights.sum(), len(self.rows))
 
-    def total(self, task: Callable[["Problem"], Any], merge: Merge = operator.add) -> Any:
+    def total(self, task: Callable[["CentroidProblem"], Any], merge: Merge = operator.add) -> Any:
         return task(self)
 
-    def assigner(self, new: Callable[["Problem", int], Any], n_clusters: int) -> Any:
+    def assigner(self, new: Callable[["CentroidProblem", int], Any], n_clusters: int) -> Any:
         return new(self, n_clusters)
 
     def nearest(self, centres: Floats) -> Ints:
@@ -93,7 +93,7 @@ class Problem:
     def renumbered(self, labels: Ints, order: Ints) -> Ints:
         return renumbered(labels, order)
 
-    def is_at_nearest(self, step: Step) -> bool:
+    def is_at_nearest(self, step: CentroidStep) -> bool:
         return np.array_equal(self.nearest(step.centres), step.labels)
 
     def as_centres(self, picks: Ints | list[int]) -> Floats:

@@ -10,29 +10,31 @@ from covey.cluster.base import MOST_RENUMBERINGS, renumbered
 from covey.cluster.centroid.costs import own_costs
 from covey.cluster.centroid.hamerly import fastest_assigner
 from covey.cluster.centroid.lloyd import lloyd_steps
-from covey.cluster.centroid.problem import Problem, Step
+from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
 from covey.engine.arrays import Floats, Ints
 from covey.engine.progress import track
 
-Algorithm = Callable[[Problem, Floats], Iterator[Step]]
+Algorithm = Callable[[CentroidProblem, Floats], Iterator[CentroidStep]]
 fastest_lloyd: Algorithm = partial(lloyd_steps, fastest_assigner)
 
 
-class Stopping(NamedTuple):
+class CentroidStopping(NamedTuple):
     max_iter: int
     least_shift: float  # of the centres, as a sum of squares
     record: bool = False
 
 
-class Run(NamedTuple):
-    end: Step
+class CentroidResult(NamedTuple):
+    end: CentroidStep
     costs: Floats  # of each cluster
     n_iter: int
     converged: bool
     history: list[tuple[Floats, Ints]]  # the centres and labels of each step, if recorded
 
 
-def follow(algorithm: Algorithm, problem: Problem, centres: Floats, stopping: Stopping) -> Run:
+def follow(
+    algorithm: Algorithm, problem: CentroidProblem, centres: Floats, stopping: CentroidStopping
+) -> CentroidResult:
     history, converged = [], False
     squared = problem.measure._replace(manhattan=False)
     for done, step in enumerate(track(algorithm(problem, centres), "Steps")):
@@ -48,10 +50,10 @@ def follow(algorithm: Algorithm, problem: Problem, centres: Floats, stopping: St
     # R and scikit-learn count the pass of Lloyd that finds nothing to move.
     is_lloyd = getattr(algorithm, "func", None) is lloyd_steps
     n_iter = min(done + (step.settled and is_lloyd), stopping.max_iter)
-    return Run(step, problem.costs(step.labels, step.centres), n_iter, bool(converged), history)
+    return CentroidResult(step, problem.costs(step.labels, step.centres), n_iter, bool(converged), history)
 
 
-def in_order_of_size(problem: Problem, run: Run, stopping: Stopping) -> Run:
+def in_order_of_size(problem: CentroidProblem, run: CentroidResult, stopping: CentroidStopping) -> CentroidResult:
     """Number the clusters by falling size.
 
     A row that ties between two centres goes to the lower number, so renumbering can move it.
@@ -62,7 +64,7 @@ def in_order_of_size(problem: Problem, run: Run, stopping: Stopping) -> Run:
         if (order == np.arange(len(order))).all():
             break
         labels = problem.renumbered(run.end.labels, order)
-        end = Step(run.end.centres[order], labels, run.end.totals[order], run.end.settled)
+        end = CentroidStep(run.end.centres[order], labels, run.end.totals[order], run.end.settled)
         history = [(centres[order], renumbered(labels, order)) for centres, labels in run.history]
         run = run._replace(end=end, costs=run.costs[order], history=history)
         if not run.converged or problem.is_at_nearest(end):

@@ -12,7 +12,7 @@ import numpy as np
 
 from covey.cluster.centroid.hamerly import Tiles
 from covey.cluster.centroid.lloyd import lloyd_steps
-from covey.cluster.centroid.problem import Problem, Step
+from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
 from covey.cluster.centroid.totals import ROWS, WEIGHT
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split
@@ -28,7 +28,7 @@ class Partition(NamedTuple):
     counts: Floats
 
 
-def first_partition(problem: Problem, centres: Floats) -> Generator[Step, None, Partition]:
+def first_partition(problem: CentroidProblem, centres: Floats) -> Generator[CentroidStep, None, Partition]:
     """Yield assignments to the nearest centre until no cluster is empty, and return the last."""
     for step in lloyd_steps(Tiles, problem, centres):
         yield step
@@ -39,10 +39,10 @@ def first_partition(problem: Problem, centres: Floats) -> Generator[Step, None, 
     return Partition(problem.rows, problem.weights, step.labels, means, sizes, counts)
 
 
-def as_step(problem: Problem, partition: Partition, settled: bool) -> Step:
+def as_step(problem: CentroidProblem, partition: Partition, settled: bool) -> CentroidStep:
     totals = problem.tally(partition.labels, len(partition.sizes))
     centres = problem.means(totals, partition.means.T.astype(problem.rows.dtype))
-    return Step(centres, partition.labels, totals, settled)
+    return CentroidStep(centres, partition.labels, totals, settled)
 
 
 def stretches(partition: Partition) -> list[slice]:
@@ -50,7 +50,7 @@ def stretches(partition: Partition) -> list[slice]:
     return split(len(partition.rows), 8 * partition.means.size)
 
 
-def transfer_steps(problem: Problem, centres: Floats, *, hartigan: bool) -> Iterator[Step]:
+def transfer_steps(problem: CentroidProblem, centres: Floats, *, hartigan: bool) -> Iterator[CentroidStep]:
     partition = yield from first_partition(problem, centres)
     while True:
         moved = sum(_sweep(partition, at.start, at.stop, hartigan) for at in stretches(partition))

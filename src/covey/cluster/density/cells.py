@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.cores import ENOUGH
+from covey.columns.labels import NOISE
+from covey.distance.core_distances import ENOUGH
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
-from covey.engine.sets import root_of
-from covey.table.labels import NOISE
-from covey.table.quantiles import ends
+from covey.engine.union_find import find_root
+from covey.stats.quantiles import column_ranges
 
 MOST_COLUMNS, REACH = 3, 2
 # Cells are this much smaller than they could be, which outweighs the rounding of up to MOST_CELLS along a side.
 SHRINK, MOST_CELLS = 1 - 1e-6, 2**28
 
 
-class Cells(NamedTuple):
+class DBSCANGrid(NamedTuple):
     rows: Floats  # in order of cell, in float64, padded to three columns
     weights: Floats
     order: Ints
@@ -33,12 +33,12 @@ class Cells(NamedTuple):
     limit: float  # eps squared
 
 
-def grid_for(space: Space, weights: Floats, eps: float) -> Cells | None:
+def grid_for(space: Space, weights: Floats, eps: float) -> DBSCANGrid | None:
     """None if the space does not suit a grid."""
     (n_rows, width), limit = space.rows.shape, space.reduced_radius(eps)
     if not space.norm or space.norm.power != 2 or width > MOST_COLUMNS or not limit:
         return None
-    (least, most), side = ends(space.rows), np.sqrt(limit / width) * SHRINK
+    (least, most), side = column_ranges(space.rows), np.sqrt(limit / width) * SHRINK
     counts, row_bits = (most - least) / side + 2 * REACH + 1, n_rows.bit_length()
     if counts.max() > MOST_CELLS or np.log2(counts).sum() + row_bits > 62:
         return None
@@ -48,10 +48,10 @@ def grid_for(space: Space, weights: Floats, eps: float) -> Cells | None:
     packed.sort()
     shifts = sorted(product(range(-REACH, REACH + 1), repeat=width - 1), key=lambda shift: np.abs(shift).sum())
     offsets = np.array([np.dot(shift, strides[1:]) for shift in shifts], np.int64)
-    return Cells(*_unpack(packed, row_bits, space.rows, weights), offsets, limit)
+    return DBSCANGrid(*_unpack(packed, row_bits, space.rows, weights), offsets, limit)
 
 
-def cluster_cells(cells: Cells, amount: float) -> tuple[Ints, Ints]:
+def cluster_cells(cells: DBSCANGrid, amount: float) -> tuple[Ints, Ints]:
     """Each row's cluster, as the number of some cell or NOISE, and whether it is core."""
     n_rows, blocks = len(cells.order), split(len(cells.starts) - 1, 1024)
     is_core, labels, core_rows = np.empty(n_rows, bool), np.empty(n_rows, np.int32), np.empty(n_rows, bool)
@@ -90,13 +90,13 @@ def _unpack(packed: Ints, bits: int, rows: Floats, weights: Floats) -> tuple[Flo
 
 
 @kernel(inline=True)
-def _square(cells: Cells, a: int, b: int) -> float:
+def _square(cells: DBSCANGrid, a: int, b: int) -> float:
     i, j, rows = unsigned(a), unsigned(b), cells.rows
     return (rows[i, 0] - rows[j, 0]) ** 2 + (rows[i, 1] - rows[j, 1]) ** 2 + (rows[i, 2] - rows[j, 2]) ** 2
 
 
 @kernel
-def _first_runs(cells: Cells, cell: int) -> Ints:
+def _first_runs(cells: DBSCANGrid, cell: int) -> Ints:
     runs = np.empty((len(cells.offsets), 2), np.int64)
     for run in range(len(runs)):
         runs[run, 0] = runs[run, 1] = np.searchsorted(cells.keys, cells.keys[cell] + cells.offsets[run] - REACH)
@@ -104,7 +104,7 @@ def _first_runs(cells: Cells, cell: int) -> Ints:
 
 
 @kernel(inline=True)
-def _advance(runs: Ints, cells: Cells, cell: int) -> None:
+def _advance(runs: Ints, cells: DBSCANGrid, cell: int) -> None:
     """Move each run on to the cells within reach of a later cell."""
     for run in range(len(runs)):
         middle = cells.keys[cell] + cells.offsets[run]
@@ -115,7 +115,7 @@ def _advance(runs: Ints, cells: Cells, cell: int) -> None:
 
 
 @kernel
-def _mark_cores(is_core: Ints, begin: int, end: int, cells: Cells, needed: float) -> None:
+def _mark_cores(is_core: Ints, begin: int, end: int, cells: DBSCANGrid, needed: float) -> None:
     runs, starts = _first_runs(cells, begin), cells.starts
     for cell in range(begin, end):
         own = 0.0
@@ -133,7 +133,7 @@ def _mark_cores(is_core: Ints, begin: int, end: int, cells: Cells, needed: float
 
 
 @kernel
-def _join_cells(cells: Cells, is_core: Ints) -> Ints:
+def _join_cells(cells: DBSCANGrid, is_core: Ints) -> Ints:
     """For each cell, the first of those that it is joined to, or NOISE if it has no core row."""
     n_cells, runs, box = len(cells.starts) - 1, _first_runs(cells, 0), np.empty((2, MOST_COLUMNS))
     parents = np.full(n_cells, NOISE, np.int32)
@@ -150,7 +150,7 @@ def _join_cells(cells: Cells, is_core: Ints) -> Ints:
             own = cell
             for run in range(len(runs)):
                 for other in range(runs[run, 0], min(runs[run, 1], cell)):
-                    theirs = own if parents[other] == NOISE else root_of(parents, other)
+                    theirs = own if parents[other] == NOISE else find_root(parents, other)
                     if theirs != own and _touches(cells, is_core, cell, box, other):
                         parents[max(own, theirs)] = min(own, theirs)
                         own = min(own, theirs)
@@ -160,7 +160,7 @@ def _join_cells(cells: Cells, is_core: Ints) -> Ints:
 
 
 @kernel(inline=True)
-def _touches(cells: Cells, is_core: Ints, cell: int, box: Floats, other: int) -> bool:
+def _touches(cells: DBSCANGrid, is_core: Ints, cell: int, box: Floats, other: int) -> bool:
     """Whether two cells have core rows within eps. `box` bounds those of the first."""
     for b in range(cells.starts[other], cells.starts[other + 1]):
         bound = 0.0
@@ -174,7 +174,7 @@ def _touches(cells: Cells, is_core: Ints, cell: int, box: Floats, other: int) ->
 
 
 @kernel
-def _label(labels: Ints, core_rows: Ints, begin: int, end: int, cells: Cells, is_core: Ints, roots: Ints) -> None:
+def _label(labels: Ints, core_rows: Ints, begin: int, end: int, cells: DBSCANGrid, is_core: Ints, roots: Ints) -> None:
     runs, order = _first_runs(cells, begin), cells.order
     for cell in range(begin, end):
         for row in range(cells.starts[cell], cells.starts[cell + 1]):

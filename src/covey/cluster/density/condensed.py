@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.cluster.hierarchy.tree import LEFT, RIGHT
+from covey.columns.labels import NOISE
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
-from covey.table.labels import NOISE
 
 ROOT = 0
 

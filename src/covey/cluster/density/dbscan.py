@@ -9,14 +9,14 @@ from covey.cluster.base import in_size_order, method, notify_if_trivial
 from covey.cluster.chart import Chart, thinned
 from covey.cluster.density.cells import cluster_cells, grid_for
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
-from covey.distance.cores import core_distances
-from covey.distance.crowds import crowded
+from covey.columns.labels import NOISE
+from covey.distance.core_distances import core_distances
+from covey.distance.core_points import core_points
 from covey.distance.space import Space
 from covey.distance.spanning import components
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import notify
-from covey.table.labels import NOISE
+from covey.engine.validation import real_number, whole_number
 
 ROLES = np.array(["noise", "border", "core"], object)
 
@@ -143,7 +143,7 @@ def _knee(distances: Floats, weights: Floats) -> float:
 
 
 def _by_search(space: Space, weights: Floats, eps: float, amount: float) -> tuple[Ints, Ints]:
-    is_core, labels = crowded(space, weights, eps, amount), np.full(space.n_rows, NOISE, np.int32)
+    is_core, labels = core_points(space, weights, eps, amount), np.full(space.n_rows, NOISE, np.int32)
     cores, rest = np.flatnonzero(is_core), np.flatnonzero(~is_core)
     if len(cores):
         labels[cores] = components(space.among(cores), eps)

@@ -12,16 +12,16 @@ from covey.cluster.density.condensed import ROOT, Condensed, condense, select
 from covey.cluster.hierarchy.statistics import node_weights
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
-from covey.distance.cores import core_distances
+from covey.columns.labels import NOISE, members_of
+from covey.distance.core_distances import core_distances
 from covey.distance.edges import Edges
 from covey.distance.prim import prim
 from covey.distance.space import Space
-from covey.distance.spanning import reach_tree
+from covey.distance.spanning import mutual_reachability_tree
 from covey.distance.sums import medoid_of
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError
-from covey.table.labels import NOISE, members_of
+from covey.engine.validation import one_of, real_number, whole_number
 
 
 @method("hdbscan")
@@ -183,7 +183,7 @@ class HDBSCAN(SpaceClustering):
 
 def _edges(points: Points, amount: int, alpha: float) -> tuple[Edges, Floats]:
     if alpha == 1:
-        return reach_tree(points.space, points.weights, amount)
+        return mutual_reachability_tree(points.space, points.weights, amount)
     cores = core_distances(points.space, points.weights, amount)
     edges = prim(points.space, cores * alpha)
     return edges._replace(lengths=edges.lengths / alpha).shortest_first(), cores

@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from covey.cluster.base import by_falling_size, method, notify_if_trivial, warn_unsettled
+from covey.cluster.base import by_falling_size, method, notify_if_trivial, warn_not_converged
 from covey.cluster.density.shifts import local_sums
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import NumberClustering, Points, labels_within
+from covey.columns.inputs import as_table
+from covey.distance.kdtree import KDTree
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
 from covey.distance.space import Space
-from covey.distance.tree import Tree
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify
 from covey.engine.progress import track
-from covey.table.distinct import distinct_rows
-from covey.table.inputs import as_table
+from covey.engine.validation import one_of, real_number, whole_number
+from covey.stats.distinct import distinct_rows
 
 MOST_ROWS_FOR_BANDWIDTH = 10_000
 # A seed has settled when it moves by less than this share of the bandwidth.
@@ -118,7 +118,7 @@ class MeanShift(NumberClustering):
         self.labels_ = self._label(points.whole.rows)
         notify_if_trivial(self, "Raise bandwidth.", f"Lower bandwidth below {bandwidth:.4g}.")
         if not converged:
-            warn_unsettled(self, n_iter)
+            warn_not_converged(self, n_iter)
 
     def _seeds(self, points: Points, bandwidth: float) -> Floats:
         if self.seeds is not None:
@@ -159,8 +159,8 @@ def _climb(
     seeds: Floats, space: Space, weights: Floats, bandwidth: float, shape: str, max_iter: int
 ) -> tuple[Floats, int, bool]:
     """Move the seeds in place. Returns the density at each, the steps taken, and whether all settled."""
-    tree, ruler, densities = Tree.of(space), space.reduced().ruler, np.zeros(len(seeds))
-    weights, moving = frozen(weights[tree.order]), Tree.of(euclidean_space(seeds)).order
+    tree, ruler, densities = KDTree.of(space), space.reduced().ruler, np.zeros(len(seeds))
+    weights, moving = frozen(weights[tree.order]), KDTree.of(euclidean_space(seeds)).order
     for step in track(range(1, max_iter + 1), "Steps"):
         sums = local_sums(seeds[moving], tree, weights, ruler, bandwidth, shape == "gaussian")
         densities[moving] = sums[:, -1]

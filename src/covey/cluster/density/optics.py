@@ -9,13 +9,13 @@ from sklearn.cluster import cluster_optics_xi
 from covey.cluster.base import in_size_order, method, notify_if_trivial
 from covey.cluster.chart import Chart, thinned
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
-from covey.distance.cores import core_distances
+from covey.columns.labels import NOISE
+from covey.distance.core_distances import core_distances
 from covey.distance.prim import prim
 from covey.distance.space import Space
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Ints, require_memory
 from covey.engine.errors import InputError
-from covey.table.labels import NOISE
+from covey.engine.validation import one_of, real_number, whole_number
 
 
 @method("optics")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from covey.distance.ruler import BATCH, Ruler, measure
-from covey.distance.tree import BEGIN, END, MOST_DEPTH, RIGHT, Tree, box_bounds
+from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.distance.kdtree import BEGIN, END, MOST_DEPTH, RIGHT, KDTree, box_bounds
 from covey.engine.arrays import Floats, frozen, unsigned
 from covey.engine.blocks import for_each, split
 from covey.engine.elementary import exp2
@@ -17,7 +17,9 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile
 GAUSSIAN_REACH = 8
 
 
-def local_sums(seeds: Floats, tree: Tree, weights: Floats, ruler: Ruler, bandwidth: float, gaussian: bool) -> Floats:
+def local_sums(
+    seeds: Floats, tree: KDTree, weights: Floats, ruler: CompiledMetric, bandwidth: float, gaussian: bool
+) -> Floats:
     """For each seed, the kernel-weighted sum of each column, and last of the weights. `weights` are in tree order."""
     seeds, sums = frozen(seeds), np.empty((len(seeds), seeds.shape[1] + 1))
     limit = (bandwidth * (GAUSSIAN_REACH if gaussian else 1)) ** 2
@@ -28,7 +30,9 @@ def local_sums(seeds: Floats, tree: Tree, weights: Floats, ruler: Ruler, bandwid
 
 
 @kernel
-def _add_up(sums: Floats, seeds: Floats, tree: Tree, weights: Floats, ruler: Ruler, limit: float, decay: float) -> None:
+def _add_up(
+    sums: Floats, seeds: Floats, tree: KDTree, weights: Floats, ruler: CompiledMetric, limit: float, decay: float
+) -> None:
     lanes, width, picks, stack = lane_count(seeds), seeds.shape[1], all_rows(seeds), np.empty(MOST_DEPTH, np.int32)
     tile, out, totals = new_tile(seeds, width), new_tile(seeds, BATCH), new_tile(seeds, width + 1)
     for first in range(0, len(seeds), lanes):

@@ -7,27 +7,27 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from covey.cluster.base import method, warn_unsettled
+from covey.cluster.base import method, warn_not_converged
 from covey.cluster.centroid.base import CentroidClustering
 from covey.cluster.centroid.costs import cost_table
 from covey.cluster.centroid.geometry import Geometry
-from covey.cluster.centroid.problem import Problem
-from covey.cluster.centroid.starts import STARTS, Start
+from covey.cluster.centroid.problem import CentroidProblem
+from covey.cluster.centroid.seeding import STARTS, Start
 from covey.cluster.fuzzy.memberships import dunn_coefficients
 from covey.cluster.fuzzy.sharing import fuzzy_totals, memberships_of
-from covey.engine.arguments import random_generator, real_number, whole_number
+from covey.columns.schema import EncodedTable
+from covey.dataset.dataset import Dataset, DatasetPart, total_weight
 from covey.engine.arrays import Floats
 from covey.engine.errors import notify
 from covey.engine.progress import track
-from covey.table.estimator import NUMBERS
-from covey.table.schema import Encoded
-from covey.table.sheet import Piece, Sheet, weight_of
+from covey.engine.validation import random_generator, real_number, whole_number
+from covey.estimator.base import NUMBERS
 
 # Centres have merged if their squared distance is below this share of the columns' total variance.
 MERGED = 1e-6
 
 
-class Run(NamedTuple):
+class CMeansResult(NamedTuple):
     centres: Floats
     objective: float
     n_iter: int
@@ -121,39 +121,39 @@ class FuzzyCMeans(CentroidClustering):
         ).tolist()
         _warn_if_merged(problem, centres, m)
         if not best.converged:
-            warn_unsettled(self, best.n_iter)
+            warn_not_converged(self, best.n_iter)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
         """The memberships of each row."""
         return self._memberships(self._encode(X))
 
-    def _cost(self, piece: Piece) -> float:
+    def _cost(self, piece: DatasetPart) -> float:
         (rows, centres), measure = self._placed(piece.encoded), self._geometry.measure(piece.encoded)
         return float(fuzzy_totals(rows, piece.weights, centres, measure, self._m)[:, -1].sum())
 
-    def _crispness(self, piece: Piece) -> Floats:
+    def _crispness(self, piece: DatasetPart) -> Floats:
         """Dunn's coefficients times the piece's weight. A table in memory already has its memberships."""
         shares = getattr(self, "memberships_", None)
         if not isinstance(shares, np.ndarray) or piece.mask is not None:
             shares = self._memberships(piece.encoded)
-        return weight_of(piece) * np.array(dunn_coefficients(shares, piece.weights))
+        return total_weight(piece) * np.array(dunn_coefficients(shares, piece.weights))
 
-    def _memberships(self, encoded: Encoded) -> Floats:
+    def _memberships(self, encoded: EncodedTable) -> Floats:
         return memberships_of(*self._placed(encoded), self._geometry.measure(encoded), self._m)
 
-    def _choose_geometry(self, sheet: Sheet) -> Geometry:
+    def _choose_geometry(self, sheet: Dataset) -> Geometry:
         return Geometry("euclidean")
 
     def _working_centres(self) -> Floats:
         return np.asarray(self.cluster_centers_)
 
 
-def _totals(centres: Floats, m: float, problem: Problem) -> Floats:
+def _totals(centres: Floats, m: float, problem: CentroidProblem) -> Floats:
     return fuzzy_totals(problem.rows, problem.weights, centres, problem.measure, m)
 
 
-def _steps(problem: Problem, centres: Floats, m: float) -> Iterator[tuple[Floats, float]]:
+def _steps(problem: CentroidProblem, centres: Floats, m: float) -> Iterator[tuple[Floats, float]]:
     """The centres and their objective, from the start on."""
     width = centres.shape[1]
     while True:
@@ -163,20 +163,22 @@ def _steps(problem: Problem, centres: Floats, m: float) -> Iterator[tuple[Floats
         centres = (centres + offsets / np.where(weights > 0, weights, np.inf)).astype(centres.dtype)
 
 
-def _follow(problem: Problem, centres: Floats, m: float, max_iter: int, least_shift: float) -> Run:
+def _follow(problem: CentroidProblem, centres: Floats, m: float, max_iter: int, least_shift: float) -> CMeansResult:
     # Moves that are as small as rounding would go on for ever.
     floor = (np.finfo(centres.dtype).eps ** 2) * problem.mean_variance * centres.size
     steps = islice(_steps(problem, centres, m), 1, max_iter + 1)
     for n_iter, (moved, objective) in enumerate(track(steps, "Steps"), start=1):
         shifts = np.maximum(np.abs(moved - centres) - np.spacing(np.abs(centres)), 0)
-        run = Run(moved, objective, n_iter, bool(np.square(shifts, dtype=float).sum() <= max(least_shift, floor)))
+        run = CMeansResult(
+            moved, objective, n_iter, bool(np.square(shifts, dtype=float).sum() <= max(least_shift, floor))
+        )
         centres = moved
         if run.converged:
             break
     return run
 
 
-def _warn_if_merged(problem: Problem, centres: Floats, m: float) -> None:
+def _warn_if_merged(problem: CentroidProblem, centres: Floats, m: float) -> None:
     close = cost_table(centres, centres, problem.measure) <= MERGED * problem.mean_variance * centres.shape[1]
     if (distinct := np.count_nonzero(~np.tril(close, -1).any(axis=1))) < len(centres):
         notify(

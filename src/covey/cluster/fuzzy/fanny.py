@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from covey.cluster.base import method, warn_unsettled
+from covey.cluster.base import method, warn_not_converged
 from covey.cluster.fuzzy.memberships import dunn_coefficients, hardened, size_order
-from covey.cluster.limits import require_rows
 from covey.cluster.spatial import Points, SpaceClustering
-from covey.distance.precomputed import remembered
+from covey.cluster.validation import require_rows
+from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
 from covey.distance.sums import weighted_sums
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
+from covey.engine.validation import real_number, whole_number
 
 BLOCK_ROWS = 256
 # Below this normalised Dunn coefficient, the memberships say nothing.
@@ -99,7 +99,7 @@ class Fanny(SpaceClustering):
         max_iter, tol = whole_number("max_iter", self.max_iter), real_number("tol", self.tol)
         require_rows(len(points), k, len(points.of_row))
         memberships = _in_runs(len(points), k) if self.init is None else _given(self.init, points, k)
-        space, n_iter, converged = remembered(points.space), 0, False
+        space, n_iter, converged = cached_space(points.space), 0, False
         for change in track(islice(_steps(space, points.weights, memberships, m), max_iter), "Steps"):
             n_iter += 1
             if converged := change <= max(tol, 16 * float(np.finfo(space.rows.dtype).eps)):
@@ -119,7 +119,7 @@ class Fanny(SpaceClustering):
         elif (filled := len(np.unique(self.labels_))) < k:
             notify(f"Only {filled} of the {k} fuzzy clusters are any row's first. Try an m between 1 and {m:g}.")
         if not converged:
-            warn_unsettled(self, n_iter)
+            warn_not_converged(self, n_iter)
 
 
 def _in_runs(n_rows: int, k: int) -> Floats:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from covey.cluster.base import by_falling_size, method, warn_unsettled
+from covey.cluster.base import by_falling_size, method, warn_not_converged
 from covey.cluster.fuzzy.memberships import hardened
 from covey.cluster.spatial import Points, SpaceClustering
+from covey.columns.labels import NOISE
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.space import Space
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints, require_memory, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
-from covey.table.labels import NOISE
+from covey.engine.validation import real_number, whole_number
 
 LEAST_NEIGHBOURS, MOST_NEIGHBOURS = 10, 100
 # Each cluster's memberships settle on their own, so a thread takes this many clusters.
@@ -138,7 +138,7 @@ class Flame(SpaceClustering):
         self.support_indices_, self.outlier_indices_ = points.rows[supports[order]], points.rows[outliers]
         self.n_iter_, self.converged_ = n_iter, bool(converged)
         if not converged:
-            warn_unsettled(self, n_iter)
+            warn_not_converged(self, n_iter)
 
 
 def _labels(memberships: Floats) -> Ints:

@@ -18,10 +18,10 @@ ADVICE = 'affinity="nearest_neighbors" needs no matrix.'
 def neighbour_graph(space: Space, k: int, *, locally_scaled: bool) -> Any:
     if not (k := min(k, space.n_rows - 1)):
         return csr_array((space.n_rows, space.n_rows))
-    return graph_of(k_nearest(space, k), locally_scaled=locally_scaled)
+    return affinity_graph(k_nearest(space, k), locally_scaled=locally_scaled)
 
 
-def graph_of(found: Neighbours, *, locally_scaled: bool) -> Any:
+def affinity_graph(found: Neighbours, *, locally_scaled: bool) -> Any:
     """An edge has half its strength from each end that counts the other among its nearest."""
     (distances, neighbours), (n_rows, k) = found, found.indices.shape
     strengths = np.ones(distances.shape)

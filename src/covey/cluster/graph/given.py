@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from covey.cluster.spatial import SpaceClustering, labels_within
+from covey.columns.inputs import as_table, as_weights, weights_or_ones
+from covey.columns.schema import Schema
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
-from covey.table.inputs import as_table, as_weights, or_ones
-from covey.table.schema import Schema
 
 
 class AffinityClustering(SpaceClustering):
@@ -33,7 +33,7 @@ class AffinityClustering(SpaceClustering):
         if not weights.all():
             raise InputError(f"Row {weights.argmin()} has no weight. With a matrix of affinities, leave such rows out.")
         schema = Schema.of(np.empty((0, matrix.shape[1])))
-        self._fit_matrix(matrix, or_ones(weights, matrix.shape[0]), schema)
+        self._fit_matrix(matrix, weights_or_ones(weights, matrix.shape[0]), schema)
         return self
 
     def predict(self, X: Any) -> Ints:

@@ -7,25 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
-from covey.cluster.base import by_falling_size, method, notify_if_trivial, warn_unsettled
+from covey.cluster.base import by_falling_size, method, notify_if_trivial, warn_not_converged
 from covey.cluster.graph.given import AffinityClustering
 from covey.cluster.medoid.base import as_rows
 from covey.cluster.spatial import Points
+from covey.columns.schema import Schema
 from covey.distance.precomputed import PRECOMPUTED
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen, require_memory
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, greatest_of, lane_count, load, splat
 from covey.engine.progress import track
-from covey.table.schema import Schema
+from covey.engine.validation import one_of, real_number, whole_number
 
 # Each row's preference is lowered by up to this share, the later the more, so that tied messages settle.
 TIE_BREAK = 1e-6
 
 
-class Found(NamedTuple):
+class PropagationResult(NamedTuple):
     exemplars: Ints
     labels: Ints
     preference: Any
@@ -116,16 +116,16 @@ class AffinityPropagation(AffinityClustering):
         self._columns, self._kept_labels = found.exemplars, np.arange(len(found.exemplars), dtype=np.int32)
         self._set_results(found, everyone, found.labels)
 
-    def _set_results(self, found: Found, rows: Ints, labels: Ints) -> None:
+    def _set_results(self, found: PropagationResult, rows: Ints, labels: Ints) -> None:
         self.cluster_centers_indices_, self.labels_ = rows[found.exemplars].astype(np.intp), labels
         self.n_clusters_, self.preference_ = len(found.exemplars), found.preference
         self.n_iter_, self.converged_ = found.n_iter, found.converged
         if found.converged:
             notify_if_trivial(self, "", "Raise preference or quantile.")
         else:
-            warn_unsettled(self, found.n_iter, "Raise max_iter, or damping.")
+            warn_not_converged(self, found.n_iter, "Raise max_iter, or damping.")
 
-    def _elect(self, similarities: Floats, weights: Floats, of_row: Ints) -> Found:
+    def _elect(self, similarities: Floats, weights: Floats, of_row: Ints) -> PropagationResult:
         damping = real_number("damping", self.damping, 0.5, most=0.9999)
         max_iter = whole_number("max_iter", self.max_iter)
         patience = whole_number("convergence_iter", self.convergence_iter)
@@ -147,7 +147,7 @@ class AffinityPropagation(AffinityClustering):
         )
         exemplars = exemplars[by_falling_size(_assigned(similarities, exemplars), frozen(weights), len(exemplars))]
         converged = steady >= patience and bool((evidence > 0).any() or n_rows == 1)
-        return Found(exemplars, _assigned(similarities, exemplars), preference, n_iter, converged)
+        return PropagationResult(exemplars, _assigned(similarities, exemplars), preference, n_iter, converged)
 
     def _preference(self, similarities: Floats, weights: Floats, of_row: Ints) -> Any:
         if np.ndim(self.preference):

@@ -16,16 +16,16 @@ from covey.cluster.chart import Chart
 from covey.cluster.graph.affinities import ADVICE, checked, gaussian, neighbour_graph
 from covey.cluster.graph.given import AffinityClustering
 from covey.cluster.graph.laplacian import smoothest
-from covey.cluster.limits import require_rows
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points, labels_within
+from covey.cluster.validation import require_rows
+from covey.columns.labels import NOISE
+from covey.columns.schema import Schema
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
-from covey.engine.arguments import one_of, random_generator, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, TooFewRows, notify
-from covey.table.labels import NOISE
-from covey.table.schema import Schema
+from covey.engine.validation import one_of, random_generator, real_number, whole_number
 
 AFFINITIES = ("auto", "nearest_neighbors", "local", "rbf", PRECOMPUTED)
 MOST_ROTATIONS = 100

@@ -6,25 +6,25 @@ import numpy as np
 
 from covey.cluster.base import Clustering, notify_if_trivial
 from covey.cluster.chart import MOST_POINTS, Chart
-from covey.cluster.grid.cells import Frame
-from covey.cluster.limits import notify_blank_rows, rows_that_count
+from covey.cluster.grid.cells import BoundingBox
+from covey.cluster.validation import notify_blank_rows, usable_rows
+from covey.columns.column import NUMBER
+from covey.columns.inputs import as_weights, weights_or_ones
+from covey.columns.schema import EncodedTable, Schema
 from covey.engine.arrays import Floats, Ints, frozen
-from covey.engine.text import shown
-from covey.table.columns import NUMBER
-from covey.table.estimator import NUMBERS
-from covey.table.inputs import as_weights, or_ones
-from covey.table.schema import Encoded, Schema
+from covey.engine.formatting import format_value
+from covey.estimator.base import NUMBERS
 
 # From the name of a column to its least and greatest values.
 Box = dict[str, tuple[float, float]]
 
 
-class Rows(NamedTuple):
+class GridRows(NamedTuple):
     """Those that count."""
 
     values: Floats
     weights: Floats
-    frame: Frame
+    frame: BoundingBox
     schema: Schema
 
 
@@ -33,14 +33,14 @@ class GridClustering(Clustering):
     _takes_gaps = False
     # What to change if there is only noise, and if there is one cluster.
     _advice: ClassVar[tuple[str, str]]
-    _frame: Frame
+    _frame: BoundingBox
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         schema, encoded = self._learn(X)
         values, weights = self._checked(encoded), as_weights(sample_weight, len(encoded.values))
-        counting, weights = rows_that_count(encoded, weights), or_ones(weights, len(values))
+        counting, weights = usable_rows(encoded, weights), weights_or_ones(weights, len(values))
         kept, weights = (values, weights) if counting is None else (values[counting], weights[counting])
-        labels = self._fit(Rows(frozen(kept), frozen(weights), Frame.of(kept), schema))
+        labels = self._fit(GridRows(frozen(kept), frozen(weights), BoundingBox.of(kept), schema))
         self.labels_ = labels if counting is None else self._label(values)
         self.n_clusters_ = int(labels.max()) + 1
         notify_blank_rows(encoded)
@@ -51,19 +51,19 @@ class GridClustering(Clustering):
         """The cluster of the cell that each row falls in."""
         return self._label(self._checked(self._encode(X)))
 
-    def _checked(self, encoded: Encoded) -> Floats:
+    def _checked(self, encoded: EncodedTable) -> Floats:
         if not self._takes_gaps:
             encoded.refuse_gaps(type(self).__name__, "Clique and DBSCAN can.")
         return encoded.values
 
-    def _fit(self, rows: Rows) -> Ints:
+    def _fit(self, rows: GridRows) -> Ints:
         """Do the work, call `_keep` once nothing can fail, set the results, and return the labels."""
         raise NotImplementedError
 
     def _label(self, values: Floats) -> Ints:
         raise NotImplementedError
 
-    def _keep(self, rows: Rows) -> None:
+    def _keep(self, rows: GridRows) -> None:
         self._adopt(rows.schema)
         self._frame = rows.frame
 
@@ -73,14 +73,18 @@ class GridClustering(Clustering):
             if column.name in box:
                 ends = column.decode(np.array(box[column.name]))
                 spread = self._frame.ranges[position] / 10 if column.kind == NUMBER else 0
-                parts.append(f"{shown(column.name)} from {shown(ends[0], spread)} to {shown(ends[1], spread)}")
+                low, high = (format_value(end, spread) for end in ends)
+                parts.append(f"{format_value(column.name)} from {low} to {high}")
         return ", ".join(parts)
 
     def _cell_chart(self, cells: Ints, labels: Ints, count: float, offset: float = 0) -> Chart | None:
         if cells.shape[1] < 2:
             return None
         flat = np.unique(np.column_stack([labels, cells[:, :2]]), axis=0)
-        frame, names = Frame(*(part[:2] for part in self._frame)), [shown(c.name) for c in self._schema.kept[:2]]
+        frame, names = (
+            BoundingBox(*(part[:2] for part in self._frame)),
+            [format_value(c.name) for c in self._schema.kept[:2]],
+        )
         low, high = (frame.edges(flat[:, 1:] + side - offset, count) for side in (0, 1))
         boxes = np.column_stack([low[:, 0], high[:, 0], low[:, 1], high[:, 1]])
         caption = "The cells that are dense enough, along the first two columns."

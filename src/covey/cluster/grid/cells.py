@@ -7,20 +7,20 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from covey.columns.labels import NOISE
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
-from covey.table.distinct import distinct_rows
-from covey.table.labels import NOISE
-from covey.table.quantiles import ends
+from covey.stats.distinct import distinct_rows
+from covey.stats.quantiles import column_ranges
 
 OUTSIDE = -(2**20)
 MOST_COLUMNS_FOR_CORNERS = 3
 
 
 @storable
-class Frame(NamedTuple):
+class BoundingBox(NamedTuple):
     """The box that the fitted rows lie in."""
 
     least: Floats
@@ -31,8 +31,8 @@ class Frame(NamedTuple):
         return self.most - self.least
 
     @classmethod
-    def of(cls, values: Floats) -> "Frame":
-        return cls(*np.nan_to_num(ends(values)))
+    def of(cls, values: Floats) -> "BoundingBox":
+        return cls(*np.nan_to_num(column_ranges(values)))
 
     def cells(self, values: Floats, count: float, offset: float = 0) -> Ints:
         """Each row's cell, with `count` across the box and the first starting `offset` cells early.

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import gammainc
 
 from covey.cluster.base import method
-from covey.cluster.grid.base import Rows
+from covey.cluster.grid.base import GridRows
 from covey.cluster.grid.cells import look_up
 from covey.cluster.grid.subspace import SubspaceClustering, binned
 from covey.cluster.grid.units import Subspace, Units, dense_units
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
+from covey.engine.validation import real_number, whole_number
 
 USUAL_SHARE, LEAST_ROWS, MOST_INTERVALS = 0.004, 4, 10_000
 # The chance of finding a cluster where the rows are evenly spread.
@@ -64,7 +64,7 @@ class Clique(SubspaceClustering):
         self.min_lift = min_lift
         self.max_columns = max_columns
 
-    def _find(self, rows: Rows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
+    def _find(self, rows: GridRows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
         count = whole_number("n_intervals", self.n_intervals, 2, most=MOST_INTERVALS)
         total, lift = rows.weights.sum(), real_number("min_lift", self.min_lift)
         automatic = self.min_share == "auto"

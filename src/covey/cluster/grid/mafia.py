@@ -3,11 +3,11 @@
 import numpy as np
 
 from covey.cluster.base import method
-from covey.cluster.grid.base import Rows
+from covey.cluster.grid.base import GridRows
 from covey.cluster.grid.subspace import SubspaceClustering, binned
 from covey.cluster.grid.units import Subspace, Units, dense_units
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
+from covey.engine.validation import real_number, whole_number
 
 LEAST_WINDOWS, USUAL_WINDOWS, MOST_WINDOWS, ROWS_IN_A_WINDOW = 10, 50, 10_000, 40
 # Counts within this many standard deviations of each other may differ by chance.
@@ -60,7 +60,7 @@ class Mafia(SubspaceClustering):
         self._require_fit()
         return self._edges
 
-    def _find(self, rows: Rows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
+    def _find(self, rows: GridRows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
         alpha = real_number("alpha", self.alpha, 1)
         beta = real_number("beta", self.beta, most=1)
         total = rows.weights.sum()

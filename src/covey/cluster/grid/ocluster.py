@@ -7,13 +7,13 @@ from scipy.special import chdtri
 
 from covey.cluster.base import in_size_order, method
 from covey.cluster.chart import Chart
-from covey.cluster.grid.base import Box, GridClustering, Rows
-from covey.cluster.grid.cells import Frame
+from covey.cluster.grid.base import Box, GridClustering, GridRows
+from covey.cluster.grid.cells import BoundingBox
 from covey.distance.space import Space
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.kernel import kernel
-from covey.table.scatter import column_moments
+from covey.engine.validation import real_number, whole_number
+from covey.stats.scatter import column_moments
 
 LEAST_BINS, MOST_BINS = 5, 200
 
@@ -62,7 +62,7 @@ class OCluster(GridClustering):
         self.sensitivity = sensitivity
         self.max_clusters = max_clusters
 
-    def _fit(self, rows: Rows) -> Ints:
+    def _fit(self, rows: GridRows) -> Ints:
         chance = real_number("significance", self.significance, most=1, strictly=True)
         floor = 1 - real_number("sensitivity", self.sensitivity, most=1)
         most = np.inf if self.max_clusters is None else whole_number("max_clusters", self.max_clusters)
@@ -113,7 +113,7 @@ def _above(values: Floats, cut: float, gaps_go_up: bool) -> Ints:
 
 def _best_valley(values: Floats, weights: Floats, chance: float, floor: float) -> Valley | None:
     """Bins are as wide as Scott's rule says, and on whole numbers hold equally many of them."""
-    frame, (present, _, squares), valleys = Frame.of(values), column_moments(values, weights), []
+    frame, (present, _, squares), valleys = BoundingBox.of(values), column_moments(values, weights), []
     varying = np.flatnonzero(frame.ranges)
     widths = 3.49 * np.sqrt(squares[varying] / present[varying]) / np.cbrt(present[varying])
     counts = np.clip(np.ceil(frame.ranges[varying] / np.maximum(widths, 1e-300)), LEAST_BINS, MOST_BINS).astype(int)

@@ -8,14 +8,14 @@ import pandas as pd
 
 from covey.cluster.base import in_size_order, method
 from covey.cluster.chart import Chart
-from covey.cluster.grid.base import GridClustering, Rows
+from covey.cluster.grid.base import GridClustering, GridRows
 from covey.cluster.grid.cells import labels_at, large_regions, occupied
+from covey.columns.labels import NOISE
 from covey.distance.space import Space
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
-from covey.table.labels import NOISE
+from covey.engine.validation import real_number, whole_number
 
 MOST_LEVELS, DEEPEST_AUTOMATIC, ROWS_IN_A_CELL = 20, 8, 8
 MEAN, SQUARES, LEAST, MOST = range(4)
@@ -95,7 +95,7 @@ class Sting(GridClustering):
         self._require_fit()
         return whole_number("level", self.n_levels_ if level is None else level, 0, most=self.n_levels_)
 
-    def _fit(self, rows: Rows) -> Ints:
+    def _fit(self, rows: GridRows) -> Ints:
         density = real_number("min_density", self.min_density)
         share = real_number("min_cluster_share", self.min_cluster_share, most=1)
         automatic = self.n_levels == "auto"

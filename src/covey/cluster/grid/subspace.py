@@ -9,20 +9,20 @@ import pandas as pd
 
 from covey.cluster.base import in_size_order
 from covey.cluster.chart import Chart
-from covey.cluster.grid.base import Box, GridClustering, Rows
+from covey.cluster.grid.base import Box, GridClustering, GridRows
 from covey.cluster.grid.cells import look_up, regions
 from covey.cluster.grid.units import Subspace, Units
+from covey.columns.labels import NOISE
 from covey.distance.space import Space
-from covey.engine.arguments import whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
-from covey.table.labels import NOISE
+from covey.engine.validation import whole_number
 
 MOST_BOXES_IN_WORDS = 3
 
 
-class Cluster(NamedTuple):
+class SubspaceCluster(NamedTuple):
     columns: Subspace
     cells: Ints
     weight: float
@@ -38,11 +38,11 @@ class SubspaceClustering(GridClustering):
         inside = [look_up(cells, bins[list(columns)].T) >= 0 for columns, cells in self._clusters]
         return np.array(inside, bool).reshape(len(inside), bins.shape[1]).T
 
-    def _find(self, rows: Rows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
+    def _find(self, rows: GridRows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
         """The edges of each column's bins, the rows' bins, and the units that make clusters."""
         raise NotImplementedError
 
-    def _fit(self, rows: Rows) -> Ints:
+    def _fit(self, rows: GridRows) -> Ints:
         most = rows.values.shape[1] if self.max_columns is None else whole_number("max_columns", self.max_columns)
         edges, bins, units = self._find(rows, most)
         clusters = _without_shadows(units)
@@ -117,23 +117,23 @@ def _first_holder(clusters: list[tuple[Subspace, Ints]], bins: Ints) -> Ints:
     return firsts
 
 
-def _without_shadows(units: dict[Subspace, Units]) -> list[Cluster]:
+def _without_shadows(units: dict[Subspace, Units]) -> list[SubspaceCluster]:
     """Those of most columns first, and then the heaviest.
 
     Every cluster is dense in fewer columns too. One that is mostly such a shadow is left out.
     """
-    kept: list[Cluster] = []
+    kept: list[SubspaceCluster] = []
     for columns in sorted(units, key=len, reverse=True):
         (cells, weights), labels = units[columns], regions(units[columns].cells, corners=False)
         above = [c.cells[:, [c.columns.index(j) for j in columns]] for c in kept if set(columns) < set(c.columns)]
         shaded = look_up(np.unique(np.vstack([cells[:0], *above]), axis=0), cells) >= 0
         totals = np.bincount(labels, weights)
         for label in np.flatnonzero(np.bincount(labels, weights * shaded) < totals / 2):
-            kept.append(Cluster(columns, cells[labels == label], float(totals[label])))
+            kept.append(SubspaceCluster(columns, cells[labels == label], float(totals[label])))
     return sorted(kept, key=lambda cluster: (-len(cluster.columns), -cluster.weight))
 
 
-def _boxes(cluster: Cluster, edges: list[Floats], names: list[str]) -> list[Box]:
+def _boxes(cluster: SubspaceCluster, edges: list[Floats], names: list[str]) -> list[Box]:
     """CLIQUE's minimal description: grow maximal boxes until all is covered, then drop those that add nothing."""
     cells, covers, found = set(map(tuple, cluster.cells.tolist())), Counter[tuple[int, ...]](), []
     for cell in sorted(cells):

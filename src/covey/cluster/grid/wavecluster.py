@@ -4,13 +4,13 @@ import numpy as np
 
 from covey.cluster.base import in_size_order, method
 from covey.cluster.chart import Chart
-from covey.cluster.grid.base import GridClustering, Rows
+from covey.cluster.grid.base import GridClustering, GridRows
 from covey.cluster.grid.cells import labels_at, large_regions, look_up, occupied
+from covey.columns.labels import NOISE
 from covey.distance.space import Space
-from covey.engine.arguments import one_of, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError
-from covey.table.labels import NOISE
+from covey.engine.validation import one_of, real_number, whole_number
 
 _ROOT_3 = 3**0.5
 # The low-pass filters, scaled to sum to 2 so that a halving keeps the total weight; and where each starts.
@@ -71,7 +71,7 @@ class WaveCluster(GridClustering):
         self.min_density = min_density
         self.min_cluster_share = min_cluster_share
 
-    def _fit(self, rows: Rows) -> Ints:
+    def _fit(self, rows: GridRows) -> Ints:
         (taps, first), total = WAVELETS[one_of("wavelet", self.wavelet, WAVELETS)], rows.weights.sum()
         level = whole_number("level", self.level, most=MOST_LEVELS)
         density = real_number("min_density", self.min_density)

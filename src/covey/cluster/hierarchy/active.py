@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.hierarchy.rules import MEDIAN, Rule, combine, prepare
+from covey.cluster.hierarchy.linkage import MEDIAN, Linkage, combine, prepare
+from covey.distance.compiled import CompiledMetric, measure
 from covey.distance.edges import Edges
-from covey.distance.ruler import Ruler, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import MOST_WORK
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, lanes_of
-from covey.engine.tiles import as_tiles, copy_lane, first_least, new_tile
+from covey.engine.tiles import argmin_slot, as_tiles, copy_lane, new_tile
 
 # How many single rows may hold a line at once.
 MOST_BORROWERS = 16
@@ -25,8 +25,8 @@ SLOTS, LINES = 0, 1
 
 
 class Active(NamedTuple):
-    rule: Rule
-    ruler: Ruler
+    rule: Linkage
+    ruler: CompiledMetric
     others: Floats
     centres: Floats  # the same memory as `others`, or empty if clusters have no centres
     tiles: Floats
@@ -43,7 +43,7 @@ class Active(NamedTuple):
     merges: Edges
 
     @classmethod
-    def of(cls, space: Space, weights: Floats, rule: Rule, centres: Floats | None = None) -> "Active":
+    def of(cls, space: Space, weights: Floats, rule: Linkage, centres: Floats | None = None) -> "Active":
         """With `centres`, the space must give their squared distances."""
         n_rows, everyone = space.n_rows, np.arange(space.n_rows, dtype=np.int32)
         n_lines, lanes = MOST_BORROWERS + (n_rows // 2 + 1 if centres is None else 0), lanes_of(np.empty(0, np.float32))
@@ -96,7 +96,7 @@ def line_of(active: Active, name: int) -> Floats:
 @kernel(inline=True)
 def nearest_to(active: Active, line: Floats) -> int:
     """The slot of the least value. A tie goes to the lowest row."""
-    return first_least(line, active.counts[SLOTS], active.names)
+    return argmin_slot(line, active.counts[SLOTS], active.names)
 
 
 @kernel

@@ -11,16 +11,16 @@ from covey.cluster.hierarchy.base import SpaceTree
 from covey.cluster.hierarchy.chain import by_chain
 from covey.cluster.hierarchy.constrained import by_connectivity
 from covey.cluster.hierarchy.greedy import by_centres, by_floors
-from covey.cluster.hierarchy.rules import ALIASES, CENTROID, LINKAGES, MEDIAN, Rule
+from covey.cluster.hierarchy.linkage import ALIASES, CENTROID, LINKAGES, MEDIAN, Linkage
 from covey.cluster.hierarchy.ward import ward
-from covey.cluster.limits import require_few_rows
 from covey.cluster.spatial import Points
+from covey.cluster.validation import require_few_rows
 from covey.distance.edges import Edges
-from covey.distance.precomputed import PRECOMPUTED, remembered
+from covey.distance.precomputed import PRECOMPUTED, cached_space
 from covey.distance.spanning import spanning_tree
-from covey.engine.arguments import one_of, real_number
 from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
+from covey.engine.validation import one_of, real_number
 
 
 @method("agglomerative")
@@ -126,7 +126,7 @@ class AgglomerativeClustering(SpaceTree):
         if self.record_steps:
             self.steps_ = steps.shrinking_matrices(points, merges, rule)
 
-    def _rule(self, points: Points) -> Rule:
+    def _rule(self, points: Points) -> Linkage:
         name, fitted = self._linkage_name, points.fitted
         rule = LINKAGES[name]
         if rule.kind in (CENTROID, MEDIAN) and not (fitted.is_euclidean or fitted.metric.name == PRECOMPUTED):
@@ -155,7 +155,7 @@ class AgglomerativeClustering(SpaceTree):
         task = f"{name[0].upper()}{name[1:]} linkage on {len(points):,} rows"
         require_memory(4 * len(points) ** 2, task, "Single linkage, and Ward on numbers with no gaps, need no matrix.")
         can_fall = rule.kind in (CENTROID, MEDIAN) or name == "flexible"
-        merges = (by_floors if can_fall else by_chain)(remembered(space, large=True), weights, rule)
+        merges = (by_floors if can_fall else by_chain)(cached_space(space, large=True), weights, rule)
         if not ((merges.lengths >= 0) & (merges.lengths < np.inf)).all():
             raise InputError(f"The coefficients {rule.coefficients} give heights that are negative or overflow.")
         return merges

@@ -6,7 +6,7 @@ from covey.cluster.base import method
 from covey.cluster.hierarchy.divisive import Divisive, Split, divide, move
 from covey.cluster.spatial import Points
 from covey.distance.edges import Edges
-from covey.distance.precomputed import remembered
+from covey.distance.precomputed import cached_space
 from covey.engine.kernel import kernel
 
 
@@ -34,7 +34,7 @@ class Avalanche(Divisive):
     """
 
     def _merges(self, points: Points) -> Edges:
-        return divide(remembered(points.space), points.weights, _slide)
+        return divide(cached_space(points.space), points.weights, _slide)
 
 
 @kernel

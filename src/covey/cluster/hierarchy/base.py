@@ -8,14 +8,14 @@ import pandas as pd
 from covey.cluster.base import Clustering
 from covey.cluster.hierarchy import statistics
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
-from covey.cluster.limits import count_distinct_rows, require_rows
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
-from covey.distance.choose import Fitted, fit_metric
+from covey.cluster.validation import count_distinct_rows, require_rows
+from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
 from covey.distance.precomputed import PRECOMPUTED
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
+from covey.engine.validation import real_number, whole_number
 
 
 class TreeClustering(Clustering):
@@ -60,7 +60,7 @@ class TreeClustering(Clustering):
         require_rows(int(np.count_nonzero(self.distances_)) + 1, n_clusters, self.n_leaves_)
         return self.cut(n_clusters)
 
-    def _measured(self, X: Any) -> Fitted:
+    def _measured(self, X: Any) -> FittedMetric:
         self._require_fit()
         fitted = self._fit_metric(X)
         if fitted.n_rows != self._tree.n_rows:
@@ -69,7 +69,7 @@ class TreeClustering(Clustering):
             )
         return fitted
 
-    def _fit_metric(self, X: Any) -> Fitted:
+    def _fit_metric(self, X: Any) -> FittedMetric:
         raise NotImplementedError
 
     def _set_tree(self, tree: Hierarchy, labels: Ints) -> None:
@@ -89,7 +89,7 @@ class SpaceTree(TreeClustering, SpaceClustering):
         """Pairs of points, one from each side of a merge, in the order of the merges."""
         raise NotImplementedError
 
-    def _fit_metric(self, X: Any) -> Fitted:
+    def _fit_metric(self, X: Any) -> FittedMetric:
         weights = self._tree.weights if len(self._tree.weights) else None
         return fit_metric(X, self.metric, self.metric_params, type(self).__name__, weights)
 

@@ -10,22 +10,22 @@ from sklearn.utils.validation import has_fit_parameter
 from covey.cluster.base import Clustering, by_falling_size, method, renumbered
 from covey.cluster.hierarchy.agglomerative import AgglomerativeClustering
 from covey.cluster.hierarchy.features import DEPTH, N_NODES, FeatureTree, insert
-from covey.cluster.limits import count_distinct_rows, require_distinct_rows
 from covey.cluster.spatial import labels_within
+from covey.cluster.validation import count_distinct_rows, require_distinct_rows
+from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.labels import NOISE
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset, DatasetPart
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
 from covey.distance.space import Space
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split
 from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import fold
 from covey.engine.progress import track
-from covey.table.estimator import NUMBERS
-from covey.table.inputs import NO_WEIGHTS
-from covey.table.labels import NOISE
-from covey.table.schema import Encoded, Schema
-from covey.table.sheet import Piece, Sheet
+from covey.engine.validation import real_number, whole_number
+from covey.estimator.base import NUMBERS
 
 LEAST_NODES = 16
 LEAST_GROWTH = 1.1
@@ -131,14 +131,14 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         branching = whole_number("branching_factor", self.branching_factor, 2)
         return FeatureTree.empty(len(schema.kept), branching), real_number("threshold", self.threshold)
 
-    def _to_subclusters(self, encoded: Encoded) -> Space:
+    def _to_subclusters(self, encoded: EncodedTable) -> Space:
         _refuse_gaps(encoded)
         return euclidean_space(encoded.values, self.subcluster_centers_)
 
-    def _label(self, encoded: Encoded) -> Ints:
+    def _label(self, encoded: EncodedTable) -> Ints:
         return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
 
-    def _absorb(self, schema: Schema, X: Any, sheet: Sheet | None, tree: FeatureTree, threshold: float) -> Self:
+    def _absorb(self, schema: Schema, X: Any, sheet: Dataset | None, tree: FeatureTree, threshold: float) -> Self:
         share, most_nodes = real_number("outlier_share", self.outlier_share, most=1), self._most_nodes(tree)
         if sheet is not None:
             before, (tree, threshold) = threshold, fold(sheet.pieces, partial(_fed, most_nodes), (tree, threshold))
@@ -179,11 +179,11 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         return renumbered(labels, by_falling_size(labels, masses, int(labels.max()) + 1)), clusterer
 
 
-def _refuse_gaps(encoded: Encoded) -> None:
+def _refuse_gaps(encoded: EncodedTable) -> None:
     encoded.refuse_gaps("Birch", "KMeans and CLARA can.")
 
 
-def _fed(most_nodes: int, state: tuple[FeatureTree, float], piece: Piece) -> tuple[FeatureTree, float]:
+def _fed(most_nodes: int, state: tuple[FeatureTree, float], piece: DatasetPart) -> tuple[FeatureTree, float]:
     """A copy of the tree with the piece's rows in it. It travels, so it has no spare room."""
     _refuse_gaps(piece.encoded)
     tree, threshold = state[0].resized(len(state[0].counts)), state[1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from covey.distance.heap import rise, sink
+from covey.distance.heap import sift_down, sift_up
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 
@@ -17,7 +17,7 @@ SMALL_GRAPH, SEEDS, MOST_PASSES, MOST_IDLE_MOVES = 40, 8, 6, 100
 LEAST_SHARE = 0.25
 
 
-class Graph(NamedTuple):
+class WeightedGraph(NamedTuple):
     """Every edge is listed from both ends."""
 
     starts: Ints
@@ -26,18 +26,18 @@ class Graph(NamedTuple):
     masses: Floats  # of the vertices
 
 
-class Cut(NamedTuple):
+class Bisection(NamedTuple):
     sides: Ints
     strength: float  # of the edges across it
     n_edges: float
 
 
-def bisect(graph: Graph, rng: Generator, tries: int = 1) -> Cut:
+def bisect(graph: WeightedGraph, rng: Generator, tries: int = 1) -> Bisection:
     """Each side has a quarter of the mass or more, if the vertices allow."""
     return min((_bisect_once(graph, rng) for _ in range(tries)), key=lambda cut: cut.strength)
 
 
-def _bisect_once(graph: Graph, rng: Generator) -> Cut:
+def _bisect_once(graph: WeightedGraph, rng: Generator) -> Bisection:
     levels, maps = [graph], []
     while (size := len(levels[-1].masses)) > SMALL_GRAPH:
         groups, count = _match(levels[-1], rng.permutation(size))
@@ -48,11 +48,11 @@ def _bisect_once(graph: Graph, rng: Generator) -> Cut:
     sides = _best_of_seeds(levels[-1], rng.permutation(size)[:SEEDS])
     for level, groups in zip(levels[-2::-1], maps[::-1], strict=True):
         _refine(level, sides := sides[groups])
-    return Cut(sides, *_across(graph, sides))
+    return Bisection(sides, *_across(graph, sides))
 
 
 @kernel
-def contracted(graph: Graph, groups: Ints, count: int) -> Graph:
+def contracted(graph: WeightedGraph, groups: Ints, count: int) -> WeightedGraph:
     """The graph whose vertices are groups of this one's. Vertices of group -1 are left out."""
     heads, nexts, n_edges = np.full(count + 1, -1), np.empty(len(groups), np.int64), 0
     for vertex in range(len(groups) - 1, -1, -1):
@@ -72,11 +72,11 @@ def contracted(graph: Graph, groups: Ints, count: int) -> Graph:
                     strengths[places[other]] += graph.strengths[edge]
             vertex = nexts[vertex]
         starts[group + 1] = filled
-    return Graph(starts, neighbours[:filled], strengths[:filled], masses)
+    return WeightedGraph(starts, neighbours[:filled], strengths[:filled], masses)
 
 
 @kernel
-def _match(graph: Graph, order: Ints) -> tuple[Ints, int]:
+def _match(graph: WeightedGraph, order: Ints) -> tuple[Ints, int]:
     """Pair each vertex with the free neighbour to which it is most strongly tied, unless the pair is too heavy."""
     groups, count, heaviest = np.full(len(order), -1), 0, 3 * graph.masses.sum() / SMALL_GRAPH
     for vertex in order:
@@ -93,7 +93,7 @@ def _match(graph: Graph, order: Ints) -> tuple[Ints, int]:
 
 
 @kernel
-def _best_of_seeds(graph: Graph, seeds: Ints) -> Ints:
+def _best_of_seeds(graph: WeightedGraph, seeds: Ints) -> Ints:
     best, least = np.zeros(len(graph.masses), np.int64), (np.inf, np.inf)
     for seed in seeds:
         sides = np.zeros(len(graph.masses), np.int64)
@@ -105,7 +105,7 @@ def _best_of_seeds(graph: Graph, seeds: Ints) -> Ints:
 
 
 @kernel
-def _across(graph: Graph, sides: Ints) -> tuple[float, float]:
+def _across(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     strength = count = 0.0
     for vertex in range(len(sides)):
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -115,7 +115,7 @@ def _across(graph: Graph, sides: Ints) -> tuple[float, float]:
 
 
 @kernel
-def _refine(graph: Graph, sides: Ints) -> tuple[float, float]:
+def _refine(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     """Improve the sides in place. Returns the mass that the lighter one lacks, and the strength of the cut."""
     score = (np.inf, np.inf)
     for _ in range(MOST_PASSES):
@@ -126,7 +126,7 @@ def _refine(graph: Graph, sides: Ints) -> tuple[float, float]:
 
 
 @kernel
-def _move_vertices(graph: Graph, sides: Ints) -> tuple[float, float]:
+def _move_vertices(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     """Move each vertex at most once, the most gainful first even at a loss, and go back to the best point."""
     size, total, right = len(sides), graph.masses.sum(), 0.0
     gains, is_locked, moved = np.zeros(size), np.zeros(size, np.bool_), np.empty(size, np.int64)
@@ -135,13 +135,13 @@ def _move_vertices(graph: Graph, sides: Ints) -> tuple[float, float]:
         right += graph.masses[vertex] * sides[vertex]
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             gains[vertex] += graph.strengths[edge] * (1 if sides[graph.neighbours[edge]] != sides[vertex] else -1)
-        rise(keys, queue, queued, gains[vertex], vertex)
+        sift_up(keys, queue, queued, gains[vertex], vertex)
         queued += 1
     lack, cut = max(LEAST_SHARE * total - min(right, total - right), 0.0), _across(graph, sides)[0]
     best, n_moved, n_kept = (lack, cut), 0, 0
     while queued and n_moved - n_kept < MOST_IDLE_MOVES:
         gain, vertex, queued = keys[0], queue[0], queued - 1
-        sink(keys, queue, 0, queued, 0, keys[queued], queue[queued])
+        sift_down(keys, queue, 0, queued, 0, keys[queued], queue[queued])
         after = right + graph.masses[vertex] * (1 - 2 * sides[vertex])
         lack_after = max(LEAST_SHARE * total - min(after, total - after), 0.0)
         if is_locked[vertex] or gain != gains[vertex] or lack_after > lack:
@@ -154,7 +154,7 @@ def _move_vertices(graph: Graph, sides: Ints) -> tuple[float, float]:
             other = graph.neighbours[edge]
             if not is_locked[other]:
                 gains[other] += 2 * graph.strengths[edge] * (1 if sides[other] != sides[vertex] else -1)
-                rise(keys, queue, queued, gains[other], other)
+                sift_up(keys, queue, queued, gains[other], other)
                 queued += 1
     for at in range(n_kept, n_moved):
         sides[moved[at]] = 1 - sides[moved[at]]

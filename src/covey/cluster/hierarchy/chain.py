@@ -7,7 +7,7 @@ merging the nearest pair, for any rule under which a merge brings nothing nearer
 import numpy as np
 
 from covey.cluster.hierarchy.active import MOST_BORROWERS, SLOTS, Active, line_of, merge, nearest_to, release, strides
-from covey.cluster.hierarchy.rules import Rule
+from covey.cluster.hierarchy.linkage import Linkage
 from covey.distance.edges import Edges
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
@@ -15,7 +15,7 @@ from covey.engine.kernel import kernel
 from covey.engine.progress import track
 
 
-def by_chain(space: Space, weights: Floats, rule: Rule) -> Edges:
+def by_chain(space: Space, weights: Floats, rule: Linkage) -> Edges:
     active, chain, depth = Active.of(space, weights, rule), np.empty(space.n_rows, np.int32), 0
     for left in track(strides(space), "Merges", len(strides(space))):
         depth = _follow(active, chain, depth, left)

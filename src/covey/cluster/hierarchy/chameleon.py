@@ -11,19 +11,19 @@ from scipy.sparse.csgraph import connected_components
 
 from covey.cluster.base import method
 from covey.cluster.hierarchy.base import SpaceTree, tree_over
-from covey.cluster.hierarchy.bisection import Graph, bisect, contracted
+from covey.cluster.hierarchy.bisection import WeightedGraph, bisect, contracted
 from covey.cluster.spatial import Points
 from covey.distance.edges import Edges
 from covey.distance.neighbours import k_nearest
 from covey.distance.spanning import spanning_tree
-from covey.engine.arguments import random_generator, real_number, whole_number
 from covey.engine.arrays import Ints
 from covey.engine.progress import track
+from covey.engine.validation import random_generator, real_number, whole_number
 
 TRIES = 2
 
 
-class Cluster(NamedTuple):
+class Subcluster(NamedTuple):
     members: Ints
     mass: float
     # Of the edges across its own bisection: their total strength, and the mean.
@@ -128,26 +128,26 @@ class Chameleon(SpaceTree):
         self._set_tree(tree, tree.cut(k))
 
 
-def _neighbour_graph(points: Points, k: int) -> Graph:
+def _neighbour_graph(points: Points, k: int) -> WeightedGraph:
     """An edge joins two rows if either is among the other's nearest. Its strength falls with their distance."""
     size, masses = len(points), np.array(points.weights)
     if not k:
-        return Graph(np.zeros(2, np.int64), np.empty(0, np.int64), np.empty(0), masses)
+        return WeightedGraph(np.zeros(2, np.int64), np.empty(0, np.int64), np.empty(0), masses)
     distances, neighbours = k_nearest(points.space, k)
     scale = np.median(distances[distances > 0]) if distances.any() else 1
     strengths = masses[:, None] * masses[neighbours] / (1 + distances / scale)
     matrix = csr_array((strengths.ravel(), neighbours.ravel(), np.arange(0, size * k + 1, k)), (size, size))
     matrix = matrix.maximum(matrix.T)
-    return Graph(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, masses)
+    return WeightedGraph(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, masses)
 
 
-def _among(graph: Graph, members: Ints) -> Graph:
+def _among(graph: WeightedGraph, members: Ints) -> WeightedGraph:
     groups = np.full(len(graph.masses), -1)
     groups[members] = np.arange(len(members))
     return contracted(graph, groups, len(members))
 
 
-def _pieces(graph: Graph, members: Ints) -> list[Ints]:
+def _pieces(graph: WeightedGraph, members: Ints) -> list[Ints]:
     inner = _among(graph, members)
     count, labels = connected_components(
         csr_array((inner.strengths, inner.neighbours, inner.starts), (len(members),) * 2)
@@ -155,7 +155,7 @@ def _pieces(graph: Graph, members: Ints) -> list[Ints]:
     return [members[labels == label] for label in range(count)]
 
 
-def _partition(graph: Graph, most_size: float, least_count: int, rng: Generator) -> list[Ints]:
+def _partition(graph: WeightedGraph, most_size: float, least_count: int, rng: Generator) -> list[Ints]:
     """Phase one: always bisect the largest part. A side that falls apart is several parts."""
     parts = _pieces(graph, np.arange(len(graph.masses)))
     while len(largest := parts[at := int(np.argmax(list(map(len, parts))))]) > most_size or len(parts) < least_count:
@@ -166,15 +166,15 @@ def _partition(graph: Graph, most_size: float, least_count: int, rng: Generator)
     return parts
 
 
-def _measured(graph: Graph, members: Ints, rng: Generator) -> Cluster:
+def _measured(graph: WeightedGraph, members: Ints, rng: Generator) -> Subcluster:
     mass = graph.masses[members].sum()
     if len(members) == 1:
-        return Cluster(members, mass, 0.0, 0.0)
+        return Subcluster(members, mass, 0.0, 0.0)
     cut = bisect(_among(graph, members), rng, TRIES)
-    return Cluster(members, mass, cut.strength, cut.strength / max(cut.n_edges, 1))
+    return Subcluster(members, mass, cut.strength, cut.strength / max(cut.n_edges, 1))
 
 
-def _likeness(a: Cluster, b: Cluster, border: Border, alpha: float) -> float:
+def _likeness(a: Subcluster, b: Subcluster, border: Border, alpha: float) -> float:
     """Relative interconnectivity times relative closeness to the power alpha."""
     strength, count = border.strength, border.n_edges
     if not (a.connectivity and b.connectivity):
@@ -183,7 +183,7 @@ def _likeness(a: Cluster, b: Cluster, border: Border, alpha: float) -> float:
     return 2 * strength / (a.connectivity + b.connectivity) * (strength / count / closeness) ** alpha
 
 
-def _borders(graph: Graph, leaves: Ints, n_parts: int) -> dict[int, dict[int, Border]]:
+def _borders(graph: WeightedGraph, leaves: Ints, n_parts: int) -> dict[int, dict[int, Border]]:
     joined, counted = (
         contracted(graph._replace(strengths=values), leaves, n_parts)
         for values in (graph.strengths, np.ones_like(graph.strengths))
@@ -196,7 +196,7 @@ def _borders(graph: Graph, leaves: Ints, n_parts: int) -> dict[int, dict[int, Bo
 
 
 def _join(
-    graph: Graph, parts: list[Ints], leaves: Ints, alpha: float, rng: Generator
+    graph: WeightedGraph, parts: list[Ints], leaves: Ints, alpha: float, rng: Generator
 ) -> Iterator[tuple[tuple[int, int], float]]:
     """Phase two: always merge the likest pair. Yields two parts that meet across it, and its lighter side's mass."""
     clusters = {number: _measured(graph, members, rng) for number, members in enumerate(parts)}

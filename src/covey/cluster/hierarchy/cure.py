@@ -11,12 +11,12 @@ from covey.cluster.spatial import NumberClustering, Points
 from covey.distance.edges import Edges
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
-from covey.engine.arguments import random_generator, real_number, whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import MOST_WORK
 from covey.engine.errors import notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
+from covey.engine.validation import random_generator, real_number, whole_number
 
 GONE = -1
 # The paper's two purges. When a third as many clusters are left as there were rows, those of one or two rows go.
@@ -27,7 +27,7 @@ SECOND_PURGE, SMALL_SHARE = 3, 0.25
 LEAST_ROWS_PER_CLUSTER = 30
 
 
-class Clusters(NamedTuple):
+class CureClusters(NamedTuple):
     """A cluster goes by its first row. Its representatives take the places of some of its rows."""
 
     rows: Floats
@@ -138,19 +138,19 @@ def _nearest(rows: Floats, others: Floats) -> Ints:
     return k_nearest(euclidean_space(rows, others), 1).indices[:, 0]
 
 
-def _started(rows: Floats, weights: Floats, n_representatives: int, shrinkage: float) -> Clusters:
+def _started(rows: Floats, weights: Floats, n_representatives: int, shrinkage: float) -> CureClusters:
     merges = Edges.blank(len(rows))._replace(first=np.full(len(rows), GONE, np.int32))
     everyone, floors = np.arange(len(rows), dtype=np.int32), np.zeros(len(rows))
-    return Clusters(rows, weights, everyone, rows.T.copy(), floors, merges, n_representatives, shrinkage)
+    return CureClusters(rows, weights, everyone, rows.T.copy(), floors, merges, n_representatives, shrinkage)
 
 
-def _merge_down(clusters: Clusters, target: int) -> None:
+def _merge_down(clusters: CureClusters, target: int) -> None:
     stride = max(1, MOST_WORK // (4 * clusters.n_representatives * clusters.rows.size))
     for left in track(range(np.count_nonzero(clusters.floors < np.inf) - target, 0, -stride), "Merges"):
         _merge(clusters, min(stride, left))
 
 
-def _purge(clusters: Clusters, when: int, k: int, most_size: Any) -> None:
+def _purge(clusters: CureClusters, when: int, k: int, most_size: Any) -> None:
     """Merge down to `when` clusters, and remove those that are too small, but leave at least k."""
     _merge_down(clusters, when)
     names = np.flatnonzero(clusters.floors < np.inf)
@@ -160,7 +160,7 @@ def _purge(clusters: Clusters, when: int, k: int, most_size: Any) -> None:
     clusters.owners[gone], clusters.standing[:, gone], clusters.floors[gone] = GONE, np.inf, np.inf
 
 
-def _among_survivors(clusters: Clusters) -> Edges:
+def _among_survivors(clusters: CureClusters) -> Edges:
     survives = clusters.owners != GONE
     merges = clusters.merges.at(clusters.merges.first != GONE)
     merges, numbers = merges.at(survives[merges.first]), np.cumsum(survives) - 1
@@ -168,7 +168,7 @@ def _among_survivors(clusters: Clusters) -> Edges:
 
 
 @kernel
-def _merge(clusters: Clusters, count: int) -> None:
+def _merge(clusters: CureClusters, count: int) -> None:
     floors, owners, merges = clusters.floors, clusters.owners, clusters.merges
     near, scratch, done = np.empty(len(owners)), np.empty(len(owners)), np.count_nonzero(merges.first != GONE)
     for step in range(done, done + count):
@@ -191,7 +191,7 @@ def _merge(clusters: Clusters, count: int) -> None:
 
 
 @kernel
-def _distances(near: Floats, scratch: Floats, clusters: Clusters, own: int) -> int:
+def _distances(near: Floats, scratch: Floats, clusters: CureClusters, own: int) -> int:
     """The squared distance from a cluster to every representative of the others. Returns the place of the least."""
     standing = clusters.standing
     near[:] = np.inf
@@ -208,7 +208,7 @@ def _distances(near: Floats, scratch: Floats, clusters: Clusters, own: int) -> i
 
 
 @kernel
-def _choose_representatives(clusters: Clusters, own: int) -> None:
+def _choose_representatives(clusters: CureClusters, own: int) -> None:
     """First the row farthest from the mean, and then always the one farthest from those chosen."""
     rows, members = clusters.rows, np.nonzero(clusters.owners == own)[0]
     mean, mass, clearance = np.zeros(rows.shape[1]), 0.0, np.empty(len(members))

@@ -4,7 +4,7 @@ from covey.cluster.base import method
 from covey.cluster.hierarchy.divisive import Divisive, Split, divide, move
 from covey.cluster.spatial import Points
 from covey.distance.edges import Edges
-from covey.distance.precomputed import remembered
+from covey.distance.precomputed import cached_space
 from covey.engine.kernel import kernel
 
 
@@ -45,7 +45,7 @@ class Diana(Divisive):
         return False
 
     def _merges(self, points: Points) -> Edges:
-        return divide(remembered(points.space), points.weights, _splinter)
+        return divide(cached_space(points.space), points.weights, _splinter)
 
 
 @kernel

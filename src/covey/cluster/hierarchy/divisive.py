@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covey.cluster.hierarchy.base import SpaceTree
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.edges import Edges
-from covey.distance.ruler import BATCH, Ruler, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import summarise
@@ -38,7 +38,7 @@ class Split(NamedTuple):
     """A cluster from which a splinter group grows."""
 
     rows: Floats
-    ruler: Ruler
+    ruler: CompiledMetric
     weights: Floats
     totals: Floats  # of each row's weighted distances to the whole cluster
     to_splinter: Floats  # and to the splinter
@@ -87,7 +87,7 @@ def _measure(space: Space, weights: Floats, totals: Floats) -> float:
 
 
 @kernel
-def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler: Ruler) -> float:
+def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler: CompiledMetric) -> float:
     """Also returns the greatest distance."""
     lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
     tile, out, sums = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty((1, lanes))
@@ -108,7 +108,7 @@ def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler
 
 
 @kernel
-def _started(rows: Floats, ruler: Ruler, weights: Floats, totals: Floats) -> Split:
+def _started(rows: Floats, ruler: CompiledMetric, weights: Floats, totals: Floats) -> Split:
     """The splinter starts from the row that is farthest from the rest in total."""
     count, picks, rounding = len(rows), all_rows(rows), 8 * np.finfo(rows.dtype).eps
     working = (np.zeros(count), np.zeros(count), np.zeros(count, np.bool_), as_tiles(rows, picks[:count]))

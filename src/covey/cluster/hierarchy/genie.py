@@ -10,10 +10,10 @@ from covey.cluster.hierarchy.base import SpaceTree
 from covey.cluster.spatial import Points
 from covey.distance.edges import Edges
 from covey.distance.spanning import spanning_tree
-from covey.engine.arguments import real_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
-from covey.engine.sets import root_of
+from covey.engine.union_find import find_root
+from covey.engine.validation import real_number
 
 
 @method("genie")
@@ -80,15 +80,17 @@ def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness
     # The root of an edge is the first from it on that has not been used.
     unused, forced, smallest = np.arange(count + 1, dtype=np.int32), 0, 0.0
     for step in range(count):
-        edge = root_of(unused, 0)
+        edge = find_root(unused, 0)
         if unevenness > threshold * (count - step) * total:
             least = census[0, :n_sizes].min()
             # Edges that were passed over stay unfit until the smallest size changes.
-            edge, smallest = root_of(unused, forced if least == smallest else 0), least
-            while min(sizes[root_of(parents, edges.first[edge])], sizes[root_of(parents, edges.second[edge])]) > least:
-                edge = root_of(unused, edge + 1)
+            edge, smallest = find_root(unused, forced if least == smallest else 0), least
+            while (
+                min(sizes[find_root(parents, edges.first[edge])], sizes[find_root(parents, edges.second[edge])]) > least
+            ):
+                edge = find_root(unused, edge + 1)
             forced = edge
-        a, b = root_of(parents, edges.first[edge]), root_of(parents, edges.second[edge])
+        a, b = find_root(parents, edges.first[edge]), find_root(parents, edges.second[edge])
         for size, change in ((sizes[a], -1), (sizes[b], -1), (sizes[a] + sizes[b], 1)):
             unevenness += change * _differences(census, n_sizes, size)
             n_sizes = _recount(census, n_sizes, size, change)

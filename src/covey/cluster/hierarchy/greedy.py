@@ -7,7 +7,7 @@ Müllner's generic algorithm (2011, arXiv:1109.2378).
 import numpy as np
 
 from covey.cluster.hierarchy.active import SLOTS, Active, line_of, merge, nearest_to, release, strides
-from covey.cluster.hierarchy.rules import Rule
+from covey.cluster.hierarchy.linkage import Linkage
 from covey.distance.edges import Edges
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
@@ -17,12 +17,12 @@ from covey.engine.kernel import kernel
 from covey.engine.progress import track
 
 
-def by_floors(space: Space, weights: Floats, rule: Rule) -> Edges:
+def by_floors(space: Space, weights: Floats, rule: Linkage) -> Edges:
     floors = k_nearest(space, 1).distances[:, 0].astype(float) ** rule.power
     return _merged(Active.of(space, weights, rule), space, floors)
 
 
-def by_centres(rows: Floats, weights: Floats, rule: Rule) -> Edges:
+def by_centres(rows: Floats, weights: Floats, rule: Linkage) -> Edges:
     """Centroid or median linkage, with no matrix."""
     centres = rows.astype(float) - rows[0]
     space = euclidean_space(centres).reduced()

@@ -9,18 +9,18 @@ import pandas as pd
 from covey.cluster.base import method
 from covey.cluster.hierarchy.base import TreeClustering, row_names
 from covey.cluster.hierarchy.tree import Hierarchy
-from covey.cluster.limits import require_rows, rows_that_count
-from covey.distance.choose import Fitted, fit_metric
+from covey.cluster.validation import require_rows, usable_rows
+from covey.columns.column import BINARY
+from covey.columns.inputs import as_table, as_weights, weights_or_ones
+from covey.columns.schema import EncodedTable
+from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
-from covey.engine.arguments import whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, quoted
 from covey.engine.progress import track
-from covey.table.columns import BINARY
-from covey.table.distinct import distinct_rows
-from covey.table.estimator import TWO_VALUED
-from covey.table.inputs import as_table, as_weights, or_ones
-from covey.table.schema import Encoded
+from covey.engine.validation import whole_number
+from covey.estimator.base import TWO_VALUED
+from covey.stats.distinct import distinct_rows
 
 # The fields of a question: the column that it asks about, and for each answer the next question, or −1 − the leaf.
 COLUMN, NO, YES = range(3)
@@ -69,7 +69,7 @@ class Mona(TreeClustering):
         n_clusters, table = whole_number("n_clusters", self.n_clusters), as_table(X)
         schema, encoded = self._learn(table)
         given = as_weights(sample_weight, len(table))
-        weights, counting = or_ones(given, len(table)), rows_that_count(encoded, given)
+        weights, counting = weights_or_ones(given, len(table)), usable_rows(encoded, given)
         counting = slice(None) if counting is None else counting
         # In the table's order of columns, so that a tie goes to the first.
         order = [encoded.columns.index(column) for column in schema.kept]
@@ -103,11 +103,11 @@ class Mona(TreeClustering):
         traits = _traits(self._encode(X).values, self._ends)[:, self._order]
         return self._leaf_labels[_leaves(_filled(traits, self._sources, self._flips), self._questions)]
 
-    def _fit_metric(self, X: Any) -> Fitted:
+    def _fit_metric(self, X: Any) -> FittedMetric:
         return fit_metric(X, "hamming", None, "Mona")
 
 
-def _two_values(encoded: Encoded) -> Floats:
+def _two_values(encoded: EncodedTable) -> Floats:
     """The low and the high value of each column."""
     ends = np.array([np.fmin.reduce(encoded.values), np.fmax.reduce(encoded.values)])
     has_more = ((encoded.values > ends[0]) & (encoded.values < ends[1])).any(axis=0)

@@ -10,16 +10,16 @@ from covey.cluster.base import by_falling_size, method, renumbered
 from covey.cluster.hierarchy.base import SpaceTree, tree_over
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
+from covey.columns.labels import NOISE
 from covey.distance.edges import Edges
 from covey.distance.space import Space
-from covey.engine.arguments import random_generator, real_number, whole_number
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.blocks import MOST_WORK, split
 from covey.engine.errors import counted, notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
-from covey.table.estimator import CATEGORIES
-from covey.table.labels import NOISE
+from covey.engine.validation import random_generator, real_number, whole_number
+from covey.estimator.base import CATEGORIES
 
 # Above this share of pairs being neighbours, BLAS counts links faster than a sparse product does.
 DENSE = 0.03
@@ -27,7 +27,7 @@ DENSE = 0.03
 SLACK = 1e-6
 
 
-class Clusters(NamedTuple):
+class RockClusters(NamedTuple):
     links: Floats
     sizes: Floats  # 0 once merged into another
     ceilings: Floats  # over each cluster's best goodness
@@ -139,7 +139,7 @@ def _merges(links: Floats, weights: Floats, theta: float) -> tuple[Edges, int]:
     """Every merge, and how many of them had links."""
     count, exponent, total = len(weights) - 1, 1 + 2 * _exponent(theta), weights.sum()
     powers = np.arange(total + 1 if total < 1e7 and not (weights % 1).any() else 0.0) ** exponent
-    clusters = Clusters(links, np.array(weights), np.full(count + 1, np.inf), powers, exponent, Edges.blank(count))
+    clusters = RockClusters(links, np.array(weights), np.full(count + 1, np.inf), powers, exponent, Edges.blank(count))
     n_linked, stride = 0, max(1, MOST_WORK // (256 * len(weights)))
     for start in track(range(0, count, stride), "Merges", -(-count // stride)):
         n_linked = _merge(clusters, start, min(start + stride, count)) if n_linked == start else n_linked
@@ -151,7 +151,7 @@ def _merges(links: Floats, weights: Floats, theta: float) -> tuple[Edges, int]:
 
 
 @kernel
-def _merge(clusters: Clusters, start: int, stop: int) -> int:
+def _merge(clusters: RockClusters, start: int, stop: int) -> int:
     """Returns the number of the first merge that was not made."""
     links, sizes, ceilings, goodness = clusters.links, clusters.sizes, clusters.ceilings, np.empty(len(clusters.sizes))
     for step in range(start, stop):
@@ -177,7 +177,7 @@ def _merge(clusters: Clusters, start: int, stop: int) -> int:
 
 
 @kernel
-def _rate(goodness: Floats, clusters: Clusters, own: int) -> int:
+def _rate(goodness: Floats, clusters: RockClusters, own: int) -> int:
     """The links from a cluster to each other, over the links to be expected. Returns the best."""
     sizes, best = clusters.sizes, 0
     for at in range(len(sizes)):
@@ -190,7 +190,7 @@ def _rate(goodness: Floats, clusters: Clusters, own: int) -> int:
 
 
 @kernel(inline=True)
-def _power(clusters: Clusters, size: float) -> float:
+def _power(clusters: RockClusters, size: float) -> float:
     return clusters.powers[int(size)] if len(clusters.powers) else size**clusters.exponent
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from covey.cluster.hierarchy.tree import HEIGHT, LEFT, RIGHT, SIZE, Hierarchy
-from covey.distance.ruler import BATCH, Ruler, measure
+from covey.columns.inputs import weights_or_ones
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, load, multiply_add, splat, store
 from covey.engine.tiles import all_rows, fill_tile, new_tile
-from covey.table.inputs import or_ones
 
 
 def cophenetic_correlation(tree: Hierarchy, space: Space) -> float:
@@ -51,7 +51,7 @@ def merge_statistics(tree: Hierarchy, space: Space, is_flat: bool, n_columns: in
 
 
 def _weights(tree: Hierarchy) -> Floats:
-    return frozen(or_ones(tree.weights, tree.n_rows))
+    return frozen(weights_or_ones(tree.weights, tree.n_rows))
 
 
 def _across_merges(tree: Hierarchy, space: Space) -> Floats:
@@ -69,7 +69,7 @@ def _across_merges(tree: Hierarchy, space: Space) -> Floats:
 
 
 @kernel
-def _sum_across(begin: int, end: int, rows: Floats, weights: Floats, borders: Ints, ruler: Ruler) -> Floats:
+def _sum_across(begin: int, end: int, rows: Floats, weights: Floats, borders: Ints, ruler: CompiledMetric) -> Floats:
     lanes, picks, sums = lane_count(rows), all_rows(rows), np.zeros((len(rows) - 1, 2))
     tile, out, run = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 2)
     meets, zero = np.empty(lanes, np.int32), splat(0, tile)

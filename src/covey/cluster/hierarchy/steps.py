@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from covey.cluster.hierarchy.rules import Rule, combine, prepare
+from covey.cluster.hierarchy.linkage import Linkage, combine, prepare
 from covey.cluster.spatial import Points
 from covey.distance.edges import Edges
 
 MOST_ROWS, MOST_NAMED = 100, 4
 
 
-def shrinking_matrices(points: Points, merges: Edges, rule: Rule) -> list[pd.DataFrame]:
+def shrinking_matrices(points: Points, merges: Edges, rule: Linkage) -> list[pd.DataFrame]:
     """The distances between the clusters before each merge, which `attrs["title"]` tells of."""
     matrix, sizes, steps = points.space.table().astype(float), np.array(points.weights), []
     for row, line in enumerate(matrix):

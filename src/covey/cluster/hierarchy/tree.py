@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covey.cluster.base import by_falling_size, renumbered
+from covey.columns.inputs import weights_or_ones
 from covey.distance.edges import Edges
-from covey.engine.arguments import real_number, whole_number
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
-from covey.engine.sets import root_of
 from covey.engine.storable import storable
-from covey.table.inputs import or_ones
+from covey.engine.union_find import find_root
+from covey.engine.validation import real_number, whole_number
 
 # The columns of SciPy's linkage format. Rows are nodes 0 to n − 1, and merge i makes node n + i.
 LEFT, RIGHT, HEIGHT, SIZE = range(4)
@@ -54,7 +54,7 @@ class Hierarchy(NamedTuple):
         """The mean over the rows of 1 less the height at which the row joins, as a share of the greatest."""
         joins, children = np.zeros(2 * self.n_rows - 1), self.linkage[:, :HEIGHT].astype(int)
         joins[children] = self.linkage[:, [HEIGHT]]
-        joins, weights = joins[: self.n_rows], or_ones(self.weights, self.n_rows)
+        joins, weights = joins[: self.n_rows], weights_or_ones(self.weights, self.n_rows)
         # A row that stands for several would join its copies at height 0.
         top = self.linkage[:, HEIGHT].max(initial=0)
         return float(1 - np.average(joins * (weights < 2), weights=weights) / top) if top else 0.0
@@ -71,7 +71,7 @@ def _link(merges: Edges, leaf_of_row: Ints) -> Floats:
         if step < n_rows:
             keeper, node, size, height = int(leaf_of_row[step]), step, 1, 0.0
         else:
-            a, b = root_of(parents, merges.first[step - n_rows]), root_of(parents, merges.second[step - n_rows])
+            a, b = find_root(parents, merges.first[step - n_rows]), find_root(parents, merges.second[step - n_rows])
             keeper, other = (a, b) if tops[unsigned(a), 1] >= tops[unsigned(b), 1] else (b, a)
             parents[other], node, size, height = keeper, tops[other, 0], tops[other, 1], merges.lengths[step - n_rows]
         own, total = tops[keeper, 0], tops[keeper, 1] + size

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from covey.cluster.hierarchy.ward_chain import NOBODY, Clusters, follow_chains, join
+from covey.cluster.hierarchy.ward_chain import NOBODY, WardClusters, follow_chains, join
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.edges import Edges
 from covey.distance.heap import is_nearer
+from covey.distance.kdtree import BEGIN, END, MOST_DEPTH, RIGHT, KDTree, box_bounds, push_children
 from covey.distance.named import euclidean_space
-from covey.distance.ruler import BATCH, Ruler, measure
-from covey.distance.tree import BEGIN, END, MOST_DEPTH, RIGHT, Tree, box_bounds, push_children
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import MOST_WORK, for_each
 from covey.engine.kernel import kernel
@@ -31,16 +31,16 @@ SLACK = 1 + 1e-12
 def ward(rows: Floats, weights: Floats) -> Edges:
     n_rows, merges = len(rows), Edges.blank(len(rows) - 1)
     names, nobody = np.arange(n_rows, dtype=np.int32), np.full(n_rows, NOBODY, np.int32)
-    clusters = Clusters(rows.astype(float) - rows[0], weights.astype(float), names, nobody, np.empty(n_rows))
+    clusters = WardClusters(rows.astype(float) - rows[0], weights.astype(float), names, nobody, np.empty(n_rows))
     for _ in track(_rounds(clusters, merges), "Rounds of merges"):
         pass
     return merges._replace(lengths=np.sqrt(2 * merges.lengths)).shortest_first()
 
 
-def _rounds(clusters: Clusters, merges: Edges) -> Iterator[None]:
+def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
     space, stalled = euclidean_space(clusters.centres).reduced(), False
     while (count := len(clusters.names)) > 1:
-        tree = Tree.of(space._replace(others=clusters.centres))
+        tree = KDTree.of(space._replace(others=clusters.centres))
         clusters = _in_order(clusters, tree.order)
         tree = tree._replace(rows=frozen(clusters.centres))
         lightest, done = _lightest(tree, clusters.sizes), len(merges.first) + 1 - count
@@ -55,7 +55,7 @@ def _rounds(clusters: Clusters, merges: Edges) -> Iterator[None]:
         yield
 
 
-def _find_nearest(clusters: Clusters, tree: Tree, lightest: Floats, ruler: Ruler, work: float) -> None:
+def _find_nearest(clusters: WardClusters, tree: KDTree, lightest: Floats, ruler: CompiledMetric, work: float) -> None:
     asking = np.flatnonzero(clusters.nearest == NOBODY).astype(np.int32)
     padded = np.append(asking, asking[-1:].repeat(len(tree.picks) - len(tree.rows)))
     for_each(
@@ -65,11 +65,11 @@ def _find_nearest(clusters: Clusters, tree: Tree, lightest: Floats, ruler: Ruler
 
 
 @kernel
-def _in_order(old: Clusters, order: Ints) -> Clusters:
+def _in_order(old: WardClusters, order: Ints) -> WardClusters:
     """The clusters that `order` lists. One whose nearest is not among them has none."""
     count, places = len(order), np.full(len(old.names) + 1, NOBODY, np.int32)
     centres, names = np.empty((count, old.centres.shape[1])), np.empty(count, np.int32)
-    new = Clusters(centres, np.empty(count), names, np.empty_like(names), np.empty(count))
+    new = WardClusters(centres, np.empty(count), names, np.empty_like(names), np.empty(count))
     for at in range(count):
         places[unsigned(order[at])] = at
     for at in range(count):
@@ -82,7 +82,7 @@ def _in_order(old: Clusters, order: Ints) -> Clusters:
 
 
 @kernel
-def _lightest(tree: Tree, sizes: Floats) -> Floats:
+def _lightest(tree: KDTree, sizes: Floats) -> Floats:
     lightest = np.full(len(tree.nodes), np.inf)
     for node in range(len(tree.nodes) - 1, -1, -1):
         if tree.nodes[node, RIGHT]:
@@ -94,7 +94,9 @@ def _lightest(tree: Tree, sizes: Floats) -> Floats:
 
 
 @kernel
-def _search(asking: Ints, begin: int, end: int, clusters: Clusters, tree: Tree, lightest: Floats, ruler: Ruler) -> None:
+def _search(
+    asking: Ints, begin: int, end: int, clusters: WardClusters, tree: KDTree, lightest: Floats, ruler: CompiledMetric
+) -> None:
     """The cost of a merge is the squared distance over the sum of the reciprocal sizes. Lanes test it undivided."""
     rows, lanes, names = tree.rows, lane_count(tree.rows), clusters.names
     tile, out, stack = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty(MOST_DEPTH, np.int32)
@@ -134,7 +136,7 @@ def _search(asking: Ints, begin: int, end: int, clusters: Clusters, tree: Tree, 
 
 
 @kernel
-def _merge_pairs(merges: Edges, done: int, clusters: Clusters) -> None:
+def _merge_pairs(merges: Edges, done: int, clusters: WardClusters) -> None:
     nearest, changed = clusters.nearest, np.zeros(len(clusters.names), np.bool_)
     for own in range(len(nearest)):
         if own < nearest[own] and nearest[unsigned(nearest[own])] == own:

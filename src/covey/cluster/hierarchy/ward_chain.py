@@ -6,14 +6,14 @@ import numpy as np
 
 from covey.distance.edges import Edges
 from covey.distance.heap import is_nearer
-from covey.distance.tree import BEGIN, END, HIGH, LOW, MOST_DEPTH, RIGHT, Tree
+from covey.distance.kdtree import BEGIN, END, HIGH, LOW, MOST_DEPTH, RIGHT, KDTree
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 
 NOBODY = -1
 
 
-class Clusters(NamedTuple):
+class WardClusters(NamedTuple):
     centres: Floats
     sizes: Floats  # 0 once merged into another
     names: Ints  # the lowest row of each
@@ -22,7 +22,7 @@ class Clusters(NamedTuple):
 
 
 @kernel(inline=True)
-def join(merges: Edges, done: int, clusters: Clusters, own: int, other: int, cost: float) -> None:
+def join(merges: Edges, done: int, clusters: WardClusters, own: int, other: int, cost: float) -> None:
     """Merge the cluster in one place into that in another."""
     centres, sizes, names = clusters.centres, clusters.sizes, clusters.names
     merges.first[done], merges.second[done], merges.lengths[done] = names[own], names[other], cost
@@ -34,7 +34,7 @@ def join(merges: Edges, done: int, clusters: Clusters, own: int, other: int, cos
 
 
 @kernel
-def follow_chains(merges: Edges, done: int, count: int, clusters: Clusters, tree: Tree, lightest: Floats) -> None:
+def follow_chains(merges: Edges, done: int, count: int, clusters: WardClusters, tree: KDTree, lightest: Floats) -> None:
     """Make `count` merges, which must be at most half the clusters. Each chain starts from a cluster yet to merge."""
     n_clusters, stack = len(clusters.names), np.empty(MOST_DEPTH, np.int32)
     chain, links, is_new = np.empty(n_clusters, np.int32), np.full(n_clusters, NOBODY), np.zeros(n_clusters, np.bool_)
@@ -60,7 +60,7 @@ def follow_chains(merges: Edges, done: int, count: int, clusters: Clusters, tree
 
 
 @kernel(inline=True)
-def _nearest(own: int, clusters: Clusters, tree: Tree, lightest: Floats, stack: Ints) -> tuple[int, float]:
+def _nearest(own: int, clusters: WardClusters, tree: KDTree, lightest: Floats, stack: Ints) -> tuple[int, float]:
     centres, names, reciprocal = clusters.centres, clusters.names, 1 / clusters.sizes[own]
     best, least, stack[0], depth = own, np.inf, 0, 1
     while depth:
@@ -90,7 +90,7 @@ def _nearest(own: int, clusters: Clusters, tree: Tree, lightest: Floats, stack: 
 
 
 @kernel(inline=True)
-def _widen_boxes(tree: Tree, place: int, centres: Floats) -> None:
+def _widen_boxes(tree: KDTree, place: int, centres: Floats) -> None:
     node = 0
     while True:
         for column in range(centres.shape[1]):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.ruler import BATCH, Ruler, measure
+from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import for_each
@@ -66,7 +66,7 @@ class Assignment:
 
 
 @kernel
-def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: int, ruler: Ruler) -> None:
+def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: int, ruler: CompiledMetric) -> None:
     lanes, picks, stale = lane_count(rows), all_rows(rows), all_rows(rows)
     tile, out = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH)
     n_stale = len(rows) if changed == EVERY_MEDOID else 0
@@ -94,7 +94,7 @@ def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: in
 
 
 @kernel(inline=True)
-def _two_nearest(out: Floats, tile: Floats, others: Floats, medoids: Ints, ruler: Ruler) -> None:
+def _two_nearest(out: Floats, tile: Floats, others: Floats, medoids: Ints, ruler: CompiledMetric) -> None:
     """Leaves the four parts of `Ranks` in the first lines of `out`."""
     lanes = lane_count(tile)
     nearest = second = splat(0, tile)

@@ -13,14 +13,14 @@ from numpy.random import Generator
 
 from covey.cluster.base import method
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.base import Found, MedoidClustering, follow
-from covey.cluster.medoid.prices import Pricer
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, follow
 from covey.cluster.medoid.starts import require_room
+from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.cluster.spatial import Points
 from covey.distance.sums import weighted_sums
-from covey.engine.arguments import random_generator, whole_number
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.progress import track
+from covey.engine.validation import random_generator, whole_number
 
 # From candidates and reference rows to each arm's sum of changes, or of their squares. A candidate has a line of arms.
 Pull = Callable[[Ints, Ints, bool], Floats]
@@ -71,7 +71,7 @@ class BanditPAM(MedoidClustering):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    def _search(self, points: Points, n_clusters: int) -> Found:
+    def _search(self, points: Points, n_clusters: int) -> MedoidResult:
         batch = max(LEAST_BATCH, ROWS_PER_CLUSTER * n_clusters) if self.batch_size == "auto" else self.batch_size
         batch, max_iter = whole_number("batch_size", batch, 2), whole_number("max_iter", self.max_iter)
         require_memory(64 * len(points) * n_clusters, f"BanditPAM with {n_clusters:,} clusters", "CLARA needs less.")
@@ -86,7 +86,9 @@ def _build(points: Points, n_clusters: int, batch: int, rng: Generator) -> Assig
         return weighted_sums(points.space.of_rows(candidates).to(references), weights, squared=squared)
 
     def additions(candidates: Ints, references: Ints, squared: bool) -> Floats:
-        return Pricer(assignment, references)(candidates, squared=squared).gains[:, None] * (1 if squared else -1)
+        return SwapEvaluator(assignment, references)(candidates, squared=squared).gains[:, None] * (
+            1 if squared else -1
+        )
 
     everyone = np.arange(len(points))
     assignment = Assignment(
@@ -101,12 +103,12 @@ def _build(points: Points, n_clusters: int, batch: int, rng: Generator) -> Assig
 def _swap(assignment: Assignment, batch: int, rng: Generator) -> Iterator[bool]:
     def swaps(candidates: Ints, references: Ints, squared: bool) -> Floats:
         # No row both gains and loses, so the squares add up as the changes do.
-        prices = Pricer(assignment, references)(candidates, squared=squared)
+        prices = SwapEvaluator(assignment, references)(candidates, squared=squared)
         return prices.losses + prices.gains[:, None] * (1 if squared else -1)
 
     while len(candidates := np.flatnonzero(assignment.ranks.near)):
         row, position = _race(swaps, candidates, assignment.space.n_rows, batch, rng)
-        if Pricer(assignment)(np.array([row])).changes[0, position] >= 0:
+        if SwapEvaluator(assignment)(np.array([row])).changes[0, position] >= 0:
             break
         assignment.swap(position, row)
         yield False

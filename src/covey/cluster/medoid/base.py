@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from covey.cluster.base import MOST_RENUMBERINGS, by_falling_size, warn_unsettled
-from covey.cluster.limits import require_rows, too_few_rows
+from covey.cluster.base import MOST_RENUMBERINGS, by_falling_size, warn_not_converged
 from covey.cluster.medoid.assignment import Assignment, rank
-from covey.cluster.medoid.prices import Pricer
+from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.cluster.spatial import Points, SpaceClustering
+from covey.cluster.validation import require_rows, too_few_rows
+from covey.columns.column import NUMBER
+from covey.columns.inputs import as_weights
 from covey.distance.metric import Metric
 from covey.distance.precomputed import PRECOMPUTED
-from covey.engine.arguments import whole_number
 from covey.engine.arrays import Floats, Ints
 from covey.engine.progress import track
-from covey.table.columns import NUMBER
-from covey.table.inputs import as_weights
+from covey.engine.validation import whole_number
 
 
-class Found(NamedTuple):
+class MedoidResult(NamedTuple):
     medoids: Ints
     cost: float
     n_iter: int
@@ -30,16 +30,16 @@ class Found(NamedTuple):
     history: list[Ints]
 
 
-def follow(assignment: Assignment, steps: Iterator[bool], max_iter: int | None = None) -> Found:
+def follow(assignment: Assignment, steps: Iterator[bool], max_iter: int | None = None) -> MedoidResult:
     n_iter, settled = 0, False
     for settled in track(islice(steps, max_iter), "Steps"):
         n_iter += 1
         if settled:
             break
-    return Found(assignment.medoids, assignment.cost, n_iter, bool(settled), assignment.history)
+    return MedoidResult(assignment.medoids, assignment.cost, n_iter, bool(settled), assignment.history)
 
 
-def cheapest(results: Iterator[Found]) -> Found:
+def cheapest(results: Iterator[MedoidResult]) -> MedoidResult:
     """The first of those with the least cost. Rounding must not choose between equal optima."""
     best = next(results)
     for found in results:
@@ -68,7 +68,7 @@ class MedoidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceC
     def _n_features_out(self) -> int:
         return len(self._kept)
 
-    def _search(self, points: Points, n_clusters: int) -> Found:
+    def _search(self, points: Points, n_clusters: int) -> MedoidResult:
         raise NotImplementedError
 
     def _keeps_order(self) -> bool:
@@ -97,7 +97,7 @@ class MedoidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceC
         if getattr(self, "record_steps", False):
             self.steps_ = [_step_table(points, state, n_clusters) for state in found.history]
         if not found.converged:
-            warn_unsettled(self, found.n_iter)
+            warn_not_converged(self, found.n_iter)
 
 
 def as_rows(metric: Metric, values: Floats) -> Any:
@@ -113,7 +113,7 @@ def as_rows(metric: Metric, values: Floats) -> Any:
 def _step_table(points: Points, medoids: Ints, n_clusters: int) -> pd.DataFrame:
     """Each row's distances and medoid, and how the cost would change if it became one."""
     assignment, names = Assignment(points.space, points.weights, medoids), points.names[points.rows]
-    prices = Pricer(assignment)(slice(None))
+    prices = SwapEvaluator(assignment)(slice(None))
     if len(medoids) < n_clusters:
         changes, headings = 0 - prices.gains[:, None], ["change if added"]
     else:

@@ -7,20 +7,20 @@ import numpy as np
 from numpy.random import Generator
 
 from covey.cluster.base import method
-from covey.cluster.limits import require_distinct_rows
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.base import Found, MedoidClustering, as_rows, cheapest, follow
-from covey.cluster.medoid.pooled import MedoidParts, Sample
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, as_rows, cheapest, follow
+from covey.cluster.medoid.partitioned import ClaraSample, MedoidParts
 from covey.cluster.medoid.searches import pam
 from covey.cluster.medoid.starts import build
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
-from covey.distance.precomputed import remembered
-from covey.engine.arguments import random_generator, whole_number
+from covey.cluster.validation import require_distinct_rows
+from covey.dataset.streamed import as_source, is_in_parts
+from covey.distance.precomputed import cached_space
 from covey.engine.arrays import Ints
 from covey.engine.errors import TooFewRows
 from covey.engine.progress import track
-from covey.table.streamed import as_source, is_in_parts
+from covey.engine.validation import random_generator, whole_number
 
 LEAST_SAMPLE = 1_000
 
@@ -84,33 +84,37 @@ class CLARA(MedoidClustering):
         self.inertia_, self.n_iter_, self.converged_ = found.cost, found.n_iter, found.converged
         return self
 
-    def _search(self, points: Points, n_clusters: int) -> Found:
-        def sample(size: int, rng: Generator, best: Ints) -> Sample:
+    def _search(self, points: Points, n_clusters: int) -> MedoidResult:
+        def sample(size: int, rng: Generator, best: Ints) -> ClaraSample:
             rows, weights = sample_rows(points.weights, size, rng, best)
-            return Sample(rows, weights, points.space.among(rows))
+            return ClaraSample(rows, weights, points.space.among(rows))
 
         return self._best_of_samples(
             len(points), n_clusters, sample, lambda medoids: Assignment(points.space, points.weights, medoids).cost
         )
 
     def _best_of_samples(
-        self, n_rows: int, count: int, sample: Callable[[int, Generator, Ints], Sample], cost: Callable[[Ints], float]
-    ) -> Found:
+        self,
+        n_rows: int,
+        count: int,
+        sample: Callable[[int, Generator, Ints], ClaraSample],
+        cost: Callable[[Ints], float],
+    ) -> MedoidResult:
         size = max(LEAST_SAMPLE, 40 + 2 * count) if self.sample_size == "auto" else self.sample_size
         size, n_samples = whole_number("sample_size", size, count), whole_number("n_samples", self.n_samples)
         n_samples = 1 if size >= n_rows else n_samples
-        rng, results = random_generator(self.random_state), list[Found]()
+        rng, results = random_generator(self.random_state), list[MedoidResult]()
         for _ in track(range(n_samples), "Samples", n_samples):
             best = cheapest(iter(results)).medoids if results else np.empty(0, int)
             medoids = _medoids_of(sample(size, rng, best), count, is_whole=size >= n_rows)
-            results.append(Found(medoids, cost(medoids), n_samples, True, []))
+            results.append(MedoidResult(medoids, cost(medoids), n_samples, True, []))
         return cheapest(iter(results))
 
 
-def _medoids_of(sample: Sample, n_clusters: int, is_whole: bool) -> Ints:
+def _medoids_of(sample: ClaraSample, n_clusters: int, is_whole: bool) -> Ints:
     rows, weights, space = sample
     try:
-        assignment = build(remembered(space), weights, n_clusters)
+        assignment = build(cached_space(space), weights, n_clusters)
     except TooFewRows as error:
         if is_whole:
             raise

@@ -9,12 +9,12 @@ from numpy.random import Generator
 
 from covey.cluster.base import method
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.base import Found, MedoidClustering, cheapest, follow
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, follow
 from covey.cluster.medoid.searches import first_improvement
 from covey.cluster.medoid.starts import random_rows
 from covey.cluster.spatial import Points
-from covey.engine.arguments import random_generator, whole_number
 from covey.engine.progress import track
+from covey.engine.validation import random_generator, whole_number
 
 LEAST_NEIGHBOURS, SHARE_OF_NEIGHBOURS = 250, 0.0125
 
@@ -72,7 +72,7 @@ class CLARANS(MedoidClustering):
             return min(max(LEAST_NEIGHBOURS, math.ceil(SHARE_OF_NEIGHBOURS * n_swaps)), n_swaps)
         return min(whole_number("max_neighbors", self.max_neighbors), n_swaps)
 
-    def _search(self, points: Points, n_clusters: int) -> Found:
+    def _search(self, points: Points, n_clusters: int) -> MedoidResult:
         patience, n_init = self._patience(len(points), n_clusters), whole_number("n_init", self.n_init)
         rng = random_generator(self.random_state)
         starts = (

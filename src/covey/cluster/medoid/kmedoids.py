@@ -7,16 +7,16 @@ import numpy as np
 
 from covey.cluster.base import method
 from covey.cluster.medoid.assignment import Assignment, rank
-from covey.cluster.medoid.base import Found, MedoidClustering, cheapest, follow
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, follow
 from covey.cluster.medoid.searches import Search, alternate, faster_pam, pam
 from covey.cluster.medoid.starts import RANDOM_STARTS, STARTS
 from covey.cluster.spatial import Points
-from covey.distance.precomputed import remembered
+from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
-from covey.engine.arguments import one_of, random_generator, whole_number
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
 from covey.engine.progress import track
+from covey.engine.validation import one_of, random_generator, whole_number
 
 # Each search, with the start that goes with it.
 SEARCHES: dict[str, tuple[Search, str]] = {
@@ -107,10 +107,10 @@ class KMedoids(MedoidClustering):
         """Among equal rows, PAM must pick the one that R does."""
         return self.method != "pam"
 
-    def _search(self, points: Points, n_clusters: int) -> Found:
+    def _search(self, points: Points, n_clusters: int) -> MedoidResult:
         search, usual_start = SEARCHES[one_of("k-medoids method", self.method, SEARCHES)]
         max_iter = whole_number("max_iter", self.max_iter)
-        starts = self._starts(points, remembered(points.space), n_clusters, usual_start)
+        starts = self._starts(points, cached_space(points.space), n_clusters, usual_start)
         return cheapest(follow(assignment, search(assignment), max_iter) for assignment in starts)
 
     def _starts(self, points: Points, space: Space, n_clusters: int, usual: str) -> Iterator[Assignment]:

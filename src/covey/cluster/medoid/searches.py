@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.prices import Pricer
+from covey.cluster.medoid.swap_costs import SwapEvaluator
+from covey.columns.labels import members_of
 from covey.distance.sums import medoid_of
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import LEAST_WORK, split
 from covey.engine.lanes import lanes_of
-from covey.table.labels import members_of
 
 Search = Callable[[Assignment], Iterator[bool]]
 MOST_CANDIDATES = 4096
@@ -19,7 +19,7 @@ MOST_CANDIDATES = 4096
 def pam(assignment: Assignment) -> Iterator[bool]:
     """PAM's SWAP (Kaufman and Rousseeuw 1990, doi:10.1002/9780470316801.ch2): a step makes the best swap of all."""
     while True:
-        price = Pricer(assignment)
+        price = SwapEvaluator(assignment)
         best = np.concatenate([price(at).changes.min(axis=1) for at in split(assignment.space.n_rows)])
         if best.min() >= 0:
             yield True
@@ -53,7 +53,7 @@ def first_improvement(
 
     A swap wastes the rest of its batch, so batches grow only while none is found.
     """
-    space, price, start = assignment.space, Pricer(assignment), 0
+    space, price, start = assignment.space, SwapEvaluator(assignment), 0
     size = max(2 * lanes_of(space.rows), int(LEAST_WORK / (space.n_rows * space.work)))
     while start < len(candidates):
         changes = price(candidates[start : start + size]).changes

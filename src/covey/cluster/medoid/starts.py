@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from covey.cluster.limits import too_few_rows
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.prices import Pricer
+from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.cluster.sampling import draw_by_weight
+from covey.cluster.validation import too_few_rows
 from covey.distance.space import Space
 from covey.distance.sums import weighted_sums
 from covey.engine.arrays import Floats
@@ -29,7 +29,7 @@ def build(space: Space, weights: Floats, n_clusters: int, _: Generator | None = 
     assignment = Assignment(space, weights, np.array([last_best(-weighted_sums(space, weights))]))
     for _number in track(range(1, n_clusters), "Medoids", n_clusters - 1):
         require_room(assignment, n_clusters)
-        price = Pricer(assignment)
+        price = SwapEvaluator(assignment)
         assignment.add(last_best(np.concatenate([price(at).gains for at in split(space.n_rows)])))
     return assignment
 
@@ -40,7 +40,7 @@ def plus_plus(space: Space, weights: Floats, n_clusters: int, rng: Generator) ->
     while len(assignment.medoids) < n_clusters:
         require_room(assignment, n_clusters)
         trials = draw_by_weight(weights * assignment.ranks.near, TRIALS, rng)
-        assignment.add(trials[Pricer(assignment)(trials).gains.argmax()])
+        assignment.add(trials[SwapEvaluator(assignment)(trials).gains.argmax()])
     return assignment
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from covey.columns.labels import sort_by_group
 from covey.discover.auto.views import View
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.kernel import kernel
-from covey.table.labels import by_group
 
 # The lines between groups are drawn among so many principal axes, and each group is held against so many others.
 MOST_AXES, MOST_RIVALS = 10, 3
@@ -38,7 +38,7 @@ SIGNS = (
 )
 
 
-class Graph(NamedTuple):
+class NeighbourGraph(NamedTuple):
     """Each row's nearest, and the same edges from both ends."""
 
     nearest: Ints
@@ -56,7 +56,7 @@ class Borders(NamedTuple):
     silhouette: float  # by the distances to the means
 
 
-class Surveyor:
+class BorderFeatures:
     def __init__(self, view: View) -> None:
         ((distances, nearest), tree), n_rows = view.blurred_links(), len(view.rows)
         centred = view.blurred - view.blurred.mean(axis=0)
@@ -68,7 +68,7 @@ class Surveyor:
         )
         edges, sparseness = edges + edges.T, np.log(distances.mean(axis=1))
         both = edges.indptr.astype(int), edges.indices.astype(int)
-        self.graph = Graph(nearest.astype(int), distances, *both, sparseness, sparseness.argsort())
+        self.graph = NeighbourGraph(nearest.astype(int), distances, *both, sparseness, sparseness.argsort())
         # Levina and Bickel's estimate (NIPS 2004), from how fast the neighbours recede.
         self._recessions = np.log(distances[:, -1:] / distances[:, :-1]).mean(axis=1)
         self.dimension = float(np.clip(1 / max(self._recessions.mean(), 0.01), 1, 20))
@@ -82,7 +82,7 @@ class Surveyor:
 
     def survey(self, labels: Ints) -> Borders:
         count, labels, width = int(labels.max()) + 1, frozen(labels, np.int32), self.rows.shape[1]
-        order, ends = by_group(labels, count)
+        order, ends = sort_by_group(labels, count)
         sizes = np.diff(ends, prepend=0)
         means, scatters = _moments(self.rows, labels, sizes)
         covariances = (scatters + self._ridge) / sizes[:, None, None]
@@ -167,7 +167,7 @@ def _moments(rows: Floats, labels: Ints, sizes: Ints) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _crossings(graph: Graph, labels: Ints, sizes: Ints) -> Floats:
+def _crossings(graph: NeighbourGraph, labels: Ints, sizes: Ints) -> Floats:
     """For each pair: the edges across, the close ones, their summed sparseness, the shortest, and the densest pass."""
     found = np.zeros((5, len(sizes), len(sizes)))
     found[3:] = np.inf
@@ -186,7 +186,7 @@ def _crossings(graph: Graph, labels: Ints, sizes: Ints) -> Floats:
 
 
 @kernel
-def _levels(graph: Graph, labels: Ints, sizes: Ints) -> Floats:
+def _levels(graph: NeighbourGraph, labels: Ints, sizes: Ints) -> Floats:
     """The sparseness at each group's densest tenth, and at its median."""
     levels, seen = np.zeros((2, len(sizes))), np.zeros(len(sizes), np.int64)
     for row in graph.densest_first:
@@ -199,7 +199,7 @@ def _levels(graph: Graph, labels: Ints, sizes: Ints) -> Floats:
 
 
 @kernel
-def _widths(graph: Graph, labels: Ints, count: int) -> Floats:
+def _widths(graph: NeighbourGraph, labels: Ints, count: int) -> Floats:
     """Peel each group in layers from its border. Its width is the most edges from one layer to the next."""
     depths, queue, end = np.zeros(len(labels), np.int64), np.empty(len(labels), np.int64), 0
     for row in range(len(labels)):

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from covey.columns.schema import EncodedTable
 from covey.discover.profiles import profiles_of
 from covey.engine.arrays import Ints
 from covey.engine.errors import counted
-from covey.engine.text import percent
-from covey.table.schema import Encoded
+from covey.engine.formatting import format_percent
 
 FEW_ROWS, MOST_OF_THE_SPREAD = 0.02, 0.9
 # As shares of a column's variation that lie between the groups.
 DECISIVE, IDLE = 0.6, 0.1
 
 
-def cautions(encoded: Encoded, labels: Ints, is_raw: bool) -> Iterator[str]:
+def cautions(encoded: EncodedTable, labels: Ints, is_raw: bool) -> Iterator[str]:
     sizes, names = np.bincount(labels), [column.name for column in encoded.columns]
     found = profiles_of(encoded.columns, encoded.values.T, labels)
     numbers = encoded.values[:, : encoded.n_scaled].astype(float)
@@ -34,8 +34,9 @@ def cautions(encoded: Encoded, labels: Ints, is_raw: bool) -> Iterator[str]:
     if len(sizes) == 1 or len(names) == 1:
         return
     if is_raw and totals.max() > MOST_OF_THE_SPREAD * totals.sum() and found[1].strength < DECISIVE:
+        share = format_percent(totals.max() / totals.sum())
         yield (
-            f'One column decides the result: "{names[totals.argmax()]}" has {percent(totals.max() / totals.sum())} '
+            f'One column decides the result: "{names[totals.argmax()]}" has {share} '
             "of the spread in its own units. If the units mean nothing, standardise, or leave it out."
         )
     elif len(names) > 2 and found[0].strength > DECISIVE and found[1].strength < IDLE:

@@ -7,30 +7,30 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from covey.cluster.base import Clustering, Sizes, by_falling_size, renumbered
-from covey.cluster.limits import count_distinct_rows, counting_part, notify_blank_rows, require_rows, rows_that_count
+from covey.cluster.base import Clustering, ClusterSizes, by_falling_size, renumbered
 from covey.cluster.sampling import rows_at, sample_parts
+from covey.cluster.validation import count_distinct_rows, notify_blank_rows, require_rows, usable_part, usable_rows
+from covey.columns.column import NUMBER
+from covey.columns.inputs import as_frame, as_weights, weights_or_ones
+from covey.columns.kinds import KINDS_ATTRIBUTE
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.streamed import is_in_parts
 from covey.discover.auto.cautions import cautions
 from covey.discover.auto.entries import Entry
 from covey.discover.auto.mixed import MOST_VALUES_AS_LEVELS, Fit, plain_method, search_mixed
 from covey.discover.auto.numbers import search_numbers
 from covey.discover.auto.sample import MOST_ROWS_SEARCHED, searched_rows
-from covey.discover.model import ScaledClustering
-from covey.discover.recipe import NO_SCALING, Wishes, write_recipe
+from covey.discover.pipeline import ScaledClustering
 from covey.discover.resampling import jaccards
+from covey.discover.spec import NO_SCALING, ClusterOptions, resolve_spec
 from covey.distance.choose import fit_metric
-from covey.engine.arguments import one_of, random_generator, whole_number
 from covey.engine.arrays import Floats, Ints
-from covey.engine.errors import InputError, counted, holding_notices, notify
+from covey.engine.errors import InputError, collect_notices, counted, notify
 from covey.engine.storable import storable
+from covey.engine.validation import one_of, random_generator, whole_number
 from covey.metrics.agreement import adjusted_rand_score
 from covey.metrics.silhouette import silhouettes
 from covey.table import scaler
-from covey.table.columns import NUMBER
-from covey.table.inputs import as_frame, as_weights, or_ones
-from covey.table.kinds import KINDS_ATTRIBUTE
-from covey.table.schema import Encoded, Schema
-from covey.table.streamed import is_in_parts
 
 LEAST_ROWS, LEAST_WHOLE_SHARE, LEAST_CODED_SHARE, MOST_COUNTS = 25, 0.6, 0.2, 30
 N_LISTED, SAME = 8, 0.98
@@ -86,19 +86,21 @@ class AutoCluster(Clustering):
         seed = int(self.random_state) if isinstance(self.random_state, int | np.integer) else int(rng.integers(10**6))
         schema, encoded = self._learn(X)
         weights = as_weights(sample_weight, len(encoded.values))
-        counting = rows_that_count(encoded, weights)
-        shares = (or_ones(weights, len(encoded.values))) * (1 if counting is None else counting)
+        counting = usable_rows(encoded, weights)
+        shares = (weights_or_ones(weights, len(encoded.values))) * (1 if counting is None else counting)
         rows, is_numeric = _rows_to_search(encoded, shares, rng)
         searched, table = encoded._replace(values=encoded.values[rows]), _table_of(schema, X, rows)
         distinct = count_distinct_rows(searched.values, max([2, *wanted]))
         require_rows(distinct, min(wanted, default=1), len(shares))
 
         def fit(method: str, settings: dict[str, Any], scale: str, count: int) -> Ints:
-            return _fitted(table, schema, Wishes(method, range(count, count + 1), None, scale, settings, seed)).labels_
+            return _fitted(
+                table, schema, ClusterOptions(method, range(count, count + 1), None, scale, settings, seed)
+            ).labels_
 
         asked, wanted = None if scale == "auto" else scale, [count for count in wanted if count <= distinct]
         # A poor candidate's complaints are no news.
-        with holding_notices():
+        with collect_notices():
             if len(rows) < LEAST_ROWS or distinct < 2:
                 entries = _by_silhouette(searched, table, fit, wanted, asked)
             elif is_numeric:
@@ -109,7 +111,7 @@ class AutoCluster(Clustering):
             if not entries:
                 raise InputError(f"No method made {counted(wanted[0], 'group')} of these rows. Ask for fewer.")
             best, in_order = entries[0], np.sort(rows)
-            wishes = Wishes(
+            wishes = ClusterOptions(
                 best.method, range(best.n_clusters, best.n_clusters + 1), None, best.scale, best.settings, seed
             )
             model = _fitted(_table_of(schema, X, in_order), schema, wishes)
@@ -143,12 +145,13 @@ class AutoCluster(Clustering):
 
     def _fit_sample(self, X: Any, sample_weight: Any) -> Self:
         schema, sheet = self._learn_sheet(X, sample_weight)
-        sheet = counting_part(sheet).held()
+        sheet = usable_part(sheet).held()
         rows, weights = sample_parts(sheet.pieces, MOST_ROWS_SEARCHED, random_generator(self.random_state))
         self.fit(schema.decode_typed(rows_at(sheet.pieces, rows)), sample_weight=weights)
         model, count = ScaledClustering(self.scaler_, self.best_estimator_), self.n_clusters_
         sizes = sheet.total(
-            lambda piece: Sizes.of(model.predict(schema.decode_typed(piece.values)), piece.weights, count), Sizes.merge
+            lambda piece: ClusterSizes.of(model.predict(schema.decode_typed(piece.values)), piece.weights, count),
+            ClusterSizes.merge,
         )
         results = {name: value for name, value in vars(self).items() if name.endswith("_") and "_in_" not in name}
         self._adopt(schema)
@@ -170,7 +173,7 @@ class AutoCluster(Clustering):
         return counts
 
 
-def _rows_to_search(encoded: Encoded, weights: Floats, rng: np.random.Generator) -> tuple[Ints, bool]:
+def _rows_to_search(encoded: EncodedTable, weights: Floats, rng: np.random.Generator) -> tuple[Ints, bool]:
     """The rows, and whether they are plain numbers. A few rows with gaps are then left to be labelled afterwards."""
     rows = searched_rows(encoded.values, weights, rng)
     values = encoded.values[rows]
@@ -194,8 +197,8 @@ def _table_of(schema: Schema, X: Any, rows: Any) -> pd.DataFrame:
     return table
 
 
-def _fitted(table: pd.DataFrame, schema: Schema, wishes: Wishes) -> ScaledClustering:
-    recipe = write_recipe(wishes, schema.kept, len(table))
+def _fitted(table: pd.DataFrame, schema: Schema, wishes: ClusterOptions) -> ScaledClustering:
+    recipe = resolve_spec(wishes, schema.kept, len(table))
     scaling = None if recipe.scale == NO_SCALING else scaler.Scaler(recipe.scale).fit(table)
     return ScaledClustering(
         scaling,
@@ -211,12 +214,12 @@ def _predicted(model: ScaledClustering, schema: Schema, X: Any, n_rows: int) -> 
     return np.concatenate([model.predict(_table_of(schema, frame, block)) for block in blocks])
 
 
-def _plain_way(encoded: Encoded, scale: str | None) -> tuple[str, dict[str, Any], str]:
+def _plain_way(encoded: EncodedTable, scale: str | None) -> tuple[str, dict[str, Any], str]:
     return plain_method(encoded), {}, scale or ("standard" if encoded.n_scaled else NO_SCALING)
 
 
 def _by_silhouette(
-    encoded: Encoded, table: pd.DataFrame, fit: Fit, wanted: list[int], scale: str | None
+    encoded: EncodedTable, table: pd.DataFrame, fit: Fit, wanted: list[int], scale: str | None
 ) -> list[Entry]:
     way, most = _plain_way(encoded, scale), count_distinct_rows(encoded.values, 10)
     found = [Entry(*way, np.zeros(len(table), np.int32), -1.0, "The rows are too few, or too alike, to divide.")]
@@ -255,14 +258,14 @@ def _line(entry: Entry, best: Entry, seed: int) -> dict[str, Any]:
 
 
 def _segmentation(
-    encoded: Encoded, table: pd.DataFrame, schema: Schema, scale: str | None, seed: int
+    encoded: EncodedTable, table: pd.DataFrame, schema: Schema, scale: str | None, seed: int
 ) -> dict[str, Any] | None:
     step, (method, settings, scale), found = 1 + (len(table) - 1) // SEGMENT_ROWS, _plain_way(encoded, scale), []
     table, most = table[::step], count_distinct_rows(encoded.values[::step], 3 * SEGMENT_COUNTS[-1]) // 3
 
     def labels_of(count: int, rows: Ints) -> Ints:
         return _fitted(
-            table.iloc[rows], schema, Wishes(method, range(count, count + 1), None, scale, settings, seed)
+            table.iloc[rows], schema, ClusterOptions(method, range(count, count + 1), None, scale, settings, seed)
         ).labels_
 
     for count in SEGMENT_COUNTS[: max(most - 1, 0)]:

@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import entr
 from scipy.stats import yeojohnson
 
+from covey.columns.schema import EncodedTable
 from covey.discover.auto.entries import Entry
 from covey.discover.auto.views import blurred_rows
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
-from covey.table.schema import Encoded
 
 USUAL_COUNTS, MOST_VALUES_AS_LEVELS, MOST_ROWS_FOR_MEDOIDS = range(2, 11), 4, 2_000
 # In nats a row: what groups must save at all. And as a share of the best saving: what each further group must.
@@ -28,18 +28,18 @@ LEAST_SAVING, PRICE_OF_A_GROUP = 0.03, 0.025
 Fit = Callable[[str, dict[str, Any], str, int], Ints]
 
 
-def plain_method(encoded: Encoded) -> str:
+def plain_method(encoded: EncodedTable) -> str:
     return "kmeans" if encoded.n_scaled == len(encoded.columns) else "kprototypes" if encoded.n_scaled else "kmodes"
 
 
 def search_mixed(
-    encoded: Encoded, fit: Fit, wanted: Sequence[int], scale: str | None, rng: np.random.Generator
+    encoded: EncodedTable, fit: Fit, wanted: Sequence[int], scale: str | None, rng: np.random.Generator
 ) -> list[Entry]:
     values, n_scaled = encoded.values.astype(float), encoded.n_scaled
     is_level = np.array(
         [at >= n_scaled or count_values(column) <= MOST_VALUES_AS_LEVELS for at, column in enumerate(values.T)]
     )
-    ledger, plain = Ledger(values[:, is_level], values[:, ~is_level], rng), plain_method(encoded)
+    ledger, plain = DescriptionLength(values[:, is_level], values[:, ~is_level], rng), plain_method(encoded)
     coded = {
         column.name: "categorical" for column, flag in zip(encoded.columns[:n_scaled], is_level, strict=False) if flag
     }
@@ -71,7 +71,7 @@ def count_values(column: Floats) -> int:
     return len(np.unique(column[~np.isnan(column)]))
 
 
-class Ledger:
+class DescriptionLength:
     """Levels are independent within a group. Numbers, made symmetric, are normal with shared correlations."""
 
     def __init__(self, levels: Floats, numbers: Floats, rng: np.random.Generator) -> None:

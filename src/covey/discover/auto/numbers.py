@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.discover.auto.borders import Borders, Surveyor
+from covey.columns.column import NUMBER
+from covey.columns.schema import EncodedTable
+from covey.discover.auto.borders import BorderFeatures, Borders
 from covey.discover.auto.entries import Entry
 from covey.discover.auto.evidence import MERITS, Overlaps, merits
 from covey.discover.auto.pool import Candidate, families_of
-from covey.discover.auto.rule import Rule, fitted_rule
+from covey.discover.auto.scoring import ScoringNetwork, fitted_rule
 from covey.discover.auto.views import views_of
-from covey.discover.recipe import NO_SCALING
+from covey.discover.spec import NO_SCALING
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.progress import track
-from covey.table.columns import NUMBER
 from covey.table.scaler import Scaler
-from covey.table.schema import Encoded
 
 
 class Field(NamedTuple):
@@ -30,7 +30,7 @@ class Field(NamedTuple):
     @classmethod
     def of(cls, rows: Floats, wanted: Sequence[int], scales: list[str] | None, rng: np.random.Generator) -> "Field":
         views = views_of(rows, scales, rng)
-        surveyors = {view.scale: Surveyor(view) for view in track(views, "Neighbours", len(views))}
+        surveyors = {view.scale: BorderFeatures(view) for view in track(views, "Neighbours", len(views))}
         tasks = [task for view in reversed(views) for task in families_of(view, wanted, view is views[-1])]
         candidates = [Candidate("kmeans", {}, views[-1].scale, np.zeros(len(rows), np.int32))]
         # A fit that left a group empty cannot be had again by asking for the groups that it has.
@@ -47,12 +47,14 @@ class Field(NamedTuple):
     def counts(self) -> Ints:
         return np.array([each.count for each in self.candidates])
 
-    def merits(self, border: Rule) -> Floats:
+    def merits(self, border: ScoringNetwork) -> Floats:
         odds = [border(survey.signs) for survey in self.surveys]
         return merits(self.candidates, self.surveys, odds, Overlaps.of(self.candidates), self.breadths)
 
 
-def search_numbers(encoded: Encoded, wanted: Sequence[int], scale: str | None, rng: np.random.Generator) -> list[Entry]:
+def search_numbers(
+    encoded: EncodedTable, wanted: Sequence[int], scale: str | None, rng: np.random.Generator
+) -> list[Entry]:
     """Ranks and days have no units to keep, so a table with them is standardised."""
     rows, has_units = encoded.values.astype(float), all(column.kind == NUMBER for column in encoded.columns)
     scale = scale or (None if has_units else "standard")

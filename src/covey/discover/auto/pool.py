@@ -8,23 +8,23 @@ import numpy as np
 
 from covey.cluster.centroid import runs
 from covey.cluster.centroid.geometry import Geometry
-from covey.cluster.centroid.starts import ward_centres, ward_tree
-from covey.cluster.graph.affinities import graph_of
+from covey.cluster.centroid.seeding import ward_centres, ward_tree
+from covey.cluster.graph.affinities import affinity_graph
 from covey.cluster.graph.spectral import cuts_by_rotation
 from covey.cluster.hierarchy.genie import genie_merges
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
+from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.schema import Schema
+from covey.dataset.dataset import Dataset
 from covey.discover.auto.views import View
 from covey.distance.neighbours import Neighbours
 from covey.engine.arrays import Ints, frozen
 from covey.engine.errors import InputError
-from covey.mixture.em import Collapse, follow
+from covey.mixture.em import ComponentCollapse, run_em
 from covey.mixture.families import all_normal
-from covey.mixture.fitting import pose
-from covey.mixture.passes import Rows, weigh
+from covey.mixture.fitting import set_up_mixture
+from covey.mixture.passes import MixtureRows, responsibilities_of
 from covey.mixture.starts import Starts
-from covey.table.inputs import NO_WEIGHTS
-from covey.table.schema import Schema
-from covey.table.sheet import Sheet
 
 FEW, MORE = range(2, 11), (11, 12, 13, 14, 15, 16, 18, 20, 24, 30, 40, 55, 75, 100)
 LEAST_MEAN_SIZE, MOST_COMPONENTS, MOST_SHAPES = 6, 20, 16
@@ -74,7 +74,7 @@ def _kmeans(view: View, tree: Hierarchy, counts: list[int]) -> Iterator[Candidat
     problem = Geometry("euclidean").problem(encoded, points.weights)
     for count in counts:
         centres = ward_centres(tree, problem.rows, points.weights, count)
-        labels = runs.follow(runs.fastest_lloyd, problem, centres, runs.Stopping(300, 0.0)).end.labels
+        labels = runs.follow(runs.fastest_lloyd, problem, centres, runs.CentroidStopping(300, 0.0)).end.labels
         yield Candidate("kmeans", {"init": "ward"}, view.scale, labels[points.of_row])
 
 
@@ -87,7 +87,9 @@ def _genies(view: View, counts: list[int]) -> Iterator[Candidate]:
 
 
 def _spectral(view: View, counts: list[int]) -> Iterator[Candidate]:
-    graph = graph_of(Neighbours(*(part[:, : SPECTRAL_NEIGHBOURS - 1] for part in view.neighbours)), locally_scaled=True)
+    graph = affinity_graph(
+        Neighbours(*(part[:, : SPECTRAL_NEIGHBOURS - 1] for part in view.neighbours)), locally_scaled=True
+    )
     with suppress(InputError):
         for labels in cuts_by_rotation(graph, view.points.weights, counts):
             settings = {"affinity": "local", "assign_labels": "cluster_qr"}
@@ -99,7 +101,7 @@ def _mixtures(view: View, counts: list[int]) -> Iterator[Candidate]:
     spreads, (n_rows, width) = view.rows.std(axis=0, ddof=1), view.rows.shape
     rows = frozen((view.rows - view.rows.mean(axis=0)) / np.where(spreads > 0, spreads, 1))
     schema = Schema.of(rows)
-    posed = pose(schema, Sheet.whole(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])
+    posed = set_up_mixture(schema, Dataset.whole(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])
     starts = Starts(posed.problem, 1, np.random.default_rng(0))
     for count in counts:
         forms = (
@@ -108,10 +110,10 @@ def _mixtures(view: View, counts: list[int]) -> Iterator[Candidate]:
             + ["diag"] * (width > 2)
         )
         for form in forms:
-            with suppress(Collapse):
+            with suppress(ComponentCollapse):
                 problem = posed.modelled(form, count)
-                run = follow(
+                run = run_em(
                     problem, starts.make("hierarchy", count, 1)[0](problem), MIXTURE["tol"], MIXTURE["max_iter"]
                 )
-                labels = weigh(problem.law(run.parameters), Rows(rows, has_gaps=False)).labels
+                labels = responsibilities_of(problem.law(run.parameters), MixtureRows(rows, has_gaps=False)).labels
                 yield Candidate("gaussian-mixture", MIXTURE | {"covariance_type": form}, view.scale, labels)

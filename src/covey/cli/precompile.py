@@ -1,0 +1,67 @@
+"""Compile on a second core. Numba keeps to one, and a first run with no flags needs some forty kernels.
+
+Another process takes the steps of the run from last to first, on an invented table. The two meet in the middle, by way
+of the kernel cache.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import pandas as pd
+
+from covey.cluster import AgglomerativeClustering, Genie, KMeans, KMedoids, SpectralClustering
+from covey.discover import explain
+from covey.distance import pairwise
+from covey.engine import kernel
+from covey.engine.cache import cache_folder
+from covey.engine.settings import thread_count
+from covey.mixture import GaussianMixture
+
+N_ROWS, MIXED, GAPS = 600, "mixed", "gaps"
+
+
+@contextmanager
+def precompiling(table: pd.DataFrame) -> Iterator[None]:
+    """The other process starts only if a kernel is missing, and ends with the block."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start() -> None:
+        is_mixed = any(dtype == "category" or dtype.kind == "b" for dtype in table.dtypes)
+        traits = [MIXED] * is_mixed + [GAPS] * bool(table.isna().any(axis=None))
+        # -P keeps the user's folder off the path of imports.
+        command, nothing = [sys.executable, "-P", "-m", __name__, *traits], subprocess.DEVNULL
+        with suppress(OSError):
+            helpers.append(subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing))
+
+    kernel.at_first_miss = start if thread_count() > 1 and cache_folder() else None
+    try:
+        yield
+    finally:
+        kernel.at_first_miss = None
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+
+def rehearse(is_mixed: bool, has_gaps: bool) -> None:
+    labels = np.arange(N_ROWS) % 2
+    numbers = np.random.default_rng(0).normal(labels[:, None], size=(N_ROWS, 3))
+    table = pd.DataFrame(numbers).assign(**({"level": np.where(labels, "a", "b")} if is_mixed else {}))
+    table.iloc[0, 0] = np.nan if has_gaps else 0
+    pairwise(table)
+    explain(table, labels)
+    if is_mixed:
+        KMedoids(2).fit(table)
+    else:
+        Genie(2).fit(numbers)
+        KMeans(2, init=numbers[:2]).fit(numbers)
+        SpectralClustering(2, assign_labels="cluster_qr").fit(numbers)
+    GaussianMixture(covariance_type="tied").fit(numbers)
+    AgglomerativeClustering(2).fit(numbers)
+
+
+if __name__ == "__main__":
+    rehearse(MIXED in sys.argv, GAPS in sys.argv)

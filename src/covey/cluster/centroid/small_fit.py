@@ -1,0 +1,103 @@
+"""On a tiny table, run every start in one call, since Python's share of each step outweighs the work.
+
+It calls the driver's kernels in the driver's order, on the same random numbers, and so gives the driver's result.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from covey.cluster.centroid.costs import add_costs
+from covey.cluster.centroid.hamerly import reassign
+from covey.cluster.centroid.lloyd import UNASSIGNED
+from covey.cluster.centroid.measure import Measure
+from covey.cluster.centroid.problem import MEAN, CentroidProblem, CentroidStep
+from covey.cluster.centroid.runs import CentroidResult
+from covey.cluster.centroid.seeding import trials_for
+from covey.cluster.centroid.seeding_state import CHUNK, adopt, draw_by_cost, total_chunks, try_candidates
+from covey.cluster.centroid.shortlist import NO_SIEVE, Sieve
+from covey.cluster.centroid.totals import ROWS, is_worn, move_to_means
+from covey.engine.arrays import Floats, Ints
+from covey.engine.kernel import kernel
+
+# In multiply-adds a step.
+MOST_WORK = 2**15
+
+
+def fused_small_fit(
+    problem: CentroidProblem, n_clusters: int, n_init: int, max_iter: int, rng: Generator
+) -> CentroidResult | None:
+    """The best run of Lloyd from k-means++, or None, with `rng` unused, if it needs the driver."""
+    is_plain = problem.rule == MEAN and not (problem.measure.gaps or problem.level_counts or len(problem.weights))
+    if not is_plain or problem.rows.size * n_clusters > MOST_WORK or n_init * max_iter > 10**5:
+        return None
+    state, shares = rng.bit_generator.state, rng.random((n_init, 1 + (n_clusters - 1) * trials_for(n_clusters)))
+    n_iter, centres, labels, totals, costs = _scout(
+        problem.rows, problem.weights, n_clusters, shares, max_iter, NO_SIEVE, problem.measure, problem.levels
+    )
+    if n_iter:
+        return CentroidResult(CentroidStep(centres, labels, totals, settled=True), costs, n_iter, True, [])
+    rng.bit_generator.state = state
+    return None
+
+
+@kernel
+def _scout(
+    rows: Floats,
+    weights: Floats,
+    n_clusters: int,
+    shares: Floats,
+    max_iter: int,
+    sieve: Sieve,
+    measure: Measure,
+    levels: Ints,
+) -> tuple[int, Floats, Ints, Floats, Floats]:
+    """Gives up, with 0 steps, at an empty cluster, worn totals, rows that are too alike, or the last step."""
+    nothing, drift, between = np.empty(0), np.zeros(n_clusters), np.empty((0, 0), rows.dtype)
+    best = failure = (0, between, np.empty(0, np.int32), np.empty((0, 0)), nothing)
+    for number in range(len(shares)):
+        centres, labels = np.empty((n_clusters, rows.shape[1]), rows.dtype), np.full(len(rows), UNASSIGNED, np.int32)
+        if not _seed(centres, rows, weights, shares[number], measure):
+            return failure
+        totals, moved = reassign(rows, weights, labels, nothing, centres, drift, between, sieve, measure, levels)
+        n_iter, peaks = 1, np.zeros((n_clusters, 2))
+        while moved:
+            for cluster in range(n_clusters):
+                if not totals[cluster, ROWS]:
+                    return failure
+            if n_iter == max_iter or is_worn(totals, peaks, measure.n_numbers):
+                return failure
+            move_to_means(centres, totals, levels)
+            changes, moved = reassign(rows, weights, labels, nothing, centres, drift, between, sieve, measure, levels)
+            for at in range(totals.size):
+                totals.flat[at] += changes.flat[at]
+            n_iter += 1
+        costs = add_costs(nothing, rows, weights, labels, centres, measure)
+        if not best[0] or costs.sum() < best[4].sum() * (1 - 1e-12):
+            best = (n_iter, centres, labels, totals, costs)
+    return best
+
+
+@kernel
+def _seed(centres: Floats, rows: Floats, weights: Floats, shares: Floats, measure: Measure) -> bool:
+    trials, width = (len(shares) - 1) // max(len(centres) - 1, 1), rows.shape[1]
+    costs, owners = np.full(len(rows), np.inf, rows.dtype), np.zeros(len(rows), np.int32)
+    chunks, safe = np.zeros((len(rows) + CHUNK - 1) // CHUNK), np.zeros(len(centres), rows.dtype)
+    candidates, wanted = np.empty((trials, width), rows.dtype), np.empty((0, 2), np.int32)
+    row, bit = int(shares[0] * len(rows)), 0
+    for count in range(len(centres)):
+        if count:
+            if not chunks.sum():
+                return False
+            picks = draw_by_cost(shares[1 + (count - 1) * trials : 1 + count * trials], chunks, costs, weights)
+            for at in range(candidates.size):
+                candidates.flat[at] = rows[picks[at // width], at % width]
+            gains, wanted = try_candidates(rows, weights, costs, owners, candidates, safe, measure)
+            best, bar = 0, gains.max() * (1 - 1e-12)
+            while gains[best] < bar:
+                best += 1
+            row, bit = picks[best], 1 << best
+        for column in range(width):
+            centres[count, column] = rows[row, column]
+        adopt(rows, costs, owners, wanted, bit, safe, centres[: count + 1], count, measure)
+        total_chunks(chunks, costs, weights)
+    return True

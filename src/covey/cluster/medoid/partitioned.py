@@ -1,0 +1,71 @@
+"""A table in parts, as CLARA sees it: samples of it, and what some medoids cost on all of it."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from covey.cluster.base import MOST_RENUMBERINGS, ClusterSizes
+from covey.cluster.medoid.assignment import rank
+from covey.cluster.sampling import rows_at, sample_parts
+from covey.cluster.validation import usable_part
+from covey.dataset.dataset import DatasetPart
+from covey.distance.choose import fit_metric_to_dataset
+from covey.distance.metric import Metric
+from covey.distance.space import Space
+from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.parts import merge_each
+from covey.stats.distinct import distinct_rows
+
+
+class ClaraSample(NamedTuple):
+    rows: Ints
+    weights: Floats
+    space: Space
+
+
+class MedoidParts:
+    """Rows go by their numbers among those that count. Medoids are always rows of a sample, whose values are kept."""
+
+    def __init__(self, estimator: Any, source: Any, sample_weight: Any) -> None:
+        owner = type(estimator).__name__
+        self.metric, sheet = fit_metric_to_dataset(
+            source, estimator.metric, estimator.metric_params, owner, sample_weight
+        )
+        self.sheet, self._values = usable_part(sheet), dict[int, Floats]()
+
+    def sample(self, size: int, rng: Generator, include: Ints) -> ClaraSample:
+        rows, weights = sample_parts(self.sheet.pieces, size, rng, include)
+        firsts, sets = distinct_rows(values := rows_at(self.sheet.pieces, rows))
+        self._values |= dict(zip(rows.tolist(), values, strict=True))
+        space = self.metric.space(self.sheet.encoded._replace(values=frozen(values[firsts])))
+        return ClaraSample(rows[firsts], frozen(np.bincount(sets, weights)), space)
+
+    def values(self, medoids: Ints) -> Floats:
+        return np.array([self._values[row] for row in medoids])
+
+    def places(self, medoids: Ints) -> Ints:
+        """In the table."""
+        return rows_at(self.sheet.pieces, np.sort(medoids), DatasetPart.places)[np.argsort(np.argsort(medoids))]
+
+    def cost(self, medoids: Ints) -> float:
+        return self._judged(medoids)[0]
+
+    def in_order_of_size(self, medoids: Ints) -> Ints:
+        for _ in range(MOST_RENUMBERINGS):
+            if ((order := self._judged(medoids)[1].order) == np.arange(len(medoids))).all():
+                break
+            medoids = medoids[order]
+        return medoids
+
+    def _judged(self, medoids: Ints) -> tuple[float, ClusterSizes]:
+        return self.sheet.total(
+            partial(_judge, self.metric, self.values(medoids)), merge_each(np.add, ClusterSizes.merge)
+        )
+
+
+def _judge(metric: Metric, medoids: Floats, piece: DatasetPart) -> tuple[float, ClusterSizes]:
+    ranks = rank(metric.space(piece.encoded, medoids), np.arange(len(medoids)))
+    costs = ranks.near.astype(float) * (piece.weights if len(piece.weights) else 1)
+    return float(costs.sum()), ClusterSizes.of(ranks.nearest, piece.weights, len(medoids))

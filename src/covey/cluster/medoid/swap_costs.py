@@ -1,0 +1,93 @@
+"""What it would cost to make a row a medoid, for all k swaps in one pass over the rows.
+
+After Schubert and Rousseeuw (2021, doi:10.1016/j.is.2021.101804). Any row that is nearer to the
+candidate than to its medoid gains, whichever medoid goes. The other rows of the medoid that goes
+lose: each moves to the candidate or to its second medoid. Candidates are the lanes of a tile.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covey.cluster.medoid.assignment import Assignment, Ranks
+from covey.columns.labels import sort_by_group
+from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.engine.arrays import Floats, Ints, frozen, unsigned
+from covey.engine.blocks import for_each, split
+from covey.engine.kernel import kernel
+from covey.engine.lanes import greater, lane_count, lanes_of, lesser, load, multiply_add, splat
+from covey.engine.tiles import add_lanes, all_rows, fill_tile, new_tile
+
+
+class SwapCosts(NamedTuple):
+    gains: Floats  # for each candidate
+    losses: Floats  # for each candidate and medoid
+    rounding: float  # as a share of either
+
+    @property
+    def changes(self) -> Floats:
+        """The change in the total cost. One that is lost in rounding is 0."""
+        changes = self.losses - self.gains[:, None]
+        return np.where(np.abs(changes) > self.rounding * self.gains[:, None], changes, 0)
+
+
+class SwapEvaluator:
+    """Prices candidates against an assignment as it stands, over all its rows or only the `references`."""
+
+    def __init__(self, assignment: Assignment, references: Ints | None = None) -> None:
+        self.assignment, k = assignment, len(assignment.medoids)
+        nearest = assignment.ranks.nearest
+        self.order, self.ends = sort_by_group(nearest if references is None else nearest[references], k)
+        if references is not None:
+            self.order = references[self.order].astype(np.int32)
+
+    def __call__(self, candidates: Ints | slice, *, squared: bool = False) -> SwapCosts:
+        """With `squared`, the sums of the squares of the rows' gains and losses."""
+        space, weights, ranks = self.assignment.space, self.assignment.weights, self.assignment.ranks
+        rows = frozen(space.rows[candidates])
+        sums = np.empty((len(rows), len(self.ends) + 1))
+        for_each(
+            lambda at: _price(
+                sums[at], rows[at], space.others, self.order, self.ends, ranks, weights, squared, space.ruler
+            ),
+            split(len(rows), len(self.order) * space.work, lanes_of(rows)),
+        )
+        return SwapCosts(sums[:, -1], sums[:, :-1], 8 * float(np.finfo(rows.dtype).eps))
+
+
+@kernel
+def _price(
+    sums: Floats,
+    candidates: Floats,
+    others: Floats,
+    order: Ints,
+    ends: Ints,
+    ranks: Ranks,
+    weights: Floats,
+    squared: bool,
+    ruler: CompiledMetric,
+) -> None:
+    lanes, picks, k = lane_count(candidates), all_rows(candidates), len(ends)
+    tile, out = new_tile(candidates, candidates.shape[1]), new_tile(candidates, BATCH)
+    totals, zero = np.empty((k + 1, lanes)), splat(0, tile)
+    for first in range(0, len(candidates), lanes):
+        fill_tile(tile, candidates, picks, first)
+        totals[:], begin = 0, 0
+        for medoid in range(k):
+            for start in range(begin, ends[medoid], BATCH):
+                count, gain, loss = min(BATCH, ends[medoid] - start), zero, zero
+                measure(ruler, out, tile, others, order, start, count)
+                for line in range(count):
+                    row = unsigned(order[unsigned(start + line)])
+                    weight = splat(weights[row], tile)
+                    change = lesser(load(out, line * lanes), splat(ranks.far[row], tile)) - splat(ranks.near[row], tile)
+                    down, up = lesser(change, zero), greater(change, zero)
+                    if squared:
+                        down, up = zero - down * down * weight, up * up * weight
+                    gain, loss = multiply_add(down, weight, gain), multiply_add(up, weight, loss)
+                add_lanes(totals, medoid, loss, out)
+                add_lanes(totals, k, zero - gain, out)
+            begin = ends[medoid]
+        for lane in range(min(lanes, len(candidates) - first)):
+            for column in range(k + 1):
+                sums[first + lane, column] = totals[column, lane]

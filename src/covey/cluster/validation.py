@@ -1,0 +1,101 @@
+"""Refuse, before any work, what no method could do."""
+
+from typing import Any
+
+import numpy as np
+
+from covey.columns.inputs import in_memory_only
+from covey.columns.schema import EncodedTable
+from covey.dataset.dataset import Dataset, DatasetPart
+from covey.engine.arrays import Floats, frozen
+from covey.engine.errors import InputError, TooFewRows, counted, notify
+
+MOST_ROWS_FOR_STEPS = 2_000
+
+
+def some_distinct_rows(values: Floats, enough: int) -> list[bytes]:
+    """The first rows that differ, and no more than `enough`. A gap is infinite."""
+    seen: dict[bytes, None] = {}
+    start, size = 0, 2 * enough
+    while start < len(values) and len(seen) < enough:
+        # Equal rows must have equal bytes, which -0 and the several forms of NaN would spoil.
+        block = np.fmin(values[start : start + size] + 0.0, np.inf, order="C")
+        seen |= dict.fromkeys(block.view(f"V{block.shape[1] * block.itemsize}").ravel().tolist())
+        start, size = start + size, min(4 * size, max(enough, 2**20 // values.shape[1]))
+    return list(seen)[:enough]
+
+
+def count_distinct_rows(values: Floats, enough: int) -> int:
+    return len(some_distinct_rows(values, enough))
+
+
+def require_distinct_rows(sheet: Dataset, n_clusters: int) -> Floats:
+    """Returns so many rows that differ."""
+    found = sheet.total(
+        lambda piece: some_distinct_rows(piece.values, n_clusters), lambda a, b: list(dict.fromkeys(a + b))[:n_clusters]
+    )
+    require_rows(len(found), n_clusters, sheet.n_rows)
+    rows = np.frombuffer(b"".join(found), sheet.outline.values.dtype).reshape(n_clusters, -1)
+    return frozen(np.where(rows < np.inf, rows, np.nan))
+
+
+def require_rows(distinct: int, n_clusters: int, n_rows: int) -> None:
+    if distinct < n_clusters:
+        raise too_few_rows(n_clusters, distinct, " (n_samples=1)" if n_rows == 1 else "")
+
+
+def too_few_rows(n_clusters: int, distinct: int, aside: str = "") -> TooFewRows:
+    return TooFewRows(
+        f"Cannot make {n_clusters:,} clusters from {counted(distinct, 'distinct row')}{aside}. "
+        f"Ask for at most {distinct:,}."
+    )
+
+
+def usable_mask(encoded: EncodedTable, weights: Floats) -> Any:
+    """Of the rows that have a weight and a value, or None if all do."""
+    counting: Any = weights > 0 if len(weights) else np.True_
+    if encoded.has_gaps:
+        counting = counting & ~np.isnan(encoded.values).all(axis=1)
+    return None if counting.all() else counting
+
+
+def usable_rows(encoded: EncodedTable, weights: Floats) -> Any:
+    """The same, of a table in which some row must count."""
+    if (counting := usable_mask(encoded, weights)) is not None and not counting.any():
+        raise InputError("Every row that has any weight holds nothing but gaps.")
+    return counting
+
+
+def usable_part(sheet: Dataset) -> Dataset:
+    """Without the rows that do not count."""
+    mask_of = usable_mask if sheet.in_parts else usable_rows
+
+    def kept(piece: DatasetPart) -> DatasetPart | None:
+        if (mask := mask_of(piece.encoded, piece.weights)) is None:
+            return piece
+        notify_blank_rows(piece.encoded)
+        return piece.where(mask) if mask.any() else None
+
+    return sheet.map(kept)
+
+
+def notify_blank_rows(encoded: EncodedTable) -> None:
+    if encoded.has_gaps and (blank := np.isnan(encoded.values).all(axis=1)).any():
+        notify(
+            f"Nothing is known of {counted(int(blank.sum()), 'row')} (the first is row {blank.argmax()}): every "
+            "column used is a gap. Such rows play no part in the fit, and their labels mean nothing."
+        )
+
+
+def require_few_rows(n_rows: int, most: int = MOST_ROWS_FOR_STEPS) -> None:
+    if n_rows > most:
+        raise InputError(
+            f"Steps list every row, so they are for tables of at most {most:,} rows, "
+            f"and this has {n_rows:,}. Take a sample, or do without the steps."
+        )
+
+
+def require_few_for_steps(sheet: Dataset) -> None:
+    if sheet.in_parts:
+        raise in_memory_only("Listing the steps", "A fit without them")
+    require_few_rows(sheet.n_rows)

@@ -1,0 +1,1 @@
+"""The kinds of column, and how a table's columns are encoded as numbers."""

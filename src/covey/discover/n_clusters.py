@@ -1,0 +1,182 @@
+"""The classical ways to choose the number of groups, for any estimator."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from covey.columns.inputs import as_frame
+from covey.columns.labels import NOISE
+from covey.discover.sweep import Trial, elbow, widths_of
+from covey.distance.choose import FittedMetric, fit_metric
+from covey.distance.precomputed import PRECOMPUTED
+from covey.engine.arrays import Floats, Ints
+from covey.engine.errors import InputError, TooFewRows, collect_notices, notify
+from covey.engine.progress import track
+from covey.engine.validation import one_of, random_generator, whole_number
+from covey.metrics.scatter import sums_of_squares
+
+CRITERIA = ("silhouette", "gap", "calinski_harabasz", "bic", "elbow")
+MOST_ROWS_MEASURED = 10_000
+
+
+@dataclass(frozen=True, repr=False)
+class Choice:
+    """What `choose_k` returns."""
+
+    n_clusters: int
+    best: dict[str, int]
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{self.table.round(3).to_string()}\n\n{self._votes()}"
+
+    def _repr_html_(self) -> str:
+        return f"{self.table.round(3).to_html()}<p>{self._votes()}</p>"
+
+    def _votes(self) -> str:
+        return f"k = {self.n_clusters} ({', '.join(f'{name}: {count}' for name, count in self.best.items())})"
+
+
+def choose_k(
+    estimator: Any,
+    X: Any,
+    n_clusters: Iterable[int] = range(1, 11),
+    *,
+    criteria: str | Iterable[str] = CRITERIA,
+    n_references: int = 20,
+    random_state: Any = None,
+) -> Choice:
+    """Fit an estimator for each number of groups, and say which each criterion prefers. `covey.plot.sweep` draws it.
+
+    Parameters
+    ----------
+    estimator : any clustering with `n_clusters` or `n_components`, or a pipeline that ends in one
+        The rows are measured by its metric, after the pipeline's other steps.
+    X : table, or matrix of distances
+    n_clusters : sequence of int
+    criteria : some of "silhouette", "gap", "calinski_harabasz", "bic" and "elbow"
+        The gap is Tibshirani, Walther and Hastie's (2001, doi:10.1111/1467-9868.00293), with their rule of one
+        standard error. Its references are even over the principal box or, unless the rows are plain numbers, the
+        table with each column shuffled. The BIC is the estimator's own, or else that of balls of one size.
+    n_references : int
+    random_state : int, optional
+
+    Returns
+    -------
+    n_clusters : int
+        The one that most criteria prefer. A tie goes to the earlier criterion.
+    best : dict
+        By criterion. One that the table does not allow is missing.
+    table : DataFrame
+        For each number of groups, the sum of squares within them and each criterion.
+
+    Examples
+    --------
+    >>> from covey.cluster import KMeans
+    >>> choose_k(KMeans(random_state=0), [0, 1, 2, 20, 21, 22, 40, 41, 42], range(1, 6), criteria="silhouette").best
+    {'silhouette': 3}
+    """
+    names = [one_of("criterion", name, CRITERIA) for name in ([criteria] if isinstance(criteria, str) else criteria)]
+    asked = n_clusters if isinstance(n_clusters, Iterable) else range(1, whole_number("n_clusters", n_clusters) + 1)
+    counts, rng = sorted({whole_number("n_clusters", count) for count in asked}), random_generator(random_state)
+    if isinstance(estimator, Pipeline):
+        estimator, X = estimator[-1], clone(estimator[:-1]).fit_transform(X) if len(estimator) > 1 else X
+    fitted = _measured(estimator, X)
+    sample, lines = np.sort(rng.permutation(fitted.n_rows)[:MOST_ROWS_MEASURED]), {}
+    if len(sample) < fitted.n_rows and "silhouette" in names:
+        notify(f"The silhouette is of a random sample of {len(sample):,} rows.")
+    for count in track(counts, "Numbers of groups", len(counts)):
+        try:
+            model, labels = _clustered(estimator, X, count)
+        except TooFewRows:
+            notify(f"Too few rows differ to make {count} groups or more.")
+            break
+        lines[count] = _line(model, X, fitted, labels, sample if "silhouette" in names else sample[:0])
+    if not lines:
+        raise InputError("n_clusters has no number of groups that these rows allow.")
+    table = pd.DataFrame(lines).T.rename_axis("n_clusters")
+    if "gap" in names and fitted.metric.name != PRECOMPUTED:
+        logs = _reference_logs(
+            estimator, X, fitted, list(lines), whole_number("n_references", n_references, least=2), rng
+        )
+        table["gap"] = logs.mean(axis=0) - np.log(np.maximum(table["within"], 1e-300))
+        table["gap_error"] = logs.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(logs))
+    best = {name: choice for name in names if (choice := _preferred(name, table))}
+    if not best:
+        raise InputError(
+            f"None of these criteria can choose among {list(lines)} groups of this table: {', '.join(names)}."
+        )
+    shown = [column for column in table if column == "within" or column.removesuffix("_error") in names]
+    return Choice(max(best.values(), key=list(best.values()).count), best, table[shown])
+
+
+def _measured(estimator: Any, X: Any) -> FittedMetric:
+    return fit_metric(
+        X, getattr(estimator, "metric", None) or "auto", getattr(estimator, "metric_params", None), "choose_k"
+    )
+
+
+def _clustered(estimator: Any, X: Any, count: int) -> tuple[Any, Ints]:
+    options = estimator.get_params() if hasattr(estimator, "fit_predict") and not isinstance(estimator, type) else {}
+    if not (name := next((name for name in ("n_clusters", "n_components") if name in options), None)):
+        raise InputError(
+            f"choose_k needs a clustering with n_clusters or n_components, not a {type(estimator).__name__}."
+        )
+    model = clone(estimator).set_params(**{name: count})
+    return model, np.asarray(model.fit_predict(X), int)
+
+
+def _line(model: Any, X: Any, fitted: FittedMetric, labels: Ints, sample: Ints) -> dict[str, float]:
+    within, between = sums_of_squares(fitted, labels)
+    sizes = np.unique(labels[labels != NOISE], return_counts=True)[1]
+    count, n_rows, width = len(sizes), sizes.sum(), len(fitted.encoded.columns)
+    widths, bic = widths_of(fitted.space().among(sample), labels[sample]), np.nan
+    if hasattr(model, "bic"):
+        bic = model.bic(X)
+    elif fitted.is_flat and within > 0:
+        likelihood = sizes @ np.log(sizes / n_rows) - n_rows * width / 2 * np.log(
+            2 * np.pi * np.e * within / n_rows / width
+        )
+        bic = count * (width + 1) * np.log(n_rows) - 2 * likelihood
+    return {
+        "within": within,
+        "silhouette": np.nan if widths is None else float(np.nanmean(widths)),
+        "calinski_harabasz": between / (count - 1) / max(within, 1e-300) * (n_rows - count) if count > 1 else np.nan,
+        "bic": bic,
+    }
+
+
+def _reference_logs(
+    estimator: Any, X: Any, fitted: FittedMetric, counts: list[int], n_references: int, rng: np.random.Generator
+) -> Floats:
+    logs = np.full((n_references, len(counts)), np.nan)
+    if fitted.is_flat:
+        rows = fitted.encoded.values.astype(float)
+        centre = rows.mean(axis=0)
+        axes = np.linalg.eigh((rows - centre).T @ (rows - centre))[1]
+        turned = (rows - centre) @ axes
+    for line in track(logs, "References", n_references):
+        if fitted.is_flat:
+            reference = centre + rng.uniform(turned.min(axis=0), turned.max(axis=0), rows.shape) @ axes.T
+        else:
+            reference = as_frame(X).apply(lambda cells: cells.iloc[rng.permutation(len(cells))].set_axis(cells.index))
+        with collect_notices():
+            measured = _measured(estimator, reference)
+            line[:] = [sums_of_squares(measured, _clustered(estimator, reference, count)[1])[0] for count in counts]
+    return np.log(np.maximum(logs, 1e-300))
+
+
+def _preferred(name: str, table: pd.DataFrame) -> int | None:
+    if name == "elbow":
+        return elbow([Trial(count, np.nan, within) for count, within in table["within"].items()])
+    if name not in table or table[name].isna().all():
+        return None
+    if name == "gap":
+        is_enough = table["gap"] >= (table["gap"] - table["gap_error"]).shift(-1, fill_value=-np.inf)
+        return int(is_enough.idxmax())
+    return int(table[name].idxmin() if name == "bic" else table[name].idxmax())

@@ -1,0 +1,1 @@
+"""The base class of every estimator, and the table that `summary` returns."""

@@ -1,0 +1,157 @@
+"""What all estimators share: they learn a table's columns, and hold later tables to them."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from functools import partial, wraps
+from inspect import isfunction
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from covey.columns.column import CATEGORY, LEFT_OUT
+from covey.columns.inputs import as_frame, as_table, in_memory_only
+from covey.columns.kinds import MOST_LEVELS, Declared
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import Dataset
+from covey.dataset.lazy import lazily
+from covey.dataset.streamed import as_source, is_in_parts, prototype_of
+from covey.engine.errors import InputError, notify, quoted
+
+# What a method takes. Ordered levels and dates are numbers: a rank, and days since 1970.
+NUMBERS, CATEGORIES, TWO_VALUED, MIXED = "numbers", "categories", "binary columns", "any columns"
+ROW_BY_ROW = (
+    *("predict", "predict_proba", "predict_log_proba", "predict_interval", "decision_function"),
+    *("transform", "inverse_transform", "score_samples", "uncertainty"),
+)
+
+
+def learn_schema(table: Any, owner: str, takes: str = MIXED, kinds: Mapping[Any, Declared] | None = None) -> Schema:
+    """The schema under which a method that `takes` these columns sees a table from `as_table`."""
+    schema = Schema.of(table, kinds)
+    if left_out := [column.name for column in schema.columns if column.kind in LEFT_OUT]:
+        if len(left_out) == len(schema.columns):
+            raise InputError(
+                f"No column is left to use: {quoted(left_out)} hold identifiers or free text. "
+                "If one holds categories, declare it a category."
+            )
+        notify(f"{owner} leaves out {quoted(left_out)}: identifiers and free text say nothing of groups.")
+    if takes == CATEGORIES:
+        as_levels = {c.name: c.kind if c.kind in LEFT_OUT else CATEGORY for c in schema.columns}
+        schema = Schema.of(as_frame(table), as_levels)
+    if len((widest := max(schema.columns, key=lambda column: len(column.levels))).levels) > MOST_LEVELS:
+        raise InputError(
+            f'Column "{widest.name}" has {len(widest.levels):,} levels, and the limit for a category is '
+            f"{MOST_LEVELS:,}. Leave it out, or merge its rare levels."
+        )
+    if takes == NUMBERS and (kinds or not isinstance(table, np.ndarray)):
+        schema = schema.with_flags_as_numbers()
+        if nominal := [column.name for column in schema.columns if column.is_nominal]:
+            raise InputError(
+                f"{owner} takes numbers, but there are categories in {quoted(nominal)}. Leave those columns "
+                "out, or use a method for mixed tables, such as KPrototypes."
+            )
+    return schema
+
+
+class Fittable(BaseEstimator):
+    def __sklearn_is_fitted__(self) -> bool:
+        raise NotImplementedError
+
+    def _require_fit(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+
+class Estimator(Fittable):
+    _takes: ClassVar[str] = MIXED
+    _takes_gaps: ClassVar[bool] = True
+    # Whether it can be fitted to a table in parts and, if not, which like methods can.
+    _takes_parts: ClassVar[bool] = False
+    _instead_in_parts: ClassVar[str] = ""
+    # Whether the order of the rows is part of the model, so that neither a sample nor a part can stand alone.
+    _is_sequential: ClassVar[bool] = False
+    _schema: Schema
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Each method that answers row by row also takes a table in parts, and no fit gathers one."""
+        for name, guard in (dict.fromkeys(ROW_BY_ROW, _by_part) | {"fit": _whole_unless_able}).items():
+            if isfunction(vars(cls).get(name)):
+                setattr(cls, name, guard(vars(cls)[name]))
+        super().__init_subclass__(**options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Lazy results belong to the table that they are of."""
+        return {name: value for name, value in super().__getstate__().items() if not is_in_parts(value)}
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._takes_gaps
+        if tags.transformer_tags:
+            tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_schema")
+
+    def _learn(self, X: Any, kinds: Mapping[Any, Declared] | None = None) -> tuple[Schema, EncodedTable]:
+        """Encode the table of a fit. The estimator is not changed until `_adopt`."""
+        table, name = as_table(X), type(self).__name__
+        schema = learn_schema(table, name, self._takes, kinds)
+        return schema, schema.encode(table, name)
+
+    def _learn_sheet(
+        self, X: Any, sample_weight: Any, y: Any = None, kinds: Mapping[Any, Declared] | None = None
+    ) -> tuple[Schema, Dataset]:
+        """The same for a method that also takes a table in parts."""
+        source, name = as_source(X), type(self).__name__
+        schema = learn_schema(prototype_of(source), name, self._takes, kinds)
+        return schema, Dataset.of(schema, source, name, sample_weight, y)
+
+    def _sheet(self, X: Any, sample_weight: Any) -> Dataset:
+        self._require_fit()
+        return Dataset.of(self._schema, as_source(X), type(self).__name__, sample_weight)
+
+    def _adopt(self, schema: Schema) -> None:
+        """Drop the results of any earlier fit, once this one can no longer fail."""
+        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
+            delattr(self, name)
+        self._schema = schema
+        self.n_features_in_ = len(schema.columns)
+        if schema.named:
+            self.feature_names_in_ = np.array([column.name for column in schema.columns], object)
+
+    def _encode(self, X: Any) -> EncodedTable:
+        self._require_fit()
+        return self._schema.encode(as_table(X), type(self).__name__)
+
+
+def _whole_unless_able(fit: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(fit)
+    def guarded(self: Estimator, *arguments: Any, **options: Any) -> Any:
+        if not self._takes_parts and is_in_parts(arguments[0] if arguments else options.get("X")):
+            raise in_memory_only(type(self).__name__, self._instead_in_parts)
+        return fit(self, *arguments, **options)
+
+    return guarded
+
+
+def _by_part(answer: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(answer)
+    def guarded(self: Estimator, *arguments: Any, **options: Any) -> Any:
+        if not is_in_parts(X := arguments[0] if arguments else options.get("X")):
+            return answer(self, *arguments, **options)
+        self._require_fit()
+        options.pop("X", None)
+        if self._is_sequential or not all(
+            each is None or np.isscalar(each) for each in [*arguments[1:], *options.values()]
+        ):
+            raise in_memory_only(f"This use of {type(self).__name__}.{answer.__name__}", self._instead_in_parts)
+        return lazily(partial(_answer, copy(self), answer.__name__, arguments[1:], options), X)
+
+    return guarded
+
+
+def _answer(model: Estimator, name: str, arguments: tuple[Any, ...], options: dict[str, Any], X: Any) -> Any:
+    return getattr(model, name)(X, *arguments, **options)

@@ -1,0 +1,54 @@
+"""What a recursive mixture knows: its conjugate statistics, held as point estimates and counters, which say the same.
+
+The normal columns' Gauss-inverse-Wishart information matrix is held in factors, as Peterka advises (1981,
+doi:10.1016/B978-0-08-025683-2.50013-2), so that it stays positive definite. With the inputs first, the lines
+of the factor are the regressions on them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covey.engine.arrays import Floats, Ints
+from covey.engine.storable import storable
+from covey.mixture.components import Components
+from covey.mixture.families import Families
+
+# Of a variance at the start: forgetting would otherwise take that of a constant column to 0.
+LEAST_VARIANCE = 1e-10
+
+
+@storable
+class Posterior(NamedTuple):
+    sizes: Floats  # the Dirichlet counters of the components' weights
+    first_sizes: Floats
+    counters: Floats  # components × (columns outside the joint normal, and then the joint normal)
+    means: Floats
+    lower: Floats  # unit lower triangles that make the joint columns independent
+    precisions: Floats  # of the normal columns, once they are
+    most_precisions: Floats
+    levels: Floats
+
+    @classmethod
+    def at(cls, start: Components, families: Families, strength: float) -> "Posterior":
+        """Belief in a start that is worth `strength` rows a component."""
+        count, lower, variances = len(start.means), np.zeros((len(start.means), 0, 0)), start.covariances
+        if start.covariances.ndim == 3 and families.n_normal:
+            roots = np.linalg.cholesky(start.covariances)
+            variances = roots.diagonal(0, 1, 2) ** 2
+            lower = np.ascontiguousarray(np.tril(np.linalg.inv(roots / np.sqrt(variances)[:, None])))
+        sizes = strength * count * start.weights
+        counters = np.full((count, len(families.names) - lower.shape[1] + 1), strength)
+        precisions = np.ascontiguousarray(1 / variances).reshape(count, families.n_normal)
+        most = np.tile(precisions.max(axis=0) / LEAST_VARIANCE, (count, 1))
+        return cls(sizes, sizes.copy(), counters, start.means.copy(), lower, precisions, most, start.levels.copy())
+
+    def picked(self, order: Ints) -> "Posterior":
+        return Posterior(*(part[order] for part in self))
+
+    def estimates(self) -> Components:
+        covariances = 1 / self.precisions
+        if self.lower.size:
+            roots = np.linalg.inv(self.lower) * np.sqrt(covariances)[:, None]
+            covariances = roots @ roots.swapaxes(1, 2)
+        return Components(self.sizes / self.sizes.sum(), self.means.copy(), covariances, self.levels.copy())

@@ -1,0 +1,70 @@
+"""A fitted mixture's components, in the units in which the report draws the rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from covey.columns.column import NUMBER
+from covey.discover.pipeline import ScaledClustering
+from covey.engine.arrays import Floats
+from covey.mixture.base import MixtureModel
+from covey.mixture.families import BERNOULLI, BINOMIAL, POISSON
+
+# The share of a map's variance that the normal columns must explain, for their ellipses to be true to it.
+LEAST_EXPLAINED = 0.9
+CURVE_POINTS, MOST_BARS = 400, 80
+
+
+class Ellipses(NamedTuple):
+    centres: Floats
+    covariances: Floats
+
+
+class Density(NamedTuple):
+    name: str
+    edges: Floats
+    bars: Floats
+    points: Floats
+    curves: Floats  # a line for each component, times its weight
+
+
+def ellipses_on(points: Floats, model: ScaledClustering, rows: pd.DataFrame) -> Ellipses | None:
+    """The components on a map of `rows`, if the map is all but a linear function of the normal columns."""
+    mixture = model.estimator_
+    if not isinstance(mixture, MixtureModel) or mixture._families.n_inputs or (width := mixture._families.n_normal) < 2:
+        return None
+    values = mixture._encode(model._scaled(rows)).values[:, mixture._families.positions[:width]].astype(float)
+    is_whole = ~np.isnan(values).any(axis=1)
+    values, points = values[is_whole], points[is_whole]
+    if len(values) <= width:
+        return None
+    origin, spreads = values.mean(axis=0), np.where(values.std(axis=0) > 0, values.std(axis=0), 1)
+    deviations = points - points.mean(axis=0)
+    slopes = np.linalg.lstsq((values - origin) / spreads, deviations)[0] / spreads[:, None]
+    if (((values - origin) @ slopes - deviations).var(axis=0) > (1 - LEAST_EXPLAINED) * points.var(axis=0)).any():
+        return None
+    components = mixture._components
+    centres = (components.means[:, :width] - origin) @ slopes + points.mean(axis=0)
+    return Ellipses(centres, slopes.T @ components.matrices @ slopes)
+
+
+def density_of(model: ScaledClustering, table: pd.DataFrame) -> Density | None:
+    """The histogram and the fitted curves, for a mixture of one column of numbers."""
+    mixture, [column, *others] = model.estimator_, model._schema.kept
+    if not isinstance(mixture, MixtureModel) or others or column.kind != NUMBER:
+        return None
+    values = column.encode(table[column.name])
+    values = values[~np.isnan(values)]
+    low, high = values.min(), values.max()
+    if low == high:
+        return None
+    n_bars = int(np.clip(2 * len(values) ** 0.4, 10, MOST_BARS))
+    points, edges = np.linspace(low, high, CURVE_POINTS), np.linspace(low, high, n_bars + 1)
+    if mixture.families_[column.name] in (POISSON, BINOMIAL, BERNOULLI):
+        step = np.ceil((high - low + 1) / MOST_BARS)
+        points, edges = np.unique(points.round()), np.arange(low - 0.5, high + step, step)
+    scaled = model._scaled(pd.DataFrame({column.name: points}))
+    stretch = np.ptp(np.asarray(scaled)) / (high - low)
+    curves = mixture._weighted_densities(scaled).T * stretch
+    return Density(column.name, edges, np.histogram(values, edges, density=True)[0], points, curves)

@@ -1,0 +1,114 @@
+"""From a table and the user's wishes to a fitted clustering. The table may be streamed."""
+
+from contextlib import nullcontext
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from covey.cluster.base import Clustering
+from covey.columns.column import NUMBER, Column
+from covey.columns.inputs import in_memory_only
+from covey.columns.schema import Schema
+from covey.dataset.streamed import Streamed, prototype_of
+from covey.discover.auto.estimator import AutoCluster
+from covey.discover.pipeline import ScaledClustering
+from covey.discover.registry import METHODS, method_name
+from covey.discover.spec import AUTO, NO_SCALING, ClusterOptions, ModelSpec, resolve_spec
+from covey.discover.sweep import Trial, best_count, sweep
+from covey.distance.choose import fit_metric
+from covey.distance.precomputed import PRECOMPUTED, square_matrix
+from covey.distance.space import Space
+from covey.engine.arrays import Ints
+from covey.engine.errors import InputError, collect_notices
+from covey.estimator.base import learn_schema
+from covey.table.scaler import Scaler
+
+MOST_ROWS_SCORED = 10_000
+
+
+class ClusterFit(NamedTuple):
+    schema: Schema
+    recipe: ModelSpec
+    model: ScaledClustering
+    trials: list[Trial]  # empty unless the number of groups was swept
+    auto: AutoCluster | None = None  # if it chose the model
+
+    @property
+    def n_groups(self) -> int:
+        """At most, for a method that takes a table in parts."""
+        estimator: Any = self.auto or self.model.estimator_
+        if hasattr(estimator, "subcluster_labels_"):
+            return int(estimator.subcluster_labels_.max()) + 1
+        return getattr(estimator, "n_clusters_", None) or estimator.n_clusters
+
+
+def require_streaming(wishes: ClusterOptions) -> None:
+    """Refuse before the file is read."""
+    able = ", ".join([AUTO, *(name for name, cls in METHODS.items() if cls._takes_parts)])
+    if wishes.method not in (None, AUTO) and not METHODS[name := method_name(str(wishes.method))]._takes_parts:
+        raise in_memory_only(name, f"The methods {able}")
+    if wishes.metric_name == PRECOMPUTED:
+        raise in_memory_only("A matrix of distances", "The other metrics")
+
+
+def fit_groups(table: Any, wishes: ClusterOptions) -> ClusterFit:
+    if not len(table.columns):
+        raise InputError("No column is left to use. Ignore fewer.")
+    if wishes.metric_name == PRECOMPUTED:
+        used = square_matrix(table)
+        schema = Schema(tuple(Column(str(name), NUMBER) for name in used), named=True)
+    else:
+        schema = learn_schema(prototype_of(table), "Covey")
+        used = table[[column.name for column in schema.kept]]
+    if wishes.leave_the_choice:
+        return _unaided(used, schema, wishes)
+    recipe = resolve_spec(wishes, schema.kept, 2**62 if isinstance(table, Streamed) else len(table))
+    scaler = None if recipe.scale == NO_SCALING else Scaler(recipe.scale).fit(used)
+    scaled = scaler.transform(used) if scaler else used
+    if isinstance(used, Streamed) and scaler and recipe.scale != "whiten":
+        # That spares a pass to find what is already known.
+        scaled = used._changed(scaler.transform, scaler.transform(used._outline))
+    count, trials = choose_count(recipe, scaled, wishes.seed)
+    return ClusterFit(schema, recipe, ScaledClustering(scaler, recipe.estimator(count).fit(scaled)), trials)
+
+
+def _unaided(used: Any, schema: Schema, wishes: ClusterOptions) -> ClusterFit:
+    auto = AutoCluster(wishes.counts and list(wishes.counts), scale=wishes.scale or "auto", random_state=wishes.seed)
+    best, count = auto.fit(used).candidates_.iloc[0], auto.n_clusters_
+    chosen = ClusterOptions(best["method"], range(count, count + 1), None, best["scale"], best["settings"], wishes.seed)
+    return ClusterFit(
+        schema,
+        resolve_spec(chosen, schema.kept, len(used)),
+        ScaledClustering(auto.scaler_, auto.best_estimator_),
+        [],
+        auto,
+    )
+
+
+def choose_count(recipe: ModelSpec, scaled: Any, seed: int) -> tuple[int | None, list[Trial]]:
+    if not recipe.counts or len(recipe.counts) == 1:
+        return recipe.counts[0] if recipe.counts else None, []
+    rows = random_rows(len(scaled), MOST_ROWS_SCORED, seed)
+    if isinstance(scaled, Streamed):
+        scaled, rows = scaled._picked(rows), np.arange(len(rows))
+    fitted = np.arange(len(scaled)) if recipe.cls._is_sequential else rows
+    sample = scaled.iloc[rows, rows] if recipe.metric == PRECOMPUTED else scaled.iloc[fitted]
+    quiet = {"record_steps": False} if recipe.settings.get("record_steps") else {}
+
+    def fit_sample(n_clusters: int) -> Clustering:
+        # Too many components collapse or are slow to settle, which says nothing of the fit that is chosen.
+        with collect_notices() if recipe.cls._is_by_likelihood else nullcontext():
+            return recipe.estimator(n_clusters, **quiet).fit(sample)
+
+    trials = sweep(fit_sample, recipe.counts, cache(lambda: space_for(recipe, scaled).among(rows)))
+    return best_count(trials), trials
+
+
+def random_rows(n_rows: int, size: int, seed: int) -> Ints:
+    return np.sort(np.random.default_rng(seed).choice(n_rows, min(size, n_rows), replace=False))
+
+
+def space_for(recipe: ModelSpec, scaled: pd.DataFrame) -> Space:
+    return fit_metric(scaled, recipe.metric, recipe.metric_params, recipe.method).space()
