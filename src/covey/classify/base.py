@@ -73,7 +73,9 @@ class Classifier(ClassifierMixin, Estimator):
 
     def _adopt_classes(self, schema: Schema, classes: Any, stakes: DecisionRule) -> None:
         self._adopt(schema)
-        self.classes_, self.priors_, self._stakes = classes, stakes.priors, stakes
+        self.classes_ = classes
+        self.priors_ = stakes.priors
+        self._stakes = stakes
 
 
 Method = TypeVar("Method", bound=type[Classifier])

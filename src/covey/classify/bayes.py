@@ -37,7 +37,8 @@ class ClassStatistics(NamedTuple):
     @classmethod
     def of(cls, encoded: EncodedTable, families: Families, target: Target) -> "ClassStatistics":
         families.check(encoded)
-        rows, count = ClassRows(encoded.values, encoded.has_gaps, target), len(target.classes)
+        rows = ClassRows(encoded.values, encoded.has_gaps, target)
+        count = len(target.classes)
         centres = np.nan_to_num(rows.first_values(families.positions[: families.n_numbers]))
         levels = families.level_starts[-1]
         start = Components(np.ones(count), 0 * centres, np.ones((count, families.n_normal)), np.ones((count, levels)))
@@ -49,7 +50,8 @@ class ClassStatistics(NamedTuple):
 
     def merge(self, other: "ClassStatistics") -> "ClassStatistics":
         present = self.present + other.present
-        share, gap = other.present / np.maximum(present, TINY), other.means - self.means
+        share = other.present / np.maximum(present, TINY)
+        gap = other.means - self.means
         means = np.where(self.present > 0, self.means + share * gap, other.means)
         squares = self.squares + other.squares + self.present * share * gap**2
         return ClassStatistics(self.sizes + other.sizes, present, means, squares, self.levels + other.levels)
@@ -117,9 +119,11 @@ class NaiveBayes(Classifier):
             if classes is not None:
                 require_two(classes := factorize_sorted(as_label_array(classes, "classes"))[1])
             return self._begin(X, y, sample_weight, classes)
-        table, name = as_table(X), type(self).__name__
+        table = as_table(X)
+        name = type(self).__name__
         schema = self._schema.with_new_levels(table, name)
-        encoded, families = schema.encode(table, name), self._families.with_levels_of(schema.used)
+        encoded = schema.encode(table, name)
+        families = self._families.with_levels_of(schema.used)
         new = ClassStatistics.of(encoded, families, Target.of(y, sample_weight, len(table), self.classes_))
         old = self._tally._replace(levels=families.widened(self._tally.levels, self._families))
         return self._hold(schema, families, self.classes_, old.merge(new))
@@ -147,7 +151,8 @@ class NaiveBayes(Classifier):
         return self._hold(schema, families, classes, tally)
 
     def _hold(self, schema: Schema, families: Families, classes: Any, tally: ClassStatistics) -> Self:
-        alpha, floor = real_number("alpha", self.alpha), real_number("floor", self.floor, most=0.5)
+        alpha = real_number("alpha", self.alpha)
+        floor = real_number("floor", self.floor, most=0.5)
         least = real_number("var_smoothing", self.var_smoothing, strictly=True)
         stakes = DecisionRule.of(self.priors, self.costs, classes, tally.sizes)
         means, variances = _means_and_variances(tally, families.n_normal, least)
@@ -156,12 +161,16 @@ class NaiveBayes(Classifier):
             means[:, at] = _smoothed(name, means[:, at], tally.present[:, at], trials, alpha, floor)
         levels = _level_chances(tally.levels, families, alpha)
         self._adopt_classes(schema, classes, stakes)
-        self._tally, self._families, self._floor, self.class_count_ = tally, families, floor, tally.sizes
+        self._tally = tally
+        self._families = families
+        self._floor = floor
+        self.class_count_ = tally.sizes
         self._components = Components(stakes.priors * (tally.sizes > 0), means, variances, levels)
         return self
 
     def _weigh(self, X: Any, keep_shares: bool) -> Responsibilities:
-        encoded, levels = self._encode(X), self._components.levels
+        encoded = self._encode(X)
+        levels = self._components.levels
         self._families.check(encoded)
         law = log_density_of(
             self._families, self._components._replace(levels=np.where(levels > 0, levels, self._floor))

@@ -22,7 +22,8 @@ class DecisionRule(NamedTuple):
 
     @classmethod
     def of(cls, priors: Any, costs: Any, classes: Any, totals: Floats) -> "DecisionRule":
-        shares, matrix = totals / totals.sum(), _cost_matrix(costs, classes)
+        shares = totals / totals.sum()
+        matrix = _cost_matrix(costs, classes)
         if priors is None:
             return cls(shares, np.ones(len(shares)), matrix)
         if isinstance(priors, str):

@@ -80,7 +80,9 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         tol = real_number("tol", self.tol, strictly=True)
         schema, dummies, classes, stakes, normals = self._normals(X, y, sample_weight, pools=True)
-        means, priors, variances = normals.means, stakes.priors, normals.whole_variances
+        means = normals.means
+        priors = stakes.priors
+        variances = normals.whole_variances
         most = min(len(priors) - 1, len(variances))
         if (wanted := most if self.n_components is None else whole_number("n_components", self.n_components)) > most:
             raise InputError(f"n_components is {wanted}, but these classes and columns have at most {most}.")
@@ -91,23 +93,32 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
             names = quoted(dummies.names[at] for at in flat)
             notify(f"Each class has only one value of {names}, so that alone decides. Is it a copy of the target?")
             covariance[flat, flat] = tol**2 * variances[flat]
-        centre, spreads = priors @ means, np.sqrt(np.maximum(covariance.diagonal(), 0)) * (variances > 0)
+        centre = priors @ means
+        spreads = np.sqrt(np.maximum(covariance.diagonal(), 0)) * (variances > 0)
         whitener = _whitener(covariance, spreads, means - centre, tol)
         white = (means - centre) @ whitener
         _, roots, axes = np.linalg.svd(np.sqrt(priors)[:, None] * white, full_matrices=False)
-        scalings, traces = (whitener @ axes.T)[:, :most], roots[:most] ** 2
+        scalings = (whitener @ axes.T)[:, :most]
+        traces = roots[:most] ** 2
         leading = np.abs(scalings * spreads[:, None]).argmax(axis=0)
 
         self._adopt_classes(schema, classes, stakes)
-        self._dummies, self._variances, self._n_scores = dummies, variances, min(wanted, len(traces))
-        self.columns_, self.means_, self.covariance_, self.xbar_ = dummies.names, means, covariance, centre
+        self._dummies = dummies
+        self._variances = variances
+        self._n_scores = min(wanted, len(traces))
+        self.columns_ = dummies.names
+        self.means_ = means
+        self.covariance_ = covariance
+        self.xbar_ = centre
         self.scalings_ = scalings * np.sign(scalings[leading, np.arange(len(traces))])
         self.explained_variance_ratio_ = (traces / max(traces.sum(), TINY))[:wanted]
         self._slopes = whitener @ white.T
         self._offsets = np.where(priors > 0, np.log(np.maximum(priors, TINY)), -1e300) - (white**2).sum(axis=1) / 2
-        self.coef_, self.intercept_ = self._slopes.T, self._offsets - centre @ self._slopes
+        self.coef_ = self._slopes.T
+        self.intercept_ = self._offsets - centre @ self._slopes
         if len(priors) == 2:
-            self.coef_, self.intercept_ = np.diff(self.coef_, axis=0), np.diff(self.intercept_)
+            self.coef_ = np.diff(self.coef_, axis=0)
+            self.intercept_ = np.diff(self.intercept_)
             self.fisher_direction_ = -self.coef_[0]
             self.fisher_cutoff_ = float(np.average(means @ self.fisher_direction_, weights=normals.sizes))
         return self
@@ -123,7 +134,8 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
         scores = projected(values, self.xbar_, self.scalings_[:, : self._n_scores])
         for rows, known in _patterns(np.isnan(values)) if has_gaps else ():
             known &= self._variances > 0
-            chances, offsets = self._through_gaps(values[rows]), (self.means_ - self.xbar_)
+            chances = self._through_gaps(values[rows])
+            offsets = self.means_ - self.xbar_
             among = self.covariance_[np.ix_(known, known)] + np.diag(RIDGE * self._variances[known])
             residuals = (values[rows] - self.xbar_ - chances @ offsets)[:, known]
             filled = chances @ offsets + residuals @ np.linalg.solve(among, self.covariance_[known])
@@ -158,7 +170,8 @@ def _whitener(covariance: Floats, spreads: Floats, offsets: Floats, tol: float) 
     """Directions of unit variance within the classes. Those with none are left out, as in MASS."""
     inverse = np.divide(1, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
     variances, axes = np.linalg.eigh(covariance * np.outer(inverse, inverse))
-    is_real, standard = variances > tol**2, offsets * inverse
+    is_real = variances > tol**2
+    standard = offsets * inverse
     if np.abs(standard @ axes[:, ~is_real]).max(initial=0) > 10 * tol * max(np.abs(standard).max(), 1):
         notify(
             "Some combinations of the columns differ between the classes and never within one, and are left out. "

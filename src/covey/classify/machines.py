@@ -39,7 +39,8 @@ class Machine(NamedTuple):
     def margins(self, rows: Floats) -> Floats:
         if self.kernel == "linear":
             return rows @ self.combined(self.vectors.T) + self.intercepts
-        margins, step = np.empty((len(rows), len(self.intercepts))), 1 + MOST_PRODUCTS // max(len(self.vectors), 1)
+        margins = np.empty((len(rows), len(self.intercepts)))
+        step = 1 + MOST_PRODUCTS // max(len(self.vectors), 1)
         squares = np.einsum("ij,ij->i", self.vectors, self.vectors)
 
         def task(block: slice) -> None:

@@ -110,20 +110,25 @@ class KNeighborsClassifier(Classifier):
         parameters = ({"p": self.p} if metric == "minkowski" else {}) | dict(self.metric_params or {})
         fitted = fit_metric(X, metric, parameters, type(self).__name__, sample_weight)
         whole = Target.of(y, sample_weight, fitted.n_rows)
-        stakes, rows = DecisionRule.of(self.priors, self.costs, whole.classes, whole.totals), whole.counting
+        stakes = DecisionRule.of(self.priors, self.costs, whole.classes, whole.totals)
+        rows = whole.counting
         target = whole.picked(rows)
         places = np.maximum(target.full_weights, 1)
         voters = Voters(target.codes, places, target.full_weights / places * stakes.factors[target.codes], by_distance)
-        counts, scores = self._counts(places), None
+        counts = self._counts(places)
+        scores = None
         if len(counts) > 1:
             scores = _leave_one_out(fitted.space().among(rows), voters, stakes, counts)
         self._adopt_classes(fitted.metric.schema, target.classes, stakes)
         self._metric = fitted.metric
         self._kept = fitted.metric.points(fitted.encoded, rows).copy()
         self._voters = voters
-        self._rows, self.n_samples_fit_, self.n_neighbors_ = np.arange(fitted.n_rows)[rows], len(places), counts[0]
+        self._rows = np.arange(fitted.n_rows)[rows]
+        self.n_samples_fit_ = len(places)
+        self.n_neighbors_ = counts[0]
         if scores is not None:
-            self.leave_one_out_, self.n_neighbors_ = scores, int(scores["cost"].round(12).idxmin())
+            self.leave_one_out_ = scores
+            self.n_neighbors_ = int(scores["cost"].round(12).idxmin())
         return self
 
     def kneighbors(self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True) -> Any:
@@ -136,7 +141,8 @@ class KNeighborsClassifier(Classifier):
         return (distances, self._rows[indices]) if return_distance else self._rows[indices]
 
     def _counts(self, places: Floats) -> list[int]:
-        asked, others = self.n_neighbors, int(places.sum() - places.max())
+        asked = self.n_neighbors
+        others = int(places.sum() - places.max())
         if isinstance(asked, str):
             one_of("n_neighbors", asked, ["auto"])
             return list(range(1, min(MOST_TRIED, others) + 1))
@@ -156,7 +162,8 @@ class KNeighborsClassifier(Classifier):
 
     def _chances(self, X: Any) -> Floats:
         found = k_nearest(self._space(X), min(self.n_neighbors_, len(self._rows)))
-        votes, voters = np.zeros((len(found.indices), len(self.classes_))), _as_taken(self._voters)
+        votes = np.zeros((len(found.indices), len(self.classes_)))
+        voters = _as_taken(self._voters)
 
         def task(at: slice) -> None:
             _vote(
@@ -186,11 +193,13 @@ def _part(found: Neighbours, at: slice) -> Neighbours:
 
 def _leave_one_out(space: Space, voters: Voters, stakes: DecisionRule, counts: list[int]) -> pd.DataFrame:
     """A row is left out with all its weight."""
-    found, weights = k_nearest(space, min(counts[-1], space.n_rows - 1)), voters.votes * voters.places
+    found = k_nearest(space, min(counts[-1], space.n_rows - 1))
+    weights = voters.votes * voters.places
 
     def task(at: slice) -> Floats:
         codes = voters.codes[at, None]
-        votes, choices = np.zeros((len(codes), len(stakes.priors))), np.empty((len(codes), counts[-1]), np.int32)
+        votes = np.zeros((len(codes), len(stakes.priors)))
+        choices = np.empty((len(codes), counts[-1]), np.int32)
         _vote(votes, choices, _part(found, at), _as_taken(voters), frozen(stakes.costs))
         return np.array([weights[at] @ (choices == codes), weights[at] @ stakes.losses[codes, choices]])
 
@@ -202,24 +211,33 @@ def _leave_one_out(space: Space, voters: Voters, stakes: DecisionRule, counts: l
 def _vote(votes: Floats, choices: Ints, found: Neighbours, voters: Voters, costs: Floats) -> None:
     """Fill the places one by one. If `choices` has rows, note the class that leads after each."""
     for row in range(len(votes)):
-        nearest, rank, left, best = found.distances[row, 0], -1, 0.0, 0
+        nearest = found.distances[row, 0]
+        rank = -1
+        left = 0.0
+        best = 0
         for place in range(choices.shape[1]):
             wanted = 1.0
             while wanted > 0 and (left > 0 or rank + 1 < found.indices.shape[1]):
                 if left <= 0:
                     rank += 1
                     left = voters.places[found.indices[row, rank]]
-                voter, distance, taken = found.indices[row, rank], found.distances[row, rank], min(wanted, left)
-                code, wanted, left = voters.codes[voter], wanted - taken, left - taken
+                voter = found.indices[row, rank]
+                distance = found.distances[row, rank]
+                taken = min(wanted, left)
+                code = voters.codes[voter]
+                wanted = wanted - taken
+                left = left - taken
                 closeness = nearest / distance if voters.by_distance and distance > nearest else 1.0
                 votes[row, code] += taken * voters.votes[voter] * closeness
                 if votes[row, code] > votes[row, best] or (votes[row, code] == votes[row, best] and code < best):
                     best = code
             if len(choices):
-                choices[row, place], least = best, np.inf
+                choices[row, place] = best
+                least = np.inf
                 for taken_for in range(len(costs)):
                     cost = 0.0
                     for code in range(len(costs)):
                         cost += votes[row, code] * costs[code, taken_for]
                     if cost < least:
-                        choices[row, place], least = taken_for, cost
+                        choices[row, place] = taken_for
+                        least = cost

@@ -24,7 +24,8 @@ from covey.mixture.passes import first_known
 
 # The share of each variance that is added where gaps are filled, so that collinear columns have a density.
 RIDGE = 1e-9
-MOST_STEPS, SETTLED = 500, 1e-6
+MOST_STEPS = 500
+SETTLED = 1e-6
 
 
 class Normals(NamedTuple):
@@ -35,7 +36,8 @@ class Normals(NamedTuple):
     @property
     def pooled(self) -> Floats:
         """Over n − K, as in MASS. Weights that sum to no more than K are taken as shares."""
-        total, count = self.sizes.sum(), len(self.sizes)
+        total = self.sizes.sum()
+        count = len(self.sizes)
         return self.scatters.sum(axis=0) / (total - count * (total > count + 1e-9))
 
     @property
@@ -45,7 +47,8 @@ class Normals(NamedTuple):
     @property
     def whole_variances(self) -> Floats:
         """0 exactly where a column never varies."""
-        shares, offsets = self.sizes / self.sizes.sum(), self.means - self.means[0]
+        shares = self.sizes / self.sizes.sum()
+        offsets = self.means - self.means[0]
         between = shares @ (offsets - shares @ offsets) ** 2
         return self.scatters.sum(axis=0).diagonal() / self.sizes.sum() + between
 
@@ -89,8 +92,10 @@ class Discriminant(Classifier):
             share = real_number('shrinkage, unless it is "auto",', self.shrinkage, most=1)
             return (1 - share) * covariance + share * covariance.diagonal().mean() * np.eye(len(covariance))
         spreads = np.sqrt(np.where(variances > 0, variances, np.inf))
-        unit, width = covariance / np.outer(spreads, spreads), max(int(np.count_nonzero(variances)), 2)
-        squares, trace = (unit**2).sum(), unit.trace()
+        unit = covariance / np.outer(spreads, spreads)
+        width = max(int(np.count_nonzero(variances)), 2)
+        squares = (unit**2).sum()
+        trace = unit.trace()
         excess = (size + 1 - 2 / width) * (squares - trace**2 / width)
         share = min(((1 - 2 / width) * squares + trace**2) / excess, 1) if excess > 0 else 1
         return (1 - share) * covariance + share * (trace / width or 1) * np.diag(variances)
@@ -109,7 +114,9 @@ def normal_law(priors: Floats, means: Floats, covariances: Floats, variances: Fl
 
 def _estimate(rows: Any, count: int, width: int, pools: bool) -> Normals:
     """With gaps, these are the likeliest estimates, by EM."""
-    families, ones, no_levels = all_normal(width), np.ones(count), np.empty((count, 0))
+    families = all_normal(width)
+    ones = np.ones(count)
+    no_levels = np.empty((count, 0))
     firsts, has_gaps = map_reduce(
         rows, lambda part: (part.first_values(families.positions), part.has_gaps), merge_each(first_known, operator.or_)
     )
@@ -118,25 +125,30 @@ def _estimate(rows: Any, count: int, width: int, pools: bool) -> Normals:
         law = log_density_of(families, Components(ones, means, covariances, no_levels))
         return map_reduce(rows, lambda part: part.totals(law), SufficientStatistics.merge)
 
-    means, variances = np.nan_to_num(firsts), np.ones(width)
+    means = np.nan_to_num(firsts)
+    variances = np.ones(width)
     covariances = np.tile(np.eye(width), (count, 1, 1))
     if has_gaps:
         present, sums, squares = totals_at(means, np.ones_like(means)).moments
-        shifts, shares = sums / np.maximum(present, TINY), present / np.maximum(present.sum(axis=0), TINY)
+        shifts = sums / np.maximum(present, TINY)
+        shares = present / np.maximum(present.sum(axis=0), TINY)
         origin = (means + shifts)[present.argmax(axis=0), np.arange(width)]
         middle = origin + (shares * (means + shifts - origin)).sum(axis=0)
         means = np.where(present > 0, means + shifts, middle)
         variances = (squares - shifts * sums).sum(axis=0) / np.maximum(present.sum(axis=0), TINY)
         variances = np.maximum(variances, 0) + (shares * (means - middle) ** 2).sum(axis=0)
         covariances = covariances * variances
-    varies, units = variances > 0, np.where(variances > 0, variances, 1)
+    varies = variances > 0
+    units = np.where(variances > 0, variances, 1)
     for _ in track(range(MOST_STEPS if has_gaps else 1), "Steps"):
         totals = totals_at(means, covariances + RIDGE * np.diag(units))
-        sizes, shifts = totals.weights, totals.moments[1] / totals.weights[:, None] * varies
+        sizes = totals.weights
+        shifts = totals.moments[1] / totals.weights[:, None] * varies
         scatters = (totals.products - sizes[:, None, None] * shifts[:, :, None] * shifts[:, None]) * np.outer(
             varies, varies
         )
-        means, before = means + shifts, covariances
+        means = means + shifts
+        before = covariances
         covariances = scatters / sizes[:, None, None]
         covariances = np.tile(scatters.sum(axis=0) / sizes.sum(), (count, 1, 1)) if pools else covariances
         change = np.abs(covariances - before) / np.outer(np.sqrt(units), np.sqrt(units))

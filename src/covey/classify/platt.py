@@ -13,16 +13,19 @@ LEAST_CHANCE = 1e-7
 
 def fit_sigmoid(margins: Floats, is_first: Floats, weights: Floats) -> Floats:
     """The slope and intercept of Platt's curve (1999), whose targets are drawn in from 0 and 1."""
-    firsts, seconds = weights[is_first].sum(), weights[~is_first].sum()
+    firsts = weights[is_first].sum()
+    seconds = weights[~is_first].sum()
     aims = np.where(is_first, (firsts + 1) / (firsts + 2), 1 / (seconds + 2))
     spread = np.abs(margins).max(initial=0) or 1
-    design, shares = np.column_stack([margins / spread, np.ones(len(margins))]), weights / weights.sum()
+    design = np.column_stack([margins / spread, np.ones(len(margins))])
+    shares = weights / weights.sum()
 
     def loss(line: Floats) -> tuple[float, Floats]:
         odds = design @ line
         return shares @ (np.logaddexp(0, odds) - aims * odds), (shares * (expit(odds) - aims)) @ design
 
-    start, bounds = [0, np.log((firsts + 1) / (seconds + 1))], [(0, None), (None, None)]
+    start = [0, np.log((firsts + 1) / (seconds + 1))]
+    bounds = [(0, None), (None, None)]
     return minimize(loss, start, jac=True, bounds=bounds, tol=1e-12).x / [spread, 1]
 
 

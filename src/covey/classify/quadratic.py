@@ -65,9 +65,11 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         self.store_covariance = store_covariance
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        share, tol = real_number("reg_param", self.reg_param, most=1), real_number("tol", self.tol, strictly=True)
+        share = real_number("reg_param", self.reg_param, most=1)
+        tol = real_number("tol", self.tol, strictly=True)
         schema, dummies, classes, stakes, normals = self._normals(X, y, sample_weight, pools=False)
-        variances, pooled = normals.whole_variances, normals.pooled.diagonal()
+        variances = normals.whole_variances
+        pooled = normals.pooled.diagonal()
         if not variances.any():
             raise InputError("No column varies, so nothing can tell the classes apart.")
         aims = np.maximum(pooled, 1e-6 * variances)
@@ -78,14 +80,18 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         for name, covariance, size in zip(classes, covariances, normals.sizes, strict=True):
             _require_regular(name, covariance, size, variances, dummies.names, tol)
         self._adopt_classes(schema, classes, stakes)
-        self._dummies, self._variances = dummies, variances
-        self.columns_, self.means_, self.covariance_ = dummies.names, normals.means, covariances
+        self._dummies = dummies
+        self._variances = variances
+        self.columns_ = dummies.names
+        self.means_ = normals.means
+        self.covariance_ = covariances
         return self
 
     def decision_function(self, X: Any) -> Floats:
         """log prior − (log det + squared distance) / 2 for each class. With two, the log odds of the second."""
         values, has_gaps = self._matrix(X)
-        rows, scores = MixtureRows(values, has_gaps=has_gaps), np.empty((len(values), len(self.classes_)))
+        rows = MixtureRows(values, has_gaps=has_gaps)
+        scores = np.empty((len(values), len(self.classes_)))
         for code in range(len(self.classes_)):
             scores[:, code] = responsibilities_of(self._law(slice(code, code + 1)), rows).densities
         scores += LOG_TAU / 2 * (~np.isnan(values[:, self._variances > 0])).sum(axis=1, keepdims=True)
@@ -106,7 +112,8 @@ class QuadraticDiscriminantAnalysis(Discriminant):
 
 
 def _require_regular(name: Any, covariance: Floats, size: float, variances: Floats, columns: Any, tol: float) -> None:
-    kept, own = np.flatnonzero(variances), covariance.diagonal()
+    kept = np.flatnonzero(variances)
+    own = covariance.diagonal()
     if len(flat := kept[own[kept] <= 1e-5 * RIDGE * variances[kept]]):
         cause = f'it has only one value of "{columns[flat[0]]}"'
     elif np.linalg.eigvalsh(covariance[np.ix_(kept, kept)] / np.outer(*[np.sqrt(own[kept])] * 2))[0] < tol**2:

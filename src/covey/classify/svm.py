@@ -134,9 +134,11 @@ class SVC(Classifier):
             present_levels(encoded, counting),
             drop_first=False,
         )
-        values, target = dummies.expand(encoded)[0][counting].astype(float), whole.picked(counting)
+        values = dummies.expand(encoded)[0][counting].astype(float)
+        target = whole.picked(counting)
         present, means, squares = column_moments(values, target.weights)
-        means, is_scaled = np.nan_to_num(means), bool(self.scale) & np.isnan(dummies.levels) & (squares > 0)
+        means = np.nan_to_num(means)
+        is_scaled = bool(self.scale) & np.isnan(dummies.levels) & (squares > 0)
         units = np.where(is_scaled, np.sqrt(squares / np.maximum(present - (present > 1), 1e-300)), 1)
         values = np.where(np.isnan(values), means, values)
         options = self._options((values - means * is_scaled) / units, target.full_weights)
@@ -150,12 +152,21 @@ class SVC(Classifier):
         sigmoids = self._sigmoids(rows, target, weights, options, machine) if self.probability else None
 
         self._adopt_classes(schema, target.classes, stakes)
-        self._dummies, self._means, self._origin, self._units = dummies, means, origin, units
-        self._machine, self._curves, self._n_rows = machine, sigmoids, len(whole.codes)
-        self.columns_, self.support_ = dummies.names, np.arange(self._n_rows)[counting][solver.support_]
-        self.support_vectors_, self.n_support_ = values[solver.support_], machine.counts
-        self.dual_coef_, self.intercept_ = solver.dual_coef_.copy(), solver.intercept_.copy()
-        self.n_iter_, self.converged_ = solver.n_iter_, not solver.fit_status_
+        self._dummies = dummies
+        self._means = means
+        self._origin = origin
+        self._units = units
+        self._machine = machine
+        self._curves = sigmoids
+        self._n_rows = len(whole.codes)
+        self.columns_ = dummies.names
+        self.support_ = np.arange(self._n_rows)[counting][solver.support_]
+        self.support_vectors_ = values[solver.support_]
+        self.n_support_ = machine.counts
+        self.dual_coef_ = solver.dual_coef_.copy()
+        self.intercept_ = solver.intercept_.copy()
+        self.n_iter_ = solver.n_iter_
+        self.converged_ = not solver.fit_status_
         if machine.kernel == "linear":
             self.coef_ = self._sign * machine.combined(machine.vectors.T).T / units
             self.intercept_ -= self.coef_ @ origin
@@ -212,19 +223,22 @@ class SVC(Classifier):
         }
 
     def _sigmoids(self, rows: Floats, target: Any, weights: Floats, options: dict[str, Any], machine: Any) -> Floats:
-        codes, count = target.codes, len(target.classes)
+        codes = target.codes
+        count = len(target.classes)
         folds = stratified_folds(codes, PLATT_FOLDS, random_generator(self.random_state))
         # A class's only row cannot be held out.
         folds[np.bincount(codes)[codes] == 1] = PLATT_FOLDS
 
         def held_out(fold: int) -> Floats:
-            margins, rest = np.zeros((len(rows), len(machine.intercepts))), folds != fold
+            margins = np.zeros((len(rows), len(machine.intercepts)))
+            rest = folds != fold
             if not rest.all():
                 trained = solve(rows[rest], codes[rest], weights[rest], options)[0] if fold < PLATT_FOLDS else machine
                 margins[~rest] = trained.margins(rows[~rest])
             return margins
 
-        margins, curves = summarise(held_out, range(PLATT_FOLDS + 1)), []
+        margins = summarise(held_out, range(PLATT_FOLDS + 1))
+        curves = []
         for pair, (i, j) in enumerate(combinations(range(count), 2)):
             own = (codes == i) | (codes == j)
             curves.append(fit_sigmoid(margins[own, pair], codes[own] == i, target.full_weights[own]))
@@ -237,7 +251,8 @@ class SVC(Classifier):
 
     def _votes(self, margins: Floats, breaks_ties: bool) -> Floats:
         """To break ties, the summed margins add less than a third of a vote."""
-        identity, (firsts, seconds) = np.eye(len(self.classes_)), np.triu_indices(len(self.classes_), 1)
+        identity = np.eye(len(self.classes_))
+        firsts, seconds = np.triu_indices(len(self.classes_), 1)
         votes = (margins > 0) @ identity[firsts] + (margins <= 0) @ identity[seconds]
         sums = margins @ (identity[firsts] - identity[seconds])
         return votes + breaks_ties * sums / (3 * (np.abs(sums) + 1))
@@ -245,7 +260,8 @@ class SVC(Classifier):
     def _chances(self, X: Any) -> Floats:
         if self._curves is None:
             raise InputError("This SVC was fitted without probability=True. Fit it again.")
-        margins, count = self._margins(X), len(self.classes_)
+        margins = self._margins(X)
+        count = len(self.classes_)
         blocks = np.array_split(margins, 1 + len(margins) * count**2 // 2**22)
         return normalize_rows(
             np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._stakes.factors

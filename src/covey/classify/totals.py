@@ -18,7 +18,8 @@ _BY_COMPONENT = ("offsets", "centres", "whiteners", "terms", "log_levels")
 class ClassRows:
     def __init__(self, values: Floats, has_gaps: bool, target: Target) -> None:
         self._members = members_of(target.codes + 1, len(target.classes) + 1)[1:]
-        self._rows, self.has_gaps = MixtureRows(values, target.weights, has_gaps), has_gaps
+        self._rows = MixtureRows(values, target.weights, has_gaps)
+        self.has_gaps = has_gaps
 
     def first_values(self, positions: Ints) -> Floats:
         """A value of each class in each column, or NaN. Measuring from it leaves a constant column at exactly zero."""

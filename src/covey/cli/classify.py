@@ -42,7 +42,8 @@ def classify(
 
     Writes DIR/predictions.csv (every row, as predicted without it), DIR/report.html and DIR/model.covey.
     """
-    given, paths = options.parsed_settings(settings), options.output_paths(out, OUTPUTS, file)
+    given = options.parsed_settings(settings)
+    paths = options.output_paths(out, OUTPUTS, file)
     reading = options.with_columns_chosen(reading, columns, ignore)
     options.prepare_kernels(threads)
 

@@ -54,7 +54,9 @@ def cluster(
     Streamed Parquet gives DIR/labels.parquet.
     With - as FILE and --method recursive, each row is printed with its cluster as it arrives.
     """
-    counts, given, paths = _counts(k), options.parsed_settings(settings), options.output_paths(out, OUTPUTS, file)
+    counts = _counts(k)
+    given = options.parsed_settings(settings)
+    paths = options.output_paths(out, OUTPUTS, file)
     reading = options.with_columns_chosen(reading, columns, ignore)
     if scheduler and stream is False:
         raise InputError("--scheduler streams the table, so it cannot go with --no-stream.")

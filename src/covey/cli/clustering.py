@@ -27,7 +27,8 @@ from covey.workflows.cluster.fit import fit_groups, require_streaming
 from covey.workflows.cluster.labelling import Labelling
 from covey.workflows.cluster.online import Stream
 
-INTERRUPTED, STREAM_NAME = 130, "standard input"
+INTERRUPTED = 130
+STREAM_NAME = "standard input"
 
 
 class Writing(NamedTuple):
@@ -72,7 +73,9 @@ def cluster_parts(
 
 def cluster_stream(reading: ReadOptions, wishes: ClusterOptions, writing: Writing) -> None:
     """The rows are the result, so the summary goes to standard error. Ctrl-C ends the stream, and keeps the files."""
-    stream, is_first, has_ended = Stream(IncrementalReader(STREAM_NAME, reading), wishes), True, False
+    stream = Stream(IncrementalReader(STREAM_NAME, reading), wishes)
+    is_first = True
+    has_ended = False
     with drafts_of(writing.paths) as drafts:
         with suppress(KeyboardInterrupt):
             for cells, labels in stream.label(line_batches(sys.stdin.buffer)):

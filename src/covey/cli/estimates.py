@@ -18,8 +18,10 @@ from covey.workflows.regress import added_columns
 def publish(
     model: Any, name: str, table: FileTable, paths: Mapping[str, Path], level: float, as_json: bool, keep_formulas: bool
 ) -> None:
-    summary, frame = summary_of(model, level), table.frame.drop(columns=table.ignored)
-    rows, loadings = with_columns(table.cells, added_columns(model, frame, level)), getattr(model, "loadings_", None)
+    summary = summary_of(model, level)
+    frame = table.frame.drop(columns=table.ignored)
+    rows = with_columns(table.cells, added_columns(model, frame, level))
+    loadings = getattr(model, "loadings_", None)
     with drafts_of(paths) as drafts:
         drafts.finish(render(model, name, frame, Path(table.name).name, level, terminal.notices), model)
         write_csv([rows], drafts.rows, keep_formulas)

@@ -20,7 +20,9 @@ from covey.engine.cache import cache_folder
 from covey.engine.settings import thread_count
 from covey.mixture import GaussianMixture
 
-N_ROWS, MIXED, GAPS = 600, "mixed", "gaps"
+N_ROWS = 600
+MIXED = "mixed"
+GAPS = "gaps"
 
 
 @contextmanager
@@ -32,7 +34,8 @@ def precompiling(table: pd.DataFrame) -> Iterator[None]:
         is_mixed = any(dtype == "category" or dtype.kind == "b" for dtype in table.dtypes)
         traits = [MIXED] * is_mixed + [GAPS] * bool(table.isna().any(axis=None))
         # -P keeps the user's folder off the path of imports.
-        command, nothing = [sys.executable, "-P", "-m", __name__, *traits], subprocess.DEVNULL
+        command = [sys.executable, "-P", "-m", __name__, *traits]
+        nothing = subprocess.DEVNULL
         with suppress(OSError):
             helpers.append(subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing))
 

@@ -39,7 +39,8 @@ def regress(
 
     Writes DIR/predictions.csv (every row, plus its fitted value), DIR/report.html and DIR/model.covey.
     """
-    given, paths = options.parsed_settings(settings), options.output_paths(out, OUTPUTS, file)
+    given = options.parsed_settings(settings)
+    paths = options.output_paths(out, OUTPUTS, file)
     options.prepare_kernels(threads)
 
     from covey.cli.estimates import publish

@@ -10,7 +10,8 @@ from covey.engine.formatting import format_cell
 from covey.workflows.classify import sentences
 from covey.workflows.classify.comparison import CrossValidation, ModelComparison
 
-MOST_CLASSES, MOST_RULES = 12, 20
+MOST_CLASSES = 12
+MOST_RULES = 20
 
 
 def as_text(contest: ModelComparison, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:

@@ -15,7 +15,9 @@ from covey.engine.formatting import format_cell, format_value
 from covey.workflows.cluster.analysis import ClusterAnalysis
 from covey.workflows.cluster.sentences import comparison_sentence, headline, method_sentences, sureness
 
-MOST_NAMES, MOST_COLUMNS, MOST_CANDIDATES = 40, 12, 4
+MOST_NAMES = 40
+MOST_COLUMNS = 12
+MOST_CANDIDATES = 4
 
 
 def as_text(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
@@ -75,7 +77,8 @@ def as_json(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[st
         content |= {"reason": auto.reason_, "rows_searched": auto.n_rows_searched_, "stability": findings.stabilities}
         content |= {"candidates": findings.candidates, "segmentation": findings.segmentation}
     if (results := getattr(findings.model.estimator_, "results_", None)) is not None:
-        content["covariance_type"], content["search"] = results["covariance_type"][0], results.to_dict("records")
+        content["covariance_type"] = results["covariance_type"][0]
+        content["search"] = results.to_dict("records")
     if comparison := findings.comparison:
         content["comparison"] = comparison._asdict() | {"confusion": comparison.confusion.to_dict("split")}
     if steps := _steps(findings):

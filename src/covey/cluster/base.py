@@ -95,7 +95,8 @@ class ClusterSizes(NamedTuple):
     @property
     def order(self) -> Ints:
         """The clusters from the heaviest down. Of two that weigh the same, the one with the earlier row leads."""
-        sizes, filled = self.weights, np.flatnonzero(self.weights)
+        sizes = self.weights
+        filled = np.flatnonzero(self.weights)
         return np.append(filled[np.lexsort((self.first_rows[filled], -sizes[filled]))], np.flatnonzero(sizes == 0))
 
 
@@ -112,7 +113,8 @@ def renumbered(labels: Ints, order: Ints) -> Ints:
 
 @kernel
 def _sizes_and_first_rows(labels: Ints, weights: Floats, n_clusters: int) -> tuple[Floats, Ints]:
-    sizes, first_rows = np.zeros(n_clusters), np.zeros(n_clusters, np.int64)
+    sizes = np.zeros(n_clusters)
+    first_rows = np.zeros(n_clusters, np.int64)
     for row in range(len(labels)):
         label = labels[row]
         if label != NOISE:

@@ -30,7 +30,8 @@ def draw_by_weight(weights: Floats, count: int, rng: Generator) -> Ints:
 
 def sample_parts(parts: Parts[Any], size: int, rng: Generator, include: Any = ()) -> tuple[Ints, Floats]:
     """The same of parts that have `values` and `weights`. Each takes its own stretch of the same random numbers."""
-    starts, forced = _starts(parts), np.asarray(include, int)
+    starts = _starts(parts)
+    forced = np.asarray(include, int)
     bits: Any = rng.bit_generator if hasattr(rng.bit_generator, "advance") else np.random.PCG64(rng.integers(2**63))
     first = deepcopy(bits)
 

@@ -35,7 +35,8 @@ class Points:
     @classmethod
     def of(cls, fitted: FittedMetric, names: pd.Index, *, merge_repeats: bool) -> "Points":
         """Equal rows can be merged into one heavier point. Weights then act exactly as repeats do."""
-        whole, counting = fitted.space(), usable_rows(fitted.encoded, fitted.weights)
+        whole = fitted.space()
+        counting = usable_rows(fitted.encoded, fitted.weights)
         rows = np.arange(whole.n_rows, dtype=np.int32)[slice(None) if counting is None else counting]
         weights = fitted.weights[rows] if len(fitted.weights) else np.ones(len(rows))
         of_row = np.full(whole.n_rows, -1, np.int32)
@@ -43,7 +44,8 @@ class Points:
             values = fitted.encoded.values
             firsts, sets = distinct_rows(values if counting is None else values[counting])
             of_row[rows] = sets
-            rows, weights = rows[firsts], np.bincount(sets, weights)
+            rows = rows[firsts]
+            weights = np.bincount(sets, weights)
         else:
             of_row[rows] = np.arange(len(rows))
         space = whole if len(rows) == whole.n_rows else whole.among(rows)
@@ -117,7 +119,8 @@ class SpaceClustering(Clustering):
     def _keep(self, points: Points, picks: Any = slice(None)) -> None:
         """Take on the columns and the metric, and the points that new rows will be measured against."""
         self._adopt(points.fitted.metric.schema)
-        self._metric, self._kept = points.fitted.metric, points.kept(picks)
+        self._metric = points.fitted.metric
+        self._kept = points.kept(picks)
 
     def _to_kept(self, X: Any) -> Space:
         self._require_fit()
@@ -127,9 +130,11 @@ class SpaceClustering(Clustering):
 class NumberClustering(SpaceClustering):
     """For a method that takes means of rows, and so only numbers with no gaps."""
 
-    _takes, _takes_gaps = NUMBERS, False
+    _takes = NUMBERS
+    _takes_gaps = False
     _gap_advice: ClassVar[str]
-    metric, metric_params = "euclidean", None
+    metric = "euclidean"
+    metric_params = None
 
     def _check(self, fitted: FittedMetric) -> None:
         fitted.encoded.refuse_gaps(type(self).__name__, self._gap_advice)

@@ -16,12 +16,14 @@ MOST_ROWS_FOR_STEPS = 2_000
 def some_distinct_rows(values: Floats, enough: int) -> list[bytes]:
     """The first rows that differ, and no more than `enough`. A gap is infinite."""
     seen: dict[bytes, None] = {}
-    start, size = 0, 2 * enough
+    start = 0
+    size = 2 * enough
     while start < len(values) and len(seen) < enough:
         # Equal rows must have equal bytes, which -0 and the several forms of NaN would spoil.
         block = np.fmin(values[start : start + size] + 0.0, np.inf, order="C")
         seen |= dict.fromkeys(block.view(f"V{block.shape[1] * block.itemsize}").ravel().tolist())
-        start, size = start + size, min(4 * size, max(enough, 2**20 // values.shape[1]))
+        start = start + size
+        size = min(4 * size, max(enough, 2**20 // values.shape[1]))
     return list(seen)[:enough]
 
 

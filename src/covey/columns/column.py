@@ -12,8 +12,13 @@ from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, InputTypeError, notify, quoted
 from covey.engine.storable import storable
 
-NUMBER, CATEGORY, ORDERED, BINARY, DATE = "number", "category", "ordered", "binary", "date"
-IDENTIFIER, TEXT = "identifier", "text"
+NUMBER = "number"
+CATEGORY = "category"
+ORDERED = "ordered"
+BINARY = "binary"
+DATE = "date"
+IDENTIFIER = "identifier"
+TEXT = "text"
 KINDS = (NUMBER, CATEGORY, ORDERED, BINARY, DATE, IDENTIFIER, TEXT)
 LEFT_OUT = (IDENTIFIER, TEXT)
 
@@ -121,7 +126,8 @@ def match_names(names: Sequence[str], known: Collection[str]) -> list[str]:
     """Each name as `known` spells it, where that leaves no doubt."""
     if not (lacking := set(known).difference(names)):
         return list(names)
-    given, exact = Counter(map(normalized_name, names)), set(known)
+    given = Counter(map(normalized_name, names))
+    exact = set(known)
     spellings = {normalized_name(name): name for name in sorted(lacking) if given[normalized_name(name)] == 1}
     return [name if name in exact else spellings.get(normalized_name(name), name) for name in names]
 

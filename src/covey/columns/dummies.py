@@ -26,7 +26,8 @@ class Dummies(NamedTuple):
         found: list[tuple[int, float, float, str]] = []
         places = {column.name: source for source, column in enumerate(columns)}
         for name in order:
-            source, column = places[name], columns[places[name]]
+            source = places[name]
+            column = columns[places[name]]
             if not column.is_nominal:
                 found.append((source, np.nan, np.nan, name))
                 continue
@@ -40,7 +41,8 @@ class Dummies(NamedTuple):
 
     def expand(self, encoded: EncodedTable) -> tuple[Floats, bool]:
         """The matrix, and whether it has gaps. A table of numbers is not copied."""
-        values, is_level = encoded.values, ~np.isnan(self.levels)
+        values = encoded.values
+        is_level = ~np.isnan(self.levels)
         if not is_level.any() and len(self.sources) == values.shape[1]:
             return values, encoded.has_gaps
         task = f"A column for each level of {len(values):,} rows"

@@ -67,7 +67,8 @@ def members_of(codes: Ints, n_groups: int) -> list[Ints]:
 @kernel
 def sort_by_group(codes: Ints, n_groups: int) -> tuple[Ints, Ints]:
     """The rows group by group, each group in row order, and where each group ends."""
-    ends, order = np.zeros(n_groups + 1, np.int64), np.empty(len(codes), np.int32)
+    ends = np.zeros(n_groups + 1, np.int64)
+    order = np.empty(len(codes), np.int32)
     for code in codes:
         ends[code + 1] += 1
     for group in range(n_groups):

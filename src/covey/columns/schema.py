@@ -96,7 +96,8 @@ class Schema(NamedTuple):
 
     def decode_typed(self, values: Floats) -> pd.DataFrame:
         """The same, with columns that keep their kinds and levels however few the rows are."""
-        frame, with_levels = self.decode(values), [column for column in self.kept if column.levels]
+        frame = self.decode(values)
+        with_levels = [column for column in self.kept if column.levels]
         for name, kind, levels in with_levels:
             frame[name] = pd.Categorical(frame[name], list(levels), ordered=kind == ORDERED)
         frame.attrs[KINDS_ATTRIBUTE] = {column.name: column.kind for column in with_levels}
@@ -152,7 +153,8 @@ def _extent(values: Floats) -> tuple[float, bool]:
         size = abs(load(values, start))
         highest = if_less(highest, size, size, highest)
         missing = if_equal(size, size, missing, splat(1, values))
-    largest, has_gaps = greatest_of(highest), greatest_of(missing) > 0
+    largest = greatest_of(highest)
+    has_gaps = greatest_of(missing) > 0
     for at in range(whole, len(values)):
         if abs(values[at]) > largest:
             largest = abs(values[at])

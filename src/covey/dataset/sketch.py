@@ -10,7 +10,8 @@ from pandas.api.types import union_categoricals
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputTypeError
 
-MOST_LEVELS_IN_PARTS, MOST_FRACTIONS = 10_000, 100
+MOST_LEVELS_IN_PARTS = 10_000
+MOST_FRACTIONS = 100
 # Picks, from any cells of a column, the few that bear on how it is read.
 Witnesses = Callable[[pd.Series], pd.Series]
 
@@ -33,9 +34,11 @@ class ColumnSketch(NamedTuple):
     def of(cls, cells: pd.Series, pick: Witnesses = extremes) -> "ColumnSketch":
         head = cells.iloc[: 10 * MOST_FRACTIONS]
         if cells.dtype.kind in "mM" or (cells.dtype.kind == "f" and (head % 1 > 0).any()):
-            most, head = MOST_FRACTIONS, head
+            most = MOST_FRACTIONS
+            head = head
         else:
-            most, head = MOST_LEVELS_IN_PARTS, cells.iloc[: 2 * MOST_LEVELS_IN_PARTS]
+            most = MOST_LEVELS_IN_PARTS
+            head = cells.iloc[: 2 * MOST_LEVELS_IN_PARTS]
         values, counts = _tallied(head, None, most)
         if len(values) <= most and len(head) < len(cells):
             values, counts = _tallied(cells, None, most)

@@ -30,7 +30,8 @@ class Streamed:
     """
 
     def __init__(self, parts: Parts[Any], lengths: list[int] | None = None, outline: Any = None) -> None:
-        self._parts, self._known = parts, Metadata(lengths or [], outline)
+        self._parts = parts
+        self._known = Metadata(lengths or [], outline)
 
     def __len__(self) -> int:
         return sum(self._lengths)
@@ -108,7 +109,8 @@ def batches(source: Any, **columns: Any) -> Any:
 
 def side_by_side(miniatures: Mapping[Any, pd.Series]) -> pd.DataFrame:
     """Text is padded with gaps, since how often it repeats tells its kind. The rest starts over."""
-    rows, columns = np.arange(max(map(len, miniatures.values()))), {}
+    rows = np.arange(max(map(len, miniatures.values())))
+    columns = {}
     for name, cells in miniatures.items():
         is_text = cells.dtype.kind == "O" and cells.dtype != "category"
         columns[name] = cells.reindex(rows) if is_text else cells.iloc[rows % len(cells)].set_axis(rows)
@@ -132,7 +134,8 @@ def _surveyed(parts: Parts[Any]) -> Metadata:
     if not (found := parts.map(survey, range(len(parts))).total(lambda own: own, merge)):
         raise InputError("The table has no rows.")
     lengths, (form, attrs, names), censuses = found
-    miniatures, kinds = {}, dict(attrs.get(KINDS_ATTRIBUTE, {}))
+    miniatures = {}
+    kinds = dict(attrs.get(KINDS_ATTRIBUTE, {}))
     for name, census in zip(names, censuses, strict=True):
         miniatures[name] = census.miniature() if census.values.dtype.kind == "O" else _distinct(census)
         if census.is_cut and census.values.dtype == "category":

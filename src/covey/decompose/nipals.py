@@ -17,11 +17,18 @@ class NipalsResult(NamedTuple):
 
 def nipals(centred: Floats, weights: Floats, count: int, tol: float, max_iter: int) -> NipalsResult:
     """Each axis is held square to those before it, which gaps would otherwise spoil."""
-    known, rest = 1.0 * ~np.isnan(centred), np.nan_to_num(centred)
-    axes, squares, most_steps, converged = np.zeros((centred.shape[1], count)), np.zeros(count), 0, True
+    known = 1.0 * ~np.isnan(centred)
+    rest = np.nan_to_num(centred)
+    axes = np.zeros((centred.shape[1], count))
+    squares = np.zeros(count)
+    most_steps = 0
+    converged = True
     total = weights @ (rest**2).sum(axis=1)
     for at in track(range(count), "Components", count):
-        before, earlier, moved, number = weights @ (rest**2).sum(axis=1), axes[:, :at], 0.0, 0
+        before = weights @ (rest**2).sum(axis=1)
+        earlier = axes[:, :at]
+        moved = 0.0
+        number = 0
         scores = rest[:, (weights @ rest**2).argmax()]
         # Where nothing is left to explain, any axis that is square to the others will do.
         axis = (
@@ -35,13 +42,17 @@ def nipals(centred: Floats, weights: Floats, count: int, tol: float, max_iter: i
             new /= max(np.linalg.norm(new), 1e-300)
             axis, moved, number, scores = new, float(np.linalg.norm(new - axis)), number + 1, _scores(rest, known, new)
         rest -= np.outer(_scores(rest, known, axis), axis) * known
-        axes[:, at], squares[at] = axis, max(before - weights @ (rest**2).sum(axis=1), 0)
-        most_steps, converged = max(most_steps, number), converged and moved <= tol
+        axes[:, at] = axis
+        squares[at] = max(before - weights @ (rest**2).sum(axis=1), 0)
+        most_steps = max(most_steps, number)
+        converged = converged and moved <= tol
     return NipalsResult(axes, squares, most_steps, converged)
 
 
 def scores_through_gaps(centred: Floats, axes: Floats) -> Floats:
-    known, rest, scores = 1.0 * ~np.isnan(centred), np.nan_to_num(centred), np.empty((len(centred), axes.shape[1]))
+    known = 1.0 * ~np.isnan(centred)
+    rest = np.nan_to_num(centred)
+    scores = np.empty((len(centred), axes.shape[1]))
     for at, axis in enumerate(axes.T):
         scores[:, at] = _scores(rest, known, axis)
         rest -= np.outer(scores[:, at], axis) * known

@@ -66,7 +66,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     array([0.9])
     """
 
-    _takes, _takes_parts = NUMBERS, True
+    _takes = NUMBERS
+    _takes_parts = True
 
     def __init__(
         self,
@@ -91,41 +92,57 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         schema, sheet = self._learn_sheet(X, sample_weight)
-        n_rows, width, precision = sheet.n_rows, len(schema.kept), sheet.outline.values.dtype
-        solver, freedom = self._solver_for(sheet), sheet.weight - (sheet.weight > 1.5)
+        n_rows = sheet.n_rows
+        width = len(schema.kept)
+        precision = sheet.outline.values.dtype
+        solver = self._solver_for(sheet)
+        freedom = sheet.weight - (sheet.weight > 1.5)
         n_repeats = n_rows if sample_weight is None else sheet.total(lambda piece: int(np.ceil(piece.weights).sum()))
         count, share = self._wanted(min(n_repeats, width))
         if solver == "eigen":
             scatter = scatter_of(sheet)
-            present, means, squares = scatter.weight.diagonal(), scatter.mean, scatter.products.diagonal()
+            present = scatter.weight.diagonal()
+            means = scatter.mean
+            squares = scatter.products.diagonal()
         else:
             present, means, squares = dataset_moments(sheet)
         if not squares.any():
             raise InputError(f"No column varies (n_samples={n_rows}), so there are no components.")
         spreads = np.sqrt(np.abs(squares) / np.maximum(present - (present > 1.5), 1e-300))
-        means, units = np.nan_to_num(means), np.where(bool(self.scale) & (squares > 0), spreads, 1)
-        n_iter, converged = 1, True
+        means = np.nan_to_num(means)
+        units = np.where(bool(self.scale) & (squares > 0), spreads, 1)
+        n_iter = 1
+        converged = True
         if solver == "eigen":
             parts, axes = (each[..., ::-1] for each in np.linalg.eigh(scatter.products / np.outer(units, units)))
         elif solver == "svd":
             triangle = sheet.total(lambda piece: _triangle(piece, means, units), merge_r_factors)
             _, lengths, right = np.linalg.svd(triangle, full_matrices=False)
-            parts, axes = lengths**2, right.T
+            parts = lengths**2
+            axes = right.T
         else:
             limits = real_number("tol", self.tol) or 1e-9, whole_number("max_iter", self.max_iter)
             weights = sheet.pieces.weights if sample_weight is not None else np.ones(n_rows)
             axes, parts, n_iter, converged = nipals(
                 (sheet.outline.values - means) / units, np.array(weights), count, *limits
             )
-        parts, whole = np.maximum(parts[:count], 0), (squares / units**2).sum()
+        parts = np.maximum(parts[:count], 0)
+        whole = (squares / units**2).sum()
         parts = parts[: np.searchsorted(parts.cumsum() / whole, share - 1e-12) + 1] if share else parts
 
         self._adopt(schema)
-        self._axes, self._centre, self.scale_ = axes[:, : len(parts)] * signs_of(axes[:, : len(parts)]), means, units
-        self.components_, self.mean_ = self._axes.T.astype(precision), means.astype(precision)
-        self.explained_variance_, self.explained_variance_ratio_ = parts / freedom, parts / whole
-        self.singular_values_, self.n_components_, self.n_samples_ = np.sqrt(parts), len(parts), n_rows
-        self.n_iter_, self.converged_ = n_iter, converged
+        self._axes = axes[:, : len(parts)] * signs_of(axes[:, : len(parts)])
+        self._centre = means
+        self.scale_ = units
+        self.components_ = self._axes.T.astype(precision)
+        self.mean_ = means.astype(precision)
+        self.explained_variance_ = parts / freedom
+        self.explained_variance_ratio_ = parts / whole
+        self.singular_values_ = np.sqrt(parts)
+        self.n_components_ = len(parts)
+        self.n_samples_ = n_rows
+        self.n_iter_ = n_iter
+        self.converged_ = converged
         if not converged:
             notify(
                 f"NIPALS was still moving after {n_iter:,} steps. Raise max_iter, or ask for fewer components.",
@@ -160,7 +177,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         )
 
     def summary(self) -> Summary:
-        names, shares = self.loadings_.columns, self.explained_variance_ratio_
+        names = self.loadings_.columns
+        shares = self.explained_variance_ratio_
         columns = {"std_dev": np.sqrt(self.explained_variance_), "variance": self.explained_variance_, "share": shares}
         title = f"Principal components of {'standardised' if self.scale else 'centred'} columns"
         return Summary.of(
@@ -176,7 +194,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return np.sqrt(np.maximum(self.explained_variance_, 1e-30 * self.explained_variance_[0]))
 
     def _solver_for(self, sheet: Dataset) -> str:
-        asked, width = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS)), len(sheet.outline.columns)
+        asked = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS))
+        width = len(sheet.outline.columns)
         if sheet.in_parts:
             sheet.refuse_gaps("PCA of a table in parts", "Drop such rows, or fit a sample.")
             if asked == "nipals":
@@ -202,7 +221,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
 def _triangle(piece: DatasetPart, means: Floats, units: Floats) -> Floats:
     """A matrix with the singular values and the axes of the standardised rows. A few rows are that already."""
-    (n_rows, width), weights = piece.values.shape, piece.weights
+    n_rows, width = piece.values.shape
+    weights = piece.weights
 
     def standard(at: slice) -> Floats:
         return (piece.values[at] - means) / units * (np.sqrt(weights[at, None]) if len(weights) else 1)

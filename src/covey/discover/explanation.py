@@ -26,10 +26,13 @@ from covey.engine.formatting import format_cell, format_percent
 from covey.estimator.base import learn_schema
 from covey.metrics.silhouette import silhouettes
 
-N_EXAMPLES, MOST_ROWS_STUDIED, LEAST_ROWS_A_GROUP = 3, 4_000, 20
+N_EXAMPLES = 3
+MOST_ROWS_STUDIED = 4_000
+LEAST_ROWS_A_GROUP = 20
 RULE_LIMITS = GrowthLimits(depth=4, split_size=2, leaf_size=1, leaf_weight=0, gain=0, n_surrogates=0, n_columns=2**31)
 # What each condition of a rule must add to the harmonic mean of its precision and coverage.
-PRICE_OF_A_CONDITION, MOST_LEVELS_NAMED = 0.015, 6
+PRICE_OF_A_CONDITION = 0.015
+MOST_LEVELS_NAMED = 6
 
 
 class GroupDescription(NamedTuple):
@@ -120,7 +123,8 @@ def explain(X: Any, labels: Any) -> Explanation:
     codes, seen = as_codes(getattr(labels, "labels_", labels), n_rows=len(table))
     if NOISE in seen:
         place = seen.index(NOISE)
-        codes, seen = np.where(codes == place, NOISE, codes - (codes > place)), seen[:place] + seen[place + 1 :]
+        codes = np.where(codes == place, NOISE, codes - (codes > place))
+        seen = seen[:place] + seen[place + 1 :]
     encoded = schema.encode(table, "explain")
     found = profiles_of(encoded.columns, encoded.values.T, codes)
     stories = stories_of(schema, encoded, codes, found, getattr(table, "index", range(len(table))))
@@ -132,20 +136,22 @@ def explain(X: Any, labels: Any) -> Explanation:
 def stories_of(
     schema: Schema, encoded: EncodedTable, labels: Ints, found: Sequence[Profile], row_names: Any
 ) -> list[GroupDescription]:
-    members, rng = members_of(labels + 1, labels.max() + 2), np.random.default_rng(0)
+    members = members_of(labels + 1, labels.max() + 2)
+    rng = np.random.default_rng(0)
     quotas = [max(-(-len(rows) * MOST_ROWS_STUDIED // len(labels)), LEAST_ROWS_A_GROUP) for rows in members]
     studied = np.sort(
         np.concatenate([rng.permutation(rows)[:quota] for rows, quota in zip(members, quotas, strict=True)])
     )
-    part, own = encoded._replace(values=frozen(encoded.values[studied], float)), labels[studied]
-    space, has_rivals = (
-        GowerMetric(Gower(), schema, Dataset.whole(part)).space(part),
-        len(np.unique(own[own > NOISE])) > 1,
-    )
-    widths, entries = silhouettes(space, own) if has_rivals else None, sorted_entries(part.values, part.n_scaled)
+    part = encoded._replace(values=frozen(encoded.values[studied], float))
+    own = labels[studied]
+    space = GowerMetric(Gower(), schema, Dataset.whole(part)).space(part)
+    has_rivals = len(np.unique(own[own > NOISE])) > 1
+    widths = silhouettes(space, own) if has_rivals else None
+    entries = sorted_entries(part.values, part.n_scaled)
     stories = []
     for group, (rows, name) in enumerate(zip(members[1:], _names(found, len(members) - 1), strict=True)):
-        inside, rule = np.flatnonzero(own == group), _rule(part, entries, own == group)
+        inside = np.flatnonzero(own == group)
+        rule = _rule(part, entries, own == group)
         central = (
             inside[np.argsort(weighted_sums(space.among(inside), np.ones(len(inside))), kind="stable")]
             if len(inside)
@@ -159,7 +165,8 @@ def stories_of(
             if rule
             else np.zeros(len(labels), bool)
         )
-        hits, words = int(meets[rows].sum()), conjunction(rule, encoded.columns, MOST_LEVELS_NAMED)
+        hits = int(meets[rows].sum())
+        words = conjunction(rule, encoded.columns, MOST_LEVELS_NAMED)
         quality = (hits / max(int(meets.sum()), 1), hits / len(rows)) if rule else (np.nan, np.nan)
         examples = (pd.Index(row_names)[studied[picks]].tolist() for picks in (typical, marginal))
         traits = [cell.trait for cell in telling_cells(found, group)]

@@ -19,7 +19,8 @@ class ColumnTotals(NamedTuple):
     @classmethod
     def of(cls, column: Column, cells: Floats, labels: Ints, n_groups: int) -> "ColumnTotals":
         known = ~np.isnan(cells)
-        cells, lines = cells[known].astype(float, copy=False), labels[known].astype(int) + 1
+        cells = cells[known].astype(float, copy=False)
+        lines = labels[known].astype(int) + 1
         if column.is_nominal:
             # One more, for any level that the column does not list.
             width = len(column.levels) + 1

@@ -83,11 +83,13 @@ def choose_k(
     """
     names = [one_of("criterion", name, CRITERIA) for name in ([criteria] if isinstance(criteria, str) else criteria)]
     asked = n_clusters if isinstance(n_clusters, Iterable) else range(1, whole_number("n_clusters", n_clusters) + 1)
-    counts, rng = sorted({whole_number("n_clusters", count) for count in asked}), random_generator(random_state)
+    counts = sorted({whole_number("n_clusters", count) for count in asked})
+    rng = random_generator(random_state)
     if isinstance(estimator, Pipeline):
         estimator, X = estimator[-1], clone(estimator[:-1]).fit_transform(X) if len(estimator) > 1 else X
     fitted = _measured(estimator, X)
-    sample, lines = np.sort(rng.permutation(fitted.n_rows)[:MOST_ROWS_MEASURED]), {}
+    sample = np.sort(rng.permutation(fitted.n_rows)[:MOST_ROWS_MEASURED])
+    lines = {}
     if len(sample) < fitted.n_rows and "silhouette" in names:
         notify(f"The silhouette is of a random sample of {len(sample):,} rows.")
     for count in track(counts, "Numbers of groups", len(counts)):
@@ -134,8 +136,11 @@ def _clustered(estimator: Any, X: Any, count: int) -> tuple[Any, Ints]:
 def _line(model: Any, X: Any, fitted: FittedMetric, labels: Ints, sample: Ints) -> dict[str, float]:
     within, between = sums_of_squares(fitted, labels)
     sizes = np.unique(labels[labels != NOISE], return_counts=True)[1]
-    count, n_rows, width = len(sizes), sizes.sum(), len(fitted.encoded.columns)
-    widths, bic = widths_of(fitted.space().among(sample), labels[sample]), np.nan
+    count = len(sizes)
+    n_rows = sizes.sum()
+    width = len(fitted.encoded.columns)
+    widths = widths_of(fitted.space().among(sample), labels[sample])
+    bic = np.nan
     if hasattr(model, "bic"):
         bic = model.bic(X)
     elif fitted.is_flat and within > 0:

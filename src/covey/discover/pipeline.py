@@ -13,7 +13,8 @@ class Scaled:
     """A fitted `estimator_`, with the `scaler_`, or None, that comes before it. It takes tables in their own units."""
 
     def __init__(self, scaler: Scaler | None, estimator: Any) -> None:
-        self.scaler_, self.estimator_ = scaler, estimator
+        self.scaler_ = scaler
+        self.estimator_ = estimator
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.scaler_!r}, {self.estimator_!r})"

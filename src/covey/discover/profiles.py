@@ -39,7 +39,8 @@ def profiles_of(
 
     With `tallies`, only the quartiles come from the cells, which may be a sample.
     """
-    order, found = np.argsort(labels, kind="stable"), []
+    order = np.argsort(labels, kind="stable")
+    found = []
     starts = np.searchsorted(labels[order], np.arange(labels.max() + 1))
     for at, (column, own) in enumerate(zip(columns, cells, strict=True)):
         origin, sums = tallies[at] if tallies else ColumnTotals.of(column, own, labels, len(starts))
@@ -64,15 +65,19 @@ _UNKNOWN = ColumnProfile("–", "", 0.0, "")
 def _of_numbers(column: Column, origin: float, sums: Floats, samples: list[Floats]) -> Profile:
     """`samples` are of all the rows, and then of each group."""
     n_known, offset, square = (whole := sums.sum(axis=0)) / [1, whole[0], whole[0]]
-    mean, spread = origin + offset, np.sqrt(max(square - offset**2, 0))
+    mean = origin + offset
+    spread = np.sqrt(max(square - offset**2, 0))
 
     def spelled(number: float) -> str:
         whole_days = column.kind == DATE and spread > 10
         return format_value(column.decode(np.array([np.floor(number) if whole_days else number]))[0], spread)
 
     def cell(own: Floats, sample: Floats) -> ColumnProfile:
-        rest, shift, sample = n_known - own[0], own[1] / own[0] - offset, sample[~np.isnan(sample)].astype(float)
-        effect, typical = shift * n_known / rest / spread if rest and spread else 0.0, spelled(mean + shift)
+        rest = n_known - own[0]
+        shift = own[1] / own[0] - offset
+        sample = sample[~np.isnan(sample)].astype(float)
+        effect = shift * n_known / rest / spread if rest and spread else 0.0
+        typical = spelled(mean + shift)
         words = ("earlier", "later") if column.kind == DATE else ("lower", "higher")
         middle = " to ".join(map(spelled, np.quantile(sample, [0.25, 0.75]))) if len(sample) else ""
         trait = f"{printable(column.name)} is {words[int(effect > 0)]}: {typical}, against {spelled(mean)} overall"
@@ -88,7 +93,8 @@ def _of_levels(column: Column, counts: Floats) -> Profile:
     overall = (totals := counts.sum(axis=0)) / (n_known := counts.sum())
 
     def cell(own: Floats) -> ColumnProfile:
-        shares, rest = own / own.sum(), n_known - own.sum()
+        shares = own / own.sum()
+        rest = n_known - own.sum()
         others = (totals - own) / rest if rest else shares
         effects = 2 * (np.arcsin(np.sqrt(shares)) - np.arcsin(np.sqrt(others)))
         top, telling = int(shares.argmax()), int(effects.argmax())

@@ -15,7 +15,8 @@ from covey.engine.errors import InputError, TooFewRows, collect_notices
 from covey.engine.progress import track
 from covey.engine.validation import random_generator, whole_number
 
-DISSOLVED, RECOVERED = 0.5, 0.75
+DISSOLVED = 0.5
+RECOVERED = 0.75
 
 
 def stability(estimator: Any, X: Any, *, n_resamples: int = 100, random_state: Any = None) -> pd.DataFrame:
@@ -44,8 +45,11 @@ def stability(estimator: Any, X: Any, *, n_resamples: int = 100, random_state: A
     >>> stability(KMeans(2, random_state=0), [*range(10), *range(50, 60)], n_resamples=5)["jaccard"].tolist()
     [1.0, 1.0]
     """
-    count, rng, table = whole_number("n_resamples", n_resamples), random_generator(random_state), as_table(X)
-    labels, is_matrix = labels_from(estimator, table), get_tags(estimator).input_tags.pairwise
+    count = whole_number("n_resamples", n_resamples)
+    rng = random_generator(random_state)
+    table = as_table(X)
+    labels = labels_from(estimator, table)
+    is_matrix = get_tags(estimator).input_tags.pairwise
 
     def refit(rows: Ints) -> Ints:
         part = table.iloc if isinstance(table, pd.DataFrame) else table

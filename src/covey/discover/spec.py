@@ -15,9 +15,11 @@ from covey.engine.validation import one_of
 from covey.estimator.base import CATEGORIES, TWO_VALUED
 from covey.table import scaler
 
-AUTO, NO_SCALING = "auto", "none"
+AUTO = "auto"
+NO_SCALING = "none"
 MOST_ROWS_FOR_MEDOIDS = 20_000
-DEFAULT_RANGE, LIKELIHOOD_RANGE = range(2, 11), range(1, 10)
+DEFAULT_RANGE = range(2, 11)
+LIKELIHOOD_RANGE = range(1, 10)
 # These scale the columns themselves, or lose their meaning if the columns are scaled.
 UNSCALED_METRICS = ("gower", "haversine", "hamming", "items", "braycurtis", "canberra", PRECOMPUTED, *BINARY_MEASURES)
 

@@ -9,13 +9,17 @@ from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, splat
 
 # The sums count the columns where both rows are 1, and where only the first or the second is.
-BOTH, FIRST, SECOND = 0, 1, 2
+BOTH = 0
+FIRST = 1
+SECOND = 2
 
 
 @kernel(inline=True)
 def _tally(sums: Any, x: Any, y: Any, _: int, __: Floats) -> Any:
     zero = splat(0, x)
-    both, first, second = greater(x * y, zero), greater(x - y, zero), greater(y - x, zero)
+    both = greater(x * y, zero)
+    first = greater(x - y, zero)
+    second = greater(y - x, zero)
     return sums[BOTH] + both, sums[FIRST] + first, sums[SECOND] + second, counted(sums, x - y)
 
 
@@ -50,7 +54,8 @@ def _russell_rao(sums: Any, settings: Floats) -> Any:
 
 @kernel(inline=True)
 def _yule(sums: Any, settings: Floats) -> Any:
-    crossed, neither = sums[FIRST] * sums[SECOND], sums[SHARED] - sums[BOTH] - sums[FIRST] - sums[SECOND]
+    crossed = sums[FIRST] * sums[SECOND]
+    neither = sums[SHARED] - sums[BOTH] - sums[FIRST] - sums[SECOND]
     return or_apart(share(crossed + crossed, sums[BOTH] * neither + crossed), sums, settings)
 
 

@@ -42,20 +42,26 @@ def boruvka(space: Space, tree: KDTree, listed: Neighbours, cores: Floats, bar: 
 
     With a `bar`, only edges below it are taken. Any such edge will then do, so they need not be the shortest.
     """
-    n_rows, floors = space.n_rows, np.maximum(listed.distances[:, -1], cores)
+    n_rows = space.n_rows
+    floors = np.maximum(listed.distances[:, -1], cores)
     forest = Forest(np.arange(n_rows, dtype=np.int32), np.empty(len(tree.nodes), np.int32), floors, cores, bar)
-    edges, blocks = Edges.blank(n_rows - 1, space.rows.dtype), tree.blocks(tree.rows, space.work)
-    hopeful, count, before = np.arange(n_rows, dtype=np.int32), n_rows, 0
+    edges = Edges.blank(n_rows - 1, space.rows.dtype)
+    blocks = tree.blocks(tree.rows, space.work)
+    hopeful = np.arange(n_rows, dtype=np.int32)
+    count = n_rows
+    before = 0
     while count not in (1, before):
         best = Edges.blank(count, space.rows.dtype)
         hopeful = hopeful[: _offer_listed(best, hopeful, listed, forest)]
         limits = best.lengths.copy() if bar == np.inf else np.where(best.lengths < bar, -np.inf, best.lengths)
         # One component can sit out a round, and the largest has the most rows to search from.
         resting = _mark_nodes(tree, forest, count)
-        limits[resting], best.lengths[resting] = -np.inf, bar
+        limits[resting] = -np.inf
+        best.lengths[resting] = bar
         for found in _search_all(tree, forest, limits, space.ruler, blocks):
             _offer(best, found, forest.components)
-        before, count = count, _join(edges, best, forest.components, bar)
+        before = count
+        count = _join(edges, best, forest.components, bar)
     return Edges(tree.order[edges.first], tree.order[edges.second], edges.lengths), forest.components
 
 
@@ -66,18 +72,25 @@ def _search_all(tree: KDTree, forest: Forest, bests: Floats, ruler: CompiledMetr
 @kernel
 def _offer_listed(best: Edges, hopeful: Ints, listed: Neighbours, forest: Forest) -> int:
     """Offer each row's listed neighbours in other components. Keeps the rows that had any, and counts them."""
-    components, cores, best.lengths[:], kept = forest.components, forest.cores, forest.bar, 0
+    components = forest.components
+    cores = forest.cores
+    best.lengths[:] = forest.bar
+    kept = 0
     for row in hopeful:
-        own, has_any = components[unsigned(row)], False
+        own = components[unsigned(row)]
+        has_any = False
         for rank in range(listed.indices.shape[1]):
             other = listed.indices[unsigned(row), rank]
             if components[unsigned(other)] != own:
-                length, has_any = max(listed.distances[unsigned(row), rank], cores[unsigned(row)]), True
+                length = max(listed.distances[unsigned(row), rank], cores[unsigned(row)])
+                has_any = True
                 if length >= best.lengths[unsigned(own)]:
                     break
                 length = max(length, cores[unsigned(other)])
                 if length < best.lengths[unsigned(own)]:
-                    best.first[own], best.second[own], best.lengths[own] = row, other, length
+                    best.first[own] = row
+                    best.second[own] = other
+                    best.lengths[own] = length
         hopeful[unsigned(kept)] = row
         kept += has_any
     return kept
@@ -88,7 +101,9 @@ def _offer(best: Edges, found: Edges, components: Ints) -> None:
     for at in range(len(found.first)):
         own = components[found.first[at]]
         if found.lengths[at] < best.lengths[own]:
-            best.first[own], best.second[own], best.lengths[own] = found.first[at], found.second[at], found.lengths[at]
+            best.first[own] = found.first[at]
+            best.second[own] = found.second[at]
+            best.lengths[own] = found.lengths[at]
 
 
 @kernel
@@ -96,7 +111,8 @@ def _mark_nodes(tree: KDTree, forest: Forest, count: int) -> int:
     """Returns the component that has the most whole leaves."""
     leaves = np.zeros(count, np.int32)
     for node in range(len(tree.nodes) - 1, -1, -1):
-        own, agree = forest.components[tree.nodes[node, BEGIN]], True
+        own = forest.components[tree.nodes[node, BEGIN]]
+        agree = True
         if tree.nodes[node, RIGHT]:
             agree = forest.of_nodes[node + 1] == own and forest.of_nodes[tree.nodes[node, RIGHT]] == own
         else:
@@ -110,20 +126,33 @@ def _mark_nodes(tree: KDTree, forest: Forest, count: int) -> int:
 @kernel
 def _search(begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, ruler: CompiledMetric) -> Edges:
     """Edges from some rows that are shorter than their components' best."""
-    rows, components, lanes = tree.rows, forest.components, lane_count(tree.rows)
+    rows = tree.rows
+    components = forest.components
+    lanes = lane_count(tree.rows)
     found = Edges(np.empty(end - begin, np.int32), np.empty(end - begin, np.int32), np.empty(end - begin, rows.dtype))
-    tile, out, limits = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 1)
-    seen, seen_limits = np.full(REMEMBERED, MIXED, np.int32), np.empty(REMEMBERED, rows.dtype)
-    stack, picks = np.empty(MOST_DEPTH, np.int32), np.empty(2 * lanes, np.int32)
-    owners, targets, count = np.empty(lanes, np.int32), np.empty(lanes, np.int32), 0
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    limits = new_tile(rows, 1)
+    seen = np.full(REMEMBERED, MIXED, np.int32)
+    seen_limits = np.empty(REMEMBERED, rows.dtype)
+    stack = np.empty(MOST_DEPTH, np.int32)
+    picks = np.empty(2 * lanes, np.int32)
+    owners = np.empty(lanes, np.int32)
+    targets = np.empty(lanes, np.int32)
+    count = 0
     row = begin
     while row < end:
-        filled, stop = 0, min(row + SPAN * lanes, end)
+        filled = 0
+        stop = min(row + SPAN * lanes, end)
         while row < stop and filled < lanes:
             own = components[unsigned(row)]
             limit = seen_limits[own % REMEMBERED] if seen[own % REMEMBERED] == own else bests[unsigned(own)]
-            picks[filled], owners[filled], limits[0, filled], targets[filled] = row, own, limit, -1
-            filled, row = filled + (forest.floors[unsigned(row)] < limit), row + 1
+            picks[filled] = row
+            owners[filled] = own
+            limits[0, filled] = limit
+            targets[filled] = -1
+            filled = filled + (forest.floors[unsigned(row)] < limit)
+            row = row + 1
         if not filled:
             continue
         common = owners[0]
@@ -144,7 +173,8 @@ def _search(begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, r
                 found.first[count] = picks[lane]
                 found.second[count] = targets[lane]
                 found.lengths[count] = limits[0, lane]
-                seen[own % REMEMBERED], seen_limits[own % REMEMBERED] = own, limit
+                seen[own % REMEMBERED] = own
+                seen_limits[own % REMEMBERED] = limit
                 count += 1
     return Edges(found.first[:count].copy(), found.second[:count].copy(), found.lengths[:count].copy())
 
@@ -165,7 +195,8 @@ def _walk(
     common: int,
 ) -> None:
     """Lanes of one component share a limit, and only the lane that set it keeps a target."""
-    stack[0], depth = 0, 1
+    stack[0] = 0
+    depth = 1
     while depth:
         depth -= 1
         node = stack[depth]
@@ -189,7 +220,8 @@ def _walk(
                     if owners[lane] != theirs and length < limits[0, lane]:
                         for mate in range(filled):
                             if owners[mate] == owners[lane]:
-                                limits[0, mate], targets[mate] = length if forest.bar == np.inf else -np.inf, -1
+                                limits[0, mate] = length if forest.bar == np.inf else -np.inf
+                                targets[mate] = -1
                         targets[lane] = start + line
 
 
@@ -197,9 +229,11 @@ def _walk(
 def _join(edges: Edges, best: Edges, components: Ints, bar: float) -> int:
     """Add each component's edge, unless a tie has closed a ring. Renumbers the components, and counts them."""
     count = len(best.first)
-    parents, added = np.arange(count, dtype=np.int32), len(components) - count
+    parents = np.arange(count, dtype=np.int32)
+    added = len(components) - count
     for own in range(count):
-        a, b = find_root(parents, own), find_root(parents, components[unsigned(best.second[own])])
+        a = find_root(parents, own)
+        b = find_root(parents, components[unsigned(best.second[own])])
         if a != b and best.lengths[own] < bar:
             parents[max(a, b)] = min(a, b)
             edges.first[added], edges.second[added] = best.first[own], best.second[own]

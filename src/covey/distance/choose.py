@@ -64,7 +64,8 @@ def fit_metric_to_dataset(
     source: Any, metric: Any, given: Mapping[str, Any] | None, owner: str, sample_weight: Any, takes: str = MIXED
 ) -> tuple[Metric, Dataset]:
     """The same for something from `as_source`, which may be in parts."""
-    (metric, given), table = _checked(metric, given), prototype_of(source)
+    metric, given = _checked(metric, given)
+    table = prototype_of(source)
     if metric == PRECOMPUTED:
         raise in_memory_only("A matrix of distances", "The other metrics")
     metric = Gower(**given) if metric == "gower" else metric

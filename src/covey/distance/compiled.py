@@ -25,8 +25,10 @@ class CompiledMetric(NamedTuple):
 
     @classmethod
     def of(cls, function: Any, rows: Floats, settings: Any = (), given: Any = ()) -> "CompiledMetric":
-        settings, given = frozen(settings, float), frozen(given, rows.dtype).reshape(-1)
-        tile, picks = np.empty((0, 0), rows.dtype), np.empty(0, np.int32)
+        settings = frozen(settings, float)
+        given = frozen(given, rows.dtype).reshape(-1)
+        tile = np.empty((0, 0), rows.dtype)
+        picks = np.empty(0, np.int32)
         return cls(address_of(function, tile, tile, frozen(rows), picks, 0, 0, settings, given), settings, given)
 
 
@@ -49,9 +51,12 @@ def tile_function(name: str, add: Callable[..., Any], finish: Callable[..., Any]
     def fill(
         out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int, settings: Floats, _: Floats
     ) -> None:
-        lanes, width, zero = lane_count(tile), len(tile) - named, splat(0, tile)
+        lanes = lane_count(tile)
+        width = len(tile) - named
+        zero = splat(0, tile)
         for at in range(0, count, 2):
-            a, b = (unsigned(picks[unsigned(start + at)]), unsigned(picks[unsigned(start + min(at + 1, count - 1))]))
+            a = unsigned(picks[unsigned(start + at)])
+            b = unsigned(picks[unsigned(start + min(at + 1, count - 1))])
             sums_a = sums_b = (zero, zero, zero, zero)
             for column in range(width):
                 keep_rolled()
@@ -66,7 +71,8 @@ def tile_function(name: str, add: Callable[..., Any], finish: Callable[..., Any]
             store(out, at * lanes, to_a)
             store(out, (at + 1) * lanes, to_b)
 
-    fill.__module__, fill.__qualname__ = add.__module__, name
+    fill.__module__ = add.__module__
+    fill.__qualname__ = name
     return kernel(fill)
 
 

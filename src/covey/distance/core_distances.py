@@ -26,7 +26,8 @@ def neighbours_needed(weights: Floats, amount: float) -> int:
 
 
 def cores_from(found: Neighbours, weights: Floats, amount: float) -> Floats:
-    cores, gathered = np.where(weights >= amount * ENOUGH, 0, np.inf).astype(found.distances.dtype), np.array(weights)
+    cores = np.where(weights >= amount * ENOUGH, 0, np.inf).astype(found.distances.dtype)
+    gathered = np.array(weights)
     if (weights == 1).all():
         rank = math.ceil(amount) - 2
         return found.distances[:, rank].copy() if 0 <= rank < found.distances.shape[1] else cores

@@ -19,10 +19,12 @@ MOST_LISTED = 64
 
 def core_points(space: Space, weights: Floats, radius: float, amount: float) -> Ints:
     """A mask. A row counts itself."""
-    reduced, limit = space.reduced(), space.reduced_radius(radius)
+    reduced = space.reduced()
+    limit = space.reduced_radius(radius)
     if can_screen(space) and neighbours_needed(weights, amount) <= MOST_LISTED:
         return core_distances(reduced, weights, amount) <= limit
-    tree, found = KDTree.of(reduced), np.empty(space.n_rows, bool)
+    tree = KDTree.of(reduced)
+    found = np.empty(space.n_rows, bool)
     in_order = frozen(weights[tree.order])
     # Lanes add up a batch of weights in the rows' own precision.
     needed = amount * min(ENOUGH, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
@@ -37,14 +39,20 @@ def core_points(space: Space, weights: Floats, radius: float, amount: float) -> 
 def _gather(
     found: Ints, begin: int, end: int, tree: KDTree, weights: Floats, ruler: CompiledMetric, limit: float, needed: float
 ) -> None:
-    rows, lanes, stack = tree.rows, lane_count(tree.rows), np.empty(MOST_DEPTH, np.int32)
+    rows = tree.rows
+    lanes = lane_count(tree.rows)
+    stack = np.empty(MOST_DEPTH, np.int32)
     tile = new_tile(rows, rows.shape[1])
     out = new_tile(rows, BATCH)
     limits = new_tile(rows, 1)
     totals = np.empty((1, lanes))
     for first in range(begin, end, lanes):
         fill_tile(tile, rows, tree.picks, first)
-        limits[:], totals[:], stack[0], depth, wanting = limit, 0, 0, 1, lanes
+        limits[:] = limit
+        totals[:] = 0
+        stack[0] = 0
+        depth = 1
+        wanting = lanes
         while depth and wanting:
             depth -= 1
             node = stack[depth]
@@ -54,7 +62,8 @@ def _gather(
                 depth = push_children(tree, node, tile, stack, depth)
                 continue
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
-                count, total = min(BATCH, tree.nodes[node, END] - start), splat(0, tile)
+                count = min(BATCH, tree.nodes[node, END] - start)
+                total = splat(0, tile)
                 measure(ruler, out, tile, rows, tree.picks, start, count)
                 for line in range(count):
                     more = total + splat(weights[unsigned(start + line)], tile)

@@ -13,7 +13,9 @@ from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, if_differs, if_equal, if_less, lesser, multiply_add, splat, square_root
 
 # The settings. A metric with a parameter, such as Minkowski's power, keeps it in the last.
-WIDTH, APART, PARAMETER = 0, 1, 2
+WIDTH = 0
+APART = 1
+PARAMETER = 2
 # By convention the last of the four sums counts the columns that both rows have.
 SHARED = 3
 
@@ -69,7 +71,8 @@ def _keep_largest(sums: Any, x: Any, y: Any, _: int, __: Floats) -> Any:
 @kernel(inline=True)
 def _add_power(sums: Any, x: Any, y: Any, _: int, settings: Floats) -> Any:
     """Powers are summed relative to the largest difference so far, so that none overflows."""
-    size, largest = greater(abs(x - y), splat(0, x)), sums[1]
+    size = greater(abs(x - y), splat(0, x))
+    largest = sums[1]
     ratio = power(lesser(size, largest) / greater(size, largest), settings[PARAMETER])
     total = if_less(largest, size, multiply_add(sums[0], ratio, splat(1, x)), sums[0] + ratio)
     return total, greater(size, largest), sums[2], counted(sums, x - y)

@@ -30,8 +30,10 @@ class FunctionMetric(Metric):
     """The function gets arrays of floats if every column holds numbers, and else arrays of the cells."""
 
     def __init__(self, function: Callable[..., float], schema: Schema, given: dict[str, Any]) -> None:
-        self.name, self.schema = getattr(function, "__name__", "function"), schema
-        self.function, self.given = function, given
+        self.name = getattr(function, "__name__", "function")
+        self.schema = schema
+        self.function = function
+        self.given = given
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         own = self._as_cells(encoded.values)

@@ -24,7 +24,9 @@ from covey.engine.validation import real_number
 ASYMMETRIC = "asymmetric"
 _SYNONYMS = {"symmetric": BINARY, ASYMMETRIC: BINARY}
 # The settings: where the categories start, where the asymmetric columns start, and then each column's weight.
-_CATEGORIES, _ASYMMETRIC, _WEIGHTS = 0, 1, 2
+_CATEGORIES = 0
+_ASYMMETRIC = 1
+_WEIGHTS = 2
 
 
 @storable
@@ -81,9 +83,12 @@ def table_kinds(gower: Gower, names: Sequence[str]) -> dict[str, Declared]:
 @storable
 class GowerMetric(Metric):
     def __init__(self, gower: Gower, schema: Schema, sheet: Dataset) -> None:
-        self.name, self.schema = "gower", schema
-        names, columns = [column.name for column in schema.columns], sheet.outline.columns
-        kinds, weights = by_column("kinds", gower.kinds, names), by_column("weights", gower.weights, names)
+        self.name = "gower"
+        self.schema = schema
+        names = [column.name for column in schema.columns]
+        columns = sheet.outline.columns
+        kinds = by_column("kinds", gower.kinds, names)
+        weights = by_column("weights", gower.weights, names)
         self.weights = np.array([real_number(f'The weight of "{c.name}"', weights.get(c.name, 1)) for c in columns])
         if not self.weights.any():
             raise InputError("Every one of Gower's weights is zero. At least one column must count.")
@@ -99,7 +104,8 @@ class GowerMetric(Metric):
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         whole = not (has_gaps(encoded, points) or self.is_asymmetric.any())
-        order, weights = np.argsort(self.is_asymmetric, kind="stable"), self.weights / self.weights.sum()
+        order = np.argsort(self.is_asymmetric, kind="stable")
+        weights = self.weights / self.weights.sum()
 
         def prepared(values: Floats) -> Floats:
             rows = values.take(order, axis=1)
@@ -132,7 +138,9 @@ def _add_whole(sums: Any, x: Any, y: Any, column: int, settings: Floats) -> Any:
 @kernel(inline=True)
 def _add_gapped(sums: Any, x: Any, y: Any, column: int, settings: Floats) -> Any:
     """The sums are the differences, the weight that counts, and the weight of traits that both rows lack."""
-    weight, zero, off = splat(settings[_WEIGHTS + column], x), splat(0, x), abs(x - y)
+    weight = splat(settings[_WEIGHTS + column], x)
+    zero = splat(0, x)
+    off = abs(x - y)
     total = sums[0] + (greater(off, zero) if column < settings[_CATEGORIES] else if_less(zero, off, weight, zero))
     if column < settings[_ASYMMETRIC]:
         return total, if_equal(off, off, sums[1] + weight, sums[1]), sums[2], sums[3]

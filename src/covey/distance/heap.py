@@ -17,13 +17,17 @@ def sift_down(distances: Floats, rows: Ints, base: int, size: int, at: int, dist
     """Put a neighbour in place of the one `at`, and let it sink to its level."""
     while 2 * at + 1 < size:
         child = 2 * at + 1
-        a, b = unsigned(base + child), unsigned(base + min(child + 1, size - 1))
+        a = unsigned(base + child)
+        b = unsigned(base + min(child + 1, size - 1))
         child += is_nearer(distances[a], rows[a], distances[b], rows[b])
         farther, here = unsigned(base + child), unsigned(base + at)
         if not is_nearer(distance, row, distances[farther], rows[farther]):
             break
-        distances[here], rows[here], at = distances[farther], rows[farther], child
-    distances[unsigned(base + at)], rows[unsigned(base + at)] = distance, row
+        distances[here] = distances[farther]
+        rows[here] = rows[farther]
+        at = child
+    distances[unsigned(base + at)] = distance
+    rows[unsigned(base + at)] = row
 
 
 @kernel(inline=True)
@@ -31,8 +35,11 @@ def sift_up(distances: Floats, rows: Ints, size: int, distance: float, row: int)
     """Add one to a heap that starts at 0."""
     at = size
     while at and is_nearer(distances[(at - 1) // 2], rows[(at - 1) // 2], distance, row):
-        distances[at], rows[at], at = distances[(at - 1) // 2], rows[(at - 1) // 2], (at - 1) // 2
-    distances[at], rows[at] = distance, row
+        distances[at] = distances[(at - 1) // 2]
+        rows[at] = rows[(at - 1) // 2]
+        at = (at - 1) // 2
+    distances[at] = distance
+    rows[at] = row
 
 
 @kernel(inline=True)

@@ -44,7 +44,8 @@ class KDTree(NamedTuple):
         leaf = lanes * (1 if len(caps) <= 8 else 2 if len(caps) <= 24 else 4) if len(caps) else n_rows
         n_nodes = 2 * -(-n_rows // leaf) - 1
         picks = np.minimum(np.arange(n_rows + 2 * lanes, dtype=np.int32), n_rows - 1)
-        nodes, boxes = np.zeros((n_nodes, 5), np.int32), np.empty((n_nodes, 2, len(caps)), rows.dtype)
+        nodes = np.zeros((n_nodes, 5), np.int32)
+        boxes = np.empty((n_nodes, 2, len(caps)), rows.dtype)
         tree = cls(rows.copy(), picks[:n_rows].copy(), picks, nodes, boxes, np.array(caps, float), float(power))
         nodes[0, END] = n_rows
         level = [0] if len(caps) else []
@@ -66,7 +67,8 @@ def box_bounds(tree: KDTree, node: int, tile: Floats) -> Any:
 
     The sums run as the ruler's do, and rounding never reverses an order, so the bound needs no slack.
     """
-    lanes, at = lane_count(tile), unsigned(node)
+    lanes = lane_count(tile)
+    at = unsigned(node)
     bounds = zero = splat(0, tile)
     for column in range(len(tree.caps)):
         values = load(tile, column * lanes)
@@ -84,9 +86,12 @@ def box_bounds(tree: KDTree, node: int, tile: Floats) -> Any:
 @kernel(inline=True)
 def push_children(tree: KDTree, node: int, tile: Floats, stack: Ints, depth: int) -> int:
     """Stack a node's children, with the one that is nearer to the tile on top. Returns the new depth."""
-    left, right, column = node + 1, tree.nodes[node, RIGHT], tree.nodes[node, COLUMN]
+    left = node + 1
+    right = tree.nodes[node, RIGHT]
+    column = tree.nodes[node, COLUMN]
     left_leads = tile[column, lane_count(tile) // 2] <= tree.boxes[left, HIGH, column]
-    stack[depth], stack[depth + 1] = (right if left_leads else left), (left if left_leads else right)
+    stack[depth] = right if left_leads else left
+    stack[depth + 1] = left if left_leads else right
     return depth + 2
 
 
@@ -95,8 +100,10 @@ def _grow(tree: KDTree, root: int, leaf: int, deep: bool) -> None:
     """Split a node at the median of its widest column, rounded to whole leaves. With `deep`, go on down."""
     size = tree.nodes[root, END] - tree.nodes[root, BEGIN]
     keys = np.empty(size, tree.rows.dtype)
-    spare, spare_order = np.empty((size // 2 + 1, tree.rows.shape[1]), tree.rows.dtype), np.empty(size, np.int32)
-    stack, depth = np.empty(MOST_DEPTH, np.int32), 1
+    spare = np.empty((size // 2 + 1, tree.rows.shape[1]), tree.rows.dtype)
+    spare_order = np.empty(size, np.int32)
+    stack = np.empty(MOST_DEPTH, np.int32)
+    depth = 1
     stack[0] = root
     while depth:
         depth -= 1
@@ -105,19 +112,24 @@ def _grow(tree: KDTree, root: int, leaf: int, deep: bool) -> None:
         column = _measure_box(tree, node, begin, end)
         if end - begin > leaf:
             left_leaves = ((end - begin - 1) // leaf + 2) // 2
-            middle, right = begin + left_leaves * leaf, node + 2 * left_leaves
+            middle = begin + left_leaves * leaf
+            right = node + 2 * left_leaves
             _partition(tree, column, begin, middle, end, keys, spare, spare_order)
             tree.nodes[node, RIGHT], tree.nodes[node, COLUMN] = right, column
             tree.nodes[node + 1, BEGIN], tree.nodes[node + 1, END] = begin, middle
             tree.nodes[right, BEGIN], tree.nodes[right, END] = middle, end
-            stack[depth], stack[depth + 1] = right, node + 1
+            stack[depth] = right
+            stack[depth + 1] = node + 1
             depth += 2 * deep
 
 
 @kernel(inline=True)
 def _measure_box(tree: KDTree, node: int, begin: int, end: int) -> int:
     """Returns the widest column."""
-    rows, boxes, width, at = tree.rows, tree.boxes, len(tree.caps), unsigned(node)
+    rows = tree.rows
+    boxes = tree.boxes
+    width = len(tree.caps)
+    at = unsigned(node)
     for column in range(width):
         boxes[at, LOW, column] = boxes[at, HIGH, column] = rows[begin, column]
     # Short runs of rows stay in the cache while each column is read.
@@ -126,14 +138,17 @@ def _measure_box(tree: KDTree, node: int, begin: int, end: int) -> int:
             low, high = boxes[at, LOW, column], boxes[at, HIGH, column]
             for row in range(start, min(start + 64, end)):
                 value = rows[unsigned(row), column]
-                low, high = value if value < low else low, value if value > high else high
+                low = value if value < low else low
+                high = value if value > high else high
             boxes[at, LOW, column], boxes[at, HIGH, column] = low, high
     tree.nodes[node, FIRST] = tree.order[begin]
-    widest, extent = 0, 0.0
+    widest = 0
+    extent = 0.0
     for column in range(width):
         side = min(boxes[at, HIGH, column] - boxes[at, LOW, column], tree.caps[column])
         if side > extent:
-            widest, extent = column, side
+            widest = column
+            extent = side
     return widest
 
 
@@ -142,20 +157,27 @@ def _partition(
     tree: KDTree, column: int, begin: int, middle: int, end: int, keys: Floats, spare: Floats, spare_order: Ints
 ) -> None:
     """Move the lowest rows before `middle`. Each side keeps its order, so a node's first row has its lowest number."""
-    rows, order, width = tree.rows, tree.order, tree.rows.shape[1]
+    rows = tree.rows
+    order = tree.order
+    width = tree.rows.shape[1]
     for row in range(begin, end):
         keys[unsigned(row - begin)] = rows[unsigned(row), unsigned(column)]
     cut, n_below = _select(keys, end - begin, middle - begin - 1)
-    n_level, left, right = middle - begin - n_below, unsigned(begin), unsigned(0)
+    n_level = middle - begin - n_below
+    left = unsigned(begin)
+    right = unsigned(0)
     for row in range(begin, end):
         # Writing to both sides and moving on in one is faster than a branch that cannot be predicted.
-        key, number = rows[unsigned(row), unsigned(column)], order[unsigned(row)]
+        key = rows[unsigned(row), unsigned(column)]
+        number = order[unsigned(row)]
         is_level = (key == cut) & (n_level > 0)
         goes_left = (key < cut) | is_level
         for j in range(width):
             rows[left, j] = spare[right, j] = rows[unsigned(row), j]
         order[left] = spare_order[right] = number
-        left, right, n_level = left + unsigned(goes_left), right + unsigned(not goes_left), n_level - is_level
+        left = left + unsigned(goes_left)
+        right = right + unsigned(not goes_left)
+        n_level = n_level - is_level
     for row in range(end - middle):
         order[unsigned(middle + row)] = spare_order[row]
         for j in range(width):
@@ -165,11 +187,15 @@ def _partition(
 @kernel(inline=True)
 def _select(keys: Floats, size: int, rank: int) -> tuple[float, int]:
     """The key that would be at `rank` if the first `size` were sorted, and how many are less."""
-    low, high, turn = 0, size, 0
+    low = 0
+    high = size
+    turn = 0
     while True:
         # The pivots wander, so that no order of rows is slow.
         turn = (turn * 75 + 40_503) % 65_537
-        a, b, c = keys[low + (high - low) * turn // 65_537], keys[(low + high) // 2], keys[rank]
+        a = keys[low + (high - low) * turn // 65_537]
+        b = keys[(low + high) // 2]
+        c = keys[rank]
         pivot = max(min(a, b), min(max(a, b), c))
         below = _move_forward(keys, low, high, pivot, False)
         if rank < below:

@@ -44,8 +44,10 @@ _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0,
 @storable
 class NamedMetric(Metric):
     def __init__(self, name: str, schema: Schema, sheet: Dataset, given: dict[str, Any]) -> None:
-        self.name, self.schema = name, schema
-        self.parameter, self.degrees = 1.0, bool(given.get("degrees", "unit" in given))
+        self.name = name
+        self.schema = schema
+        self.parameter = 1.0
+        self.degrees = bool(given.get("degrees", "unit" in given))
         self.whitening: Whitening | None = None
         self.least, self.ranges = extremes(sheet)
         self.spreads = np.ones_like(self.ranges)
@@ -69,14 +71,16 @@ class NamedMetric(Metric):
         formula = _MEASURED_AS.get(self.name, self.name)
         whole = formula in WHOLE and not has_gaps(encoded, points)
         function = WHOLE[formula] if whole else (GAPPED | BINARY_MEASURES)[formula]
-        rows, others = self._prepare(encoded.values), None if points is None else self._prepare(points)
+        rows = self._prepare(encoded.values)
+        others = None if points is None else self._prepare(points)
         settings = (len(self.ranges), self._apart(formula), self.parameter)
         return space_of(
             function, rows, others, settings, named=not whole, norm=self._norm(formula, rows) if whole else None
         )
 
     def _norm(self, formula: str, rows: Floats) -> Norm:
-        power, caps = _NORMS[formula], np.full(rows.shape[1], np.inf)
+        power = _NORMS[formula]
+        caps = np.full(rows.shape[1], np.inf)
         conversions: dict[str, Any] = {
             "euclidean": np.sqrt,
             "cosine": lambda squares: squares / 2,

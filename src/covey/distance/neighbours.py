@@ -41,7 +41,8 @@ def nearest_in_tree(tree: KDTree, space: Space, k: int) -> Neighbours:
     """The neighbours of a tree's own rows in their reduced space, with each row known by its place in the tree."""
     if can_screen(space):
         return k_nearest(space._replace(rows=tree.rows, others=tree.rows), k)
-    n_rows, nodes = len(tree.rows), tree.nodes.copy()
+    n_rows = len(tree.rows)
+    nodes = tree.nodes.copy()
     nodes[:, FIRST] = nodes[:, BEGIN]
     tree, screen = tree._replace(order=tree.picks[:n_rows], nodes=nodes), Prefilter(tree.rows, tree.rows, 1.0, 0.0)
     found = Neighbours(np.empty((n_rows, k), tree.rows.dtype), np.empty((n_rows, k), np.int32))
@@ -54,7 +55,8 @@ def nearest_in_tree(tree: KDTree, space: Space, k: int) -> Neighbours:
 
 def in_radius(space: Space, radius: float) -> tuple[Neighbours, Ints]:
     """The neighbours of all rows end to end, and where each row's begin. They are counted before they are kept."""
-    reduced, limit = space.reduced(), space.reduced_radius(radius)
+    reduced = space.reduced()
+    limit = space.reduced_radius(radius)
     tree, asking = _trees(reduced)
 
     def search(size: int, cursors: Ints) -> Neighbours:
@@ -91,19 +93,26 @@ def _k_nearest(
     ruler: CompiledMetric,
     screen: Prefilter,
 ) -> None:
-    lanes, k, picks = lane_count(rows), found.indices.shape[1], all_rows(rows)
-    tile, out, stack = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty(MOST_DEPTH, np.int32)
+    lanes = lane_count(rows)
+    k = found.indices.shape[1]
+    picks = all_rows(rows)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    stack = np.empty(MOST_DEPTH, np.int32)
     # How far a row, and how far a box, may be from each lane and still matter.
     limits, reaches = new_tile(rows, 1), new_tile(rows, 1)
-    distances, indices = np.empty(lanes * k, found.distances.dtype), np.empty(lanes * k, np.int32)
+    distances = np.empty(lanes * k, found.distances.dtype)
+    indices = np.empty(lanes * k, np.int32)
     for first in range(0, len(rows), lanes):
         filled = min(lanes, len(rows) - first)
         fill_tile(tile, rows, picks, first)
         for at in range(lanes * k):
-            distances[at], indices[at] = np.inf, NOBODY
+            distances[at] = np.inf
+            indices[at] = NOBODY
         for lane in range(lanes):
             limits[0, lane] = reaches[0, lane] = np.inf if lane < filled else -np.inf
-        stack[0], depth = 0, 1
+        stack[0] = 0
+        depth = 1
         while depth:
             depth -= 1
             node = stack[depth]
@@ -120,7 +129,9 @@ def _k_nearest(
                     while hits:
                         lane = lowest_bit(hits)
                         hits &= hits - np.uint64(1)
-                        row, other, top = numbers[unsigned(first + lane)], tree.order[unsigned(start + line)], lane * k
+                        row = numbers[unsigned(first + lane)]
+                        other = tree.order[unsigned(start + line)]
+                        top = lane * k
                         distance = exact_square(screen, row, other) if screen.error else out[line, lane]
                         distance = distances.dtype.type(distance)
                         if is_nearer(distance, other, distances[top], indices[top]) and not (
@@ -160,8 +171,12 @@ def _in_radius(
     limit: float,
 ) -> None:
     """Each neighbour moves its row's cursor on, and is written there unless `found` is empty."""
-    lanes, picks, limits = lane_count(rows), all_rows(rows), new_tile(rows, 1)
-    tile, out, stack = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty(MOST_DEPTH, np.int32)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    limits = new_tile(rows, 1)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    stack = np.empty(MOST_DEPTH, np.int32)
     begins = np.empty(lanes, np.int64)
     for first in range(0, len(rows), lanes):
         filled = min(lanes, len(rows) - first)
@@ -169,7 +184,8 @@ def _in_radius(
         for lane in range(lanes):
             limits[0, lane] = limit if lane < filled else -np.inf
             begins[lane] = cursors[numbers[picks[first + lane]]]
-        stack[0], depth = 0, 1
+        stack[0] = 0
+        depth = 1
         while depth:
             depth -= 1
             node = stack[depth]
@@ -186,10 +202,12 @@ def _in_radius(
                     while hits:
                         lane = lowest_bit(hits)
                         hits &= hits - np.uint64(1)
-                        row, other = numbers[first + lane], tree.order[start + line]
+                        row = numbers[first + lane]
+                        other = tree.order[start + line]
                         if not (skip_self and row == other):
                             if len(found.indices):
-                                found.distances[cursors[row]], found.indices[cursors[row]] = out[line, lane], other
+                                found.distances[cursors[row]] = out[line, lane]
+                                found.indices[cursors[row]] = other
                             cursors[row] += 1
         for lane in range(filled if len(found.indices) else 0):
             size = cursors[numbers[first + lane]] - begins[lane]

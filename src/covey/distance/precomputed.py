@@ -21,13 +21,15 @@ from covey.engine.storable import storable
 
 PRECOMPUTED = "precomputed"
 SQUARE = 128
-LEAST_WORK_TO_REMEMBER, MOST_BYTES_REMEMBERED = 100, 2**29
+LEAST_WORK_TO_REMEMBER = 100
+MOST_BYTES_REMEMBERED = 2**29
 
 
 @storable
 class Precomputed(Metric):
     def __init__(self, schema: Schema) -> None:
-        self.name, self.schema = PRECOMPUTED, schema
+        self.name = PRECOMPUTED
+        self.schema = schema
 
     @classmethod
     def fit(cls, X: Any) -> tuple["Precomputed", EncodedTable]:
@@ -41,7 +43,8 @@ class Precomputed(Metric):
             table = _without_row_names(as_table(X))
             if table.shape[0] != table.shape[1]:
                 raise InputError(f"A precomputed matrix must be square, not {table.shape[0]:,} by {table.shape[1]:,}.")
-            schema, values = _schema_of(getattr(table, "columns", range(len(table)))), _as_floats(table)
+            schema = _schema_of(getattr(table, "columns", range(len(table))))
+            values = _as_floats(table)
         _check_cells(values, schema, schema.named)
         if values.ndim == 2:
             _check_square(values, schema)
@@ -64,7 +67,8 @@ class Precomputed(Metric):
         return np.arange(len(self.schema.columns), dtype=float)[picks, None]
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
-        given, n_fitted = encoded.values, len(self.schema.columns)
+        given = encoded.values
+        n_fitted = len(self.schema.columns)
         rows = frozen(np.arange(len(given) if given.ndim == 2 else n_fitted)[:, None], given.dtype)
         others = rows if points is None else frozen(points, given.dtype)
         if given.ndim == 1:
@@ -79,7 +83,8 @@ def cached_space(space: Space, *, large: bool = False) -> Space:
 
     With `large`, for a method that reads whole lines, a condensed matrix may take a third of the free memory.
     """
-    n_rows, size = space.n_rows, space.n_rows**2 * space.rows.itemsize
+    n_rows = space.n_rows
+    size = space.n_rows**2 * space.rows.itemsize
     if space.work < LEAST_WORK_TO_REMEMBER:
         return space
     rows = frozen(np.arange(n_rows)[:, None], space.rows.dtype)
@@ -91,7 +96,8 @@ def cached_space(space: Space, *, large: bool = False) -> Space:
 
 
 def _condensed(space: Space) -> Floats:
-    n_rows, filled = space.n_rows, 0
+    n_rows = space.n_rows
+    filled = 0
     distances = np.empty(n_rows * (n_rows - 1) // 2, space.rows.dtype)
     for top in range(0, n_rows, SQUARE):
         for offset, line in enumerate(space.of_rows(slice(top, None)).to(slice(top, top + SQUARE)).table(), start=1):
@@ -196,7 +202,8 @@ def _first_asymmetry(values: Floats, start: int, stop: int, noise: float) -> tup
 def _from_matrix(
     out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int, strides: Floats, given: Floats
 ) -> None:
-    lanes, own_stride = lane_count(tile), int(strides[0])
+    lanes = lane_count(tile)
+    own_stride = int(strides[0])
     in_a_run = own_stride == 1
     for lane in range(lanes):
         in_a_run &= tile[0, lane] == tile[0, 0] + lane

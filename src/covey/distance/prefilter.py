@@ -15,7 +15,8 @@ from covey.engine.blocks import split
 from covey.engine.kernel import kernel
 from covey.engine.lanes import keep_rolled, lane_count, load, multiply_add, splat, store
 
-LEAST_COLUMNS, LEAST_ROWS = 16, 2_000
+LEAST_COLUMNS = 16
+LEAST_ROWS = 2_000
 # More than all that underflows in a sum of products.
 _TINY = 1e-30
 
@@ -79,9 +80,11 @@ def _by_products(
     out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int, _: Floats, __: Floats
 ) -> None:
     """The last column of each row is −|x|²/2."""
-    lanes, width = lane_count(tile), len(tile) - 1
+    lanes = lane_count(tile)
+    width = len(tile) - 1
     for at in range(0, count, 2):
-        a, b = unsigned(picks[unsigned(start + at)]), unsigned(picks[unsigned(start + min(at + 1, count - 1))])
+        a = unsigned(picks[unsigned(start + at)])
+        b = unsigned(picks[unsigned(start + min(at + 1, count - 1))])
         own = load(tile, width * lanes)
         to_a, to_b = own + splat(others[a, width], tile), own + splat(others[b, width], tile)
         for column in range(width):

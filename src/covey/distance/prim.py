@@ -33,14 +33,18 @@ def prim(space: Space, cores: Floats, *, one_way: bool = False, limit: float = n
 
     With `one_way`, only that of the end in the tree counts, as in OPTICS. Edges above `limit` are infinite.
     """
-    n_rows, dtype, lanes = space.n_rows, space.rows.dtype, lanes_of(space.rows)
+    n_rows = space.n_rows
+    dtype = space.rows.dtype
+    lanes = lanes_of(space.rows)
     cores = np.array(cores, dtype)
-    rows, n_slots = np.arange(1, n_rows, dtype=np.int32), -(-n_rows // lanes) * lanes
+    rows = np.arange(1, n_rows, dtype=np.int32)
+    n_slots = -(-n_rows // lanes) * lanes
     waiting = np.concatenate(
         [np.zeros_like(cores[1:]) if one_way else cores[1:], np.full(n_slots - len(rows), np.inf, dtype)]
     )
     outside = Outside(as_tiles(space.rows, rows), rows, waiting, np.full_like(waiting, np.inf), np.zeros_like(rows))
-    edges, stride = Edges.blank(n_rows - 1, dtype), max(1, int(MOST_WORK / (4 * n_rows * space.work)))
+    edges = Edges.blank(n_rows - 1, dtype)
+    stride = max(1, int(MOST_WORK / (4 * n_rows * space.work)))
     for start in track(strides := range(0, n_rows - 1, stride), "Spanning tree", len(strides)):
         _grow(edges, start, min(start + stride, n_rows - 1), outside, space.others, cores, space.ruler, float(limit))
     return edges
@@ -57,9 +61,12 @@ def _grow(
     ruler: CompiledMetric,
     limit: float,
 ) -> None:
-    lanes, out, newest = lane_count(others), new_tile(others, 2), np.zeros(1, np.int32)
+    lanes = lane_count(others)
+    out = new_tile(others, 2)
+    newest = np.zeros(1, np.int32)
     for edge in range(start, stop):
-        newest[0], count = edges.second[edge - 1] if edge else 0, len(edges.second) - edge
+        newest[0] = edges.second[edge - 1] if edge else 0
+        count = len(edges.second) - edge
         core = splat(cores[newest[0]], out)
         for slot in range(0, count, lanes):
             measure(ruler, out, outside.tiles[slot // lanes], others, newest, 0, 1)
@@ -71,7 +78,8 @@ def _grow(
                 outside.anchors[unsigned(slot + lowest_bit(better))] = newest[0]
                 better &= better - np.uint64(1)
             store(outside.lengths, slot, lesser(length, before))
-        best, last = argmin_slot(outside.lengths, count, outside.rows), count - 1
+        best = argmin_slot(outside.lengths, count, outside.rows)
+        last = count - 1
         edges.first[edge], edges.second[edge] = outside.anchors[best], outside.rows[best]
         edges.lengths[edge] = outside.lengths[best]
         copy_lane(outside.tiles, last, best)

@@ -99,9 +99,11 @@ class Space(NamedTuple):
 
 @kernel
 def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, ruler: CompiledMetric) -> None:
-    lanes, width = lane_count(rows), rows.shape[1]
+    lanes = lane_count(rows)
+    width = rows.shape[1]
     picks, other_picks = all_rows(rows), all_rows(others)
-    tiles, out = new_tile(table, TILES_ABREAST * width), new_tile(table, BATCH)
+    tiles = new_tile(table, TILES_ABREAST * width)
+    out = new_tile(table, BATCH)
     for first in range(0, len(rows), TILES_ABREAST * lanes):
         n_tiles = min(TILES_ABREAST, -((first - len(rows)) // lanes))
         for t in range(n_tiles):
@@ -110,7 +112,8 @@ def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, ru
             count = min(BATCH, len(others) - start)
             for t in range(n_tiles):
                 measure(ruler, out, tiles[t * width : (t + 1) * width], others, other_picks, start, count)
-                column, filled = first_column + first + t * lanes, min(lanes, len(rows) - first - t * lanes)
+                column = first_column + first + t * lanes
+                filled = min(lanes, len(rows) - first - t * lanes)
                 for line in range(count):
                     if filled == lanes:
                         store(table, (start + line) * table.shape[1] + column, load(out, line * lanes))

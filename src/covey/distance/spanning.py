@@ -25,7 +25,8 @@ def mutual_reachability_tree(space: Space, weights: Floats, amount: float) -> tu
     """The spanning tree where no edge is shorter than the core distance of either end, and those distances."""
     reduced = space.reduced()
     if space.norm and space.rows.shape[1] <= MOST_COLUMNS_FOR_A_TREE and space.n_rows >= LEAST_ROWS_FOR_A_TREE:
-        tree, cores = KDTree.of(reduced), np.empty(space.n_rows, space.rows.dtype)
+        tree = KDTree.of(reduced)
+        cores = np.empty(space.n_rows, space.rows.dtype)
         listed = nearest_in_tree(tree, reduced, max(neighbours_needed(weights, amount), LISTED))
         cores[tree.order] = in_tree = cores_from(listed, weights[tree.order], amount)
         edges = boruvka(reduced, tree, listed, in_tree)[0]
@@ -39,8 +40,10 @@ def components(space: Space, radius: float) -> Ints:
     """Rows share a number if steps of at most the radius lead from one to the other."""
     if space.n_rows == 1:
         return np.zeros(1, np.int32)
-    reduced, dtype = space.reduced(), space.rows.dtype
-    tree, bar = KDTree.of(reduced), np.nextafter(dtype.type(space.reduced_radius(radius)), dtype.type(np.inf))
+    reduced = space.reduced()
+    dtype = space.rows.dtype
+    tree = KDTree.of(reduced)
+    bar = np.nextafter(dtype.type(space.reduced_radius(radius)), dtype.type(np.inf))
     listed = nearest_in_tree(tree, reduced, min(LISTED, space.n_rows - 1))
     labels = np.empty(space.n_rows, np.int32)
     labels[tree.order] = boruvka(reduced, tree, listed, np.zeros(space.n_rows, dtype), float(bar))[1]

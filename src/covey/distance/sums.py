@@ -28,8 +28,12 @@ def medoid_of(space: Space, weights: Floats) -> int:
 
 @kernel
 def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, ruler: CompiledMetric) -> None:
-    lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
-    tile, out, scratch = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 1)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    other_picks = all_rows(others)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    scratch = new_tile(rows, 1)
     totals = np.empty((weights.shape[1], lanes))
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
@@ -40,7 +44,8 @@ def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared
             for column in range(weights.shape[1]):
                 total = splat(0, tile)
                 for line in range(count):
-                    distances, weight = load(out, line * lanes), splat(weights[unsigned(start + line), column], tile)
+                    distances = load(out, line * lanes)
+                    weight = splat(weights[unsigned(start + line), column], tile)
                     total = multiply_add(distances * distances if squared else distances, weight, total)
                 add_lanes(totals, column, total, scratch)
         for lane in range(min(lanes, len(rows) - first)):

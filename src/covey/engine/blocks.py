@@ -103,7 +103,8 @@ class _OrderedReduction(Generic[Block, Summary]):
     def __init__(
         self, task: Callable[[Block], Summary], blocks: Sequence[Block], merge: Callable[[Summary, Summary], Summary]
     ) -> None:
-        self.task, self.merge = task, merge
+        self.task = task
+        self.merge = merge
         self.queue = enumerate(blocks)
         self.waiting: dict[int, Summary] = {}
         self.merged = 0

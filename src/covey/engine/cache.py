@@ -45,7 +45,8 @@ def _is_private(folder: Path) -> bool:
     own = folder.stat()
     if own.st_uid != os.getuid() or own.st_mode & 0o022:
         return False
-    sticky, open_to_all = 0o1000, 0o002
+    sticky = 0o1000
+    open_to_all = 0o002
     return all(parent.stat().st_mode & (sticky | open_to_all) != open_to_all for parent in folder.parents)
 
 
@@ -55,7 +56,8 @@ def source_stamp(module: str) -> bytes:
     package = module.partition(".")[0]
     root = Path(sys.modules[package].__file__ or "").parent
     root = root.parent if hasattr(sys.modules[package], "__path__") else root
-    reached, queue = {}, [module]
+    reached = {}
+    queue = [module]
     while queue:
         name = queue.pop()
         if name not in reached and name.partition(".")[0] == package:
@@ -70,7 +72,8 @@ def _read_module(root: Path, module: str) -> tuple[str, list[str]]:
     stem = root.joinpath(*module.split("."))
     for path in (stem.with_suffix(".py"), stem / "__init__.py"):
         if path.is_file():
-            source, imports = path.read_text(encoding="utf-8"), []
+            source = path.read_text(encoding="utf-8")
+            imports = []
             for origin, names, whole in _IMPORT.findall(source):
                 imports += [origin or whole, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
             return hashlib.sha256(source.encode()).hexdigest(), imports
@@ -81,7 +84,9 @@ class KernelCache(caching.NullCache):
     """Loads and saves the compiled forms of one kernel. Any trouble with the disk means compiling."""
 
     def __init__(self, function: Callable[..., Any], on_miss: Callable[[], None], role: str = "") -> None:
-        self.module, self.name, self.on_miss = function.__module__, function.__qualname__ + role, on_miss
+        self.module = function.__module__
+        self.name = function.__qualname__ + role
+        self.on_miss = on_miss
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         path = self._path(signature, context.codegen())
@@ -89,7 +94,8 @@ class KernelCache(caching.NullCache):
             content = path.read_bytes() if path else b""
         except OSError:
             content = b""
-        seal, payload = content[:32], content[32:]
+        seal = content[:32]
+        payload = content[32:]
         if seal != self._seal(payload):
             self.on_miss()
             return None

@@ -11,7 +11,8 @@ from covey.engine.settings import thread_count
 
 # Summaries are merged on the workers, so many at a time, until no more than this are left to send back.
 FAN_IN = 16
-LOCAL, PATIENCE_SECONDS = "local", 4
+LOCAL = "local"
+PATIENCE_SECONDS = 4
 
 
 class DaskExecutor:
@@ -47,7 +48,8 @@ def parts_of(collection: Any) -> Parts[Any]:
         blocks = list(whole_rows(collection).to_delayed().ravel())
     else:
         blocks = collection.to_delayed()
-    runner, places = DaskExecutor(), [PartLocation(f"Partition {at}") for at in range(len(blocks))]
+    runner = DaskExecutor()
+    places = [PartLocation(f"Partition {at}") for at in range(len(blocks))]
     return Parts(runner, [runner.job(_as_outcome, block) for block in blocks], places)
 
 

@@ -23,7 +23,8 @@ def _series(coefficient: Callable[[int], float], terms: dict[int, int]) -> Any:
     def total(_: Any, x: Any) -> Any:
         def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
             constants = [args[0].type(coefficient(i)) for i in range(terms[x.dtype.bitwidth])]
-            square, halves = builder.fmul(args[0], args[0]), []
+            square = builder.fmul(args[0], args[0])
+            halves = []
             # The odd and the even terms are two chains, which run side by side.
             for half in (constants[1::2], constants[2::2]):
                 result = half.pop()
@@ -71,7 +72,8 @@ def _two_to(_: Any, n: Any) -> Any:
     whole, mantissa, bias = _layout(n)
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        low, high = args[0].type(-bias), args[0].type(bias + 1)
+        low = args[0].type(-bias)
+        high = args[0].type(bias + 1)
         held = builder.select(builder.fcmp_ordered(">", args[0], low), args[0], low)
         held = builder.select(builder.fcmp_ordered("<", held, high), held, high)
         biased = builder.bitcast(builder.fadd(held, args[0].type(2.0**mantissa + bias)), whole)
@@ -95,7 +97,8 @@ def mantissa_and_exponent(x: Any) -> tuple[Any, Any]:
 @kernel(inline=True)
 def log2(x: Any) -> Any:
     """For positive normal numbers."""
-    one, (mantissa, exponent) = splat(1, x), mantissa_and_exponent(x)
+    one = splat(1, x)
+    mantissa, exponent = mantissa_and_exponent(x)
     ratio = (mantissa - one) / (mantissa + one)
     return multiply_add(ratio, _atanh_series(ratio * ratio), exponent)
 

@@ -25,7 +25,8 @@ def call_kernel(_: Any, address: Any, arguments: Any) -> Any:
     """Nothing checks that the tuple of arguments has the types that `address_of` was given."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        convention, kinds = context.call_conv, tuple(arguments)
+        convention = context.call_conv
+        kinds = tuple(arguments)
         function = builder.inttoptr(args[0], convention.get_function_type(types.none, kinds).as_pointer())
         # The calling convention reads the type of the result from a function's first argument.
         function.args = [function.function_type.args[0](None)]

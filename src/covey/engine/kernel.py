@@ -67,7 +67,8 @@ def kernel(function: Any = None, /, *, inline: bool = False, sums: bool = False)
     if inline:
         return callee
     compiled = njit(**options, no_cpython_wrapper=False, pipeline_class=Pipeline)(function)
-    compiled.__class__, compiled.callee = _Interruptible, callee
+    compiled.__class__ = _Interruptible
+    compiled.callee = callee
     compiled._cache = KernelCache(function, on_miss=_announce)
     callee._cache = KernelCache(function, on_miss=_announce, role=".callee")
     return compiled

@@ -44,8 +44,11 @@ def _loader(count: int) -> Any:
 
 # The values of a contiguous array from a flat offset on: a full set of lanes, or `FEW` for work that is never wider,
 # or the `HALF` of a set of float32 that has as many lanes as a full set of float64.
-FEW, HALF = 8, LANES_BYTES // 8
-load, load_few, load_half = _loader(0), _loader(FEW), _loader(HALF)
+FEW = 8
+HALF = LANES_BYTES // 8
+load = _loader(0)
+load_few = _loader(FEW)
+load_half = _loader(HALF)
 
 
 @intrinsic
@@ -108,7 +111,9 @@ def _choice(comparison: str) -> Any:
 
 
 # if_less(a, b, then, otherwise) is `then` in the lanes where a < b, and so on.
-if_less, if_equal, if_differs = _choice("<"), _choice("=="), _choice("!=")
+if_less = _choice("<")
+if_equal = _choice("==")
+if_differs = _choice("!=")
 
 
 @kernel(inline=True)

@@ -41,7 +41,8 @@ class TaskResult:
 
     def __init__(self, value: Any, notices: dict[str, tuple[str, type[Warning], int]]) -> None:
         # Notices that differ only in their numbers are one, with a count of the parts that gave it.
-        self.value, self.notices = value, notices
+        self.value = value
+        self.notices = notices
 
     def __sizeof__(self) -> int:
         """By this Dask knows to send the work to the rows, and when to put them on disk."""
@@ -78,7 +79,9 @@ class Parts(Generic[Part]):
     def __init__(
         self, runner: Executor, jobs: Sequence[Any], places: Sequence[PartLocation], told: set[str] | None = None
     ):
-        self.runner, self.jobs, self.places = runner, jobs, places
+        self.runner = runner
+        self.jobs = jobs
+        self.places = places
         self._told = set() if told is None else told
         self._facts: dict[Any, Any] = {}
 

@@ -23,7 +23,8 @@ class Scratch:
 
     def __init__(self) -> None:
         self._file: Any = None
-        self._size, self._lock = 0, threading.Lock()
+        self._size = 0
+        self._lock = threading.Lock()
 
     def remembering(self, make: Callable[[], Any]) -> Callable[[], Any]:
         """Where there is no room, it is made again each time."""

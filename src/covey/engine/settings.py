@@ -52,7 +52,8 @@ class config:
             current.n_threads = -1 if n_threads == -1 else whole_number("n_threads", n_threads)
         if progress is not None:
             current.progress = progress
-        self.n_threads, self.progress = thread_count(), current.progress
+        self.n_threads = thread_count()
+        self.progress = current.progress
 
     def __enter__(self) -> "config":
         return self

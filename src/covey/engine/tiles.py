@@ -49,7 +49,8 @@ def pad(picks: Ints, count: int, rows: Floats) -> None:
 @kernel
 def fill_tile(tile: Floats, rows: Floats, picks: Ints, start: int) -> None:
     """Put in each lane one of the rows that `picks` names from `start` on, and prefetch the next tile's."""
-    lanes, width = lane_count(rows), rows.shape[1]
+    lanes = lane_count(rows)
+    width = rows.shape[1]
     side = lanes // 4
     span = min(side, 2 if width <= 2 else 4 if width <= 4 else side)
     highest = 0
@@ -74,7 +75,8 @@ def fill_tile(tile: Floats, rows: Floats, picks: Ints, start: int) -> None:
 @kernel
 def as_tiles(rows: Floats, picks: Ints) -> Floats:
     """Some rows as a run of tiles, for work that passes over them many times. Pick i is in slot i."""
-    lanes, width = lane_count(rows), rows.shape[1]
+    lanes = lane_count(rows)
+    width = rows.shape[1]
     n_tiles = (len(picks) + lanes - 1) // lanes
     tiles = new_tile(rows, n_tiles * width).reshape(n_tiles, width, lanes)
     for slot in range(len(picks)):
@@ -96,7 +98,9 @@ def copy_lane(tiles: Floats, source: int, target: int) -> None:
 @kernel
 def argmin_slot(values: Floats, count: int, names: Ints) -> int:
     """The slot of the least of `count` values, which are padded with infinity. A tie goes to the lowest name."""
-    lanes, least, best = lane_count(values), splat(np.inf, values), -1
+    lanes = lane_count(values)
+    least = splat(np.inf, values)
+    best = -1
     for first in range(0, count, lanes):
         least = lesser(load(values, first), least)
     least = splat(least_of(least), values)
@@ -122,7 +126,8 @@ def _turner(most_columns: int) -> Any:
 
     def turn(_: Any, tile: Any, lane: Any, rows: Any, picks: Any, start: Any, column: Any) -> Any:
         side = 8 * REGISTER_BYTES // rows.dtype.bitwidth
-        span, number = min(side, most_columns), cgutils.intp_t
+        span = min(side, most_columns)
+        number = cgutils.intp_t
 
         def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
             width = builder.extract_value(context.make_array(rows)(context, builder, args[2]).shape, 1)
@@ -151,12 +156,15 @@ def _turner(most_columns: int) -> Any:
     return intrinsic(turn)
 
 
-_turn_two, _turn_four, _turn_square = _turner(2), _turner(4), _turner(REGISTER_BYTES)
+_turn_two = _turner(2)
+_turn_four = _turner(4)
+_turn_square = _turner(REGISTER_BYTES)
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     """Join the rows into full registers. Dealing out odd and even values, log2(span) times, gives the columns."""
-    side, span = len(rows), rows[0].type.count
+    side = len(rows)
+    span = rows[0].type.count
     while len(rows) > span:
         both = [*range(2 * rows[0].type.count)]
         rows = [shuffle(builder, a, b, both) for a, b in zip(rows[::2], rows[1::2], strict=True)]

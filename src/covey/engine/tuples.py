@@ -14,7 +14,8 @@ from covey.engine.kernel import kernel
 
 def as_tuples(names: Any, codes: Ints, ends: Ints) -> Any:
     """An array of tuples of `names`, one for each run of `codes`."""
-    names, found = np.ascontiguousarray(names, object), np.empty(len(ends), object)
+    names = np.ascontiguousarray(names, object)
+    found = np.empty(len(ends), object)
     if len(codes) and not 0 <= codes.min() <= codes.max() < len(names):
         raise IndexError("A code has no name.")
     if not _fill(found.ctypes.data, names.ctypes.data, frozen(codes, np.int32), frozen(ends, np.int64)):
@@ -24,7 +25,9 @@ def as_tuples(names: Any, codes: Ints, ends: Ints) -> Any:
 
 @kernel
 def _fill(found: int, names: int, codes: Ints, ends: Ints) -> bool:
-    state, start, is_whole = _take_interpreter(), 0, True
+    state = _take_interpreter()
+    start = 0
+    is_whole = True
     for at in range(len(ends)):
         made = _new_tuple(ends[at] - start)
         if not made:
@@ -76,7 +79,8 @@ def _new_tuple(_: Any, size: Any) -> Any:
 @intrinsic
 def _set_item(_: Any, made: Any, place: Any, names: Any, code: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        own, name = builder.inttoptr(arguments[0], cgutils.voidptr_t), builder.load(_slot(builder, *arguments[2:]))
+        own = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        name = builder.load(_slot(builder, *arguments[2:]))
         _call(builder, "Py_IncRef", ir.VoidType(), name)
         _call(builder, "PyTuple_SetItem", cgutils.int32_t, own, arguments[1], name)
 
@@ -88,7 +92,8 @@ def _store(_: Any, found: Any, at: Any, made: Any) -> Any:
     """Python would look through the tuple for cycles, only to find that it need not."""
 
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        slot, own = _slot(builder, *arguments[:2]), builder.inttoptr(arguments[2], cgutils.voidptr_t)
+        slot = _slot(builder, *arguments[:2])
+        own = builder.inttoptr(arguments[2], cgutils.voidptr_t)
         _call(builder, "PyObject_GC_UnTrack", ir.VoidType(), own)
         _call(builder, "Py_DecRef", ir.VoidType(), builder.load(slot))
         builder.store(own, slot)

@@ -20,7 +20,10 @@ from covey.dataset.streamed import as_source, is_in_parts, prototype_of
 from covey.engine.errors import InputError, notify, quoted
 
 # What a method takes. Ordered levels and dates are numbers: a rank, and days since 1970.
-NUMBERS, CATEGORIES, TWO_VALUED, MIXED = "numbers", "categories", "binary columns", "any columns"
+NUMBERS = "numbers"
+CATEGORIES = "categories"
+TWO_VALUED = "binary columns"
+MIXED = "any columns"
 ROW_BY_ROW = (
     *("predict", "predict_proba", "predict_log_proba", "predict_interval", "decision_function"),
     *("transform", "inverse_transform", "score_samples", "uncertainty"),
@@ -97,7 +100,8 @@ class Estimator(Fittable):
 
     def _learn(self, X: Any, kinds: Mapping[Any, Declared] | None = None) -> tuple[Schema, EncodedTable]:
         """Encode the table of a fit. The estimator is not changed until `_adopt`."""
-        table, name = as_table(X), type(self).__name__
+        table = as_table(X)
+        name = type(self).__name__
         schema = learn_schema(table, name, self._takes, kinds)
         return schema, schema.encode(table, name)
 
@@ -105,7 +109,8 @@ class Estimator(Fittable):
         self, X: Any, sample_weight: Any, y: Any = None, kinds: Mapping[Any, Declared] | None = None
     ) -> tuple[Schema, Dataset]:
         """The same for a method that also takes a table in parts."""
-        source, name = as_source(X), type(self).__name__
+        source = as_source(X)
+        name = type(self).__name__
         schema = learn_schema(prototype_of(source), name, self._takes, kinds)
         return schema, Dataset.of(schema, source, name, sample_weight, y)
 

@@ -19,7 +19,9 @@ class Summary(pd.DataFrame):
     @classmethod
     def of(cls, table: pd.DataFrame, title: str, statistics: dict[str, Any], notes: list[str]) -> "Summary":
         summary = cls(table)
-        summary.title, summary.statistics, summary.notes = title, statistics, notes
+        summary.title = title
+        summary.statistics = statistics
+        summary.notes = notes
         return summary
 
     def as_text(self) -> pd.DataFrame:

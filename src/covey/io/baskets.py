@@ -29,7 +29,8 @@ from covey.io.stream import stream_file
 from covey.transactions.baskets import as_baskets
 from covey.transactions.partitioned import StreamedLists
 
-LAYOUTS, SAMPLE_LINES = ("auto", "lines", "table"), 500
+LAYOUTS = ("auto", "lines", "table")
+SAMPLE_LINES = 500
 _WHOLE_NUMBERS, _COMMENT = re.compile(r"[-\d\s]*"), re.compile(r"(?m)^[@#%].*$")
 
 
@@ -111,7 +112,8 @@ def sequences_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
 
 def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Streamed:
     """The first lines tell the layout, and a first pass the commonest spelling of each item."""
-    files, layout = [plain_file(name) for name, _ in files_in(source)], one_of("layout", layout, LAYOUTS)
+    files = [plain_file(name) for name, _ in files_in(source)]
+    layout = one_of("layout", layout, LAYOUTS)
     if layout != "table" and not (files[0][1].is_parquet or files[0][1].is_workbook):
         spans = [span for file in files for span in spans_of(*file, options.encoding, chunks.CHUNK_BYTES // 4)]
         sep = _separator(text := spans[0].text(), options)
@@ -137,7 +139,8 @@ def _in_span(span: ByteRange, sep: str | None) -> list[list[Any]] | None:
 
 
 def _lines_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
-    opened, layout = open_source(source), one_of("layout", layout, LAYOUTS)
+    opened = open_source(source)
+    layout = one_of("layout", layout, LAYOUTS)
     if layout != "table" and not (opened.is_parquet or opened.is_workbook):
         if not (text := decode(opened, options.encoding)).strip():
             raise InputError(f"{opened.name} is empty.")
@@ -202,7 +205,8 @@ def _are_baskets(lines: list[list[str]]) -> bool:
     if count < 0.9 * len(lines) or width == 1:
         return True
     lines = [line for line in lines if len(line) == width]
-    filled, body = [[cell for cell in line if cell] for line in lines], {cell for line in lines[1:] for cell in line}
+    filled = [[cell for cell in line if cell] for line in lines]
+    body = {cell for line in lines[1:] for cell in line}
     columns = [set(column) - {""} for column in zip(*lines, strict=True)]
     is_shared = sum(map(len, columns)) > 1.2 * len(set().union(*columns))
     repeats = sum(len(set(line)) < len(line) for line in filled)

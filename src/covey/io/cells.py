@@ -120,16 +120,20 @@ class TextColumn:
     """Works on the distinct cells, which are often few, and spreads the results over the rows."""
 
     def __init__(self, name: str, cells: pa.Array, spelling: ParseOptions, place: Place) -> None:
-        self.name, self.spelling, self.place = name, spelling, place
+        self.name = name
+        self.spelling = spelling
+        self.place = place
         encoded = pc.utf8_trim_whitespace(cells.fill_null("")).dictionary_encode()
-        self.distinct, self.codes = encoded.dictionary, encoded.indices.to_numpy()
+        self.distinct = encoded.dictionary
+        self.codes = encoded.indices.to_numpy()
         self.counts = np.bincount(self.codes, minlength=len(self.distinct))
         self.is_gap = self._among(GAP_MARKS + spelling.gaps)
         self.is_value = ~self.is_gap & ~self._among(GAP_MARKS_AMONG_NUMBERS)
         self.values = self.distinct.filter(self.is_value)
 
     def reading(self, declared: Declared | None) -> ColumnFormat:
-        form, gaps = self._form(declared), GAP_MARKS + self.spelling.gaps
+        form = self._form(declared)
+        gaps = GAP_MARKS + self.spelling.gaps
         if form == NUMBER:
             return ColumnFormat(form, gaps, self.spelling.decimal or self._decimal_mark())
         if form == DATE:
@@ -175,7 +179,8 @@ class TextColumn:
     def _mostly(self, fits: Any) -> bool:
         """Whether the values that do not fit, among the first few, are mistakes rather than levels."""
         counts = self.counts[self.is_value][: len(fits)]
-        strays, share = counts[~fits], counts[fits].sum() / max(counts.sum(), 1)
+        strays = counts[~fits]
+        share = counts[fits].sum() / max(counts.sum(), 1)
         if not len(strays):
             return bool(len(fits))
         if len(fits) <= MOST_LEVELS_OF_ANY_SHARE:
@@ -222,7 +227,8 @@ class TextColumn:
         return flags if self.is_value.all() else flags.astype("boolean").where(self.is_value[self.codes])
 
     def _text(self, reading: ColumnFormat) -> pd.Series:
-        distinct, is_gap = self.distinct, self._among(reading.gaps)
+        distinct = self.distinct
+        is_gap = self._among(reading.gaps)
         if reading.respellings:
             distinct = pa.array([reading.respellings.get(cell, cell) for cell in distinct.to_pylist()], distinct.type)
         return distinct.take(pa.array(self.codes, mask=is_gap[self.codes])).to_pandas()
@@ -236,7 +242,8 @@ class TextColumn:
     def _refuse(self, wrong: Floats, cause: str, way_out: str = "") -> None:
         if wrong.any():
             code = np.flatnonzero(self.is_value)[wrong.argmax()]
-            cell, place = self.distinct[code].as_py(), self.place(int((self.codes == code).argmax()))
+            cell = self.distinct[code].as_py()
+            place = self.place(int((self.codes == code).argmax()))
             marks_gaps = f' If it marks a gap, pass --gap "{cell}".' if self.counts[code] > 1 else ""
             way_out = way_out or f"Fix the cell, or pass --categorical {self.name}.{marks_gaps}"
             raise InputError(f'{place}, column "{self.name}": "{cell}" {cause}. {way_out}')

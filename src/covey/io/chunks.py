@@ -23,8 +23,11 @@ from covey.io.lines import whole_lines
 from covey.io.source import GZIP_MARK, STANDARD_INPUT, Source, decode, detect_encoding, gzip_errors, reading_errors
 
 # About what a chunk takes in memory. Dask's are larger, since each is a task for its scheduler.
-CHUNK_BYTES, DASK_FACTOR = 2**23, 8
-LONGEST_ROW, HEAD_BYTES, LEAST_FREE_BYTES = 2**26, 2**16, 2**26
+CHUNK_BYTES = 2**23
+DASK_FACTOR = 8
+LONGEST_ROW = 2**26
+HEAD_BYTES = 2**16
+LEAST_FREE_BYTES = 2**26
 
 
 class FileChunks(NamedTuple):
@@ -95,16 +98,22 @@ def _unpacked(name: str, path: Path) -> tuple[Path, Source]:
 
 def spans_of(path: Path, head: Source, encoding: str | None, size: int) -> list[ByteRange]:
     """The encoding is told from the first of them that is not UTF-8."""
-    name, waiting, spans, start, lines = head.name, b"", [], 0, 0
+    name = head.name
+    waiting = b""
+    spans = []
+    start = 0
+    lines = 0
     if b"\0" in head.content:
-        path, encoding = _as_utf8(path, name, encoding or detect_encoding(head)), "utf-8"
+        path = _as_utf8(path, name, encoding or detect_encoding(head))
+        encoding = "utf-8"
     with reading_errors(name), path.open("rb") as file:
         while waiting := waiting + (more := file.read(size)):
             if not (end := whole_lines(waiting) if more else len(waiting)):
                 if len(waiting) > LONGEST_ROW:
                     raise InputError(f"{name}, line {lines + 1}: a quoted cell is not closed, or the line never ends.")
                 continue
-            content, waiting = waiting[:end], waiting[end:]
+            content = waiting[:end]
+            waiting = waiting[end:]
             if (
                 encoding is None
                 and not content.isascii()
@@ -112,7 +121,8 @@ def spans_of(path: Path, head: Source, encoding: str | None, size: int) -> list[
             ):
                 encoding = own
             spans.append(ByteRange(name, path, start, end, lines))
-            start, lines = start + end, lines + (content.count(b"\n") or content.count(b"\r"))
+            start = start + end
+            lines = lines + (content.count(b"\n") or content.count(b"\r"))
     if not spans:
         raise InputError(f"{name} is empty.")
     return [span._replace(encoding=encoding or "utf-8") for span in spans]

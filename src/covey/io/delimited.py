@@ -22,7 +22,8 @@ SEPARATORS = ("\t", ";", "|", ",")
 SPELLED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
 _NO_SEPARATOR = "\0"
-SAMPLE_ROWS, SAMPLE_CHARACTERS = 200, 2**20
+SAMPLE_ROWS = 200
+SAMPLE_CHARACTERS = 2**20
 
 
 def separator_of(text: str, said: str | None) -> str:
@@ -46,7 +47,8 @@ def _with_line_feeds(text: str) -> str:
 
 
 def split_text(name: str, text: str, sep: str | None) -> Grid:
-    sep, text = separator_of(text, sep), without_hint(text)
+    sep = separator_of(text, sep)
+    text = without_hint(text)
     if (line := text[: 64 * MOST_COLUMNS].lstrip().partition("\n")[0]).count(sep) >= MOST_COLUMNS and sep != SPACES:
         require_columns(name, max(map(len, _sample(line, sep))))
 
@@ -61,7 +63,8 @@ def _records(name: str, text: str, sep: str, strict: bool = True) -> Iterator[tu
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     lines = (line.replace("\t", " ").strip() + "\n" if sep == SPACES else line for line in io.StringIO(text))
     spaced = sep == SPACES or (sep != "\t" and _is_spaced(text, sep))
-    reader, line = csv.reader(lines, delimiter=sep, skipinitialspace=spaced, strict=strict), 1
+    reader = csv.reader(lines, delimiter=sep, skipinitialspace=spaced, strict=strict)
+    line = 1
     try:
         for cells in reader:
             if len(cells) > 1 or "".join(cells).strip() or sep == _NO_SEPARATOR:
@@ -90,14 +93,16 @@ def _usual_width(rows: list[list[str]]) -> tuple[int, float]:
 
 
 def _detect_separator(text: str) -> str:
-    best, best_share = _NO_SEPARATOR, 0.0
+    best = _NO_SEPARATOR
+    best_share = 0.0
     for sep in SEPARATORS:
         rows = _sample(text, sep)
         width, share = _usual_width(rows)
         if width > 1 and share > best_share:
             lone_name = len(rows[0]) == 1 and width == 2
             if not (lone_name and sep == "," and all(cell.strip("-").isdecimal() for cell in rows[-1])):
-                best, best_share = sep, share
+                best = sep
+                best_share = share
     if best_share >= 0.9:
         return best
     rows = _sample(text, SPACES)

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from covey.engine.errors import InputError, counted, notify
 
-MOST_TITLE_ROWS, TOP_ROWS = 10, 1_000
+MOST_TITLE_ROWS = 10
+TOP_ROWS = 1_000
 _TOTAL = r"(?i)^\s*((grand )?totals?|sum):?\s*$"
 
 
@@ -86,7 +87,8 @@ def without_blank_rows(grid: Grid, is_last: bool = True) -> Grid:
 
 def notify_total_row(grid: Grid) -> None:
     """It stays, since it may be data."""
-    cells, last = grid.columns[0], len(grid.columns[0]) - 1
+    cells = grid.columns[0]
+    last = len(grid.columns[0]) - 1
     is_total = pc.match_substring_regex(cells, _TOTAL) if re.match(_TOTAL, cells[last].as_py()) else None
     if last > 2 and is_total is not None and is_total.true_count == 1:
         notify(f'{grid.where(last)} begins "{cells[last]}", and was read as data. If it sums the rest, delete it.')

@@ -15,17 +15,16 @@ from covey.io.gaps import filled
 from covey.io.grid import Grid
 from covey.io.numbers import is_number
 
-SAMPLE_ROWS, SAMPLE_COLUMNS = 500, 200
+SAMPLE_ROWS = 500
+SAMPLE_COLUMNS = 200
 
 
 def is_headed(grid: Grid, said: bool | None, expected: Sequence[Column], is_matrix: bool) -> bool:
     """`expected` are the columns of a model."""
     if said not in (None, True, False):
         raise InputError(f"header must be True, False or None, not {said!r}.")
-    first, names = (
-        [normalized_name(column[0].as_py()) for column in grid.columns],
-        {normalized_name(column.name) for column in expected},
-    )
+    first = [normalized_name(column[0].as_py()) for column in grid.columns]
+    names = {normalized_name(column.name) for column in expected}
     if said is not None:
         return bool(said)
     if is_matrix:
@@ -70,7 +69,8 @@ def _counts_columns(names: list[str], bodies: list[pa.Array], labelled: bool) ->
     """Whether these are 0, 1, 2... or years, above columns that they do not seem to belong to."""
     if len(names) < 2 or not all(re.fullmatch("[0-9]{1,4}", name) for name in names):
         return False
-    start, steps = int(names[0]), set(np.diff([int(name) for name in names]))
+    start = int(names[0])
+    steps = set(np.diff([int(name) for name in names]))
     is_year = 1800 <= start <= 2200 and len(steps) == 1 and min(steps) > 0
     if not (is_year or (start <= 1 and steps == {1})) or not len(cells := pa.concat_arrays(bodies)):
         return False
@@ -85,7 +85,9 @@ def unnamed(position: int) -> str:
 def distinct_names(file: str, cells: Sequence[str]) -> list[str]:
     """Trimmed names, with one made up for a column that has none, and a number added to a repeat."""
     wanted = [cell.strip() or unnamed(i) for i, cell in enumerate(cells)]
-    taken, seen, names = set(wanted), Counter[str](), []
+    taken = set(wanted)
+    seen = Counter[str]()
+    names = []
     for name in wanted:
         seen[name] += 1
         unique = name

@@ -20,14 +20,16 @@ _PACKED = re.compile(rb"\x1f\x8b|PAR1|PK\x03\x04|\xd0\xcf\x11\xe0|\xff\xfe|\xfe\
 
 def line_batches(stream: Any) -> Iterator[bytes]:
     """Whole lines, as soon as they are in. The last piece is whatever is left, which may be nothing."""
-    waiting, is_first = b"", True
+    waiting = b""
+    is_first = True
     while more := stream.read1(MOST_BYTES):
         waiting += more
         if is_first and _PACKED.match(waiting):
             waiting += stream.read()
         elif end := whole_lines(waiting):
             yield waiting[:end]
-            waiting, is_first = waiting[end:], False
+            waiting = waiting[end:]
+            is_first = False
     yield waiting
 
 
@@ -35,7 +37,9 @@ class IncrementalReader:
     """Holds the text and reads all of it anew each time, until `settle` fixes the columns."""
 
     def __init__(self, name: str, options: ReadOptions) -> None:
-        self._name, self._options, self._held = name, options, b""
+        self._name = name
+        self._options = options
+        self._held = b""
         self._expected: Sequence[Column] = ()
         self._n_leading = self._lines_dropped = 0
 
@@ -57,7 +61,8 @@ class IncrementalReader:
     def settle(self, columns: Sequence[Column]) -> None:
         if lead := self._held[: first_lines(self._held, LEADING_LINES)] if not _PACKED.match(self._held) else b"":
             self._lines_dropped = len(self._held.splitlines()) - len(lead.splitlines())
-            self._held, self._expected = lead, columns
+            self._held = lead
+            self._expected = columns
             self._n_leading = len(self._table(lead).frame)
 
     def _table(self, content: bytes) -> FileTable:

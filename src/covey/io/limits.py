@@ -12,7 +12,8 @@ MOST_CELL_BYTES = 2**24
 # Of a gzip file or a workbook that is read whole.
 MOST_UNPACKED = 2**32
 # From a sheet's first cell to its farthest, since the empty ones between are held too.
-MOST_SHEET_CELLS, SHEET_CELL_BYTES = 2**27, 120
+MOST_SHEET_CELLS = 2**27
+SHEET_CELL_BYTES = 120
 # Reading text takes about so many times its size in memory, at the peak.
 TEXT_FACTOR = 8
 STREAM_ADVICE = "Pass --stream to covey cluster, predict or rules, or stream=True to read_table."

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from covey.engine.arrays import Floats
 from covey.io.gaps import is_among
 
-POINT, COMMA = ".", ","
+POINT = "."
+COMMA = ","
 _CURRENCY = r"(?:US\$|R\$|[$€£¥₹₩₽])"
 _SPACE = r" \x{a0}\x{202f}"
 

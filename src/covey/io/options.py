@@ -38,7 +38,8 @@ class ColumnRoles(NamedTuple):
 
     @classmethod
     def of(cls, file: str, headings: Sequence[str] | None, width: int, options: ReadOptions) -> "ColumnRoles":
-        expected, given = options.expected, options.kinds
+        expected = options.expected
+        given = options.kinds
         if headings is not None:
             names = distinct_names(file, headings)
         else:

@@ -31,14 +31,16 @@ def unpacked_size(metadata: Any) -> int:
 def cut_parquet(name: str, path: Path, size: int) -> FileChunks:
     """Small row groups are read together, and a large one a batch at a time."""
     with _opened(name, path) as file:
-        metadata, schema = file.metadata, file.schema_arrow
+        metadata = file.metadata
+        schema = file.schema_arrow
     most = max(size * metadata.num_rows // max(unpacked_size(metadata), 1), 1)
     runs: list[tuple[list[int], int]] = []
     for group in range(metadata.num_row_groups):
         n_rows = metadata.row_group(group).num_rows
         groups, before = runs.pop() if runs and runs[-1][1] + n_rows <= most else ([], 0)
         runs.append(([*groups, group], before + n_rows))
-    chunks, first = [], 0
+    chunks = []
+    first = 0
     for groups, n_rows in runs:
         step = n_rows if n_rows <= 2 * most else most
         run = (name, path, path.stat().st_mtime_ns, tuple(groups), n_rows, step)
@@ -62,17 +64,22 @@ class _Cursor:
 
     def __init__(self, name: str, path: Path, _: int, groups: tuple[int, ...], n_rows: int, step: int) -> None:
         self._restart = partial(_batches, name, path, groups, step)
-        self._n_rows, self._step, self._lock = n_rows, step, threading.Lock()
+        self._n_rows = n_rows
+        self._step = step
+        self._lock = threading.Lock()
         self._batches: Iterator[pa.Table] = iter(())
-        self._next, self._passed = n_rows, dict[int, pa.Table]()
+        self._next = n_rows
+        self._passed = dict[int, pa.Table]()
 
     def batch(self, start: int) -> pa.Table:
         with self._lock:
             if start < self._next and start not in self._passed:
-                self._batches, self._next = self._restart(), 0
+                self._batches = self._restart()
+                self._next = 0
             while start not in self._passed:
                 # If reading fails, the next caller starts again, and meets the same error.
-                at, self._next = self._next, self._n_rows
+                at = self._next
+                self._next = self._n_rows
                 self._passed = dict([*self._passed.items(), (at, next(self._batches))][-4:])
                 self._next = at + self._step
             if self._next >= self._n_rows:
@@ -80,7 +87,8 @@ class _Cursor:
             return self._passed.pop(start)
 
 
-_cursors, _cursor = threading.Lock(), lru_cache(4)(_Cursor)
+_cursors = threading.Lock()
+_cursor = lru_cache(4)(_Cursor)
 
 
 def _batches(name: str, path: Path, groups: tuple[int, ...], step: int) -> Iterator[pa.Table]:

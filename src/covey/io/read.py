@@ -100,15 +100,14 @@ def read_file(source: Any, options: ReadOptions) -> FileTable:
     if not grid.columns or not len(grid.columns[0]):
         raise InputError(f"{grid.name} has no rows below its header.")
     require_short_cells(grid)
-    roles, spelling = (
-        ColumnRoles.of(grid.name, headings, len(grid.columns), options),
-        ParseOptions.of(grid.columns, options),
-    )
+    roles = ColumnRoles.of(grid.name, headings, len(grid.columns), options)
+    spelling = ParseOptions.of(grid.columns, options)
     columns, kinds = {}, {}
     for name, heading, cells in zip(roles.names, roles.headings, grid.columns, strict=True):
         values = read_cells(name, cells, declared := roles.declared.get(name), spelling, grid.where)
         column = as_kind(name, values, declared or conventional_kind(heading, values))
-        columns[name], kinds[name] = in_kind(column, values), column.kind
+        columns[name] = in_kind(column, values)
+        kinds[name] = column.kind
     frame = pd.DataFrame(columns)
     known = frame[roles.labels] if roles.labels else None
     frame.attrs[KINDS_ATTRIBUTE] = {name: kind for name, kind in kinds.items() if kind not in (NUMBER, DATE)}

@@ -8,7 +8,8 @@ from covey.engine.errors import notify
 
 
 def respellings(where: str, counts: Counter[str], gaps: Collection[str] = ()) -> dict[str, str]:
-    usual, changes = dict[str, str](), {}
+    usual = dict[str, str]()
+    changes = {}
     for cell, _ in counts.most_common():
         if cell not in gaps and (spelling := usual.setdefault(normalized_name(cell), cell)) != cell:
             changes[cell] = spelling

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 from covey.engine.errors import InputError, InputTypeError, notify
 from covey.io.limits import STREAM_ADVICE, TEXT_FACTOR, require_room, require_unpacked
 
-STANDARD_INPUT, GZIP_MARK, BLOCK_BYTES = "-", b"\x1f\x8b", 2**24
+STANDARD_INPUT = "-"
+GZIP_MARK = b"\x1f\x8b"
+BLOCK_BYTES = 2**24
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,13 +54,15 @@ def reading_errors(name: str) -> Iterator[None]:
 def open_source(source: Any) -> Source:
     """Read a path, an open file or standard input, and undo gzip."""
     if isinstance(source, str) and source == STANDARD_INPUT:
-        name, content = "standard input", sys.stdin.buffer.read()
+        name = "standard input"
+        content = sys.stdin.buffer.read()
     elif isinstance(source, str | os.PathLike):
         with reading_errors(name := os.fspath(source)):
             require_room(name, 3 * (path := Path(source).expanduser()).stat().st_size)
             content = path.read_bytes()
     elif hasattr(source, "read"):
-        name, content = str(getattr(source, "name", "the table")), source.read()
+        name = str(getattr(source, "name", "the table"))
+        content = source.read()
         content = content.encode() if isinstance(content, str) else content
     else:
         raise InputTypeError(f"Expected a path or an open file, not {type(source).__name__}.")
@@ -106,7 +110,8 @@ def detect_encoding(source: Source) -> str:
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as the zero half of every separator and digit.
-    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
+    even = content[:4096:2].count(0)
+    odd = content[1:4096:2].count(0)
     if max(even, odd) > max(10 * min(even, odd), min(len(content), 4096) // 16):
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in content:

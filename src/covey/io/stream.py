@@ -33,7 +33,8 @@ from covey.io.source import GZIP_MARK, Source, open_source
 from covey.io.workbook import read_sheet
 
 # How much a gzip file is taken to grow, and how many copies of a table a command makes.
-GZIP_FACTOR, COPIES = 5, 8
+GZIP_FACTOR = 5
+COPIES = 8
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -77,21 +78,25 @@ def is_too_large(source: str) -> bool:
 
 
 def stream_file(source: Any, options: ReadOptions, workers: Executor | None = None) -> StreamedFile:
-    size, files = chunks.CHUNK_BYTES * (chunks.DASK_FACTOR if workers else 1), files_in(source)
+    size = chunks.CHUNK_BYTES * (chunks.DASK_FACTOR if workers else 1)
+    files = files_in(source)
     cuts = [_cut(files[0][0], options, size)]
     options = options._replace(header=cuts[0].headings is not None)
     with collect_notices():
         cuts += [_cut(name, options, size) for name, _ in files[1:]]
-    name, keys = cuts[0].name if len(files) == 1 else os.fspath(source), list(files[0][1])
+    name = cuts[0].name if len(files) == 1 else os.fspath(source)
+    keys = list(files[0][1])
     readers, places = _aligned(cuts, [own for _, own in files])
     found = Parts.read_by(readers, places, workers or ThreadExecutor()).map(_survey, range(len(readers)))
     if not (surveyed := found.total(tuple, merge_each(lambda a, b: a | b, merge_each(ColumnSketch.merge)))):
         raise InputError(f"{name} has no rows below its header.")
-    lengths, censuses = [surveyed[0].get(at, 0) for at in range(len(readers))], surveyed[1]
+    lengths = [surveyed[0].get(at, 0) for at in range(len(readers))]
+    censuses = surveyed[1]
     headings = None if cuts[0].headings is None else [*cuts[0].headings, *keys]
     kept = [at for at, census in enumerate(censuses) if (headings and headings[at].strip()) or not _is_blank(census)]
     roles = ColumnRoles.of(name, headings and [headings[at] for at in kept], len(kept), options)
-    starts, firsts = np.cumsum([0, *lengths]).tolist(), dict[str, int]()
+    starts = np.cumsum([0, *lengths]).tolist()
+    firsts = dict[str, int]()
     places = [
         PartLocation(each.name, start - firsts.setdefault(each.name, start))
         for each, start in zip(places, starts, strict=False)
@@ -136,7 +141,8 @@ def _first_chunk(span: ByteRange, sep: str, skipped: int, is_last: bool) -> Grid
 
 def _later_chunk(span: ByteRange, sep: str, width: int) -> Grid:
     """It is split below a line that has the right number of cells."""
-    text, by = f"{sep.join('x' * width)}\n{span.text()}", span.lines_before - 1
+    text = f"{sep.join('x' * width)}\n{span.text()}"
+    by = span.lines_before - 1
     try:
         grid = split_text(span.name, text, sep).without_first(1)
     except InputError as error:
@@ -152,7 +158,10 @@ def _later_chunk(span: ByteRange, sep: str, width: int) -> Grid:
 
 def _aligned(cuts: list[FileChunks], folders: list[dict[str, str]]) -> tuple[list[Any], list[PartLocation]]:
     """Readers that give the same columns, in the same order and of the same types, whichever file they are of."""
-    first, schema, readers, places = cuts[0], cuts[0].schema, [], []
+    first = cuts[0]
+    schema = cuts[0].schema
+    readers = []
+    places = []
     for cut, keys in zip(cuts[1:], folders[1:], strict=True):
         ours, theirs = ([*(each.headings or ()), *own] for each, own in ((first, folders[0]), (cut, keys)))
         if (schema is None) != (cut.schema is None):
@@ -204,9 +213,12 @@ def _planned(
     """And the table in miniature."""
     miniatures = [census.miniature() for census in censuses]
     texts = {at: as_text(cells) for at, cells in enumerate(miniatures) if censuses[at].pick is telling_cells}
-    spelling, plans, outline = ParseOptions.of(list(texts.values()), options), [], {}
+    spelling = ParseOptions.of(list(texts.values()), options)
+    plans = []
+    outline = {}
     for at, (name, values) in enumerate(zip(roles.names, miniatures, strict=True)):
-        declared, reading = roles.declared.get(name), None
+        declared = roles.declared.get(name)
+        reading = None
         if at in texts:
             reading = TextColumn(name, texts[at], spelling, str).reading(declared)
             try:
@@ -233,7 +245,8 @@ def _planned(
 def _read(reader: Callable[[], Grid | None], kept: list[int], plans: list[_Plan], start: int) -> Any:
     if (grid := reader()) is None:
         return None
-    cells, columns = [grid.columns[at] for at in kept], {}
+    cells = [grid.columns[at] for at in kept]
+    columns = {}
     for own, (column, reading, dtype) in zip(cells, plans, strict=True):
         values = read_as(column.name, own, reading, grid.where) if reading else as_series(own)
         if (

@@ -54,7 +54,9 @@ def _require_within_limits(source: Source) -> None:
 
 
 def _span(file: Any) -> tuple[int, int]:
-    n_rows, letters, tail = 0, {b""}, b""
+    n_rows = 0
+    letters = {b""}
+    tail = b""
     while block := file.read(BLOCK_BYTES):
         if cells := _CELL.findall(tail + block):
             n_rows = max(n_rows, *map(int, {number for _, number in cells}))

@@ -18,7 +18,8 @@ from covey.io.numbers import is_number
 
 BATCH_ROWS = 20_000
 # A sign by itself is harmless.
-_FORMULA, _NEEDS_QUOTES = r"(?s)^\s*[=+\-@].|^[\t\r]", r'[,"\r\n]'
+_FORMULA = r"(?s)^\s*[=+\-@].|^[\t\r]"
+_NEEDS_QUOTES = r'[,"\r\n]'
 
 
 def with_columns(cells: pa.Table, added: Mapping[str, Any]) -> pa.Table:

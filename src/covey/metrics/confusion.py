@@ -110,10 +110,14 @@ def confusion_report(
         places = pd.Index(list(dict.fromkeys(labels))).get_indexer(classes)
         if places.min() < 0:
             raise InputError(f'labels leaves out "{classes[places.argmin()]}". List every class.')
-        codes, classes = places[codes], np.array(list(dict.fromkeys(labels)), object)
-    count, level = len(classes), real_number("level", level, most=1, strictly=True)
+        codes = places[codes]
+        classes = np.array(list(dict.fromkeys(labels)), object)
+    count = len(classes)
+    level = real_number("level", level, most=1, strictly=True)
     cells = np.bincount(codes[: len(rows)] * count + codes[len(rows) :], weights, count**2).reshape(count, count)
-    by_class, total, right = _by_class(cells).set_axis(classes), cells.sum(), cells.trace()
+    by_class = _by_class(cells).set_axis(classes)
+    total = cells.sum()
+    right = cells.trace()
     place = None if pos_label is None and count > 2 else positive_place(pos_label, classes)
     own = by_class.mean() if place is None else by_class.iloc[place]
     chance = cells.sum(axis=0) @ cells.sum(axis=1) / total**2
@@ -138,7 +142,10 @@ def confusion_report(
 
 
 def _by_class(cells: Floats) -> pd.DataFrame:
-    hits, true, taken, total = cells.diagonal(), cells.sum(axis=1), cells.sum(axis=0), cells.sum()
+    hits = cells.diagonal()
+    true = cells.sum(axis=1)
+    taken = cells.sum(axis=0)
+    total = cells.sum()
     rejections = total - true - taken + hits
     with np.errstate(invalid="ignore", divide="ignore"):
         rates = (

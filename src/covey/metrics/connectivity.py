@@ -28,5 +28,6 @@ def connectivity_score(
     if not (k := min(whole_number("n_neighbors", n_neighbors), len(groups.order) - 1)):
         return 0.0
     in_row_order = np.argsort(groups.order)
-    codes, found = groups.codes[in_row_order], k_nearest(space.among(groups.order[in_row_order]), k)
+    codes = groups.codes[in_row_order]
+    found = k_nearest(space.among(groups.order[in_row_order]), k)
     return float(((codes[found.indices] != codes[:, None]).sum(axis=0) / np.arange(1, k + 1)).sum())

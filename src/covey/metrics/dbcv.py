@@ -81,12 +81,18 @@ def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, ruler:
 
     Powers are summed relative to the least distance so far, so that none overflows.
     """
-    lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
-    tile, out = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH)
-    zero, one, nowhere = splat(0, tile), splat(1, tile), splat(np.inf, tile)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    other_picks = all_rows(others)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    zero = splat(0, tile)
+    one = splat(1, tile)
+    nowhere = splat(np.inf, tile)
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
-        least, total = nowhere, zero
+        least = nowhere
+        total = zero
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
             measure(ruler, out, tile, others, other_picks, start, count)

@@ -29,7 +29,8 @@ def dunn_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: An
     space = fit_metric(X, metric, metric_params, "Dunn's index").space()
     groups = ClusterMembers.of(labels, space.n_rows, "Dunn's index")
     widths, gaps = extremes(space.among(groups.order), groups.codes)
-    separation, diameter = float(gaps.min()), float(widths.max())
+    separation = float(gaps.min())
+    diameter = float(widths.max())
     return separation / diameter if diameter else separation and np.inf
 
 
@@ -39,7 +40,9 @@ def extremes(space: Space, codes: Ints, cores: Floats | None = None) -> tuple[Fl
     No row of another cluster is nearer than the core distance of either.
     """
     names = codes.astype(space.rows.dtype)
-    floors, widths, gaps = np.zeros_like(names) if cores is None else cores, np.empty_like(names), np.empty_like(names)
+    floors = np.zeros_like(names) if cores is None else cores
+    widths = np.empty_like(names)
+    gaps = np.empty_like(names)
     for_each(
         lambda at: _extremes(widths[at], gaps[at], space.rows[at], names[at], space.others, names, floors, space.ruler),
         space.blocks(),
@@ -58,18 +61,24 @@ def _extremes(
     cores: Floats,
     ruler: CompiledMetric,
 ) -> None:
-    lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
-    tile, out, own = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 1)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    other_picks = all_rows(others)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    own = new_tile(rows, 1)
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
         for lane in range(lanes):
             own[0, lane] = codes[picks[first + lane]]
-        width, gap = splat(0, tile), splat(np.inf, tile)
+        width = splat(0, tile)
+        gap = splat(np.inf, tile)
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
             measure(ruler, out, tile, others, other_picks, start, count)
             for line in range(count):
-                distance, code = load(out, line * lanes), splat(other_codes[start + line], tile)
+                distance = load(out, line * lanes)
+                code = splat(other_codes[start + line], tile)
                 width = if_equal(load(own, 0), code, greater(distance, width), width)
                 reach = greater(distance, splat(cores[start + line], tile))
                 gap = if_equal(load(own, 0), code, gap, lesser(reach, gap))

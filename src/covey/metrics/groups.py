@@ -19,9 +19,11 @@ class ClusterMembers(NamedTuple):
     @classmethod
     def of(cls, labels: Any, n_rows: int, score: str, least: int = 2) -> "ClusterMembers":
         codes, seen = as_codes(labels, n_rows=n_rows)
-        order, sizes = sort_by_group(codes, len(seen))[0], np.bincount(codes)
+        order = sort_by_group(codes, len(seen))[0]
+        sizes = np.bincount(codes)
         if NOISE in seen:
-            order, sizes = order[codes[order] != seen.index(NOISE)], np.delete(sizes, seen.index(NOISE))
+            order = order[codes[order] != seen.index(NOISE)]
+            sizes = np.delete(sizes, seen.index(NOISE))
         if len(sizes) < least:
             raise InputError(
                 f"{score} compares clusters, so it needs at least {least}, but the labels hold {len(sizes)}."

@@ -14,7 +14,8 @@ from covey.engine.errors import InputError, counted, notify
 def known_outcomes(y_true: Any, sample_weight: Any) -> tuple[Any, Ints, Floats]:
     """Every cell, and the rows that have a class and a weight, with those weights."""
     truth = as_label_array(y_true, "y_true")
-    weights, is_gap = as_weights(sample_weight, len(truth)), pd.isna(truth)
+    weights = as_weights(sample_weight, len(truth))
+    is_gap = pd.isna(truth)
     weights = weights_or_ones(weights, len(truth))
     if not len(rows := np.flatnonzero(~is_gap & (weights > 0))):
         raise InputError("y_true holds nothing but gaps.")

@@ -16,7 +16,8 @@ from covey.engine.lanes import lane_count, lanes_of, load, multiply_add, splat, 
 from covey.engine.tiles import add_lanes, all_rows, fill_tile, new_tile
 from covey.metrics.groups import ClusterMembers
 
-LEAST_TILES_IN_A_CLUSTER, TILES_IN_A_BLOCK = 4, 16
+LEAST_TILES_IN_A_CLUSTER = 4
+TILES_IN_A_BLOCK = 16
 
 
 class Echo(NamedTuple):
@@ -28,15 +29,21 @@ class Echo(NamedTuple):
 
 def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats]:
     """`space` holds the rows of `groups.order`. A row that is alone has no own mean, which is NaN."""
-    n_rows, lanes, ends, sizes = space.n_rows, lanes_of(space.rows), groups.ends, groups.sizes
-    own, nearest, codes = np.zeros(n_rows), np.full(n_rows, np.inf), groups.codes
+    n_rows = space.n_rows
+    lanes = lanes_of(space.rows)
+    ends = groups.ends
+    sizes = groups.sizes
+    own = np.zeros(n_rows)
+    nearest = np.full(n_rows, np.inf)
+    codes = groups.codes
     if n_rows < LEAST_TILES_IN_A_CLUSTER * lanes * len(ends):
         for_each(
             lambda at: _to_all(own[at], nearest[at], space.rows[at], codes[at], space.others, ends, space.ruler),
             space.blocks(),
         )
     else:
-        echoed_own, echoed_nearest = np.zeros(n_rows), np.full(n_rows, np.inf)
+        echoed_own = np.zeros(n_rows)
+        echoed_nearest = np.full(n_rows, np.inf)
 
         def settle(echo: Echo) -> None:
             end, size = ends[echo.cluster], sizes[echo.cluster]
@@ -59,7 +66,8 @@ def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats
             for start in range(end - sizes[j], end, step)
         ]
         settle(summarise(measured, blocks, merge))
-        own, nearest = own + echoed_own, np.minimum(nearest, echoed_nearest)
+        own = own + echoed_own
+        nearest = np.minimum(nearest, echoed_nearest)
     return own / np.where(sizes > 1, sizes - 1, np.nan)[codes], nearest
 
 
@@ -67,15 +75,20 @@ def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats
 def _to_all(
     own: Floats, nearest: Floats, rows: Floats, codes: Ints, others: Floats, ends: Ints, ruler: CompiledMetric
 ) -> None:
-    lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
-    tile, out, sums = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty((1, lanes))
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    other_picks = all_rows(others)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    sums = np.empty((1, lanes))
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
         begin = 0
         for cluster in range(len(ends)):
             sums[:] = 0
             for start in range(begin, ends[cluster], BATCH):
-                count, total = min(BATCH, ends[cluster] - start), splat(0, tile)
+                count = min(BATCH, ends[cluster] - start)
+                total = splat(0, tile)
                 measure(ruler, out, tile, others, other_picks, start, count)
                 for line in range(count):
                     total += load(out, line * lanes)
@@ -100,10 +113,16 @@ def _to_later(
     ruler: CompiledMetric,
 ) -> Floats:
     """Measure the rows from `top` to `bottom` against themselves and all later ones. Returns the echo."""
-    lanes, width, picks, echo = lane_count(rows), rows.shape[1], all_rows(rows), np.zeros(len(rows))
+    lanes = lane_count(rows)
+    width = rows.shape[1]
+    picks = all_rows(rows)
+    echo = np.zeros(len(rows))
     n_tiles = (bottom - top + lanes - 1) // lanes
-    tiles, counts = new_tile(rows, n_tiles * width).reshape(n_tiles, width, lanes), new_tile(rows, n_tiles)
-    out, back, sums = new_tile(rows, BATCH), new_tile(rows, BATCH), np.empty((n_tiles, lanes))
+    tiles = new_tile(rows, n_tiles * width).reshape(n_tiles, width, lanes)
+    counts = new_tile(rows, n_tiles)
+    out = new_tile(rows, BATCH)
+    back = new_tile(rows, BATCH)
+    sums = np.empty((n_tiles, lanes))
     for t in range(n_tiles):
         fill_tile(tiles[t], rows, picks, top + t * lanes)
         counts[t, : bottom - top - t * lanes] = 1
@@ -114,7 +133,8 @@ def _to_later(
             count = min(BATCH, ends[cluster] - start)
             for t in range(n_tiles):
                 measure(ruler, out, tiles[t], rows, picks, start, count)
-                total, counting = splat(0, out), load(counts, t * lanes)
+                total = splat(0, out)
+                counting = load(counts, t * lanes)
                 for line in range(count):
                     distances = load(out, line * lanes)
                     total += distances

@@ -63,7 +63,8 @@ def gains_table(
     [2.0, 0.0]
     """
     _, hits, misses = _ranked(y_true, y_score, pos_label, sample_weight)
-    total, count = hits[-1] + misses[-1], whole_number("n_groups", n_groups)
+    total = hits[-1] + misses[-1]
+    count = whole_number("n_groups", n_groups)
     edges = np.linspace(0, total, count + 1)
     found = np.interp(edges, hits + misses, hits)
     columns = {"rows": np.diff(edges), "positives": np.diff(found)}

@@ -50,11 +50,13 @@ def davies_bouldin_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_
     groups = ClusterMembers.of(labels, space.n_rows, "The Davies-Bouldin index")
     if fitted.is_flat:
         means, _, sums = _round_means(space.rows, groups)
-        centres, radii = euclidean_space(means), sums / groups.sizes
+        centres = euclidean_space(means)
+        radii = sums / groups.sizes
     else:
         medoids = np.array([rows[medoid_of(space.among(rows), np.ones(len(rows)))] for rows in groups.members])
         spokes = (space.of_rows(rows).to(medoids[[j]]).table() for j, rows in enumerate(groups.members))
-        centres, radii = space.among(medoids), np.array([lengths.mean(dtype=float) for lengths in spokes])
+        centres = space.among(medoids)
+        radii = np.array([lengths.mean(dtype=float) for lengths in spokes])
     worst = []
     for at in split(len(radii), 512 * len(radii)):
         apart = centres.to(at).table()
@@ -85,7 +87,9 @@ def _within_and_between(fitted: FittedMetric, groups: ClusterMembers) -> tuple[f
 
 def _round_means(rows: Floats, groups: ClusterMembers) -> tuple[Floats, Floats, Floats]:
     """Each cluster's mean, measured from one row, and the sums of its squared and of its plain distances from it."""
-    means, squares, sums = [], [], []
+    means = []
+    squares = []
+    sums = []
     for members in groups.members:
         parts: list[Ints] = [members[at] for at in split(len(members), 512 * rows.shape[1])]
         origin = frozen(rows[members[0]], float)

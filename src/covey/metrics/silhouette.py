@@ -51,13 +51,15 @@ def silhouette_score(
     if sample_size is not None and whole_number("sample_size", sample_size, 2) < space.n_rows:
         codes, seen = as_codes(labels, n_rows=space.n_rows)
         picks = np.sort(random_generator(random_state).choice(space.n_rows, sample_size, replace=False))
-        space, labels = space.among(picks), np.array(seen, object)[codes[picks]]
+        space = space.among(picks)
+        labels = np.array(seen, object)[codes[picks]]
     return float(np.nanmean(silhouettes(space, labels)))
 
 
 def silhouettes(space: Space, labels: Any) -> Floats:
     groups = ClusterMembers.of(labels, space.n_rows, "The silhouette")
     own, nearest = mean_distances(space.among(groups.order), groups)
-    larger, every_row = np.maximum(own, nearest), np.full(groups.n_rows, np.nan)
+    larger = np.maximum(own, nearest)
+    every_row = np.full(groups.n_rows, np.nan)
     every_row[groups.order] = np.divide(nearest - own, larger, np.zeros_like(own), where=larger > 0)
     return every_row

@@ -138,7 +138,8 @@ class MixtureModel(Clustering):
         self, X: Any, posed: MixtureSetup, problem: MixtureProblem, run: EMResult, collapsed: Ints, is_numbered: bool
     ) -> None:
         """Take the results of EM. Unless the start gave the components their numbers, they count by falling size."""
-        encoded, count = posed.encoded, len(run.parameters.means)
+        encoded = posed.encoded
+        count = len(run.parameters.means)
         self._adopt(posed.schema)
         self._set_components(posed, problem.families, run.parameters, problem.noise)
         weighed = map_parts(posed.sheet.pieces, lambda piece: (piece, self._weigh(piece.encoded)))
@@ -150,10 +151,8 @@ class MixtureModel(Clustering):
         if posed.sheet.in_parts:
             self.labels_, self.uncertainty_ = self.predict(X), self.uncertainty(X)
         else:
-            self.labels_, self.uncertainty_ = (
-                renumbered(self._as_labels(weighed[1].labels), order),
-                1 - weighed[1].highest,
-            )
+            self.labels_ = renumbered(self._as_labels(weighed[1].labels), order)
+            self.uncertainty_ = 1 - weighed[1].highest
         self.n_parameters_ = problem.count_parameters(count)
         self._set_scores(run, np.sort(np.argsort(order)[collapsed]), judged)
         if run.history:
@@ -173,19 +172,26 @@ class MixtureModel(Clustering):
     def _set_components(
         self, posed: MixtureSetup, families: Families, components: Components, noise: Floats = NO_NOISE
     ) -> None:
-        every, count = posed.families, len(components.means)
+        every = posed.families
+        count = len(components.means)
         kept = np.flatnonzero(np.isin(every.positions[: every.n_numbers], families.positions))
-        means, normal = np.tile(posed.constants, (count, 1)), kept[: families.n_normal]
+        means = np.tile(posed.constants, (count, 1))
+        normal = kept[: families.n_normal]
         means[:, kept] = components.means
         covariances = np.zeros((count, *[every.n_normal] * (components.covariances.ndim - 1)))
         covariances[np.ix_(np.arange(count), *[normal] * (covariances.ndim - 1))] = components.covariances
-        self._families, self._components, self._noise = families, components._replace(hint=()), noise
+        self._families = families
+        self._components = components._replace(hint=())
+        self._noise = noise
         whole = Components(components.weights, means, covariances, components.levels)
         self._publish(every, whole, posed.encoded.values.dtype)
 
     def _publish(self, families: Families, whole: Components, precision: Any) -> None:
-        self._all_families, self._whole = families, whole
-        columns, n_inputs, count = self._schema.used, families.n_inputs, len(whole.means)
+        self._all_families = families
+        self._whole = whole
+        columns = self._schema.used
+        n_inputs = families.n_inputs
+        count = len(whole.means)
         self.n_components_ = self.n_clusters_ = count
         self.weights_ = whole.weights[:count].astype(precision)
         self.means_ = whole.means[:, np.argsort(families.positions[: families.n_numbers])].astype(precision)
@@ -200,12 +206,15 @@ class MixtureModel(Clustering):
         return whole.covariances
 
     def _set_scores(self, run: EMResult, collapsed: Ints, judged: tuple[float, float, float]) -> None:
-        self.collapsed_, self.log_likelihood_ = collapsed, judged[0]
+        self.collapsed_ = collapsed
+        self.log_likelihood_ = judged[0]
         self.bic_, self.aic_, self.icl_ = self._criteria(*judged).values()
-        self.n_iter_, self.converged_ = len(run.objectives) - 1, run.converged
+        self.n_iter_ = len(run.objectives) - 1
+        self.converged_ = run.converged
         # The objective leaves out the terms that no parameter changes.
         objectives = np.array(run.objectives) + (0 if getattr(self, "prior", None) else judged[0] - run.objective)
-        self.lower_bounds_, self.lower_bound_ = objectives[:-1] / judged[2], float(objectives[-1] / judged[2])
+        self.lower_bounds_ = objectives[:-1] / judged[2]
+        self.lower_bound_ = float(objectives[-1] / judged[2])
         if len(collapsed):
             notify(
                 f"Component{'s' * (len(collapsed) > 1)} {', '.join(map(str, collapsed))} collapsed onto a point or a "

@@ -69,7 +69,8 @@ class ChainProblem:
         return self.emitting.thinnest(chain.states)
 
     def expect(self, chain: Chain) -> tuple[tuple[Floats, Floats, SufficientStatistics], float]:
-        law, rows = self.emitting.law(unweighted(chain.states)), self.emitting.rows
+        law = self.emitting.law(unweighted(chain.states))
+        rows = self.emitting.rows
         weighed = responsibilities_of(law, rows, into=self.weighed)
         shares, log_scales, moves = smooth(weighed.shares, self.is_first, chain.starts, chain.transitions, self.room)
         totals = e_step(law, rows, lambda _, block: shares[block])[0]
@@ -77,7 +78,8 @@ class ChainProblem:
 
     def maximise(self, totals: tuple[Floats, Floats, SufficientStatistics], old: Chain) -> Chain:
         firsts, moves, emitted = totals
-        leaving, fixed = moves.sum(axis=1, keepdims=True), self.emitting.fixed
+        leaving = moves.sum(axis=1, keepdims=True)
+        fixed = self.emitting.fixed
         transitions = np.where(leaving > 0, moves / np.maximum(leaving, 1e-300), old.transitions)
         return Chain(
             old.starts if "startprob" in fixed else firsts / firsts.sum(),

@@ -23,8 +23,10 @@ class Smoothed(NamedTuple):
 
 def smooth(emissions: Floats, is_first: Ints, starts: Floats, transitions: Floats, room: Any = None) -> Smoothed:
     """Each direction is scaled by itself, so the two run side by side. `room` has an array for each."""
-    (forward, backward), scales = np.empty((2, *emissions.shape)) if room is None else room, np.empty(len(emissions))
-    blocks, towards = split(len(emissions), 4 * transitions.size), np.ascontiguousarray(transitions.T)
+    forward, backward = np.empty((2, *emissions.shape)) if room is None else room
+    scales = np.empty(len(emissions))
+    blocks = split(len(emissions), 4 * transitions.size)
+    towards = np.ascontiguousarray(transitions.T)
     before = [np.zeros(len(starts)), np.zeros(len(starts))]
 
     def advance(task: tuple[slice, bool]) -> None:
@@ -58,7 +60,8 @@ def _forward(
                 emissions[row, state], LEAST_EMISSION
             )
             total += forward[row, state]
-        scales[row], total = total, 1 / total
+        scales[row] = total
+        total = 1 / total
         for state in range(count):
             last[state] = forward[row, state] = forward[row, state] * total
 
@@ -91,7 +94,8 @@ def _join(
 ) -> Floats:
     """Turn `backward` into the shares. Returns the expected moves, each over its probability."""
     count = len(transitions)
-    moves, ahead = np.zeros((count, count)), np.empty(count)
+    moves = np.zeros((count, count))
+    ahead = np.empty(count)
     for row in range(first, end):
         if not is_first[row]:
             total = 0.0
@@ -127,22 +131,29 @@ def likeliest_path(emissions: Floats, is_first: Ints, starts: Floats, transition
 @kernel
 def _viterbi(emissions: Floats, is_first: Ints, starts: Floats, towards: Floats) -> tuple[Ints, float]:
     n_rows, count = emissions.shape
-    sources, best, last = np.zeros((n_rows, count), np.int32), np.zeros(count), np.zeros(count)
+    sources = np.zeros((n_rows, count), np.int32)
+    best = np.zeros(count)
+    last = np.zeros(count)
     for row in range(n_rows):
         for state in range(count):
-            highest, origin = -np.inf, 0
+            highest = -np.inf
+            origin = 0
             for source in range(count):
                 score = last[source] + (starts[state] if is_first[row] else towards[state, source])
                 if score > highest:
-                    highest, origin = score, source
-            best[state], sources[row, state] = highest + emissions[row, state], origin
+                    highest = score
+                    origin = source
+            best[state] = highest + emissions[row, state]
+            sources[row, state] = origin
         best, last = last, best
-    path, state = np.empty(n_rows, np.int32), 0
+    path = np.empty(n_rows, np.int32)
+    state = 0
     for other in range(count):
         state = other if last[other] > last[state] else state
     score = last[state]
     for row in range(n_rows - 1, -1, -1):
-        path[row], state = state, sources[row, state]
+        path[row] = state
+        state = sources[row, state]
     return path, score
 
 
@@ -151,7 +162,9 @@ def walk(chances: Floats, starts: Floats, transitions: Floats) -> Ints:
     """A random path, from a uniform number for each step."""
     path = np.empty(len(chances), np.int32)
     for row in range(len(chances)):
-        shares, state, left = transitions[path[row - 1]] if row else starts, 0, chances[row]
+        shares = transitions[path[row - 1]] if row else starts
+        state = 0
+        left = chances[row]
         while state < len(starts) - 1 and left >= shares[state]:
             state, left = state + 1, left - shares[state]
         path[row] = state

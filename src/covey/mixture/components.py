@@ -12,7 +12,8 @@ from covey.mixture.factors import TINY, invert_factor
 from covey.mixture.families import EXPONENTIAL, POISSON, Families
 
 LOG_TAU = float(np.log(2 * np.pi))
-NO_NOISE, _NO_LEVELS = np.empty(0), np.empty((0, 0))
+NO_NOISE = np.empty(0)
+_NO_LEVELS = np.empty((0, 0))
 
 
 @storable
@@ -36,7 +37,9 @@ class Components(NamedTuple):
 
     def regression(self, n_inputs: int) -> tuple[Floats, Floats, Floats]:
         """The slopes, intercepts and residual covariances of the later normal columns on the first `n_inputs`."""
-        inputs, outputs, joint = slice(n_inputs), slice(n_inputs, self.covariances.shape[1]), self.matrices
+        inputs = slice(n_inputs)
+        outputs = slice(n_inputs, self.covariances.shape[1])
+        joint = self.matrices
         # An input that never varies has a variance of 0, and gets no slope.
         among = joint[:, inputs, inputs] + np.eye(n_inputs) * (self.variances[:, None, inputs] == 0)
         slopes = np.linalg.solve(among, joint[:, inputs, outputs]).swapaxes(1, 2)
@@ -66,9 +69,11 @@ def log_density_of(
 ) -> LogDensity:
     """`least` has a variance for each normal column. A covariance below it, or singular, has collapsed."""
     # A model that joblib has mapped from disk is read-only, for which the kernels would be compiled again.
-    means, covariances = np.array(components.means, order="C"), as_lines(np.array(components.covariances))
+    means = np.array(components.means, order="C")
+    covariances = as_lines(np.array(components.covariances))
     n_joint = covariances.shape[2] if components.covariances.ndim == 3 else 0
-    offsets, whiteners = components.weights.copy(), np.zeros((len(means), n_joint, n_joint))
+    offsets = components.weights.copy()
+    whiteners = np.zeros((len(means), n_joint, n_joint))
     terms = np.zeros((len(means), means.shape[1] - n_joint, 3))
     floors = np.zeros(covariances.shape[2]) if least is None else least
     if not _set_normal(offsets, whiteners, terms, covariances, families.n_inputs, floors) and least is not None:
@@ -92,7 +97,8 @@ def _constant_and_slope(family: str, means: Floats, trials: float) -> tuple[Floa
         return means * (logs - 1), logs
     if family == EXPONENTIAL:
         return -np.log(np.maximum(means, TINY)) - 1, -1 / np.maximum(means, TINY)
-    hits, misses = np.log(np.maximum(means / trials, TINY)), np.log(np.maximum(1 - means / trials, TINY))
+    hits = np.log(np.maximum(means / trials, TINY))
+    misses = np.log(np.maximum(1 - means / trials, TINY))
     return means * hits + (trials - means) * misses, hits - misses
 
 
@@ -104,7 +110,8 @@ def _set_normal(
 
     The rows of an inverse Cholesky factor are regressions on the earlier columns, so the inputs' rows are dropped.
     """
-    is_regular, n_joint = True, whiteners.shape[1]
+    is_regular = True
+    n_joint = whiteners.shape[1]
     for component in range(len(offsets)):
         offsets[component] = np.log(max(offsets[component], TINY))
     for component in range(len(covariances)):

@@ -20,7 +20,9 @@ ONE_COLUMN_CODES = {"E": "EII", "V": "VII"}
 SCIKIT_LEARN_NAMES = {"spherical": "VII", "diag": "VVI", "tied": "EEE", "full": "VVV"}
 IDENTITY, EQUAL, VARYING = b"IEV"
 # The first M-step has nothing to go on from, and is worked out in full.
-FIRST_ROUNDS, LATER_ROUNDS, SETTLED = 300, 2, 1e-9
+FIRST_ROUNDS = 300
+LATER_ROUNDS = 2
+SETTLED = 1e-9
 
 
 def code_of(name: Any, width: int) -> str:
@@ -49,11 +51,13 @@ def estimate(
 
     `volumes` and `axes` are where the iterative models start, and where they end.
     """
-    count, width = len(sizes), scatters.shape[2]
+    count = len(sizes)
+    width = scatters.shape[2]
     if code[2] == IDENTITY or code[2] == code[1]:
         _share(scatters.reshape(count, -1), sizes, width, code, volumes, rounds)
         return
-    turned, variances = np.empty_like(scatters), np.empty((count, width))
+    turned = np.empty_like(scatters)
+    variances = np.empty((count, width))
     for component in range(count):
         _seen_along(turned[component], scatters[component], axes[component % len(axes)])
     if code[2] == VARYING:
@@ -110,7 +114,8 @@ def _share(spreads: Floats, sizes: Floats, width: int, code: tuple[int, ...], vo
                 break
             is_settled = True
             for component in range(count):
-                before, volumes[component] = volumes[component], 0
+                before = volumes[component]
+                volumes[component] = 0
                 for at in range(length):
                     volumes[component] += spreads[component, at] * inverse[at] / (sizes[component] * width)
                 is_settled &= abs(volumes[component] - before) < SETTLED * before
@@ -171,17 +176,20 @@ def _turn(axes: Floats, turned: Floats, precisions: Floats) -> bool:
                 slack += SETTLED * abs(lean) * np.sqrt(abs(turned[component, i, i] * turned[component, j, j]))
             if not (abs(across) > slack or along < -slack):
                 continue
-            angle, has_moved = np.arctan2(across, along) / 2, True
+            angle = np.arctan2(across, along) / 2
+            has_moved = True
             cos, sin = np.cos(angle), np.sin(angle)
             for at in range(len(axes)):
                 axes[at, i], axes[at, j] = cos * axes[at, i] + sin * axes[at, j], cos * axes[at, j] - sin * axes[at, i]
             for component in range(len(turned)):
                 for at in range(len(axes)):
                     a, b = turned[component, at, i], turned[component, at, j]
-                    turned[component, at, i], turned[component, at, j] = cos * a + sin * b, cos * b - sin * a
+                    turned[component, at, i] = cos * a + sin * b
+                    turned[component, at, j] = cos * b - sin * a
                 for at in range(len(axes)):
                     a, b = turned[component, i, at], turned[component, j, at]
-                    turned[component, i, at], turned[component, j, at] = cos * a + sin * b, cos * b - sin * a
+                    turned[component, i, at] = cos * a + sin * b
+                    turned[component, j, at] = cos * b - sin * a
     return has_moved
 
 

@@ -10,10 +10,12 @@ from covey.mixture.families import EXPONENTIAL, POISSON, Families
 
 def draw_rows(families: Families, components: Components, sources: Ints, box: Floats | None, rng: Generator) -> Floats:
     """An encoded row from each of `sources`. Noise is even between the two rows of `box`."""
-    values, n_normal = np.empty((len(sources), len(families.names))), families.n_normal
+    values = np.empty((len(sources), len(families.names)))
+    n_normal = families.n_normal
     for component, means in enumerate(components.means):
         rows = np.flatnonzero(sources == component)
-        noise, covariance = rng.normal(size=(len(rows), n_normal)), components.covariances[component]
+        noise = rng.normal(size=(len(rows), n_normal))
+        covariance = components.covariances[component]
         spreads = np.sqrt(components.variances[component])
         if covariance.ndim == 2 and n_normal:
             variances, axes = np.linalg.eigh(covariance / np.maximum(np.outer(spreads, spreads), 1e-300))

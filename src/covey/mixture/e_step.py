@@ -43,7 +43,8 @@ class SufficientStatistics(NamedTuple):
 
     @classmethod
     def blank(cls, law: LogDensity) -> "SufficientStatistics":
-        moments, levels = np.zeros((3, *law.centres.shape)), np.zeros(law.log_levels.shape)
+        moments = np.zeros((3, *law.centres.shape))
+        levels = np.zeros(law.log_levels.shape)
         return cls(np.zeros(len(law.offsets)), moments, np.zeros(law.whiteners.shape), levels)
 
     def merge(self, other: "SufficientStatistics") -> "SufficientStatistics":
@@ -70,11 +71,13 @@ def _lines(like: Floats, count: int) -> Floats:
 
 @kernel
 def new_chunk(law: LogDensity, has_gaps: bool) -> Chunk:
-    like, n_joint = law.offsets, law.whiteners.shape[1]
+    like = law.offsets
+    n_joint = law.whiteners.shape[1]
     precisions = np.zeros((len(law.centres) if has_gaps else 0, n_joint, n_joint))
     for component in range(len(precisions)):
         set_precision(precisions[component], law.whiteners[component])
-    columns, deviations = _lines(like, len(law.positions)), _lines(like, n_joint)
+    columns = _lines(like, len(law.positions))
+    deviations = _lines(like, n_joint)
     gaps = new_gaps(n_joint if has_gaps else 0)
     return Chunk(columns, deviations, _lines(like, len(like)), _lines(like, 4), precisions, np.zeros(n_joint), gaps)
 
@@ -82,7 +85,9 @@ def new_chunk(law: LogDensity, has_gaps: bool) -> Chunk:
 @kernel
 def gather(chunk: Chunk, law: LogDensity, rows: Floats, weights: Floats, first: int, count: int) -> int:
     """Lay out `count` rows. Returns how many lanes they take; the spare ones have no weight."""
-    columns, lines, lanes = chunk.columns, chunk.lines, lane_count(law.offsets)
+    columns = chunk.columns
+    lines = chunk.lines
+    lanes = lane_count(law.offsets)
     span = (count + lanes - 1) // lanes * lanes
     for column in range(len(columns)):
         position = unsigned(law.positions[column])
@@ -104,7 +109,9 @@ def gather(chunk: Chunk, law: LogDensity, rows: Floats, weights: Floats, first: 
 @kernel
 def _deviate(chunk: Chunk, law: LogDensity, component: int, span: int, products: Floats, is_adding: bool) -> None:
     """Deviations with the gaps filled. Their doubt goes into the log densities, or else into `products`."""
-    deviations, row, gaps = chunk.deviations, chunk.row, chunk.gaps
+    deviations = chunk.deviations
+    row = chunk.row
+    gaps = chunk.gaps
     for column in range(len(deviations)):
         centre = splat(law.centres[component, column], deviations)
         for at in range(column * CHUNK, column * CHUNK + span, lane_count(deviations)):
@@ -126,8 +133,13 @@ def _deviate(chunk: Chunk, law: LogDensity, component: int, span: int, products:
 
 @kernel
 def log_densities(chunk: Chunk, law: LogDensity, span: int) -> None:
-    columns, deviations, logs = chunk.columns, chunk.deviations, chunk.shares
-    lanes, n_joint, n_numbers, zero = lane_count(logs), len(deviations), law.centres.shape[1], splat(0, logs)
+    columns = chunk.columns
+    deviations = chunk.deviations
+    logs = chunk.shares
+    lanes = lane_count(logs)
+    n_joint = len(deviations)
+    n_numbers = law.centres.shape[1]
+    zero = splat(0, logs)
     for component in range(len(logs)):
         line = component * CHUNK
         for at in range(0, span, lanes):
@@ -135,7 +147,8 @@ def log_densities(chunk: Chunk, law: LogDensity, span: int) -> None:
         if component == len(law.centres):
             for column in range(n_numbers):
                 for at in range(0, span, lanes):
-                    values, before = load(columns, column * CHUNK + at), load(logs, line + at)
+                    values = load(columns, column * CHUNK + at)
+                    before = load(logs, line + at)
                     store(logs, line + at, if_equal(values, values, before + splat(law.noise[column], logs), before))
             continue
         if n_joint:
@@ -151,7 +164,8 @@ def log_densities(chunk: Chunk, law: LogDensity, span: int) -> None:
                     squares = multiply_add(white, white, squares)
                 store(logs, line + at, multiply_add(squares, splat(-0.5, logs), load(logs, line + at)))
         for term in range(n_numbers - n_joint):
-            column, constant = n_joint + term, splat(law.terms[component, term, 0], logs)
+            column = n_joint + term
+            constant = splat(law.terms[component, term, 0], logs)
             slope, curve = splat(law.terms[component, term, 1], logs), splat(law.terms[component, term, 2], logs)
             centre = splat(law.centres[component, column], logs)
             for at in range(0, span, lanes):
@@ -159,7 +173,8 @@ def log_densities(chunk: Chunk, law: LogDensity, span: int) -> None:
                 part = multiply_add(multiply_add(curve, e, slope), e, constant)
                 store(logs, line + at, load(logs, line + at) + if_equal(e, e, part, zero))
         for column in range(len(columns) - n_numbers):
-            start, end = law.level_starts[column], law.level_starts[column + 1]
+            start = law.level_starts[column]
+            end = law.level_starts[column + 1]
             for at in range(span):
                 # A gap fails the test, and so does a level that the fit never saw.
                 level = columns[n_numbers + column, at]
@@ -170,10 +185,14 @@ def log_densities(chunk: Chunk, law: LogDensity, span: int) -> None:
 @kernel
 def share_out(chunk: Chunk, span: int) -> float:
     """Turn log densities into shares, and note each row's whole log density. Returns the weighted sum of those."""
-    shares, lines = chunk.shares, chunk.lines
-    zero, lowest, likelihood = splat(0, shares), splat(LOWEST_LOG, shares), 0.0
+    shares = chunk.shares
+    lines = chunk.lines
+    zero = splat(0, shares)
+    lowest = splat(LOWEST_LOG, shares)
+    likelihood = 0.0
     for at in range(0, span, lane_count(shares)):
-        highest, total = lowest, zero
+        highest = lowest
+        total = zero
         for line in range(at, shares.size, CHUNK):
             highest = greater(load(shares, line), highest)
         for line in range(at, shares.size, CHUNK):
@@ -192,10 +211,17 @@ def share_out(chunk: Chunk, span: int) -> float:
 @kernel
 def add_up(totals: SufficientStatistics, chunk: Chunk, law: LogDensity, span: int) -> None:
     """Add the chunk to the totals. Of `products`, only the lower triangles are kept."""
-    columns, deviations, shares, lines = chunk.columns, chunk.deviations, chunk.shares, chunk.lines
-    lanes, n_joint, n_numbers, zero = lane_count(shares), len(deviations), law.centres.shape[1], splat(0, shares)
+    columns = chunk.columns
+    deviations = chunk.deviations
+    shares = chunk.shares
+    lines = chunk.lines
+    lanes = lane_count(shares)
+    n_joint = len(deviations)
+    n_numbers = law.centres.shape[1]
+    zero = splat(0, shares)
     for component in range(len(shares)):
-        line, weights = component * CHUNK, zero
+        line = component * CHUNK
+        weights = zero
         for at in range(0, span, lanes):
             store(shares, line + at, load(shares, line + at) * load(lines, WEIGHTS * CHUNK + at))
             weights += load(shares, line + at)
@@ -214,7 +240,9 @@ def add_up(totals: SufficientStatistics, chunk: Chunk, law: LogDensity, span: in
             totals.moments[0, component, row] += weight
             totals.moments[1, component, row] += sum_of(sums)
             for column in range(0, row + 1, 2):
-                sums, next_sums, following = zero, zero, min(column + 1, row)
+                sums = zero
+                next_sums = zero
+                following = min(column + 1, row)
                 for at in range(0, span, lanes):
                     keep_rolled()
                     weighted = load(lines, SPARE * CHUNK + at)
@@ -224,13 +252,17 @@ def add_up(totals: SufficientStatistics, chunk: Chunk, law: LogDensity, span: in
                 if following > column:
                     totals.products[component, row, following] += sum_of(next_sums)
         for column in range(n_joint, n_numbers):
-            centre, sums, squares, present = splat(law.centres[component, column], shares), zero, zero, zero
+            centre = splat(law.centres[component, column], shares)
+            sums = zero
+            squares = zero
+            present = zero
             for at in range(0, span, lanes):
                 keep_rolled()
                 e = load(columns, column * CHUNK + at) - centre
                 e = if_equal(e, e, e, zero)
                 weighted = load(shares, line + at) * e
-                sums, squares = sums + weighted, multiply_add(weighted, e, squares)
+                sums = sums + weighted
+                squares = multiply_add(weighted, e, squares)
             for at in range(0, span if len(chunk.precisions) else 0, lanes):
                 values = load(columns, column * CHUNK + at)
                 present += if_equal(values, values, load(shares, line + at), zero)
@@ -238,7 +270,8 @@ def add_up(totals: SufficientStatistics, chunk: Chunk, law: LogDensity, span: in
             totals.moments[1, component, column] += sum_of(sums)
             totals.moments[2, component, column] += sum_of(squares)
     for column in range(len(columns) - n_numbers):
-        start, end = law.level_starts[column], law.level_starts[column + 1]
+        start = law.level_starts[column]
+        end = law.level_starts[column + 1]
         for at in range(span):
             level = columns[n_numbers + column, at]
             for component in range(len(law.centres) if level < end - start else 0):

@@ -53,7 +53,9 @@ def run_em(
     model: EMModel, start: Any, tol: float, max_iter: int, record: bool = False, n_plain: int = PLAIN_STEPS
 ) -> EMResult:
     """Step until less than `tol` a row remains to be gained. With a `tol` of 0, take `max_iter` plain steps."""
-    objectives, history, least = [], [], tol * model.weight
+    objectives = []
+    history = []
+    least = tol * model.weight
     for step in track(islice(steps(model, start, n_plain if tol else math.inf), max_iter + 1), "Steps"):
         objectives.append(step.objective)
         if record:
@@ -71,12 +73,15 @@ def steps(model: EMModel, parameters: Any, n_plain: float) -> Iterator[EMStep]:
     """
     totals, objective = model.expect(parameters)
     trail: list[float] = []
-    earlier, longest, before_leap = parameters, 4.0, math.inf
+    earlier = parameters
+    longest = 4.0
+    before_leap = math.inf
     for number in count():
         trail = [*trail[-2:], objective]
         # Just after a leap the gains fall quickly, and say little of how far there is to go.
         yield EMStep(parameters, objective, max(_remaining(trail), objective - before_leap))
-        following, landing = model.maximise(totals, parameters), None
+        following = model.maximise(totals, parameters)
+        landing = None
         if number >= n_plain and len(trail) == 3:
             before_leap = objective
             if trail[0] < trail[1] < trail[2]:

@@ -32,7 +32,8 @@ STARTING_OPTIONS: dict[str, tuple[str, ...]] = {
 
 
 class FittedByEM(MixtureModel):
-    _usual_starts, _takes_parts = 5, True
+    _usual_starts = 5
+    _takes_parts = True
 
     n_components: int
     covariance_type: str
@@ -43,8 +44,10 @@ class FittedByEM(MixtureModel):
     means_init: Any
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        count, stopping = whole_number("n_components", self.n_components), EMStopping.of(self)
-        kind, rng = one_of("init_params", self.init_params, KINDS), random_generator(self.random_state)
+        count = whole_number("n_components", self.n_components)
+        stopping = EMStopping.of(self)
+        kind = one_of("init_params", self.init_params, KINDS)
+        rng = random_generator(self.random_state)
         n_starts = self._usual_starts if self.n_init == "auto" else whole_number("n_init", self.n_init)
         posed, problem = self._pose(X, sample_weight, count)
         if stopping.record:
@@ -75,7 +78,8 @@ class FittedByEM(MixtureModel):
         if self.memberships_init is not None:
             if posed.sheet.in_parts:
                 raise in_memory_only("memberships_init", "means_init and the usual starts")
-            n_rows, has_noise = len(posed.encoded.values), bool(len(posed.problem.noise))
+            n_rows = len(posed.encoded.values)
+            has_noise = bool(len(posed.problem.noise))
             shares = given_memberships(self.memberships_init, n_rows, count, has_noise)
             shares = shares if posed.counting is None else shares[posed.counting]
 
@@ -89,7 +93,9 @@ class FittedByEM(MixtureModel):
 
 def given_parts(estimator: Any, posed: MixtureSetup, problem: MixtureProblem, count: int) -> dict[str, Any]:
     """The fields of `Components` that the estimator's options give."""
-    given, every, own = {}, posed.families, problem.families
+    given = {}
+    every = posed.families
+    own = problem.families
     if getattr(estimator, "weights_init", None) is not None:
         given["weights"] = initial_probabilities(
             "weights_init", estimator.weights_init, (count + bool(len(problem.noise)),)

@@ -25,7 +25,8 @@ def invert_factor(inverse: Floats, matrix: Floats, size: int) -> bool:
             inverse[row, column] = total
             pivot -= total * total
         if not pivot > LEAST_PIVOT * matrix[row, row]:
-            is_regular, pivot = False, max(LEAST_PIVOT * matrix[row, row], TINY)
+            is_regular = False
+            pivot = max(LEAST_PIVOT * matrix[row, row], TINY)
         scale = 1 / np.sqrt(pivot)
         for column in range(row):
             total = 0.0

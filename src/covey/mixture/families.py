@@ -15,8 +15,12 @@ from covey.engine.errors import InputError, notify
 from covey.engine.storable import storable
 from covey.engine.validation import one_of, whole_number
 
-NORMAL, POISSON, EXPONENTIAL, BINOMIAL = "normal", "poisson", "exponential", "binomial"
-BERNOULLI, CATEGORICAL = "bernoulli", "categorical"
+NORMAL = "normal"
+POISSON = "poisson"
+EXPONENTIAL = "exponential"
+BINOMIAL = "binomial"
+BERNOULLI = "bernoulli"
+CATEGORICAL = "categorical"
 FAMILIES = (NORMAL, POISSON, EXPONENTIAL, BINOMIAL, BERNOULLI, CATEGORICAL)
 _DOMAINS = {
     POISSON: "whole numbers of at least 0",

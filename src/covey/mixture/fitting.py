@@ -70,7 +70,8 @@ class EMStopping(NamedTuple):
 
     @classmethod
     def of(cls, estimator: Any) -> "EMStopping":
-        tol, max_iter = real_number("tol", estimator.tol), whole_number("max_iter", estimator.max_iter, least=0)
+        tol = real_number("tol", estimator.tol)
+        max_iter = whole_number("max_iter", estimator.max_iter, least=0)
         return cls(tol, max_iter, bool(getattr(estimator, "record_steps", False)))
 
 
@@ -79,12 +80,15 @@ def set_up_mixture(schema: Schema, sheet: Dataset, families: Families, count: in
         families.check(piece.encoded)
         return piece
 
-    sheet, ridge = sheet.map(checked).held(), real_number("reg_covar", ridge)
+    sheet = sheet.map(checked).held()
+    ridge = real_number("reg_covar", ridge)
     require_distinct_rows(kept_rows := usable_part(sheet), count)
-    rows, encoded = persist(map_parts(kept_rows.pieces, MixtureRows.of), is_cheap=True), sheet.outline
+    rows = persist(map_parts(kept_rows.pieces, MixtureRows.of), is_cheap=True)
+    encoded = sheet.outline
     counting = None if sheet.in_parts else kept_rows.pieces.mask
     overall, is_constant = overall_of(rows, families)
-    kept, constants = families, overall.means[0]
+    kept = families
+    constants = overall.means[0]
     if is_constant.any() and not ridge and is_constant.sum() < len(families.names):
         positions = families.positions[np.flatnonzero(is_constant)]
         names = quoted(encoded.columns[position].name for position in positions)
@@ -100,7 +104,9 @@ def with_floors(problem: MixtureProblem) -> MixtureProblem:
     A number recorded in steps of h is uncertain by a variance of h²/12, so no component may claim less. That
     keeps the likelihood bounded when all of a component's rows have one value.
     """
-    rows, families, floors = MixtureRows(*every_nth(problem.rows, MOST_ROWS)), problem.families, []
+    rows = MixtureRows(*every_nth(problem.rows, MOST_ROWS))
+    families = problem.families
+    floors = []
     for position in families.positions[: families.n_normal]:
         known = rows.picked(~np.isnan(rows.values[:, position]))
         values = np.unique(known.values[:, position]).astype(float)

@@ -35,7 +35,8 @@ def fill_gaps(deviations: Floats, precision: Floats, gaps: Gaps) -> tuple[int, f
     count = 0
     for column in range(len(precision)):
         if deviations[column] != deviations[column]:
-            columns[count], deviations[column] = column, 0
+            columns[count] = column
+            deviations[column] = 0
             count += 1
     for i in range(count):
         pulls[i] = 0

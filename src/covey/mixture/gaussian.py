@@ -128,7 +128,8 @@ class GaussianMixture(FittedByEM):
     def precisions_cholesky_(self) -> Floats:
         """Upper triangles U with U Uᵀ the precision. A column that never varies has zeros."""
         self._require_fit()
-        roots, kept = np.zeros_like(self._whole.matrices), self._families.positions
+        roots = np.zeros_like(self._whole.matrices)
+        kept = self._families.positions
         joint = self._components._replace(covariances=self._components.matrices)
         roots[:, kept[:, None], kept] = log_density_of(self._families, joint).whiteners.swapaxes(1, 2)
         return self._as_named(roots).astype(self.means_.dtype)
@@ -147,7 +148,8 @@ class GaussianMixture(FittedByEM):
     def _own_start(self, posed: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
         if not (self.warm_start and self.__sklearn_is_fitted__()):
             return super()._own_start(posed, count, given)
-        last, problem = self._components, posed.problem
+        last = self._components
+        problem = posed.problem
         if last.means.shape != (count, problem.families.n_normal) or len(self._noise) != len(problem.noise):
             raise InputError("warm_start needs the columns, n_components and noise of the last fit.")
         return lambda problem: last._replace(covariances=problem.shaped(last.matrices))

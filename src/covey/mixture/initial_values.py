@@ -38,7 +38,8 @@ def given_memberships(value: Any, n_rows: int, count: int, has_noise: bool) -> A
         return initial_probabilities("memberships_init", value, (n_rows, count + has_noise))
     codes, seen = as_codes(value, "memberships_init", n_rows)
     if has_noise and seen[0] == -1:
-        codes, seen = np.where(codes > 0, codes - 1, count), seen[1:]
+        codes = np.where(codes > 0, codes - 1, count)
+        seen = seen[1:]
     if len(seen) != count:
         raise InputError(f"memberships_init holds {len(seen)} different labels, but n_components is {count}.")
     return codes

@@ -43,9 +43,13 @@ def update_numbers(
 def _update_alone(means: Floats, covariances: Floats, totals: SufficientStatistics, rules: MStepOptions) -> Floats:
     """Each component's mean, and its variances or its scatter. Returns the sizes that go with the scatters."""
     count, n_lines, width = covariances.shape
-    prior, sizes, shifts = rules.prior, np.empty(count), np.zeros(means.shape[1])
+    prior = rules.prior
+    sizes = np.empty(count)
+    shifts = np.zeros(means.shape[1])
     for component in range(count):
-        size, present, sums = totals.weights[component], totals.moments[0, component], totals.moments[1, component]
+        size = totals.weights[component]
+        present = totals.moments[0, component]
+        sums = totals.moments[1, component]
         for i in range(means.shape[1] if rules.moves_means else 0):
             if i < width and not rules.is_independent:
                 pull = prior.shrinkage * (prior.mean[i] - means[component, i])
@@ -55,7 +59,8 @@ def _update_alone(means: Floats, covariances: Floats, totals: SufficientStatisti
             means[component, i] = min(
                 max(means[component, i] + shifts[i], rules.lowest_means[i]), rules.highest_means[i]
             )
-        scatter, sizes[component] = covariances[component], max(size + prior.size, TINY)
+        scatter = covariances[component]
+        sizes[component] = max(size + prior.size, TINY)
         for line in range(n_lines):
             for j in range(width):
                 i = j if rules.code[2] == IDENTITY else line

@@ -109,7 +109,9 @@ class HiddenMarkov(MixtureModel):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None) -> Self:
-        count, stopping, table = whole_number("n_components", self.n_components), EMStopping.of(self), as_table(X)
+        count = whole_number("n_components", self.n_components)
+        stopping = EMStopping.of(self)
+        table = as_table(X)
         _refuse_strays(len(table), y, sample_weight)
         asked = requested_families(table, self.families)
         schema, encoded = self._learn(table, kinds_for(table, asked))
@@ -124,11 +126,13 @@ class HiddenMarkov(MixtureModel):
 
         self._adopt(schema)
         self._hold(posed, run.parameters)
-        weighed, order = self._weigh(encoded, lengths=lengths), np.arange(count)
+        weighed = self._weigh(encoded, lengths=lengths)
+        order = np.arange(count)
         if all(getattr(self, f"{name}_init") is None for name in ("means", "levels", "transmat", "startprob")):
             order = by_falling_size(weighed.labels, posed.weights, count)
         self._hold(posed, run.parameters.picked(order))
-        self.labels_, self.uncertainty_ = renumbered(weighed.labels, order), 1 - weighed.highest
+        self.labels_ = renumbered(weighed.labels, order)
+        self.uncertainty_ = 1 - weighed.highest
         self.n_parameters_ = n_parameters
         self._set_scores(run, np.sort(np.argsort(order)[collapsed]), self._judge(encoded, weighed, None))
         self._notify_pinned(emitting, encoded)
@@ -182,7 +186,8 @@ class HiddenMarkov(MixtureModel):
         return self._criteria(*self._judge(encoded, self._weigh(encoded, lengths=lengths), None))
 
     def _starts(self, posed: MixtureSetup, count: int) -> list[Any]:
-        mixture, rng = posed.problem, random_generator(self.random_state)
+        mixture = posed.problem
+        rng = random_generator(self.random_state)
         given = given_parts(self, posed, mixture, count)
         chain: dict[str, Any] = {}
         if self.levels_init is not None:
@@ -200,7 +205,8 @@ class HiddenMarkov(MixtureModel):
 
         def begin(number: int, problem: ChainProblem) -> Chain:
             # Starts take turns to suppose that states last, and that they do not.
-            staying, even = 0.8 * (number % 2 == 0), np.full(count, 1 / count)
+            staying = 0.8 * (number % 2 == 0)
+            even = np.full(count, 1 / count)
             states = starts[number](problem.emitting)._replace(**given)
             return Chain(even, staying * np.eye(count) + (1 - staying) * even, states)._replace(**chain)
 
@@ -208,10 +214,12 @@ class HiddenMarkov(MixtureModel):
 
     def _hold(self, posed: MixtureSetup, chain: Chain) -> None:
         self._set_components(posed, posed.problem.families, chain.states)
-        self.startprob_, self.transmat_ = chain.starts, chain.transitions
+        self.startprob_ = chain.starts
+        self.transmat_ = chain.transitions
 
     def _emitted(self, encoded: EncodedTable, lengths: Any) -> tuple[Responsibilities, tuple[Ints, Floats, Floats]]:
-        count, law = len(self._components.means), log_density_of(self._families, unweighted(self._components))
+        count = len(self._components.means)
+        law = log_density_of(self._families, unweighted(self._components))
         starts = initial_probabilities("startprob_", self.startprob_, (count,))
         chain = (
             first_rows(lengths, len(encoded.values)),
@@ -222,7 +230,8 @@ class HiddenMarkov(MixtureModel):
 
     def _weigh(self, encoded: EncodedTable, keep_shares: bool = False, lengths: Any = None) -> Responsibilities:
         emitted, chain = self._emitted(encoded, lengths)
-        (shares, log_scales, _), path = smooth(emitted.shares, *chain), likeliest_path(emitted.shares, *chain)[0]
+        shares, log_scales, _ = smooth(emitted.shares, *chain)
+        path = likeliest_path(emitted.shares, *chain)[0]
         return Responsibilities(path, shares[np.arange(len(path)), path], emitted.densities + log_scales, shares)
 
     def _draw_sources(self, count: int, rng: np.random.Generator) -> Ints:

@@ -67,7 +67,8 @@ def e_step(
         return rows.total(lambda part: e_step(law, part, given), merge)
 
     def task(block: slice) -> tuple[SufficientStatistics, float]:
-        totals, shares = SufficientStatistics.blank(law), frozen(given(rows, block), float) if given else _NO_SHARES
+        totals = SufficientStatistics.blank(law)
+        shares = frozen(given(rows, block), float) if given else _NO_SHARES
         return totals, _total(
             totals, law, frozen(rows.values[block], float), rows.weights[block], shares, rows.has_gaps
         )
@@ -106,7 +107,8 @@ def _blocks(law: LogDensity, rows: MixtureRows) -> list[slice]:
 def _total(
     totals: SufficientStatistics, law: LogDensity, rows: Floats, weights: Floats, given: Floats, has_gaps: bool
 ) -> float:
-    chunk, likelihood = new_chunk(law, has_gaps), 0.0
+    chunk = new_chunk(law, has_gaps)
+    likelihood = 0.0
     for first in range(0, len(rows), CHUNK):
         count = min(CHUNK, len(rows) - first)
         span = gather(chunk, law, rows, weights, first, count)
@@ -135,7 +137,9 @@ def _weigh(weighed: Responsibilities, law: LogDensity, rows: Floats, weights: Fl
         log_densities(chunk, law, span)
         share_out(chunk, span)
         for at in range(count):
-            row, best, highest = unsigned(first + at), 0, shares[0, at]
+            row = unsigned(first + at)
+            best = 0
+            highest = shares[0, at]
             for component in range(1, len(shares)):
                 best = component if shares[component, at] > highest else best
                 highest = max(highest, shares[component, at])

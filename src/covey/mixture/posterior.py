@@ -32,7 +32,9 @@ class Posterior(NamedTuple):
     @classmethod
     def at(cls, start: Components, families: Families, strength: float) -> "Posterior":
         """Belief in a start that is worth `strength` rows a component."""
-        count, lower, variances = len(start.means), np.zeros((len(start.means), 0, 0)), start.covariances
+        count = len(start.means)
+        lower = np.zeros((len(start.means), 0, 0))
+        variances = start.covariances
         if start.covariances.ndim == 3 and families.n_normal:
             roots = np.linalg.cholesky(start.covariances)
             variances = roots.diagonal(0, 1, 2) ** 2

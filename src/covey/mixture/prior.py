@@ -30,7 +30,8 @@ class Prior(NamedTuple):
 
     def log_density(self, components: Components) -> float:
         """Up to a constant."""
-        covariances, gaps = components.covariances, components.means - self.mean
+        covariances = components.covariances
+        gaps = components.means - self.mean
         if covariances.ndim == 2:
             strains = (self.scatter + self.shrinkage * gaps**2) / covariances
             return -0.5 * float((self.size * np.log(covariances) + strains).sum())
@@ -60,7 +61,8 @@ def prior_of(asked: Any, table: Scatter, code: str, n_components: int) -> Prior:
     size = dof + width + 1
     if is_diagonal(code):
         spread_over = width if code[1] == "I" else 1
-        scale, size = np.full((1, width), scale.trace() / width / spread_over), (dof + 2) / spread_over
+        scale = np.full((1, width), scale.trace() / width / spread_over)
+        size = (dof + 2) / spread_over
     sharers = n_components if code in _ONE_COVARIANCE else 1
     shrinkage = real_number("The prior's shrinkage", given.get("shrinkage", 0.01))
     mean = initial_array("The prior's mean", given.get("mean", table.mean), (width,))

@@ -20,7 +20,8 @@ from covey.mixture.passes import MixtureRows, all_in_one, e_step, first_known, r
 from covey.mixture.prior import Prior
 
 # As shares of the whole table's: a component with less variance has collapsed, and one with less weight is empty.
-LEAST_VARIANCE, LEAST_WEIGHT = 1e-20, 1e-14
+LEAST_VARIANCE = 1e-20
+LEAST_WEIGHT = 1e-14
 # The share of each column's variance that is added when every start has collapsed.
 RESCUE = 1e-6
 
@@ -61,10 +62,13 @@ class MixtureProblem:
         return totals, likelihood + (self.prior.log_density(components) if self.prior else 0)
 
     def maximise(self, totals: SufficientStatistics, old: Components) -> Components:
-        count, whole = len(old.means), totals.weights.sum()
+        count = len(old.means)
+        whole = totals.weights.sum()
         if self._may_empty and totals.weights[:count].min() <= max(LEAST_WEIGHT * whole, self.least_size):
             raise ComponentCollapse
-        means, covariances, levels = old.means.copy(), old.covariances.copy(), old.levels
+        means = old.means.copy()
+        covariances = old.covariances.copy()
+        levels = old.levels
         volumes, axes = (part.copy() for part in old.hint or first_hint(self.code, totals.products, count))
         rounds = LATER_ROUNDS if old.hint else FIRST_ROUNDS
         update_numbers(means, as_lines(covariances), totals, self._rules, volumes, axes, rounds)
@@ -85,7 +89,8 @@ class MixtureProblem:
 
     @cached_property
     def _rules(self) -> MStepOptions:
-        families, width = self.families, self.families.n_normal
+        families = self.families
+        width = self.families.n_normal
         names = np.array(families.names[: families.n_numbers], str)
         # A mean wait of 0 would have an infinite density.
         lowest = np.where(names == NORMAL, -np.inf, (names == EXPONENTIAL) * RESCUE * self.overall.means[0])
@@ -125,7 +130,9 @@ class MixtureProblem:
 
     def count_parameters(self, count: int) -> int:
         """As in mclust, noise costs two: its weight and its volume."""
-        families, n_inputs, has_noise = self.families, self.families.n_inputs, bool(len(self.noise))
+        families = self.families
+        n_inputs = self.families.n_inputs
+        has_noise = bool(len(self.noise))
         parts = {
             "weights": count - 1 + has_noise,
             "means": count * (families.n_numbers - n_inputs + n_inputs * (families.n_normal - n_inputs)),

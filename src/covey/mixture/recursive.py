@@ -32,7 +32,8 @@ from covey.mixture.updates import UNKNOWN, UpdateSettings, learn
 
 # The start is only a prior, so its variances are widened by this share of the columns'.
 WIDENING = 1e-4
-FIRST_STARTS, FIRST_STOPPING = 6, EMStopping(1e-4, 100)
+FIRST_STARTS = 6
+FIRST_STOPPING = EMStopping(1e-4, 100)
 
 
 @storable
@@ -149,7 +150,8 @@ class RecursiveMixture(MixtureModel):
         else:
             table = as_table(X)
             schema = self._schema.with_new_levels(table, type(self).__name__)
-            encoded, families = schema.encode(table, type(self).__name__), self._families.with_levels_of(schema.used)
+            encoded = schema.encode(table, type(self).__name__)
+            families = self._families.with_levels_of(schema.used)
         self._take(schema, encoded, families, self._arrivals(encoded, families, sample_weight, known), is_first)
         return self
 
@@ -162,28 +164,35 @@ class RecursiveMixture(MixtureModel):
     def _arrivals(self, encoded: EncodedTable, families: Families, sample_weight: Any, known: Any) -> Arrivals:
         families.check(encoded)
         notify_blank_rows(encoded)
-        n_rows, count = len(encoded.values), whole_number("n_components", self.n_components)
+        n_rows = len(encoded.values)
+        count = whole_number("n_components", self.n_components)
         return Arrivals(encoded.values, as_weights(sample_weight, n_rows), _known_labels(known, n_rows, count))
 
     def _take(self, schema: Schema, encoded: EncodedTable, families: Families, new: Arrivals, is_first: bool) -> None:
         forgetting = real_number("forgetting", self.forgetting, most=1, strictly=True)
         strength = real_number("prior_strength", self.prior_strength, strictly=True)
         fixed = held_fixed(self, STARTING_OPTIONS)
-        n_start, held, rows = whole_number("n_start", self.n_start), None if is_first else self._held, new
+        n_start = whole_number("n_start", self.n_start)
+        held = None if is_first else self._held
+        rows = new
         if held is not None:
             rows = Arrivals(*map(np.concatenate, zip(held, new.in_full(), strict=True)))
         if is_first or held is not None:
             seed = int(random_generator(self.random_state).integers(2**31)) if is_first else self._seed
             first = rows.part(slice(n_start)).in_full()
             start, n_parameters = self._start(schema, encoded, families, first, fixed, seed, held is not None)
-            belief, held = Posterior.at(start, families, strength), None
+            belief = Posterior.at(start, families, strength)
+            held = None
             if len(rows.values) < n_start:
                 held = Arrivals(*(part.copy() for part in first))
         else:
-            belief, seed, n_parameters = self._belief, self._seed, self.n_parameters_
+            belief = self._belief
+            seed = self._seed
+            n_parameters = self.n_parameters_
             belief = belief._replace(levels=families.widened(belief.levels, self._families))
             n_parameters += belief.levels.size - self._belief.levels.size
-        labels, habits = np.empty(len(rows.values), np.int32), UpdateSettings.of(families, forgetting, strength, fixed)
+        labels = np.empty(len(rows.values), np.int32)
+        habits = UpdateSettings.of(families, forgetting, strength, fixed)
         for block in track(split(len(labels), 50 * belief.counters.size + 20 * belief.lower.size), "Blocks"):
             values, weights, known = rows.part(block)
             belief, labels[block] = learn(
@@ -192,9 +201,13 @@ class RecursiveMixture(MixtureModel):
 
         n_before = 0 if is_first else self.n_rows_seen_
         self._adopt(schema)
-        self._held, self._seed, self.n_parameters_, self.collapsed_ = held, seed, n_parameters, np.empty(0, int)
+        self._held = held
+        self._seed = seed
+        self.n_parameters_ = n_parameters
+        self.collapsed_ = np.empty(0, int)
         self._hold(belief, families, encoded.values.dtype)
-        self.n_rows_seen_, self.arrival_labels_ = n_before + len(new.values), labels[-len(new.values) :]
+        self.n_rows_seen_ = n_before + len(new.values)
+        self.arrival_labels_ = labels[-len(new.values) :]
         weighed = self._weigh(encoded)
         self.labels_ = self.arrival_labels_ if forgetting < 1 else weighed.labels
         if len(new.known):
@@ -204,11 +217,15 @@ class RecursiveMixture(MixtureModel):
             self.log_likelihood_, (self.bic_, self.aic_, self.icl_) = judged[0], self._criteria(*judged).values()
 
     def _renumber(self, order: Ints) -> None:
-        self.labels_, self.arrival_labels_ = renumbered(self.labels_, order), renumbered(self.arrival_labels_, order)
+        self.labels_ = renumbered(self.labels_, order)
+        self.arrival_labels_ = renumbered(self.arrival_labels_, order)
         self._hold(self._belief.picked(order), self._families, self.means_.dtype)
 
     def _hold(self, belief: Posterior, families: Families, precision: Any) -> None:
-        self._belief, self._families, self._components, self._noise = belief, families, belief.estimates(), NO_NOISE
+        self._belief = belief
+        self._families = families
+        self._components = belief.estimates()
+        self._noise = NO_NOISE
         self._publish(families, self._components, precision)
 
     def _start(
@@ -221,7 +238,8 @@ class RecursiveMixture(MixtureModel):
         seed: int,
         goes_on: bool,
     ) -> tuple[Components, int]:
-        count, code = int(self.n_components), one_of("covariance_type", self.covariance_type, ("full", "diag"))
+        count = int(self.n_components)
+        code = one_of("covariance_type", self.covariance_type, ("full", "diag"))
         if families.n_inputs and (code == "diag" or fixed - {"weights"}):
             raise InputError("With inputs, each component has a regression of its own. Drop covariance_type and fixed.")
         says = (first.weights > 0) & ~np.isnan(first.values).all(axis=1)
@@ -267,11 +285,13 @@ def _estimated(problem: MixtureProblem, count: int, rng: np.random.Generator) ->
 
 def _numbered(problem: MixtureProblem, start: Components, known: Ints, is_sure: bool) -> Components:
     """Number the components to agree with known labels, or else by falling weight. Enough sure labels are the start."""
-    count, has_label = len(start.means), known != UNKNOWN
+    count = len(start.means)
+    has_label = known != UNKNOWN
     if is_sure and np.bincount(known[has_label], minlength=count).min() > problem.families.n_normal + 1:
         labelled = replace(problem, rows=problem.rows.picked(has_label))
         return softened(problem, labelled.from_memberships(known[has_label], count))
-    start, agreement = start.picked(np.argsort(-start.weights, kind="stable")), np.eye(count) * 1e-9
+    start = start.picked(np.argsort(-start.weights, kind="stable"))
+    agreement = np.eye(count) * 1e-9
     np.add.at(
         agreement,
         known[has_label],

@@ -113,7 +113,8 @@ class MixtureSearch(MixtureModel):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        criterion, stopping = one_of("criterion", self.criterion, CRITERIA), EMStopping.of(self)
+        criterion = one_of("criterion", self.criterion, CRITERIA)
+        stopping = EMStopping.of(self)
         asked = _listed("n_components", self.n_components, USUAL_COUNTS)
         counts = sorted({whole_number("n_components", count) for count in asked})
         schema, encoded = self._learn(X)
@@ -184,7 +185,8 @@ class MixtureSearch(MixtureModel):
         self._adopt(posed.schema)
         for name in vars(best).keys() - best.get_params().keys():
             setattr(self, name, getattr(best, name))
-        self.best_estimator_, self.best_params_ = best, chosen
+        self.best_estimator_ = best
+        self.best_params_ = chosen
 
 
 def _listed(name: str, value: Any, usual: Iterable[Any]) -> list[Any]:
@@ -204,7 +206,8 @@ def _fill(
     stopping: EMStopping,
 ) -> None:
     """Fit every model with one number of components, side by side. `before` has their fits with fewer."""
-    count, effort = line[0].count, 1 + (len(source.rows.values) < FEW_ROWS)
+    count = line[0].count
+    effort = 1 + (len(source.rows.values) < FEW_ROWS)
     n_steps = min(TRIAL_STEPS * effort, stopping.max_iter)
 
     def improve(at: int, starts: Iterable[Start]) -> None:
@@ -247,7 +250,9 @@ def _continued(cell: SearchCandidate, tol: float, max_iter: int, afresh: bool = 
 
 
 def _line_of(cell: SearchCandidate, posed: MixtureSetup) -> dict[str, Any]:
-    judged, n_parameters, encoded = (np.nan, np.nan, 1.0), cell.problem.count_parameters(cell.count), posed.encoded
+    judged = (np.nan, np.nan, 1.0)
+    n_parameters = cell.problem.count_parameters(cell.count)
+    encoded = posed.encoded
     if cell.run:
         weighed = responsibilities_of(
             cell.problem.law(cell.run.parameters), MixtureRows(encoded.values, has_gaps=encoded.has_gaps)

@@ -30,10 +30,16 @@ from covey.stats.distinct import distinct_rows
 from covey.stats.quantiles import quantiles
 
 KINDS = ("auto", "kmeans", "hierarchy", "k-means++", "random_from_data", "random")
-MOST_ROWS, LEAST_ROWS_A_COMPONENT, MOST_LEVELS_SKETCHED, MOST_AXES_OF_LEVELS = 10_000, 100, 20, 8
-TRIAL_TOL, TRIAL_STEPS, KMEANS_TRIES = 1e-5, 60, 5
+MOST_ROWS = 10_000
+LEAST_ROWS_A_COMPONENT = 100
+MOST_LEVELS_SKETCHED = 20
+MOST_AXES_OF_LEVELS = 8
+TRIAL_TOL = 1e-5
+TRIAL_STEPS = 60
+KMEANS_TRIES = 5
 # The share of rows that start as noise, and by which neighbour's distance they are picked.
-FIRST_NOISE, NOISE_NEIGHBOUR = 0.1, 6
+FIRST_NOISE = 0.1
+NOISE_NEIGHBOUR = 6
 # A start is moved this far towards the whole table, since EM can never leave a probability or a rate of 0.
 SOFTENING = 0.1
 
@@ -52,7 +58,8 @@ class Starts:
     """Makes starts on `rows`, which are the table's distinct rows, or a sample of them if there are many."""
 
     def __init__(self, problem: MixtureProblem, most_components: int, rng: Generator) -> None:
-        rows, size = problem.rows, max(MOST_ROWS, LEAST_ROWS_A_COMPONENT * most_components)
+        rows = problem.rows
+        size = max(MOST_ROWS, LEAST_ROWS_A_COMPONENT * most_components)
         self.is_whole = map_reduce(rows, lambda part: len(part.values)) <= size
         if isinstance(rows, Parts):
             picks, shares = sample_parts(rows, size, rng)
@@ -61,7 +68,9 @@ class Starts:
         elif not self.is_whole:
             picks, shares = sample_rows(weights_or_ones(rows.weights, len(rows.values)), size, rng)
             rows = MixtureRows(rows.values[picks], shares * (rows.weight / shares.sum()), rows.has_gaps)
-        self.rows, self._problem, self._rng = merged(rows), problem, rng
+        self.rows = merged(rows)
+        self._problem = problem
+        self._rng = rng
 
     def on_sample(self, problem: MixtureProblem) -> MixtureProblem:
         return replace(problem, rows=self.rows)
@@ -84,7 +93,8 @@ class Starts:
         return lambda problem: softened(problem, self.on_sample(problem).from_memberships(memberships, count))
 
     def _memberships(self, kind: str, count: int) -> Any:
-        rows, weights = self._raw if kind == "raw" else self._sketch, self.rows.weights[self._core]
+        rows = self._raw if kind == "raw" else self._sketch
+        weights = self.rows.weights[self._core]
         found: Any
         if count == 1:
             found = np.zeros(len(rows), int)
@@ -116,7 +126,8 @@ class Starts:
     @cached_property
     def _standardised(self) -> Floats:
         """Numbers at unit variance, beside a column for each common level. A gap is at the mean."""
-        families, overall = self._problem.families, self._problem.overall
+        families = self._problem.families
+        overall = self._problem.overall
         values = self.rows.values[:, families.positions].astype(float)
         numbers = np.nan_to_num(values[:, : families.n_numbers] - overall.means)
         spreads = np.sqrt(self.rows.weights @ numbers**2 / self.rows.weight)
@@ -170,7 +181,8 @@ def _fingerprint(memberships: Any) -> bytes:
 
 
 def softened(problem: MixtureProblem, start: Components) -> Components:
-    means, first = start.means.copy(), problem.families.n_normal
+    means = start.means.copy()
+    first = problem.families.n_normal
     means[:, first:] += SOFTENING * (problem.overall.means - means)[:, first:]
     return start._replace(means=means, levels=start.levels + SOFTENING * (problem.overall.levels - start.levels))
 

@@ -27,7 +27,9 @@ def parameter_table(families: Families, components: Components, columns: Sequenc
 
 
 def _lines_of(at: int, families: Families, components: Components, columns: Sequence[Column]) -> dict[str, Floats]:
-    ordered, family, n_inputs = [columns[each] for each in families.positions], families.names[at], families.n_inputs
+    ordered = [columns[each] for each in families.positions]
+    family = families.names[at]
+    n_inputs = families.n_inputs
     if at >= families.n_numbers:
         start = families.level_starts[at - families.n_numbers]
         return {f"P({level})": components.levels[:, start + i] for i, level in enumerate(ordered[at].levels)}
@@ -38,7 +40,9 @@ def _lines_of(at: int, families: Families, components: Components, columns: Sequ
         return {"rate": 1 / np.maximum(means, 1e-300)} if family == EXPONENTIAL else {"p": means / families.trials[at]}
     if at < n_inputs:
         return {}
-    lines, covariances, own = {"mean": means}, components.covariances, at - n_inputs
+    lines = {"mean": means}
+    covariances = components.covariances
+    own = at - n_inputs
     if n_inputs:
         slopes, intercepts, covariances = components.regression(n_inputs)
         lines = {"intercept": intercepts[:, own]} | {
@@ -52,7 +56,8 @@ def _lines_of(at: int, families: Families, components: Components, columns: Sequ
 
 def flat_table(table: pd.DataFrame, title: str) -> pd.DataFrame:
     flat = table.set_axis([f"{column}: {what}" if column else what for column, what in table.index])
-    flat.columns, flat.attrs = [f"component {j}" for j in table], {"title": title}
+    flat.columns = [f"component {j}" for j in table]
+    flat.attrs = {"title": title}
     return flat
 
 
@@ -60,7 +65,8 @@ def step_tables(
     problem: MixtureProblem, history: Sequence[Components], encoded: EncodedTable, names: Any
 ) -> list[pd.DataFrame]:
     """For each step, the rows' shares and then the parameters that they give."""
-    tables, rows = [], problem.rows
+    tables = []
+    rows = problem.rows
     base = (problem.families.log_base(rows.values) * (weights_or_ones(rows.weights, 1))).sum()
     for number, (before, after) in enumerate(pairwise(history), start=1):
         law = problem.law(before)

@@ -108,7 +108,8 @@ def _learn(
     weights: Floats,
     known: Ints,
 ) -> None:
-    gaps, spare = new_gaps(len(desk.units)), np.zeros((3, len(desk.units), len(desk.units)))
+    gaps = new_gaps(len(desk.units))
+    spare = np.zeros((3, len(desk.units), len(desk.units)))
     _take_rows(labels, belief, habits, desk, rows, weights, known, gaps, spare)
 
 
@@ -124,9 +125,13 @@ def _take_rows(
     gaps: Gaps,
     spare: Floats,
 ) -> None:
-    row, span, n_joint = desk.row, len(desk.shares), len(desk.units)
+    row = desk.row
+    span = len(desk.shares)
+    n_joint = len(desk.units)
     for number in range(len(rows)):
-        n_known, n_gaps, weight = 0, 0, weights[number] if len(weights) else 1.0
+        n_known = 0
+        n_gaps = 0
+        weight = weights[number] if len(weights) else 1.0
         for column in range(len(row)):
             keep_rolled()
             row[column] = rows[number, habits.positions[column]]
@@ -160,7 +165,9 @@ def _take_rows(
 
 @kernel
 def _fill(belief: Posterior, desk: UpdateWorkspace, gaps: Gaps, spare: Floats) -> None:
-    whitener, precision, deviations = spare[0], spare[1], spare[2, 0]
+    whitener = spare[0]
+    precision = spare[1]
+    deviations = spare[2, 0]
     for component in range(len(desk.shares)):
         if desk.offsets[component]:
             for i in range(len(deviations)):
@@ -200,7 +207,9 @@ def _log_joint(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace,
     """In base 2, and less the terms that are the same in every component."""
     _set_residuals(belief, desk, desk.deviations, 0, at)
     zero = splat(0, load_few(desk.shares, at))
-    squares, logs, product = zero, zero, splat(1, zero)
+    squares = zero
+    logs = zero
+    product = splat(1, zero)
     for i in range(habits.n_inputs, len(desk.units)):
         residuals = load_few(desk.residuals, i * len(desk.shares) + at)
         precisions = load_few(belief.precisions, i * len(desk.shares) + at)
@@ -220,10 +229,13 @@ def _log(values: Any) -> Any:
 
 @kernel(inline=True)
 def _log_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int) -> Any:
-    span, n_numbers, total = len(desk.shares), len(belief.means), splat(0, load_few(desk.shares, at))
+    span = len(desk.shares)
+    n_numbers = len(belief.means)
+    total = splat(0, load_few(desk.shares, at))
     to_base_2 = splat(LOG2_E, total)
     for column in range(len(desk.units), len(desk.row)):
-        cell, family = desk.row[column], habits.families[column]
+        cell = desk.row[column]
+        family = habits.families[column]
         if cell != cell:
             continue
         if column >= n_numbers:
@@ -231,12 +243,15 @@ def _log_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace
             if level < habits.level_starts[column - n_numbers + 1]:
                 total += _log(load_few(belief.levels, level * span + at))
             continue
-        value, means = splat(cell, total), load_few(belief.means, column * span + at)
+        value = splat(cell, total)
+        means = load_few(belief.means, column * span + at)
         if family == _NORMAL:
-            precisions, e = load_few(belief.precisions, column * span + at), value - means
+            precisions = load_few(belief.precisions, column * span + at)
+            e = value - means
             total += (_log(precisions) - precisions * e * e * to_base_2) * splat(0.5, total)
             continue
-        logs, trials = _log(means), splat(habits.trials[column], total)
+        logs = _log(means)
+        trials = splat(habits.trials[column], total)
         if family == _BINOMIAL:
             total += value * logs + (trials - value) * _log(trials - means)
         elif family == _POISSON:
@@ -249,8 +264,11 @@ def _log_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace
 @kernel(inline=True)
 def _share_out(desk: UpdateWorkspace, sizes: Floats, known: int) -> tuple[int, float]:
     """Turn log densities into shares. Returns the largest's component, and their sum."""
-    shares, zero = desk.shares, splat(0, load_few(sizes, 0))
-    highest, total, best = splat(LOWEST_LOG, zero), zero, 0
+    shares = desk.shares
+    zero = splat(0, load_few(sizes, 0))
+    highest = splat(LOWEST_LOG, zero)
+    total = zero
+    best = 0
     for at in range(0, len(shares), FEW):
         logs = greater(load_few(shares, at), splat(LOWEST_LOG, zero)) + load_few(desk.offsets, at)
         store(shares, at, logs)
@@ -269,7 +287,8 @@ def _share_out(desk: UpdateWorkspace, sizes: Floats, known: int) -> tuple[int, f
     largest = 0.0
     for component in range(len(shares)):
         keep_rolled()
-        best, largest = component if shares[component] > largest else best, max(largest, shares[component])
+        best = component if shares[component] > largest else best
+        largest = max(largest, shares[component])
     return best, sum_of(total)
 
 
@@ -296,7 +315,9 @@ def _counted(counters: Floats, offset: int, shares: Any) -> Any:
 def _move_joint(
     belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int, shares: Any, n_gaps: int
 ) -> None:
-    span, n_joint, one = len(desk.shares), len(desk.units), splat(1, shares)
+    span = len(desk.shares)
+    n_joint = len(desk.units)
+    one = splat(1, shares)
     if habits.moves_weights:
         store(belief.sizes, at, load_few(belief.sizes, at) + shares)
     last = belief.counters.size - span + at
@@ -315,15 +336,20 @@ def _move_joint(
 @kernel(inline=True)
 def _add_square(belief: Posterior, desk: UpdateWorkspace, at: int, factors: Any, growth: Any) -> None:
     """Add `factors` times the outer square of the vector whose residuals are on the desk, and divide by `growth`."""
-    span, n_joint, one = len(desk.shares), len(desk.units), splat(1, factors)
-    before, inverse = one, factors
+    span = len(desk.shares)
+    n_joint = len(desk.units)
+    one = splat(1, factors)
+    before = one
+    inverse = factors
     for i in range(n_joint):
-        residuals, precisions = load_few(desk.residuals, i * span + at), load_few(belief.precisions, i * span + at)
+        residuals = load_few(desk.residuals, i * span + at)
+        precisions = load_few(belief.precisions, i * span + at)
         pulls, corrections = residuals * precisions, residuals * inverse
         for j in range(i):
             keep_rolled()
             place = (i * n_joint + j) * span + at
-            old, carried = load_few(belief.lower, place), load_few(desk.carried, j * span + at)
+            old = load_few(belief.lower, place)
+            carried = load_few(desk.carried, j * span + at)
             store(belief.lower, place, old - corrections * carried)
             store(desk.carried, j * span + at, multiply_add(pulls, old, carried))
         store(desk.carried, i * span + at, pulls)
@@ -331,21 +357,27 @@ def _add_square(belief: Posterior, desk: UpdateWorkspace, at: int, factors: Any,
         reciprocal = one / after
         precisions = precisions * growth * before * reciprocal
         store(belief.precisions, i * span + at, lesser(precisions, load_few(belief.most_precisions, i * span + at)))
-        before, inverse = after, factors * reciprocal
+        before = after
+        inverse = factors * reciprocal
 
 
 @kernel(inline=True)
 def _move_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspace, at: int, shares: Any) -> None:
-    span, n_joint, n_numbers, one = len(desk.shares), len(desk.units), len(belief.means), splat(1, shares)
+    span = len(desk.shares)
+    n_joint = len(desk.units)
+    n_numbers = len(belief.means)
+    one = splat(1, shares)
     for column in range(n_joint, len(desk.row)):
-        cell, line = desk.row[column], column * span + at
+        cell = desk.row[column]
+        line = column * span + at
         if cell != cell:
             continue
         gains = _counted(belief.counters, line - n_joint * span, shares)
         if column >= n_numbers:
             _lean(belief.levels, habits.level_starts, at, column - n_numbers, int(cell), gains)
             continue
-        means, steps = load_few(belief.means, line), gains * splat(habits.moves_means, one)
+        means = load_few(belief.means, line)
+        steps = gains * splat(habits.moves_means, one)
         e = splat(cell, one) - means
         store(belief.means, line, multiply_add(steps, e, means))
         if habits.families[column] == _NORMAL and habits.moves_covariances:
@@ -356,7 +388,8 @@ def _move_others(belief: Posterior, habits: UpdateSettings, desk: UpdateWorkspac
 @kernel(inline=True)
 def _lean(levels: Floats, starts: Ints, at: int, column: int, level: int, gains: Any) -> None:
     for other in range(starts[column], starts[column + 1]):
-        old, aim = load_few(levels, other * levels.shape[1] + at), splat(other == starts[column] + level, gains)
+        old = load_few(levels, other * levels.shape[1] + at)
+        aim = splat(other == starts[column] + level, gains)
         moved = multiply_add(gains, aim - old, old)
         store(levels, other * levels.shape[1] + at, if_less(moved, splat(1e-200, gains), splat(0, gains), moved))
 
@@ -364,9 +397,12 @@ def _lean(levels: Floats, starts: Ints, at: int, column: int, level: int, gains:
 @kernel(inline=True)
 def _meet_levels(belief: Posterior, habits: UpdateSettings, row: Floats) -> None:
     """Give every component some belief in a level that none has."""
-    span, n_numbers, starts = len(belief.sizes), len(belief.means), habits.level_starts
+    span = len(belief.sizes)
+    n_numbers = len(belief.means)
+    starts = habits.level_starts
     for column in range(len(starts) - 1):
-        cell, total = row[n_numbers + column], 0.0
+        cell = row[n_numbers + column]
+        total = 0.0
         for at in range(0, span if cell == cell else 0, FEW):
             total += sum_of(load_few(belief.levels, (starts[column] + int(cell)) * span + at))
         for at in range(0, span if cell == cell and total < 1e-100 else 0, FEW):

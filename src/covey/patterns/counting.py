@@ -23,7 +23,8 @@ def counts_of(matrices: Any, sets: Sequence[Itemset]) -> list[int]:
     ends = frozen(np.cumsum([len(each) for each in sets], dtype=np.int64))
 
     def count(matrix: Any) -> Ints:
-        starts, held = frozen(matrix.indptr, np.int64), frozen(matrix.indices, np.int32)
+        starts = frozen(matrix.indptr, np.int64)
+        held = frozen(matrix.indices, np.int32)
         return summarise(
             lambda first: _count(items, ends, starts[first : first + BLOCK + 1], held, matrix.shape[1]),
             range(0, matrix.shape[0], BLOCK),
@@ -36,15 +37,22 @@ def counts_of(matrices: Any, sets: Sequence[Itemset]) -> list[int]:
 def _count(items: Ints, ends: Ints, starts: Ints, held: Ints, n_items: int) -> Ints:
     """`covers` has the baskets of each beginning of the last set, which the next one takes up where they part."""
     words = (len(starts) + 62) // 64
-    bits, counts, longest, start = np.zeros((n_items, words), np.uint64), np.zeros(len(ends), np.int64), 0, 0
+    bits = np.zeros((n_items, words), np.uint64)
+    counts = np.zeros(len(ends), np.int64)
+    longest = 0
+    start = 0
     for basket in range(len(starts) - 1):
         for item in held[starts[basket] : starts[basket + 1]]:
             bits[item, basket // 64] |= np.uint64(1) << np.uint64(basket % 64)
     for end in ends:
-        longest, start = max(longest, end - start), end
-    covers, before, start = np.full((longest + 1, words), ~np.uint64(0)), 0, 0
+        longest = max(longest, end - start)
+        start = end
+    covers = np.full((longest + 1, words), ~np.uint64(0))
+    before = 0
+    start = 0
     for at in range(len(ends)):
-        length, shared = ends[at] - start, 0
+        length = ends[at] - start
+        shared = 0
         while shared < min(length, start - before) and items[before + shared] == items[start + shared]:
             shared += 1
         for depth in range(shared, length):
@@ -53,5 +61,6 @@ def _count(items: Ints, ends: Ints, starts: Ints, held: Ints, n_items: int) -> I
                 covers[depth + 1, word] = covers[depth, word] & bits[item, word]
         for word in range(words):
             counts[at] += bit_count(covers[length, word])
-        before, start = start, ends[at]
+        before = start
+        start = ends[at]
     return counts

@@ -36,7 +36,8 @@ def mine(matrix: Any, limits: SearchLimits, kind: str) -> tuple[Ints, Ints]:
     counts = np.diff(by_item.indptr)
     columns = np.argsort(counts, kind="stable")[np.count_nonzero(counts < limits.least) :]
     by_item = by_item[:, columns]
-    by_basket, advice = by_item.tocsr(), "Ask for closed or maximal itemsets, which are fewer. Or: " * (kind == ALL)
+    by_basket = by_item.tocsr()
+    advice = "Ask for closed or maximal itemsets, which are fewer. Or: " * (kind == ALL)
     ranked = Ranked(
         *(part.astype(np.int32, copy=False) for each in (by_basket, by_item) for part in (each.indptr, each.indices))
     )
@@ -57,16 +58,25 @@ def mine(matrix: Any, limits: SearchLimits, kind: str) -> tuple[Ints, Ints]:
 def _mine(roots: Ints, ranked: Ranked, limits: SearchLimits, closes: bool, is_maximal: bool, most_nodes: int) -> Ints:
     """It returns early once it is over the budget."""
     n_items = len(ranked.item_starts) - 1
-    trie, n_nodes, n_found, path = np.empty(4096, np.int32), 0, 0, np.empty((n_items + 1, 5), np.int64)
-    items, counts, bits = np.empty(n_items, np.int32), np.empty(n_items, np.int32), np.empty(4096, np.uint64)
+    trie = np.empty(4096, np.int32)
+    n_nodes = 0
+    n_found = 0
+    path = np.empty((n_items + 1, 5), np.int64)
+    items = np.empty(n_items, np.int32)
+    counts = np.empty(n_items, np.int32)
+    bits = np.empty(4096, np.uint64)
     tally, places = np.zeros(n_items, np.int32), np.empty(n_items, np.int32)
     for root in roots:
-        item, count = signed(root), signed(ranked.item_starts[root + 1] - ranked.item_starts[root])
+        item = signed(root)
+        count = signed(ranked.item_starts[root + 1] - ranked.item_starts[root])
         words = (count + 63) // 64
         end = _frequent_with(items, counts, tally, places, ranked, root, limits.least, closes)
         bits = bits if end * words <= len(bits) else with_room(bits, end * words)
         first = _deliver(bits, words, items, end, tally, ranked, root, closes)
-        parent, length, begin, depth = NO_PARENT, 0, 0, 0
+        parent = NO_PARENT
+        length = 0
+        begin = 0
+        depth = 0
         while True:
             # The set that `item` ends has the extensions from `begin` to `end`. Those before `first` are barred.
             if end >= 0 and not (closes and _has_count(counts, begin, first, count)):
@@ -76,21 +86,29 @@ def _mine(roots: Ints, ranked: Ranked, limits: SearchLimits, closes: bool, is_ma
                     else with_room(trie, 4 * (n_nodes + end - first + 1))
                 )
                 set_node(trie, n_nodes, parent, item, 0, length + 1)
-                n_nodes, length, kept = n_nodes + 1, length + 1, first if closes else end
+                n_nodes = n_nodes + 1
+                length = length + 1
+                kept = first if closes else end
                 for at in range(kept, end):
                     if counts[at] == count:
                         set_node(trie, n_nodes, n_nodes - 1, items[at], 0, length + 1)
                         n_nodes, length = n_nodes + 1, length + 1
                     else:
-                        items[kept], counts[kept], kept = items[at], _intersect(bits, words, kept, at, at), kept + 1
+                        items[kept] = items[at]
+                        counts[kept] = _intersect(bits, words, kept, at, at)
+                        kept = kept + 1
                 if limits.shortest <= length <= limits.longest and not (is_maximal and kept > begin):
                     set_node(trie, n_nodes - 1, trie[4 * n_nodes - 4], trie[4 * n_nodes - 3], count, length)
                     n_found += 1
                 if n_found > limits.budget or n_nodes > most_nodes:
                     return trie[: 4 * n_nodes]
                 if length < limits.longest:
-                    path[depth, _NODE], path[depth, _LENGTH], path[depth, _NEXT] = n_nodes - 1, length, first
-                    path[depth, _BEGIN], path[depth, _END], depth = begin, kept, depth + 1
+                    path[depth, _NODE] = n_nodes - 1
+                    path[depth, _LENGTH] = length
+                    path[depth, _NEXT] = first
+                    path[depth, _BEGIN] = begin
+                    path[depth, _END] = kept
+                    depth = depth + 1
             while depth and path[depth - 1, _NEXT] == path[depth - 1, _END]:
                 depth -= 1
             if not depth:
@@ -99,7 +117,10 @@ def _mine(roots: Ints, ranked: Ranked, limits: SearchLimits, closes: bool, is_ma
             length = path[depth - 1, _LENGTH]
             own = path[depth - 1, _NEXT]
             begin = path[depth - 1, _END]
-            item, count, path[depth - 1, _NEXT], room = signed(items[own]), signed(counts[own]), own + 1, 2 * begin
+            item = signed(items[own])
+            count = signed(counts[own])
+            path[depth - 1, _NEXT] = own + 1
+            room = 2 * begin
             if room > len(items):
                 items, counts = with_room(items, room), with_room(counts, room)
             bits = bits if room * words <= len(bits) else with_room(bits, room * words)
@@ -124,13 +145,16 @@ def _frequent_with(
             tally[unsigned(other)] += 1
     for at in range(n_met):
         if tally[met[at]] >= least and met[at] != root:
-            items[end], counts[end], end = met[at], met[at], end + 1
+            items[end] = met[at]
+            counts[end] = met[at]
+            end = end + 1
         else:
             tally[met[at]] = 0
     make_heap(items, counts, 0, end)
     sort_heap(items, counts, 0, end)
     for at in range(end):
-        counts[at], tally[items[at]] = tally[items[at]], at + 1
+        counts[at] = tally[items[at]]
+        tally[items[at]] = at + 1
     return end
 
 
@@ -153,7 +177,8 @@ def _deliver(
                 )
     first = 0
     for at in range(end):
-        places[items[at]], first = 0, first + (items[at] < root)
+        places[items[at]] = 0
+        first = first + (items[at] < root)
     return first
 
 
@@ -168,7 +193,8 @@ def _extensions(
             count = _intersect(bits, words, end, own, other)
             if other < own and count == counts[own]:
                 return first, -1
-            items[end], counts[end] = items[other], count
+            items[end] = items[other]
+            counts[end] = count
             end += count >= least
             first = end if other < own else first
     return first, end
@@ -180,7 +206,8 @@ def _intersect(bits: Ints, words: int, into: int, one: int, other: int) -> int:
     for word in range(words):
         keep_rolled()
         both = bits[unsigned(one * words + word)] & bits[unsigned(other * words + word)]
-        bits[unsigned(into * words + word)], count = both, count + bit_count(both)
+        bits[unsigned(into * words + word)] = both
+        count = count + bit_count(both)
     return count
 
 

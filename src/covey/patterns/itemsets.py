@@ -82,11 +82,10 @@ def frequent_itemsets(
     0       (tea,)      3  1.000000
     1  (tea, milk)      2  0.666667
     """
-    kind, support = one_of("kind", kind, KINDS), min_support if min_support is not None else 1 if top_k else 0.1
-    by_level, k = (
-        one_of("algorithm", algorithm, ("eclat", "apriori")) == "apriori",
-        0 if top_k is None else whole_number("top_k", top_k),
-    )
+    kind = one_of("kind", kind, KINDS)
+    support = min_support if min_support is not None else 1 if top_k else 0.1
+    by_level = one_of("algorithm", algorithm, ("eclat", "apriori")) == "apriori"
+    k = 0 if top_k is None else whole_number("top_k", top_k)
     if record_steps and not by_level:
         raise InputError('Only algorithm="apriori" has levels to record.')
     data = (
@@ -106,7 +105,8 @@ def frequent_itemsets(
         )
     else:
         sets, counts = _commonest(data, limits, kind, k) if k else _mined(data, limits, kind)
-    sets, counts = pd.Series(sets[:top_k], dtype=object, copy=False), counts[:top_k]
+    sets = pd.Series(sets[:top_k], dtype=object, copy=False)
+    counts = counts[:top_k]
     table = pd.DataFrame({"itemset": sets, "count": counts, "support": counts / total}, copy=False)
     table.attrs = {"n_baskets": total} | ({} if steps is None else {"steps": Steps(steps)})
     return table
@@ -125,9 +125,11 @@ def _count_of_kth(data: Baskets, limits: SearchLimits, kind: str, k: int) -> int
     """By bisection, with searches that stop once they have found k."""
     if kind == MAXIMAL:
         return limits.least
-    low, high = limits.least, data.matrix.shape[0] + 1
+    low = limits.least
+    high = data.matrix.shape[0] + 1
     while high - low > 1:
-        middle, has_enough = max(int(np.sqrt(low * high)), low + 1), True
+        middle = max(int(np.sqrt(low * high)), low + 1)
+        has_enough = True
         with suppress(OverBudget):
             mine(data.matrix, limits._replace(least=middle, budget=k - 1), kind)
             has_enough = False
@@ -142,10 +144,12 @@ def _commonest(data: Baskets, limits: SearchLimits, kind: str, k: int) -> tuple[
             data, limits._replace(budget=limits.budget if kind == MAXIMAL else min(limits.budget, 20 * k + 1000)), kind
         )
     # Very many tie for the last place.
-    above, length = _mined(data, limits._replace(least=limits.least + 1), kind), limits.shortest
+    above = _mined(data, limits._replace(least=limits.least + 1), kind)
+    length = limits.shortest
     while True:
         sets, counts = _mined(data, limits._replace(longest=length), kind)
-        is_tied, length = counts == limits.least, length + 1
+        is_tied = counts == limits.least
+        length = length + 1
         if len(above[0]) + is_tied.sum() >= k or length > min(limits.longest, data.matrix.shape[1]):
             return np.append(above[0], sets[is_tied]), np.append(above[1], counts[is_tied])
 
@@ -156,7 +160,8 @@ def _in_parts(
     """For the top k, the threshold falls by steps until there are enough."""
     least = max([limits.least, *data.counts.values()]) if k and kind != MAXIMAL else limits.least
     while True:
-        own, (names, matrices) = _one_more(limits._replace(least=least), kind), data.frequent_items(least)
+        own = _one_more(limits._replace(least=least), kind)
+        names, matrices = data.frequent_items(least)
         found = None if by_level else two_passes(matrices, data.sizes, own)
         if steps:
             steps.clear()

@@ -20,7 +20,9 @@ HIT_RATES = (0.666, 0.75, 0.80, 0.85)
 
 class Levels:
     def __init__(self, data: Sequences, limits: SearchLimits) -> None:
-        self._owners, self._limits, self._n_made = np.append(data.owners, -1), limits, 0
+        self._owners = np.append(data.owners, -1)
+        self._limits = limits
+        self._n_made = 0
         by_item = data.events.tocsc()
         singles: dict[tuple[int, ...], Ints] = {
             (item,): events
@@ -61,7 +63,8 @@ class Levels:
         for length in range(2, STEP + 1):
             self._generate(length)
             self._count(length)
-        starts, length = {pattern: self._last_starts(pattern) for pattern in self.large[STEP]}, STEP
+        starts = {pattern: self._last_starts(pattern) for pattern in self.large[STEP]}
+        length = STEP
         # On the fly: a customer has x and then y if x can end before y can begin.
         while self.large[length]:
             level = self.large[length + STEP] = {}
@@ -130,7 +133,8 @@ class Levels:
 
     def _last_starts(self, pattern: Pattern) -> Ints:
         """For every customer, the latest event from which the pattern can begin, or −1."""
-        starts, found = self._events[pattern[-1]], np.full(self._owners.max() + 1, -1)
+        starts = self._events[pattern[-1]]
+        found = np.full(self._owners.max() + 1, -1)
         for itemset in pattern[-2::-1]:
             before = np.append(self._events[itemset], -1)[np.searchsorted(self._events[itemset], starts) - 1]
             starts = before[self._owners[before] == self._owners[starts]]

@@ -30,7 +30,8 @@ class BasketParts:
         self._parts = parts.held()
         if not (found := self._parts.map(_tally, range(len(parts))).total(tuple, merge_each(operator.or_, _added))):
             raise InputError("There are no baskets.")
-        self.sizes, self.counts = np.array([found[0].get(at, 0) for at in range(len(parts))]), found[1]
+        self.sizes = np.array([found[0].get(at, 0) for at in range(len(parts))])
+        self.counts = found[1]
 
     def frequent_items(self, least: int) -> tuple[list[Any], Parts[Any]]:
         """From the commonest down, and the parts as matrices of them."""
@@ -54,7 +55,8 @@ def _shares(sizes: Any, least: int) -> list[int]:
     """Counts that no frequent set can fall short of in every part. Small parts are spared, at the others' cost."""
     is_small = sizes * least < LEAST_SHARE * sizes.sum()
     is_small &= 2 * sizes[is_small].sum() < least
-    rest, n_rows = least - int(sizes[is_small].sum()), max(int(sizes[~is_small].sum()), 1)
+    rest = least - int(sizes[is_small].sum())
+    n_rows = max(int(sizes[~is_small].sum()), 1)
     return [
         size + 1 if small else max(-(-size * rest // n_rows), 1)
         for size, small in zip(sizes.tolist(), is_small, strict=True)
@@ -72,7 +74,8 @@ def _added(counts: Counter[Any], more: Counter[Any]) -> Counter[Any]:
 
 
 def _as_matrix(places: dict[Any, int], baskets: Baskets) -> csr_array:
-    (rows, own), codes = baskets.matrix.nonzero(), np.array([places.get(name, -1) for name in baskets.items], int)
+    rows, own = baskets.matrix.nonzero()
+    codes = np.array([places.get(name, -1) for name in baskets.items], int)
     return Baskets.of_pairs(rows, codes[own], range(len(places)), range(baskets.matrix.shape[0])).matrix
 
 

@@ -43,11 +43,13 @@ def mine(data: Sequences, limits: SearchLimits, gaps: tuple[float, float]) -> In
 def _cells(
     data: Sequences, least: int, gaps: tuple[float, float]
 ) -> tuple[SequenceItems, tuple[Ints, Ints], Ints, Ints]:
-    events, items = np.repeat(np.arange(len(data.owners)), np.diff(data.events.indptr)), data.events.indices
+    events = np.repeat(np.arange(len(data.owners)), np.diff(data.events.indptr))
+    items = data.events.indices
     width = len(data.items)
     counts = np.bincount(pd.unique(data.owners[events] * width + items) % max(width, 1), minlength=width)
     events, items = events[counts[items] >= least], items[counts[items] >= least]
-    starts, keys = np.searchsorted(events, np.arange(len(data.owners) + 1)), data.owners + 1j * data.times
+    starts = np.searchsorted(events, np.arange(len(data.owners) + 1))
+    keys = data.owners + 1j * data.times
 
     def first_at(times: Floats, side: str) -> Ints:
         """Complex numbers sort by owner and then by time."""
@@ -69,10 +71,15 @@ def _cells(
 def _mine(
     roots: Ints, counts: Ints, by_item: Ints, item_starts: Ints, cells: SequenceItems, limits: SearchLimits
 ) -> Ints:
-    trie, waiting, pool = np.empty(4096, np.int32), np.empty(1024 * _FIELDS, np.int32), np.empty(4096, np.int32)
-    n_nodes, n_found, width = 0, 0, 2 * len(counts)
+    trie = np.empty(4096, np.int32)
+    waiting = np.empty(1024 * _FIELDS, np.int32)
+    pool = np.empty(4096, np.int32)
+    n_nodes = 0
+    n_found = 0
+    width = 2 * len(counts)
     # For each way to extend: the last sequence that had it, how many have, and in how many cells.
-    tallies, met = np.zeros((width, 3), np.int32), np.empty(width + 1, np.int32)
+    tallies = np.zeros((width, 3), np.int32)
+    met = np.empty(width + 1, np.int32)
     for root in roots:
         size = item_starts[root + 1] - item_starts[root]
         pool = pool if size <= len(pool) else with_room(pool, size)
@@ -83,12 +90,16 @@ def _mine(
         while n_waiting and n_found <= limits.budget and n_nodes <= DETOUR * limits.budget:
             n_waiting -= 1
             own = n_waiting * _FIELDS
-            length, begin, end = waiting[own + 3], signed(waiting[own + 4]), signed(waiting[own + 5])
+            length = waiting[own + 3]
+            begin = signed(waiting[own + 4])
+            end = signed(waiting[own + 5])
             trie = trie if 4 * n_nodes + 4 <= len(trie) else with_room(trie, 4 * n_nodes + 4)
             set_node(
                 trie, n_nodes, waiting[own], waiting[own + 1], waiting[own + 2] * (length >= limits.shortest), length
             )
-            n_nodes, n_found, top = n_nodes + 1, n_found + (length >= limits.shortest), end
+            n_nodes = n_nodes + 1
+            n_found = n_found + (length >= limits.shortest)
+            top = end
             n_met = _sweep(tallies, met, pool, begin, end, cells, False) if length < limits.longest else 0
             waiting = (
                 waiting
@@ -96,10 +107,13 @@ def _mine(
                 else with_room(waiting, (n_waiting + n_met) * _FIELDS)
             )
             for way in met[:n_met]:
-                size, tallies[way, 2] = signed(tallies[way, 2]), -1
+                size = signed(tallies[way, 2])
+                tallies[way, 2] = -1
                 if tallies[way, 1] >= limits.least:
                     _wait(waiting, n_waiting, n_nodes - 1, way, tallies[way, 1], length + 1, top, top + size)
-                    n_waiting, tallies[way, 2], top = n_waiting + 1, top, top + size
+                    n_waiting = n_waiting + 1
+                    tallies[way, 2] = top
+                    top = top + size
             if top > end:
                 pool = pool if top <= len(pool) else with_room(pool, top)
                 _sweep(tallies, met, pool, begin, end, cells, True)
@@ -111,8 +125,12 @@ def _mine(
 @kernel(inline=True)
 def _wait(waiting: Ints, place: int, parent: int, way: int, count: int, length: int, begin: int, end: int) -> None:
     own = place * _FIELDS
-    waiting[own], waiting[own + 1], waiting[own + 2] = parent, way, count
-    waiting[own + 3], waiting[own + 4], waiting[own + 5] = length, begin, end
+    waiting[own] = parent
+    waiting[own + 1] = way
+    waiting[own + 2] = count
+    waiting[own + 3] = length
+    waiting[own + 4] = begin
+    waiting[own + 5] = end
 
 
 @kernel(inline=True)

@@ -22,7 +22,8 @@ class Index:
     """Finds an itemset by the sum of its items' random 64-bit keys, from which a part can simply be subtracted."""
 
     def __init__(self, table: pd.DataFrame, total: int) -> None:
-        self.sets, self.counts = objects([*map(tuple, table["itemset"]), ()]), np.append(table["count"], total)
+        self.sets = objects([*map(tuple, table["itemset"]), ()])
+        self.counts = np.append(table["count"], total)
         self.lengths = np.fromiter(map(len, self.sets), int, len(self.sets))
         self._codes, self.items = coded(self.sets, int(self.lengths.sum()))
         self._keys = np.random.default_rng(0).integers(2**64, size=len(self.items), dtype=np.uint64)
@@ -94,7 +95,8 @@ def association_rules(
       antecedent consequent  lift
     0    (milk,)     (tea,)   1.5
     """
-    least, budget = real_number("min_confidence", min_confidence, most=1), whole_number("max_results", max_results)
+    least = real_number("min_confidence", min_confidence, most=1)
+    budget = whole_number("max_results", max_results)
     if isinstance(baskets, pd.DataFrame) and {"itemset", "count", "support"} <= set(baskets.columns):
         if min_support is not None or max_length is not None:
             raise InputError(
@@ -106,7 +108,9 @@ def association_rules(
             baskets, min_support, max_length=max_length, basket=basket, item=item, max_results=budget
         )
     total = round(table["count"].iloc[0] / table["support"].iloc[0]) if len(table) else table.attrs.get("n_baskets", 1)
-    index, found, n_found = Index(table, total), [np.empty((3, 0), int)], 0
+    index = Index(table, total)
+    found = [np.empty((3, 0), int)]
+    n_found = 0
     may_lead = _allowed(index, antecedent_has, antecedent_in)
     may_follow = _allowed(index, consequent_has, consequent_in)
     may_lead &= (index.lengths > 0) | empty_antecedents
@@ -127,7 +131,8 @@ def association_rules(
 def _allowed(index: Index, has: Any, only: Any) -> Ints:
     def held(items: Any) -> Ints:
         names = [items] if isinstance(items, str) or not hasattr(items, "__iter__") else items
-        spelled, flags = [str(each) for each in index.items], np.zeros(len(index.items), int)
+        spelled = [str(each) for each in index.items]
+        flags = np.zeros(len(index.items), int)
         for name in names:
             if str(name) in spelled:
                 flags[spelled.index(str(name))] = 1
@@ -142,24 +147,31 @@ def _allowed(index: Index, has: Any, only: Any) -> Ints:
 def _confident(index: Index, least: float, most: int) -> Iterator[Ints]:
     """The places of each rule's itemset, antecedent and consequent. A consequent grows only while it is confident."""
     for length in range(1, index.lengths.max() + 1):
-        every, step = np.flatnonzero(index.lengths == length), 1 + (MOST_CELLS >> min(length, most + 4))
+        every = np.flatnonzero(index.lengths == length)
+        step = 1 + (MOST_CELLS >> min(length, most + 4))
         for start in range(0, len(every), step):
             sets = every[start : start + step]
-            keys, rows = index.keys_of(sets, length), np.arange(len(sets))
-            lasts, sums = np.full(len(sets), -1), np.zeros(len(sets), np.uint64)
+            keys = index.keys_of(sets, length)
+            rows = np.arange(len(sets))
+            lasts = np.full(len(sets), -1)
+            sums = np.zeros(len(sets), np.uint64)
             for _ in range(min(length, most)):
                 grown, lasts = np.nonzero(np.arange(length) > lasts[:, None])
                 rows, sums = rows[grown], sums[grown] + keys[rows[grown], lasts]
                 lefts = index.find(index.sums[sets[rows]] - sums)
                 holds = index.counts[sets[rows]] / index.counts[lefts] >= least
-                rows, lasts, sums = rows[holds], lasts[holds], sums[holds]
+                rows = rows[holds]
+                lasts = lasts[holds]
+                sums = sums[holds]
                 yield np.array([sets[rows], lefts[holds], index.find(sums)])
 
 
 def _are_redundant(index: Index, rules: Ints, counts_empty: bool) -> Ints:
     """The antecedents of `rules` have one length."""
-    open_, length = np.arange(rules.shape[1]), int(index.lengths[rules[1]].max(initial=0))
-    keys, is_redundant = index.keys_of(rules[1], length), np.ones(rules.shape[1], bool)
+    open_ = np.arange(rules.shape[1])
+    length = int(index.lengths[rules[1]].max(initial=0))
+    keys = index.keys_of(rules[1], length)
+    is_redundant = np.ones(rules.shape[1], bool)
     for size in range(1, length + counts_empty):
         for removed in combinations(range(length), size) if len(open_) else ():
             whole, left = rules[:2, open_]

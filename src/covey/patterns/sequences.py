@@ -64,7 +64,8 @@ def frequent_sequences(
     data = as_sequences(sequences, customer, time, item)
     name = one_of("algorithm", str(algorithm).lower().replace("-", "").replace("_", ""), ("prefixspan", *LEVEL_WISE))
     kind = one_of("kind", kind or ("maximal" if name.endswith("some") else "all"), ("all", "maximal"))
-    limits, names = SearchLimits.of(min_support, data.count, min_length, max_length, max_results), data.items.tolist()
+    limits = SearchLimits.of(min_support, data.count, min_length, max_length, max_results)
+    names = data.items.tolist()
     if name.endswith("some") and kind == "all":
         raise InputError(f'{algorithm} skips the patterns that are not maximal. Pass kind="maximal", or use another.')
     if name == "prefixspan":

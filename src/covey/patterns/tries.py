@@ -11,7 +11,8 @@ from covey.engine.kernel import kernel
 
 # The columns of a trie. A pattern that is only on the way to others has a count of 0.
 PARENT, ITEM, COUNT, LENGTH = range(4)
-NO_PARENT, N_SHARES = -1, 16
+NO_PARENT = -1
+N_SHARES = 16
 
 
 def gathered(mine: Callable[[Ints], Ints], roots: Ints, check: Callable[[int, int], None]) -> Ints:
@@ -24,7 +25,8 @@ def gathered(mine: Callable[[Ints], Ints], roots: Ints, check: Callable[[int, in
         check(*totals)
         return [trie]
 
-    tries, before = summarise(task, [roots[first::N_SHARES] for first in range(max(min(N_SHARES, len(roots)), 1))]), 0
+    tries = summarise(task, [roots[first::N_SHARES] for first in range(max(min(N_SHARES, len(roots)), 1))])
+    before = 0
     check(sum(map(len, tries)), sum(int(np.count_nonzero(trie[:, COUNT])) for trie in tries))
     for trie in tries:
         trie[:, PARENT] += (trie[:, PARENT] != NO_PARENT) * np.int32(before)
@@ -49,7 +51,8 @@ def _climb(items: Ints, ends: Ints, nodes: Ints, trie: Ints) -> None:
     for at in range(len(nodes)):
         node = nodes[at]
         for place in range(ends[at] - trie[node, LENGTH], ends[at]):
-            items[place], node = trie[node, ITEM], trie[node, PARENT]
+            items[place] = trie[node, ITEM]
+            node = trie[node, PARENT]
 
 
 @kernel
@@ -58,9 +61,11 @@ def sort_runs(items: Ints, ends: Ints) -> None:
     start = 0
     for end in ends:
         for last in range(start + 1, end):
-            item, at = items[last], last
+            item = items[last]
+            at = last
             while at > start and items[at - 1] < item:
-                items[at], at = items[at - 1], at - 1
+                items[at] = items[at - 1]
+                at = at - 1
             items[at] = item
         start = end
 

@@ -8,7 +8,8 @@ from covey.cluster.chart import Chart
 from covey.engine.formatting import printable
 from covey.plot.style import INK, colour_of, name_axes
 
-MOST_POINTS_MARKED, LONGEST_NAME = 50, 40
+MOST_POINTS_MARKED = 50
+LONGEST_NAME = 40
 
 
 def draw_chart(axes: Axes, chart: Chart) -> None:

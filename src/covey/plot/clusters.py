@@ -43,7 +43,8 @@ def draw_criterion(axes: Axes, counts: Floats, values: Floats, title: str, marke
 
 def draw_map(axes: Axes, drawn: FlatMap, labels: Ints, ellipses: Ellipses | None) -> None:
     is_placed = ~np.isnan(drawn.points).any(axis=1)
-    points, labels = drawn.points[is_placed], labels[is_placed]
+    points = drawn.points[is_placed]
+    labels = labels[is_placed]
     groups = np.unique(labels)
     size = np.clip(90 / np.sqrt(len(points)), 2.6, 7)
     for group in groups:
@@ -71,7 +72,8 @@ def draw_map(axes: Axes, drawn: FlatMap, labels: Ints, ellipses: Ellipses | None
 
 def draw_silhouettes(axes: Axes, widths: Floats, labels: Ints) -> None:
     groups = np.unique(labels[labels != NOISE])
-    top, middles = 0.0, []
+    top = 0.0
+    middles = []
     for group in groups:
         sorted_widths = np.sort(widths[labels == group])[::-1]
         size = len(sorted_widths)

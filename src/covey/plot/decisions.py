@@ -13,7 +13,9 @@ from covey.engine.formatting import format_cell, format_percent, format_value
 from covey.engine.validation import whole_number
 from covey.plot.style import MUTED, axes_or_new, colour_of
 
-MOST_LEAVES, MOST_LEVELS, LONGEST_CONDITION = 24, 4, 70
+MOST_LEAVES = 24
+MOST_LEVELS = 4
+LONGEST_CONDITION = 70
 INCHES_PER_LINE = 0.23
 
 
@@ -34,13 +36,20 @@ def decision_tree(model: Any, *, max_leaves: int = MOST_LEAVES, ax: Any = None) 
     model._require_fit()
     lines = _lines(model, whole_number("max_leaves", max_leaves))
     ax = axes_or_new(ax, (10, height_for(model, max_leaves)))
-    tree, ways, chances, places = model._tree, branch_conditions(model._tree), model._leaf_chances, {}
-    depths, parents = np.zeros(len(chances), int), tree.parents
+    tree = model._tree
+    ways = branch_conditions(model._tree)
+    chances = model._leaf_chances
+    places = {}
+    depths = np.zeros(len(chances), int)
+    parents = tree.parents
     for depth, level in enumerate(tree.levels()):
         depths[level] = depth
-    step, leaves = min(0.028, 0.25 / max(depths[list(lines)].max(), 1)), tree.sums_below(1 * (tree.n_children == 0))
+    step = min(0.028, 0.25 / max(depths[list(lines)].max(), 1))
+    leaves = tree.sums_below(1 * (tree.n_children == 0))
     for y, (node, is_open) in enumerate(lines.items()):
-        places[node], x, code = y, depths[node] * step, int(model._stakes.decide(chances[node]))
+        places[node] = y
+        x = depths[node] * step
+        code = int(model._stakes.decide(chances[node]))
         if node:
             ax.plot([x - step, x - step, x], [places[parents[node]], y, y], color=MUTED, linewidth=0.8, zorder=1)
         ax.plot(x, y, "o", markersize=7, color=colour_of(code), markerfacecolor="white" if is_open else colour_of(code))
@@ -67,5 +76,6 @@ def _lines(model: DecisionTreeClassifier, max_leaves: int) -> dict[int, bool]:
     """The nodes to show, in order, and whether each one's children are shown."""
     tree = model._tree
     # The root's split is always shown, however many branches it has.
-    is_open, parents = best_splits(tree, max(max_leaves, tree.n_children[0])), tree.parents
+    is_open = best_splits(tree, max(max_leaves, tree.n_children[0]))
+    parents = tree.parents
     return {node: bool(is_open[node]) for node in tree.preorder() if not node or is_open[parents[node]]}

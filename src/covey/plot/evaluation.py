@@ -12,7 +12,9 @@ from covey.engine.formatting import format_cell, format_value
 from covey.metrics.confusion import ConfusionReport
 from covey.plot.style import INK, MUTED, axes_or_new, colour_of
 
-MOST_CLASSES_COUNTED, MOST_POINTS, LONGEST_NAME = 15, 500, 24
+MOST_CLASSES_COUNTED = 15
+MOST_POINTS = 500
+LONGEST_NAME = 24
 _GAINS = {"captured": "Share of all positives captured", "response_rate": "Response rate", "lift": "Lift"}
 
 
@@ -20,8 +22,10 @@ def confusion(report: ConfusionReport, *, ax: Any = None) -> Axes:
     """Draw what `covey.metrics.confusion_report` returns. A cell is as dark as its share of the true class."""
     if not isinstance(report, ConfusionReport):
         raise InputError(f"confusion draws the result of confusion_report, not a {type(report).__name__}.")
-    ax, cells = axes_or_new(ax, (5, 4.5)), report.table.to_numpy()
-    shares, names = cells / np.maximum(cells.sum(axis=1, keepdims=True), 1e-300), list(map(_name, report.table.index))
+    ax = axes_or_new(ax, (5, 4.5))
+    cells = report.table.to_numpy()
+    shares = cells / np.maximum(cells.sum(axis=1, keepdims=True), 1e-300)
+    names = list(map(_name, report.table.index))
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), count in np.ndenumerate(cells) if len(cells) <= MOST_CLASSES_COUNTED else ():
         ax.text(
@@ -40,10 +44,12 @@ def confusion(report: ConfusionReport, *, ax: Any = None) -> Axes:
 
 def roc(tables: pd.DataFrame | Mapping[Any, pd.DataFrame], *, ax: Any = None) -> Axes:
     """Draw a table from `covey.metrics.roc_table`, or a mapping from names to several."""
-    named, ax = _named(tables, "sensitivity", "roc_table"), axes_or_new(ax, (5, 4.5))
+    named = _named(tables, "sensitivity", "roc_table")
+    ax = axes_or_new(ax, (5, 4.5))
     lines, labels = [], []
     for number, (name, table) in enumerate(named.items()):
-        x, y = 1 - table["specificity"].to_numpy()[::-1], table["sensitivity"].to_numpy()[::-1]
+        x = 1 - table["specificity"].to_numpy()[::-1]
+        y = table["sensitivity"].to_numpy()[::-1]
         kept = np.unique(np.append(np.searchsorted(x + y, np.linspace(0, 2, MOST_POINTS)).clip(0, len(x) - 1), 0))
         kept = np.union1d(kept, np.maximum(kept - 1, 0))
         lines += ax.plot(x[kept], y[kept], color=colour_of(number))
@@ -58,9 +64,12 @@ def gains(tables: pd.DataFrame | Mapping[Any, pd.DataFrame], *, measure: str = "
     """Draw a table from `covey.metrics.gains_table`, or several: cumulative "captured", "response_rate" or "lift"."""
     if measure not in _GAINS:
         raise InputError(f'measure must be "captured", "response_rate" or "lift", not {measure!r}.')
-    named, ax, lines = _named(tables, "lift", "gains_table"), axes_or_new(ax, (5, 4.5)), []
+    named = _named(tables, "lift", "gains_table")
+    ax = axes_or_new(ax, (5, 4.5))
+    lines = []
     for number, table in enumerate(named.values()):
-        x, y = (table["rows"].cumsum() / table["rows"].sum()).to_numpy(), table[f"cumulative_{measure}"].to_numpy()
+        x = (table["rows"].cumsum() / table["rows"].sum()).to_numpy()
+        y = table[f"cumulative_{measure}"].to_numpy()
         x, y = (np.append(0, x), np.append(0, y)) if measure == "captured" else (x, y)
         lines += ax.plot(x, y, "o-", markersize=3, color=colour_of(number))
         ax.plot([0, 1], [y[-1] * (measure != "captured"), y[-1]], "--", color=MUTED, linewidth=1)

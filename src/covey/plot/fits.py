@@ -18,13 +18,16 @@ from covey.workflows.cluster.analysis import MOST_ROWS_DRAWN
 from covey.workflows.cluster.fit import random_rows
 from covey.workflows.regress import Diagnostics, diagnostics
 
-MOST_ARROWS, LONGEST_NAME, N_NAMED = 15, 24, 3
+MOST_ARROWS = 15
+LONGEST_NAME = 24
+N_NAMED = 3
 KINDS = ("fitted", "quantiles", "leverage")
 
 
 def residuals(model: Any, X: Any, y: Any = None, *, against: str = "fitted", ax: Any = None) -> Axes:
     """Draw a regression's standardised residuals against the "fitted" values, normal "quantiles" or "leverage"."""
-    found, against = diagnostics(model, X, y), one_of("kind of plot", against, KINDS)
+    found = diagnostics(model, X, y)
+    against = one_of("kind of plot", against, KINDS)
     if against == "leverage" and found.leverages is None:
         raise InputError("Leverages are those of a LinearRegression.")
     draw_residuals(ax := axes_or_new(ax, (6, 4.5)), found, against)
@@ -33,10 +36,12 @@ def residuals(model: Any, X: Any, y: Any = None, *, against: str = "fitted", ax:
 
 def draw_residuals(axes: Axes, found: Diagnostics, against: str) -> None:
     """Of many rows it draws a sample, and always the most extreme, which it numbers from 1."""
-    n_rows, errors = len(found.rows), found.residuals
+    n_rows = len(found.rows)
+    errors = found.residuals
     style: dict[str, Any] = {"color": colour_of(0), "alpha": 0.6, "markersize": 4}
     if against == "quantiles":
-        expected, kept = ndtri((np.arange(n_rows) + 0.5) / n_rows), thinned(n_rows)
+        expected = ndtri((np.arange(n_rows) + 0.5) / n_rows)
+        kept = thinned(n_rows)
         axes.plot(expected[kept], np.sort(errors)[kept], "o", **style)
         axes.axline((0, 0), slope=1, color=MUTED, linestyle="--", linewidth=1)
         axes.set(xlabel="Normal quantile", ylabel="Standardised residual")
@@ -64,7 +69,8 @@ def draw_cv_errors(axes: Axes, model: Any) -> None:
 
 def scree(model: PCA, *, ax: Any = None) -> Axes:
     """Draw each principal component's share of the variance, and their running total."""
-    shares, ax = _fitted_pca(model).explained_variance_ratio_, axes_or_new(ax, (6, 4))
+    shares = _fitted_pca(model).explained_variance_ratio_
+    ax = axes_or_new(ax, (6, 4))
     ax.bar(np.arange(len(shares)) + 1, shares, color=colour_of(0))
     ax.plot(np.arange(len(shares)) + 1, shares.cumsum(), "o-", color=MUTED, markersize=4)
     ax.set(xlabel="Component", ylabel="Share of the variance", ylim=(0, 1.03))
@@ -77,7 +83,8 @@ def biplot(model: PCA, X: Any, *, components: tuple[int, int] = (1, 2), ax: Any 
     picks = [whole_number("A component", each) - 1 for each in components]
     if len(picks) != 2 or max(picks) >= _fitted_pca(model).n_components_:
         raise InputError(f"A biplot needs two of the model's {model.n_components_} components, not {components}.")
-    scores, ax = model.transform(X)[:, picks], axes_or_new(ax, (6, 5))
+    scores = model.transform(X)[:, picks]
+    ax = axes_or_new(ax, (6, 5))
     arrows = model.loadings_.iloc[:, picks] * np.sqrt(model.explained_variance_[picks])
     ax.plot(
         *scores[random_rows(len(scores), MOST_ROWS_DRAWN, 0)].T, "o", color=colour_of(0), alpha=0.4, markersize=4, mew=0

@@ -37,7 +37,8 @@ _TITLES = {
 def projection(X: Any, labels: Any, *, metric: Any = "auto", ax: Any = None) -> Axes:
     """Draw up to 2,000 rows in two dimensions. `labels` may be a fitted model, and a mixture adds its ellipses."""
     fitted, codes = _measured(X, labels, metric)
-    rows, is_matrix = random_rows(len(codes), MOST_ROWS_DRAWN, 0), fitted.metric.name == PRECOMPUTED
+    rows = random_rows(len(codes), MOST_ROWS_DRAWN, 0)
+    is_matrix = fitted.metric.name == PRECOMPUTED
     table = pd.DataFrame({} if is_matrix else fitted.metric.schema.match(as_frame(X).iloc[rows], "projection"))
     projected = project(fitted.space().among(rows), fitted.metric.name in STRAIGHT_METRICS)
     drawn = flat_map(projected, table, () if is_matrix else fitted.metric.schema.kept, rows)
@@ -60,7 +61,8 @@ def sweep(choice: Choice, criterion: str | None = None, *, ax: Any = None) -> Ax
     if not isinstance(choice, Choice):
         raise InputError(f"sweep draws the result of choose_k, not a {type(choice).__name__}.")
     name = one_of("criterion", criterion or next(iter(choice.best)), choice.best)
-    scores, ax = choice.table["within" if name == "elbow" else name], axes_or_new(ax, (6, 4))
+    scores = choice.table["within" if name == "elbow" else name]
+    ax = axes_or_new(ax, (6, 4))
     draw_criterion(ax, scores.index.to_numpy(), scores.to_numpy(), _TITLES[name], choice.best[name], "chosen")
     if name == "gap":
         ax.errorbar(scores.index, scores, choice.table["gap_error"], fmt="none", ecolor=ax.lines[0].get_color())
@@ -71,7 +73,8 @@ def diagnostic(model: Any, X: Any, *, ax: Any = None) -> Axes:
     """Draw a method's own picture of the table that it was fitted to, such as the reachability plot of OPTICS."""
     scaled = _as_scaled(model)
     estimator = scaled.estimator_
-    metric, parameters = getattr(estimator, "metric", "auto"), getattr(estimator, "metric_params", None)
+    metric = getattr(estimator, "metric", "auto")
+    parameters = getattr(estimator, "metric_params", None)
     if not (chart := estimator._chart(fit_metric(scaled._scaled(X), metric, parameters, "diagnostic").space())):
         raise InputError(f"{type(estimator).__name__} has no picture of its own. Density, graph and grid methods have.")
     draw_chart(ax := axes_or_new(ax, (8, 4)), chart)
@@ -88,7 +91,8 @@ def density(model: Any, X: Any, *, ax: Any = None) -> Axes:
 
 
 def _measured(X: Any, labels: Any, metric: Any) -> tuple[FittedMetric, Ints]:
-    fitted, groups = fit_metric(X, metric, None, "The plot"), np.asarray(getattr(labels, "labels_", labels))
+    fitted = fit_metric(X, metric, None, "The plot")
+    groups = np.asarray(getattr(labels, "labels_", labels))
     is_numbered = groups.dtype.kind == "i" and groups.shape == (fitted.n_rows,)
     return fitted, groups if is_numbered else as_codes(groups, n_rows=fitted.n_rows)[0]
 

@@ -16,7 +16,8 @@ from covey.engine.formatting import printable
 from covey.engine.validation import whole_number
 from covey.plot.style import MUTED, axes_or_new, colour_of
 
-MOST_LEAVES, LONGEST_NAME = 50, 30
+MOST_LEAVES = 50
+LONGEST_NAME = 30
 INCHES_PER_LEAF = 0.16
 
 
@@ -40,7 +41,8 @@ def dendrogram(
     model = getattr(model, "estimator_", model)
     if not isinstance(model, TreeClustering):
         raise InputError(f"{type(model).__name__} builds no tree of the rows. AgglomerativeClustering does.")
-    n_rows, n_leaves = model.n_leaves_, min(whole_number("max_leaves", max_leaves), model.n_leaves_)
+    n_rows = model.n_leaves_
+    n_leaves = min(whole_number("max_leaves", max_leaves), model.n_leaves_)
     if names is not None and len(names) != n_rows:
         raise InputError(f"names has {len(names):,} entries, but the tree has {n_rows:,} rows.")
     groups = model.labels_ if labels is None else np.asarray(labels)
@@ -56,8 +58,10 @@ def height_for(n_leaves: int) -> float:
 
 
 def draw_tree(axes: Axes, tree: Hierarchy, groups: Ints, names: Any, n_leaves: int) -> None:
-    n_rows, places = tree.n_rows, tree.places()
-    order, first_shown = np.argsort(places[:n_rows]), 2 * n_rows - n_leaves
+    n_rows = tree.n_rows
+    places = tree.places()
+    order = np.argsort(places[:n_rows])
+    first_shown = 2 * n_rows - n_leaves
     shown = tree.linkage[n_rows - n_leaves :]
     tips = sorted(
         (int(node) for node in shown[:, :HEIGHT].ravel() if node < first_shown), key=lambda node: places[node]

@@ -40,7 +40,9 @@ class BasketRecommender(Recommender):
         """`X` is as for `covey.patterns.frequent_itemsets`."""
         data = X if isinstance(X, Baskets) else as_baskets(X, basket, item)
         self._most = None if self.n_neighbors is None else whole_number("n_neighbors", self.n_neighbors)
-        self._matrix, self.users_, self.items_ = data.matrix.astype(float), np.fromiter(data.names, object), data.items
+        self._matrix = data.matrix.astype(float)
+        self.users_ = np.fromiter(data.names, object)
+        self.items_ = data.items
         self.popularity_ = self._matrix.sum(axis=0)
         return self
 
@@ -57,7 +59,8 @@ class BasketRecommender(Recommender):
 
     def _correlations(self, items: Ints) -> tuple[Floats, Floats]:
         """And how many items each basket shares."""
-        width, sizes = len(self.items_), np.diff(self._matrix.indptr).astype(float)
+        width = len(self.items_)
+        sizes = np.diff(self._matrix.indptr).astype(float)
         shared = self._matrix @ np.isin(np.arange(width), items)
         spreads = np.sqrt(sizes * (width - sizes) * len(items) * (width - len(items)))
         return np.divide(
@@ -71,7 +74,8 @@ class BasketRecommender(Recommender):
             weights[place] = shared[place] = 0
         if self._most:
             weights[np.argsort(-weights, kind="stable")[self._most :]] = 0
-        scores, own = weights @ self._matrix / (np.abs(weights).sum() or 1), self._matrix[:, items]
+        scores = weights @ self._matrix / (np.abs(weights).sum() or 1)
+        own = self._matrix[:, items]
 
         def grounds(item: int) -> list[Any]:
             return weightiest(

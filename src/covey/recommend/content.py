@@ -59,7 +59,9 @@ class ContentRecommender(Recommender):
             raise InputError("Counts must be finite and at least 0, and lengths must have one for each item.")
         self.idf_ = np.log(len(items) / np.maximum((counts > 0).sum(axis=0), 1))
         self.tf_idf_ = csr_array(diags_array(1 / np.where(sizes > 0, sizes, 1)) @ counts @ diags_array(self.idf_))
-        self.items_, self.terms_, norms = items, terms, np.sqrt((self.tf_idf_**2).sum(axis=1))
+        self.items_ = items
+        self.terms_ = terms
+        norms = np.sqrt((self.tf_idf_**2).sum(axis=1))
         self._unit = csr_array(diags_array(1 / np.where(norms > 0, norms, 1)) @ self.tf_idf_)
         if popularity is None:
             self.popularity_ = self._unit @ self._unit.sum(axis=0)
@@ -86,7 +88,9 @@ class ContentRecommender(Recommender):
         return np.asarray(frame.index), vectoriser.get_feature_names_out(), csr_array(counts, dtype=float)
 
     def _verdicts(self, user: Any) -> ItemScores:
-        is_worded, profile, liked = isinstance(user, Mapping | pd.Series), np.zeros(len(self.terms_)), np.empty(0, int)
+        is_worded = isinstance(user, Mapping | pd.Series)
+        profile = np.zeros(len(self.terms_))
+        liked = np.empty(0, int)
         if is_worded:
             words = list(user.keys())
             places = np.maximum(

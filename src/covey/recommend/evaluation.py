@@ -61,7 +61,9 @@ def evaluate(
         is_held = rng.random(len(data.values)) < real_number("held_out", held_out, most=1, strictly=True)
     if is_held.all() or not is_held.any():
         raise InputError(f"With {len(is_held):,} in all, there are too few to hold some out and learn from the rest.")
-    train, test, errors = data.picked(~is_held), data.picked(is_held), [np.nan, np.nan]
+    train = data.picked(~is_held)
+    test = data.picked(is_held)
+    errors = [np.nan, np.nan]
     owned = Baskets.of_pairs(train.raters, train.rated, data.items, data.users)
     model: Any = (
         recommender
@@ -77,12 +79,14 @@ def evaluate(
     hits = test.picked(test.values >= (train.values.mean() if liked is None else real_number("liked", liked, -np.inf)))
     wanted = Baskets.of_pairs(hits.raters, hits.rated, data.items, data.users).matrix
     popular = np.argsort(-owned.matrix.sum(axis=0), kind="stable")
-    users, lines = np.sort(rng.permutation(np.unique(hits.raters))[: whole_number("max_users", max_users)]), []
+    users = np.sort(rng.permutation(np.unique(hits.raters))[: whole_number("max_users", max_users)])
+    lines = []
     model._require_fit()
     as_in_data = places_in(data.items, model.items_)
     with collect_notices():
         for user in track(users, "Users", len(users)):
-            own, truth = owned.matrix[[user]].indices, wanted[[user]].indices
+            own = owned.matrix[[user]].indices
+            truth = wanted[[user]].indices
             picks = as_in_data[model._ranked(data.items[own] if model is recommender else data.users[user], count)[1]]
             found = [np.isin(each, truth).sum() for each in (picks, popular[~np.isin(popular, own)][:count])]
             lines.append([[each / count, each / len(truth)] for each in found])

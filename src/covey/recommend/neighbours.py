@@ -17,7 +17,9 @@ from covey.recommend.ratings import Ratings, as_ratings
 from covey.recommend.similarity import Lines, Vote, similarities, voted, voted_by_own
 
 # So many ratings at the mean are added to each user's and each item's, as Koren advises.
-USER_PRIOR, ITEM_PRIOR, BASELINE_ROUNDS = 15, 10, 10
+USER_PRIOR = 15
+ITEM_PRIOR = 10
+BASELINE_ROUNDS = 10
 # A weight of neighbours that say nothing, so that one faint likeness cannot decide.
 DAMPING = 0.1
 
@@ -90,8 +92,11 @@ class NeighborsRecommender(Recommender):
         self._mean, self._user_biases, self._item_biases = baselines(data, *self._priors)
         residuals = data.values - self._mean - self._user_biases[data.raters] - self._item_biases[data.rated]
         self._by_user = csr_array((residuals, (data.raters, data.rated)), (len(data.users), len(data.items)))
-        self._by_item, self._range = self._by_user.T.tocsr(), (float(data.values.min()), float(data.values.max()))
-        self.users_, self.items_, self.popularity_ = data.users, data.items, np.diff(self._by_item.indptr).astype(float)
+        self._by_item = self._by_user.T.tocsr()
+        self._range = (float(data.values.min()), float(data.values.max()))
+        self.users_ = data.users
+        self.items_ = data.items
+        self.popularity_ = np.diff(self._by_item.indptr).astype(float)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -108,7 +113,8 @@ class NeighborsRecommender(Recommender):
     def similarities(self, of: Any) -> pd.Series:
         """Of a user to every user, or by items, of an item to every item."""
         self._require_fit()
-        names, (lines, across) = self.users_ if self._by_users else self.items_, self._sides()
+        names = self.users_ if self._by_users else self.items_
+        lines, across = self._sides()
         if (place := places_in(names, [of]))[0] < 0:
             raise InputError(f'There is no {"user" if self._by_users else "item"} "{of}".')
         similarities(found := np.empty((1, len(names))), lines, place, across, self._vote[0])
@@ -120,10 +126,13 @@ class NeighborsRecommender(Recommender):
 
     def _predicted(self, users: Ints, items: Ints) -> Floats:
         found = self._mean + np.append(self._user_biases, 0)[users] + np.append(self._item_biases, 0)[items]
-        (lines, across), (picks, places) = self._sides(), (users, items) if self._by_users else (items, users)
+        lines, across = self._sides()
+        picks, places = (users, items) if self._by_users else (items, users)
         order = np.flatnonzero((users >= 0) & (items >= 0))
         order = order[np.argsort(picks[order], kind="stable")]
-        picks, places, shifts = picks[order].astype(int), places[order].astype(int), np.empty(len(order))
+        picks = picks[order].astype(int)
+        places = places[order].astype(int)
+        shifts = np.empty(len(order))
 
         def task(at: slice) -> None:
             voted(shifts[at], lines, picks[at], picks[at], places[at], across, len(lines.starts) - 1, Vote(*self._vote))
@@ -144,14 +153,19 @@ class NeighborsRecommender(Recommender):
             if isinstance(user, Mapping | pd.Series)
             else dict.fromkeys(user, self._range[1])
         )
-        places, values = self._places(given), finite("Ratings", list(given.values()))
-        items, rest = places[places >= 0], values[places >= 0] - self._mean - self._item_biases[places[places >= 0]]
+        places = self._places(given)
+        values = finite("Ratings", list(given.values()))
+        items = places[places >= 0]
+        rest = values[places >= 0] - self._mean - self._item_biases[places[places >= 0]]
         bias = float(rest.sum() / max(len(rest) + self._priors[0], 1))
         return -1, items, rest - bias, bias
 
     def _verdicts(self, user: Any) -> ItemScores:
-        (place, items, residuals, bias), (lines, across), vote = self._history(user), self._sides(), Vote(*self._vote)
-        shifts, names = np.empty(len(self.items_)), self.items_[items]
+        place, items, residuals, bias = self._history(user)
+        lines, across = self._sides()
+        vote = Vote(*self._vote)
+        shifts = np.empty(len(self.items_))
+        names = self.items_[items]
         if self._by_users:
             mine = Lines.of(csr_array((residuals, items, [0, len(items)]), (1, len(shifts))))
             zeros = np.zeros(len(shifts), int)
@@ -184,7 +198,9 @@ def baselines(
     data: Ratings, user_prior: float = USER_PRIOR, item_prior: float = ITEM_PRIOR
 ) -> tuple[float, Floats, Floats]:
     """The mean, and each user's and item's bias, by alternating least squares."""
-    mean, users, items = float(data.values.mean()), np.zeros(len(data.users)), np.zeros(len(data.items))
+    mean = float(data.values.mean())
+    users = np.zeros(len(data.users))
+    items = np.zeros(len(data.items))
     rest = data.values - mean
     n_given = np.bincount(data.raters, None, len(users))
     n_got = np.bincount(data.rated, None, len(items))

@@ -32,7 +32,8 @@ def as_ratings(data: Any, user: Any = None, item: Any = None, rating: Any = None
     if isinstance(data, Ratings):
         return data
     if isinstance(data, Mapping):
-        data, user = pd.DataFrame([(who, what, value) for who, own in data.items() for what, value in own.items()]), 0
+        data = pd.DataFrame([(who, what, value) for who, own in data.items() for what, value in own.items()])
+        user = 0
     if issparse(data):
         cells = coo_array(data)
         found = Ratings(cells.row, cells.col, cells.data.astype(float), *map(np.arange, cells.shape))

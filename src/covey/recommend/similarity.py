@@ -39,13 +39,15 @@ def _similarities(out: Floats, sums: Floats, lines: Lines, line: int, across: Li
     for cell in range(lines.starts[line], lines.starts[line + 1]):
         own, place = lines.values[cell], lines.places[cell]
         for at in range(across.starts[place], across.starts[place + 1]):
-            other, value = unsigned(across.places[unsigned(at)]), across.values[unsigned(at)]
+            other = unsigned(across.places[unsigned(at)])
+            value = across.values[unsigned(at)]
             sums[other, 0] += own * value
             sums[other, 1] += own * own
             sums[other, 2] += value * value
             sums[other, 3] += 1
     for other in range(len(out)):
-        squares, shared = sums[other, 1] * sums[other, 2], sums[other, 3]
+        squares = sums[other, 1] * sums[other, 2]
+        shared = sums[other, 3]
         share = 1.0 if shrinkage < 0 else (shared - 1) / max(shared - 1 + shrinkage, 1e-300)
         out[other] = sums[other, 0] / np.sqrt(squares) * share if squares > 1e-40 else 0.0
         sums[other, 0] = sums[other, 1] = sums[other, 2] = sums[other, 3] = 0
@@ -56,8 +58,11 @@ def voted(
     out: Floats, lines: Lines, picks: Ints, own: Ints, places: Ints, across: Lines, n_lines: int, vote: Vote
 ) -> None:
     """For each pair of a line and a place, the weighted mean of its neighbours there, or NaN. `own` is left out."""
-    weights, sums, total = np.empty(n_lines), np.zeros((n_lines, 4)), 0.0
-    kept, cells = np.empty(vote.n_neighbours), np.empty(vote.n_neighbours, np.int32)
+    weights = np.empty(n_lines)
+    sums = np.zeros((n_lines, 4))
+    total = 0.0
+    kept = np.empty(vote.n_neighbours)
+    cells = np.empty(vote.n_neighbours, np.int32)
     for pair in range(len(out)):
         if not pair or picks[pair] != picks[pair - 1]:
             _similarities(weights, sums, lines, picks[pair], across, vote.shrinkage)
@@ -65,7 +70,8 @@ def voted(
             for other in range(n_lines):
                 weights[other] *= other != own[pair] and (vote.shrinkage < 0 or weights[other] > 0)
                 total += abs(weights[other])
-        size, start = 0, across.starts[places[pair]]
+        size = 0
+        start = across.starts[places[pair]]
         for at in range(across.starts[places[pair] + 1] - start):
             # The heap has the greatest on top, so the weights go in negated.
             key = -weights[across.places[start + at]]
@@ -76,15 +82,19 @@ def voted(
                 sift_down(kept, cells, 0, size, 0, key, at)
         above = below = 0.0
         for at in range(size):
-            above, below = above - kept[at] * across.values[start + cells[at]], below + abs(kept[at])
+            above = above - kept[at] * across.values[start + cells[at]]
+            below = below + abs(kept[at])
         out[pair] = above / ((total if vote.over_all else below) + vote.damping) if size else np.nan
 
 
 @kernel
 def voted_by_own(out: Floats, weights: Floats, values: Floats, vote: Vote) -> None:
     """The same for every column of `weights`, whose lines are the neighbours that have `values`."""
-    count, room = weights.shape[1], min(vote.n_neighbours, len(weights))
-    kept, cells, sizes = np.empty((count, room)), np.empty((count, room), np.int32), np.zeros(count, np.int64)
+    count = weights.shape[1]
+    room = min(vote.n_neighbours, len(weights))
+    kept = np.empty((count, room))
+    cells = np.empty((count, room), np.int32)
+    sizes = np.zeros(count, np.int64)
     for line in range(len(weights)):
         for column in range(count):
             key = -weights[line, column] * (vote.shrinkage < 0 or weights[line, column] > 0)
@@ -96,5 +106,6 @@ def voted_by_own(out: Floats, weights: Floats, values: Floats, vote: Vote) -> No
     for column in range(count):
         above = below = 0.0
         for at in range(sizes[column]):
-            above, below = above - kept[column, at] * values[cells[column, at]], below + abs(kept[column, at])
+            above = above - kept[column, at] * values[cells[column, at]]
+            below = below + abs(kept[column, at])
         out[column] = above / (below + vote.damping) if sizes[column] else np.nan

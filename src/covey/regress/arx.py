@@ -97,7 +97,8 @@ class ARX(Fittable):
         for at in range(start, len(rows)):
             rows[at, 0] = self._lagged(rows[at - start : at + 1])[0] @ self.coef_ + self.intercept_
         echoes = lfilter([1], np.append(1, -self.output_coef_), np.arange(count) == 0)
-        found, width = rows[start:, 0], reach(level) * self.sigma_ * np.sqrt(np.cumsum(echoes**2))
+        found = rows[start:, 0]
+        width = reach(level) * self.sigma_ * np.sqrt(np.cumsum(echoes**2))
         return pd.DataFrame({"prediction": found, "lower": found - width, "upper": found + width}, range(1, count + 1))
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -123,16 +124,20 @@ class ARX(Fittable):
         return np.array([rows[start - lag : len(rows) - lag, at] for at, lag in self._terms(rows.shape[1])]).T
 
     def _learn(self, schema: Schema | None, rows: Floats, inner: LinearRegression) -> Self:
-        kept, start = real_number("forgetting", self.forgetting, most=1, strictly=True), max(self._lags)
+        kept = real_number("forgetting", self.forgetting, most=1, strictly=True)
+        start = max(self._lags)
         names = ["y", *(c.name if schema.named else f"u{c.name}" for c in schema.used)] if schema else ["y"]
         labels = [f"{names[at]}[t{f'-{lag}' * bool(lag)}]" for at, lag in self._terms(len(names))]
         if not labels:
             raise InputError("With no inputs, ARX needs output_lags of at least 1.")
-        table, goes_on = pd.DataFrame(self._lagged(rows), columns=labels), inner.__sklearn_is_fitted__()
+        table = pd.DataFrame(self._lagged(rows), columns=labels)
+        goes_on = inner.__sklearn_is_fitted__()
         weights = np.maximum(kept ** np.arange(len(table))[::-1], 1e-200)
         cases = inner._cases(table, rows[start:, 0], weights, goes_on=goes_on)
         inner._absorb(cases, inner._squares.faded(kept ** len(table)) if goes_on else None)
-        self._inputs, self._inner, self._past = schema, inner, rows[len(rows) - start :].copy()
+        self._inputs = schema
+        self._inner = inner
+        self._past = rows[len(rows) - start :].copy()
         self.coef_ = inner.coef_
         self.intercept_ = inner.intercept_
         self.columns_ = inner.columns_

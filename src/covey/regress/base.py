@@ -89,7 +89,8 @@ class _Read(NamedTuple):
         X, first_row, y, sample_weight, offset = batch
         table = as_frame(X).rename(columns=str) if by_name else as_table(X)
         weights = np.zeros(len(table)) if is_weightless(sample_weight) else as_weights(sample_weight, len(table))
-        encoded, responses = _encoded(schema, table, owner), _responses(formula, table, y, owner)
+        encoded = _encoded(schema, table, owner)
+        responses = _responses(formula, table, y, owner)
         is_gap = responses.isna().to_numpy().any(axis=1) | np.isnan(offsets := _as_offsets(offset, len(table)))
         if encoded.has_gaps:
             is_gap |= np.isnan(encoded.values).any(axis=1)
@@ -111,10 +112,8 @@ class _Read(NamedTuple):
             raise InputError(
                 f"Row {rows[is_new.argmax()]} has a level that the first rows did not. Give those every level."
             )
-        weights, offsets = (
-            frozen(weights[picks]) if len(weights) else weights,
-            (offsets + design.offset(encoded))[picks],
-        )
+        weights = frozen(weights[picks]) if len(weights) else weights
+        offsets = (offsets + design.offset(encoded))[picks]
         return Cases(schema, design, matrix, responses.iloc[picks], weights, offsets, rows, n_gaps, is_flat)
 
 
@@ -131,15 +130,14 @@ class Regression(Estimator):
 
     def _cases(self, X: Any, y: Any, sample_weight: Any, offset: Any = None, goes_on: bool = False) -> Any:
         """`Cases`, or `Parts` of them."""
-        source, owner = as_source(X), type(self).__name__
+        source = as_source(X)
+        owner = type(self).__name__
         reads_columns = self.formula or not goes_on
         formula, schema = (
             self._read_formula(prototype_of(source)) if reads_columns else (Formula.of_all([]), self._schema)
         )
-        schema, parts = (
-            self._schema if goes_on else schema,
-            batches(source, y=y, sample_weight=sample_weight, offset=offset),
-        )
+        schema = self._schema if goes_on else schema
+        parts = batches(source, y=y, sample_weight=sample_weight, offset=offset)
         by_name = bool(self.formula)
         read = persist(map_parts(parts, lambda batch: _Read.of(schema, formula, owner, by_name, *batch)))
         n_rows, n_gaps, first_gap = map_reduce(read, _Read.counts, merge_each(operator.add, operator.add, min))
@@ -171,8 +169,11 @@ class Regression(Estimator):
 
     def _keep_cases(self, cases: Cases) -> None:
         self._adopt(cases.schema)
-        self._design, self._is_flat, self.columns_ = cases.design, cases.is_flat, tuple(cases.design.names)
-        self._responses, self.n_rows_left_out_ = [str(name) for name in cases.responses], cases.n_gaps
+        self._design = cases.design
+        self._is_flat = cases.is_flat
+        self.columns_ = tuple(cases.design.names)
+        self._responses = [str(name) for name in cases.responses]
+        self.n_rows_left_out_ = cases.n_gaps
 
     def _new_rows(self, X: Any, offset: Any = None, stand_ins: Floats | None = None) -> tuple[Floats, Floats]:
         """The matrix and the offsets. A gap is NaN, unless there are `stand_ins`."""
@@ -181,7 +182,8 @@ class Regression(Estimator):
         encoded = _encoded(
             self._schema, as_frame(table).rename(columns=str) if self.formula else table, type(self).__name__
         )
-        matrix, offsets = self._design.matrix(encoded), self._design.offset(encoded) + _as_offsets(offset, len(table))
+        matrix = self._design.matrix(encoded)
+        offsets = self._design.offset(encoded) + _as_offsets(offset, len(table))
         if (encoded.has_gaps or not self._design.is_plain) and (is_gap := np.isnan(matrix).any(axis=1)).any():
             fate = "They get no prediction." if stand_ins is None else "The column's mean stands in."
             rows = f"{counted(int(is_gap.sum()), 'row')} (the first is row {is_gap.argmax()})"

@@ -29,7 +29,9 @@ class OfClasses(Classifier, ByLikelihood):
         totals, sums = map_reduce(rows, partial(_class_and_column_sums, len(classes)), merge_each(np.add))
         null = xlogy(totals, totals / totals.sum() if head_of(cases).design.has_intercept else 1 / len(totals)).sum()
         self._keep_fit(cases, fit, (-2 * fit.likelihood, float(-2 * null)), way_out)
-        self.classes_, self.priors_, self._stakes = classes, stakes.priors, stakes
+        self.classes_ = classes
+        self.priors_ = stakes.priors
+        self._stakes = stakes
         self._means = sums / fit.weight
 
     def _eta(self, X: Any) -> Floats:

@@ -66,7 +66,8 @@ class Factor(NamedTuple):
                 raise InputError(f'"{label}" needs more than {option} different values.')
             names_of_degrees = tuple(f"{label}{degree + 1}" for degree in range(int(option)))
             return cls(label, expression, none, names_of_degrees, _recurrence(numbers, int(option)))
-        [[mean, _, length]], weight = _recurrence(numbers, 1), map_reduce(numbers, lambda part: part[1].sum())
+        [[mean, _, length]] = _recurrence(numbers, 1)
+        weight = map_reduce(numbers, lambda part: part[1].sum())
         spread = length / np.sqrt(max(weight - 1, 1e-300)) if wrapper == "scale" else 1
         return cls(label, expression, none, (label,), np.array([[mean, 0, spread or 1]]))
 
@@ -93,13 +94,15 @@ def _recurrence(numbers: Any, degree: int) -> Floats:
     lines: list[tuple[float, float, float]] = []
     for _ in range(degree):
         above, square, across, before = map_reduce(numbers, partial(_products, [*lines]))
-        centre, back = above / square, across / (before or 1)
+        centre = above / square
+        back = across / (before or 1)
         lines.append((centre, back, np.sqrt(map_reduce(numbers, partial(_products, [*lines, (centre, back, 1.0)]))[1])))
     return np.array(lines)
 
 
 def _products(recurrence: Any, numbers: tuple[Floats, Floats]) -> Floats:
-    (values, weights), (before, last) = numbers, _polynomials(numbers[0], recurrence)[-2:]
+    values, weights = numbers
+    before, last = _polynomials(numbers[0], recurrence)[-2:]
     return np.array([weights @ each for each in (values * last**2, last**2, values * last * before, before**2)])
 
 
@@ -139,7 +142,8 @@ class Design(NamedTuple):
         offsets = [term for term in formula.terms if any(each.wrapper == "offset" for each in term)]
         if any(len(term) > 1 for term in offsets):
             raise InputError("An offset stands alone in a formula, and is in no interaction.")
-        earlier, terms = [frozenset[str]()] * formula.has_intercept, []
+        earlier = [frozenset[str]()] * formula.has_intercept
+        terms = []
         for term in (term for term in formula.terms if term not in offsets):
             labels = frozenset(each.label for each in term)
             terms.append(tuple((factors[each], labels - {each.label} not in earlier) for each in term))

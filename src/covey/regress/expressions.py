@@ -49,7 +49,8 @@ def compiled(node: ast.expr, columns: Mapping[str, str]) -> Expression:
         case ast.Compare(left=left, ops=[test], comparators=[right]) if (name := type(test).__name__) in _OPERATORS:
             parts = [left, right]
         case ast.UnaryOp(op=ast.USub(), operand=operand):
-            name, parts = "USub", [operand]
+            name = "USub"
+            parts = [operand]
         case _:
             raise InputError(
                 f"A formula can hold only columns, numbers, arithmetic and {quoted([*FUNCTIONS, *WRAPPERS], 30)}. "

@@ -48,7 +48,8 @@ class Logits(NamedTuple):
                 np.minimum(odds, 0) + np.log(large), (signs * missed)[:, None], (small * large**2)[:, None, None]
             )
         logs = log_softmax(eta @ self.contrasts.T, axis=1)
-        chances, count = np.exp(logs), eta.shape[1]
+        chances = np.exp(logs)
+        count = eta.shape[1]
         means = chances @ self.contrasts
         squares = (self.contrasts[:, :, None] * self.contrasts[:, None]).reshape(-1, count**2)
         information = (chances @ squares).reshape(-1, count, count) - means[:, :, None] * means[:, None]
@@ -73,9 +74,14 @@ class Cumulative(NamedTuple):
         return np.where(low > 0, expit(-low) - expit(-high), expit(high) - expit(low))
 
     def local(self, eta: Floats, outcomes: Ints) -> Derivatives:
-        chances, rows, at = self.chances(eta), np.arange(len(eta)), np.arange(eta.shape[1])
-        own, below, above = chances[rows, outcomes], expit(eta), expit(-eta)
-        likelihoods, densities = np.where(own > 0, np.log(np.maximum(own, 1e-300)), -1e100), below * above
+        chances = self.chances(eta)
+        rows = np.arange(len(eta))
+        at = np.arange(eta.shape[1])
+        own = chances[rows, outcomes]
+        below = expit(eta)
+        above = expit(-eta)
+        likelihoods = np.where(own > 0, np.log(np.maximum(own, 1e-300)), -1e100)
+        densities = below * above
         slopes = (
             ((outcomes[:, None] == at) * 1.0 - (outcomes[:, None] == at + 1))
             * densities
@@ -85,7 +91,8 @@ class Cumulative(NamedTuple):
             information = slopes[:, :, None] * slopes[:, None]
             information[:, at, at] += slopes * (below - above)
         else:
-            information, inverses = np.zeros((*eta.shape, len(at))), 1 / np.maximum(np.abs(chances), 1e-12)
+            information = np.zeros((*eta.shape, len(at)))
+            inverses = 1 / np.maximum(np.abs(chances), 1e-12)
             information[:, at, at] = densities**2 * (inverses[:, :-1] + inverses[:, 1:])
             information[:, at[1:], at[:-1]] = information[:, at[:-1], at[1:]] = (
                 -densities[:, 1:] * densities[:, :-1] * inverses[:, 1:-1]

@@ -76,7 +76,8 @@ def _masked(text: str, keys: Mapping[str, str]) -> str:
     known = "".join(f"|{re.escape(name)}(?![\\w.])" for name in sorted(odd, key=len, reverse=True))
 
     def replaced(match: re.Match[str]) -> str:
-        word, after = match[0], text[match.end() :].lstrip()
+        word = match[0]
+        after = text[match.end() :].lstrip()
         if word[0] == "`" or (word in keys and not after.startswith("(") and not re.fullmatch(r"[\d.]+", word)):
             if (name := word.strip("`") if word[0] == "`" else word) not in keys:
                 raise unknown_name("column", name, keys)

@@ -40,7 +40,8 @@ class Regressor(RegressorMixin, Regression):
         weights, means, squares = stack_scatters(map_reduce(parts, moments, merge_each(Scatter.merge)) or [])
         if not weights.any():
             raise InputError("No row has a weight, a response and a prediction.")
-        spread, missed = np.split(squares, 2)[0], np.split(squares + weights * means**2, 2)[1]
+        spread = np.split(squares, 2)[0]
+        missed = np.split(squares + weights * means**2, 2)[1]
         return float(np.mean(np.where(spread > 0, 1 - missed / np.where(spread > 0, spread, 1), missed == 0)))
 
 
@@ -57,7 +58,8 @@ def wald_table(
     names: Sequence[str], estimates: Floats, errors: Floats, level: float, freedom: float = np.inf
 ) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios, width = estimates / errors, reach(level, freedom) * errors
+        ratios = estimates / errors
+        width = reach(level, freedom) * errors
     columns = {"estimate": estimates, "std_error": errors, "z" if freedom == np.inf else "t": ratios}
     columns |= {
         "p_value": 2 * stats.t.sf(np.abs(ratios), freedom),

@@ -79,10 +79,12 @@ class OnComponents(TransformerMixin, Regressor):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         cases = self._cases(X, y, sample_weight)
-        responses, (n_rows, width) = cases.numbers(), cases.matrix.shape
+        responses = cases.numbers()
+        n_rows, width = cases.matrix.shape
         if cases.design.offsets or not cases.design.has_intercept:
             raise InputError(f"{type(self).__name__} centres its columns, so it has an intercept and no offset.")
-        whole, errors = _folded(cases, responses, slice(None)), None
+        whole = _folded(cases, responses, slice(None))
+        errors = None
         if isinstance(self.n_components, str) and one_of("n_components", self.n_components, ["cv"]):
             errors = self._cross_validated(cases, responses)
             count = int(errors.sum(axis=1).round(10).argmin())
@@ -156,7 +158,8 @@ class OnComponents(TransformerMixin, Regressor):
 
     def _cross_validated(self, cases: Cases, responses: Floats) -> Floats:
         """The mean squared error of each response, from no components up."""
-        (n_rows, width), weights = cases.matrix.shape, cases.full_weights
+        n_rows, width = cases.matrix.shape
+        weights = cases.full_weights
         if np.ndim(self.cv):
             folds = as_codes(self.cv, "cv")[0][cases.rows]
         else:
@@ -200,6 +203,7 @@ def _scatter(cases: Cases, responses: Floats, rows: Ints | slice) -> Scatter:
 def _folded(cases: Cases, responses: Floats, rows: Ints | slice) -> Folded:
     if _is_tall(cases):
         return Folded.of_scatter(_scatter(cases, responses, rows))
-    both, weights = np.hstack([cases.matrix[rows], responses[rows]], dtype=float), cases.full_weights[rows]
+    both = np.hstack([cases.matrix[rows], responses[rows]], dtype=float)
+    weights = cases.full_weights[rows]
     means = both[0] + np.average(both - both[0], 0, weights)
     return Folded((both - means) * np.sqrt(weights[:, None]), means, float(weights.sum()))

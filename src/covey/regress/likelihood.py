@@ -23,7 +23,8 @@ from covey.regress.newton import NewtonProblem, Observed, solve
 from covey.regress.squares import Squares
 from covey.stats.qr import independent_columns
 
-REDUNDANT, ROWS_SAMPLED = 1e-7, 20_000
+REDUNDANT = 1e-7
+ROWS_SAMPLED = 20_000
 
 
 @storable
@@ -69,11 +70,16 @@ class ByLikelihood(Regression):
 
         A `ridge` is a matrix over the equations, and `is_firths` is Firth's penalty.
         """
-        tol, max_iter = real_number("tol", self.tol, strictly=True), whole_number("max_iter", self.max_iter)
-        head, (n_rows, weight) = head_of(cases), cached_reduce(rows, Observed.size, merge_each(operator.add))
-        ridge, count, has_intercept = penalties.pop("ridge", None), len(intercepts), head.design.has_intercept
+        tol = real_number("tol", self.tol, strictly=True)
+        max_iter = whole_number("max_iter", self.max_iter)
+        head = head_of(cases)
+        n_rows, weight = cached_reduce(rows, Observed.size, merge_each(operator.add))
+        ridge = penalties.pop("ridge", None)
+        count = len(intercepts)
+        has_intercept = head.design.has_intercept
         origin, basis, kept = _orthonormal_basis(head, rows, n_rows, keeps_all=ridge is not None)
-        rank, first = basis.shape[1], np.eye(basis.shape[1])[:, :1]
+        rank = basis.shape[1]
+        first = np.eye(basis.shape[1])[:, :1]
         sharing = np.eye(count * rank)
         if shares_slopes:
             sharing = np.hstack([np.kron(np.eye(count), first), np.tile(np.eye(rank)[:, 1:], (count, 1))])
@@ -104,9 +110,14 @@ class ByLikelihood(Regression):
 
     def _keep_fit(self, cases: Any, fit: LikelihoodFit, deviances: tuple[float, float], way_out: str) -> None:
         self._keep_cases(head_of(cases))
-        self._fit, self.dropped_, self.separated_, self.n_iter_ = fit, fit.dropped, bool(fit.runaways), fit.n_iter
-        self.converged_, (self.deviance_, self.null_deviance_) = fit.converged and not fit.runaways, deviances
-        self.log_likelihood_, self.aic_ = fit.likelihood, 2 * (fit.n_parameters - fit.likelihood)
+        self._fit = fit
+        self.dropped_ = fit.dropped
+        self.separated_ = bool(fit.runaways)
+        self.n_iter_ = fit.n_iter
+        self.converged_ = fit.converged and not fit.runaways
+        self.deviance_, self.null_deviance_ = deviances
+        self.log_likelihood_ = fit.likelihood
+        self.aic_ = 2 * (fit.n_parameters - fit.likelihood)
         self._warnings = []
         if fit.runaways:
             self._warnings.append(
@@ -125,7 +136,8 @@ class ByLikelihood(Regression):
         self, title: str, names: Sequence[str], estimates: Floats, level: float, ratio: str, **more: float
     ) -> Summary:
         """`estimates` go with `covariance_`. Their exponentials are shown under the name `ratio`."""
-        errors, fit = np.sqrt(np.maximum(self.covariance_.diagonal(), 0)), self._fit
+        errors = np.sqrt(np.maximum(self.covariance_.diagonal(), 0))
+        fit = self._fit
         table = wald_table(names, np.where(errors > 0, estimates, np.nan), np.where(errors > 0, errors, np.nan), level)
         with np.errstate(over="ignore"):
             table[[ratio, f"{ratio}_lower", f"{ratio}_upper"]] = np.exp(
@@ -152,7 +164,8 @@ class ByLikelihood(Regression):
 
 def _orthonormal_basis(cases: Cases, rows: Any, n_rows: int, keeps_all: bool) -> tuple[Floats, Floats, list[int]]:
     """The origin, the basis and the columns that it keeps. If a sample has no redundant column, nor has the table."""
-    first, width = int(not cases.design.has_intercept), cases.matrix.shape[1] + 1
+    first = int(not cases.design.has_intercept)
+    width = cases.matrix.shape[1] + 1
     origin = cases.matrix[0].astype(float) * (1 - first)
     for step in sorted({1 + n_rows // max(ROWS_SAMPLED, 20 * width), 1}, reverse=True):
         squares = map_reduce(rows, partial(_squares_of, origin, step), Squares.merge)

@@ -111,15 +111,18 @@ class LinearRegression(Regressor):
         is_new = one_of("kind of interval", kind, ("prediction", "confidence")) == "prediction"
         matrix, offsets = self._new_rows(X)
         self._require_one_response()
-        found, shares = self._fitted_values(matrix, offsets)[:, 0], self._solution.variances(matrix, self._origin)
+        found = self._fitted_values(matrix, offsets)[:, 0]
+        shares = self._solution.variances(matrix, self._origin)
         width = reach(level, self.df_residual_) * np.ravel(self.sigma_) * np.sqrt(shares + is_new)
         return pd.DataFrame({"prediction": found, "lower": found - width, "upper": found + width}, index_of(X))
 
     def summary(self, level: float = 0.95) -> Summary:
         self._require_fit()
         self._require_one_response()
-        first, errors = int(not self._design.has_intercept), np.sqrt(np.ravel(self.covariance_.diagonal(0, -2, -1)))
-        names, estimates = [INTERCEPT, *self.columns_], np.append(self.intercept_, self.coef_)
+        first = int(not self._design.has_intercept)
+        errors = np.sqrt(np.ravel(self.covariance_.diagonal(0, -2, -1)))
+        names = [INTERCEPT, *self.columns_]
+        estimates = np.append(self.intercept_, self.coef_)
         estimates[[name in self.dropped_ for name in names]] = np.nan
         table = wald_table(names[first:], estimates[first:], errors, level, self.df_residual_)
         n_slopes = self.rank_ - 1 + first
@@ -173,14 +176,22 @@ class LinearRegression(Regressor):
         dropped = tuple(name for at, name in enumerate(cases.design.names, 1) if at not in kept)
         known = getattr(self, "dropped_", ())
         self._keep_cases(cases._replace(n_gaps=cases.n_gaps + (self.n_rows_left_out_ if before else 0)))
-        self._squares, self._solution, self.dropped_, self.rank_ = squares, solution, dropped, len(kept)
+        self._squares = squares
+        self._solution = solution
+        self.dropped_ = dropped
+        self.rank_ = len(kept)
 
-        whole, back = np.zeros((width + 1, responses.shape[1])), np.eye(width + 1)
-        whole[kept], back[0, 1:] = estimates, -origin[:width]
-        self._slopes, self._level = whole[1:], whole[0] + origin[width:]
-        size, roots = squares.n_rows if by_rows else squares.weight, back[:, kept] @ root
+        whole = np.zeros((width + 1, responses.shape[1]))
+        back = np.eye(width + 1)
+        whole[kept] = estimates
+        back[0, 1:] = -origin[:width]
+        self._slopes = whole[1:]
+        self._level = whole[0] + origin[width:]
+        size = squares.n_rows if by_rows else squares.weight
+        roots = back[:, kept] @ root
         roots[np.setdiff1d(np.arange(width + 1), kept)] = np.nan
-        self.df_residual_, first = size - len(kept), int(not has_intercept)
+        self.df_residual_ = size - len(kept)
+        first = int(not has_intercept)
         with np.errstate(divide="ignore", invalid="ignore"):
             variances = residual / (self.df_residual_ if self.df_residual_ > 0 else np.nan)
             shown = {

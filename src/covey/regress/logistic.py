@@ -102,7 +102,8 @@ class LogisticRegression(OfClasses):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         cases = self._cases(X, y, sample_weight)
         classes, totals, pairs = with_targets(cases, _classes_in)
-        stakes, count = DecisionRule.of(self.priors, self.costs, classes, totals), len(classes)
+        stakes = DecisionRule.of(self.priors, self.costs, classes, totals)
+        count = len(classes)
         base = 0 if self.reference_class is None else class_index(self.reference_class, classes)
         factors = None if self.class_weight is None else class_weights(self.class_weight, classes, totals)
         rows = persist(map_parts(pairs, partial(_observed, factors)), is_cheap=True)
@@ -116,9 +117,11 @@ class LogisticRegression(OfClasses):
         odds = np.log(np.delete(totals, base) / totals[base])
         fit = self._maximise(cases, law, rows, odds, ridge=ridge, is_firths=bool(self.firth))
         self._keep_classes(cases, rows, fit, classes, stakes, "Pass firth=True.")
-        (lines, covariance), self._base = fit.in_own_units(), base
+        lines, covariance = fit.in_own_units()
+        self._base = base
         shown = np.flatnonzero(np.tile(np.arange(lines.shape[1]) >= (not self._design.has_intercept), count - 1))
-        self._estimates, self.covariance_ = lines.ravel()[shown], covariance[np.ix_(shown, shown)]
+        self._estimates = lines.ravel()[shown]
+        self.covariance_ = covariance[np.ix_(shown, shown)]
         lines = lines if count == 2 else np.insert(lines, base, 0, axis=0)
         self.intercept_ = lines[:, 0]
         self.coef_ = lines[:, 1:]

@@ -16,7 +16,8 @@ from covey.regress.families import Family
 from covey.regress.squares import on_their_side
 from covey.stats.qr import qr_blocks
 
-MOST_HALVINGS, ROWS_A_PARAMETER = 30, 500
+MOST_HALVINGS = 30
+ROWS_A_PARAMETER = 500
 # In standard units: a step that is still this long when the likelihood has stopped rising is on its way to infinity.
 RUNAWAY = 1e-4
 # And a step so short is taken without another pass, since it leaves the information as it was.
@@ -71,8 +72,12 @@ class NewtonProblem:
 
     def sums(self, parameters: Floats, covariance: Floats | None = None) -> Sums:
         """With the parameters' `covariance`, the slope is that under Firth's penalty."""
-        coefficients, (width, rank) = self.coefficients(parameters), self.basis.shape
-        count, law, origin, basis = coefficients.shape[1], self.law, self.origin, self.basis
+        coefficients = self.coefficients(parameters)
+        width, rank = self.basis.shape
+        count = coefficients.shape[1]
+        law = self.law
+        origin = self.origin
+        basis = self.basis
         # Products of ill-conditioned columns would lose digits, so those are turned first.
         lengths = np.linalg.norm(self.basis, axis=1, keepdims=True)
         turns = covariance is not None or rank < width or np.linalg.cond(self.basis / lengths) > 100
@@ -84,15 +89,21 @@ class NewtonProblem:
         )
 
         def task(part: Observed, block: slice) -> Sums:
-            likelihood, slope, information = 0.0, np.zeros((count, own)), np.zeros((count, own, count, own))
+            likelihood = 0.0
+            slope = np.zeros((count, own))
+            information = np.zeros((count, own, count, own))
             for at in qr_blocks(block, -(-(width + count) * count // 3)):
-                rows, weights = on_their_side(part.matrix[at], origin), part.weights[at]
+                rows = on_their_side(part.matrix[at], origin)
+                weights = part.weights[at]
                 eta = rows.T @ coefficients + part.offsets[at, None]
-                rows, (each, slopes, local) = basis.T @ rows if turns else rows, law.local(eta, part.outcomes[at])
+                rows = basis.T @ rows if turns else rows
+                each, slopes, local = law.local(eta, part.outcomes[at])
                 if spread is not None:
                     added, extra = law.bias_terms(eta, np.einsum("an,jakb,bn->njk", rows, spread, rows, optimize=True))  # type: ignore[attr-defined]
-                    slopes, local = slopes + added, local * (1 + extra)[:, None, None]
-                likelihood, slope = likelihood + weights @ each, slope + (rows @ (slopes * weights[:, None])).T
+                    slopes = slopes + added
+                    local = local * (1 + extra)[:, None, None]
+                likelihood = likelihood + weights @ each
+                slope = slope + (rows @ (slopes * weights[:, None])).T
                 if count == 1:
                     # A matrix times its own transpose takes half the work.
                     rows *= np.sqrt(np.maximum(local[:, 0, 0], 0) * weights)
@@ -134,7 +145,8 @@ def solve(problem: NewtonProblem, start: Floats, tol: float, max_iter: int) -> N
     if (thinning := problem.n_rows // (ROWS_A_PARAMETER * max(len(start), 20))) >= 4:
         rough = solve(problem.thinned(min(thinning, 16)), start, tol, min(max_iter, 12))
         start = rough.last.parameters if rough.converged and not rough.runs_away else start
-    is_near, tol = False, tol**2 if problem.is_firths else tol
+    is_near = False
+    tol = tol**2 if problem.is_firths else tol
     for number, step in enumerate(track(islice(steps(problem, start), max_iter + 1), "Steps")):
         if is_near:
             return NewtonResult(step, number, True)
@@ -163,11 +175,14 @@ def _look(problem: NewtonProblem, parameters: Floats) -> NewtonStep:
     objective: Any = likelihood
     if problem.penalty is not None:
         pull = problem.penalty @ parameters
-        objective, slope, information = likelihood - parameters @ pull / 2, slope - pull, information + problem.penalty
+        objective = likelihood - parameters @ pull / 2
+        slope = slope - pull
+        information = information + problem.penalty
     covariance = inverse = _inverse(information)
     if problem.is_firths:
         _, slope, steeper = problem.sums(parameters, covariance)
-        objective, inverse = objective + np.linalg.slogdet(information)[1] / 2, _inverse(steeper)
+        objective = objective + np.linalg.slogdet(information)[1] / 2
+        inverse = _inverse(steeper)
     return NewtonStep(
         parameters, likelihood, covariance, float(objective), inverse @ slope, float(slope @ inverse @ slope)
     )

@@ -89,7 +89,8 @@ class OrdinalRegression(OfClasses):
             raise InputError("The cut points are the intercepts, so the formula cannot leave those out.")
         cells = cases.single("OrdinalRegression")
         target = self._in_order(Target.of(cells, cases.weights if len(cases.weights) else None, len(cells)), cells)
-        totals, stakes = target.totals, DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
+        totals = target.totals
+        stakes = DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
         start = logit(totals.cumsum()[:-1] / totals.sum()) if is_cumulative else -np.diff(np.log(totals))
         self._sign = sign = -1 if is_cumulative else 1
         rows = cases.observed(target.codes)._replace(offsets=sign * cases.offsets)
@@ -98,10 +99,12 @@ class OrdinalRegression(OfClasses):
         lines, covariance = fit.in_own_units()
         places = np.arange(lines.size).reshape(lines.shape)
         slopes = places[: 1 if self.shared_slopes else None, 1:].ravel()
-        shown, signs = np.append(slopes, places[:, 0]), np.append(np.full(len(slopes), sign), np.ones(len(lines)))
+        shown = np.append(slopes, places[:, 0])
+        signs = np.append(np.full(len(slopes), sign), np.ones(len(lines)))
         self._estimates = lines.ravel()[shown] * signs
         self.covariance_ = covariance[np.ix_(shown, shown)] * np.outer(signs, signs)
-        self.intercept_, self.coef_ = lines[:, 0], sign * lines[0 if self.shared_slopes else slice(None), 1:]
+        self.intercept_ = lines[:, 0]
+        self.coef_ = sign * lines[0 if self.shared_slopes else slice(None), 1:]
         return self
 
     def summary(self, level: float = 0.95) -> Summary:

@@ -63,7 +63,9 @@ class PLSRegression(OnComponents):
             x_loadings[:, at], y_loadings[:, at] = scores @ inputs / squares[at], scores @ outputs / squares[at]
             inputs = inputs - np.outer(scores, x_loadings[:, at])
             outputs = outputs - np.outer(scores, y_loadings[:, at])
-        weights, x_loadings, y_loadings = weights[:, :count], x_loadings[:, :count], y_loadings[:, :count]
+        weights = weights[:, :count]
+        x_loadings = x_loadings[:, :count]
+        y_loadings = y_loadings[:, :count]
         return LatentComponents(
             weights, weights @ np.linalg.inv(x_loadings.T @ weights), x_loadings, y_loadings, squares[:count]
         )

@@ -22,7 +22,8 @@ from covey.regress.newton import Observed
 from covey.stats.qr import qr_blocks
 
 # Counts are overdispersed if they vary this many times as much as they should, and beyond chance.
-OVERDISPERSED, SIGNIFICANCE = 1.25, 0.01
+OVERDISPERSED = 1.25
+SIGNIFICANCE = 0.01
 
 
 @model("poisson")
@@ -78,22 +79,28 @@ class PoissonRegression(Regressor, ByLikelihood):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, offset: Any = None) -> Self:
         cases = self._cases(X, y, sample_weight, offset)
-        rows, head = persist(map_parts(cases, _observed), is_cheap=True), head_of(cases)
+        rows = persist(map_parts(cases, _observed), is_cheap=True)
+        head = head_of(cases)
         events, exposure = map_reduce(rows, lambda part: np.array([part.outcomes, np.exp(part.offsets)]) @ part.weights)
         if not events:
             raise InputError(f'The response "{head.responses.columns[0]}" is 0 in every row. Some counts must be more.')
         level = np.log(events / exposure) * head.design.has_intercept
         fit = self._maximise(cases, Poisson(), rows, np.array([level]))
         factorials, saturated, null, pearson = map_reduce(rows, partial(_sums, fit, level)).tolist()
-        deviances, freedom = (2 * (saturated - fit.likelihood), 2 * (saturated - null)), fit.weight - fit.n_parameters
+        deviances = (2 * (saturated - fit.likelihood), 2 * (saturated - null))
+        freedom = fit.weight - fit.n_parameters
         dispersion = pearson / freedom if freedom > 0 else np.nan
         fit = fit._replace(
             likelihood=fit.likelihood - factorials, covariance=fit.covariance * (dispersion if self.quasi else 1)
         )
         self._keep_fit(cases, fit, deviances, "Merge the levels whose counts are all 0.")
-        (lines, covariance), first = fit.in_own_units(), int(not head.design.has_intercept)
-        self.intercept_, self.coef_, self.covariance_ = float(lines[0, 0]), lines[0, 1:], covariance[first:, first:]
-        self.dispersion_, self._needs_offset = dispersion, offset is not None
+        lines, covariance = fit.in_own_units()
+        first = int(not head.design.has_intercept)
+        self.intercept_ = float(lines[0, 0])
+        self.coef_ = lines[0, 1:]
+        self.covariance_ = covariance[first:, first:]
+        self.dispersion_ = dispersion
+        self._needs_offset = offset is not None
         if not self.quasi and dispersion > OVERDISPERSED and stats.chi2.sf(pearson, freedom) < SIGNIFICANCE:
             self._warnings.append(
                 f"Overdispersion: the counts vary {dispersion:.3g} times as much as Poisson's law allows, so the "
@@ -110,7 +117,8 @@ class PoissonRegression(Regressor, ByLikelihood):
     def predict_interval(self, X: Any, level: float = 0.95, offset: Any = None) -> pd.DataFrame:
         """The mean count, and its confidence limits."""
         matrix, offsets = self._with_offsets(X, offset)
-        logs, width = self._fit.eta(matrix, offsets)[:, 0], reach(level) * np.sqrt(self._fit.variances(matrix))
+        logs = self._fit.eta(matrix, offsets)[:, 0]
+        width = reach(level) * np.sqrt(self._fit.variances(matrix))
         return np.exp(
             pd.DataFrame({"prediction": logs, "lower": logs - width, "upper": logs + width}, index_of(X)).clip(
                 upper=700
@@ -121,7 +129,8 @@ class PoissonRegression(Regressor, ByLikelihood):
         self._require_fit()
         first = int(not self._design.has_intercept)
         title = "Quasi-Poisson regression" if self.quasi else "Poisson regression"
-        names, estimates = [INTERCEPT, *self.columns_][first:], np.append(self.intercept_, self.coef_)[first:]
+        names = [INTERCEPT, *self.columns_][first:]
+        estimates = np.append(self.intercept_, self.coef_)[first:]
         return self._summary(title, names, estimates, level, "rate_ratio", dispersion=self.dispersion_)
 
     def _with_offsets(self, X: Any, offset: Any) -> tuple[Floats, Floats]:
@@ -132,7 +141,8 @@ class PoissonRegression(Regressor, ByLikelihood):
 
 
 def _observed(cases: Cases) -> Observed:
-    name, counts = cases.single("PoissonRegression").name, cases.numbers()[:, 0]
+    name = cases.single("PoissonRegression").name
+    counts = cases.numbers()[:, 0]
     if counts.min() < 0:
         row = cases.rows[counts.argmin()]
         raise InputError(f'The response "{name}" is {counts.min():g} in row {row}. Counts are at least 0.')
@@ -143,7 +153,8 @@ def _sums(fit: LikelihoodFit, level: float, rows: Observed) -> Floats:
     """Of the log factorials, the saturated and the null log-likelihoods, and Pearson's statistic."""
 
     def task(at: slice) -> Floats:
-        own, means = rows.outcomes[at], np.exp(fit.eta(rows.matrix[at], rows.offsets[at])[:, 0])
+        own = rows.outcomes[at]
+        means = np.exp(fit.eta(rows.matrix[at], rows.offsets[at])[:, 0])
         null = own * (level + rows.offsets[at]) - np.exp(level + rows.offsets[at])
         pearson = (own - means) ** 2 / np.maximum(means, 1e-300)
         return np.array([gammaln(own + 1), xlogy(own, own) - own, null, pearson]) @ rows.weights[at]

@@ -52,9 +52,11 @@ class Solution(NamedTuple):
 
     @classmethod
     def of(cls, squares: Squares, width: int, has_intercept: bool, tol: float) -> "Solution":
-        first, triangle = int(not has_intercept), squares.triangle
+        first = int(not has_intercept)
+        triangle = squares.triangle
         kept = first + np.array(independent_columns(triangle[:, first : width + 1], tol), int)
-        own, rank = merge_r_factors(np.hstack([triangle[:, kept], triangle[:, width + 1 :]])), len(kept)
+        own = merge_r_factors(np.hstack([triangle[:, kept], triangle[:, width + 1 :]]))
+        rank = len(kept)
         estimates, root = (solve_triangular(own[:rank, :rank], each) for each in (own[:rank, rank:], np.eye(rank)))
         return cls(
             kept, estimates, root, (own[rank:, rank:] ** 2).sum(axis=0), (own[1 - first : rank, rank:] ** 2).sum(axis=0)

@@ -12,11 +12,13 @@ from covey.report.pages import column_roles, page
 from covey.workflows.classify import sentences
 from covey.workflows.classify.comparison import ModelComparison
 
-MOST_RULES, MOST_CLASSES = 200, 40
+MOST_RULES = 200
+MOST_CLASSES = 40
 
 
 def render(contest: ModelComparison, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
-    curves, tree = contest.curves(), contest.tree
+    curves = contest.curves()
+    tree = contest.tree
     drawings: dict[str, Any] = {}
     if curves:
         rocs, gains = ({name: pair[at] for name, pair in curves.items()} for at in range(2))
@@ -28,7 +30,8 @@ def render(contest: ModelComparison, source: str, ignored: Sequence[str], notice
             lambda figure: decisions.decision_tree(tree, ax=figure.subplots()),
             (10.4, decisions.height_for(tree)),
         )
-        rules, names = tree.rules().splitlines(), [column.name for column in tree._schema.columns]
+        rules = tree.rules().splitlines()
+        names = [column.name for column in tree._schema.columns]
         importances = sorted(zip(names, tree.feature_importances_, strict=True), key=lambda pair: -pair[1])
     return page(
         "classification.html",

@@ -49,7 +49,9 @@ def render(findings: ClusterAnalysis, source: str, ignored: Sequence[str], notic
 
 
 def _figures(findings: ClusterAnalysis, drawn: FlatMap, ellipses: Ellipses | None) -> dict[str, Markup]:
-    labels, estimator, figures = findings.labels, findings.model.estimator_, {}
+    labels = findings.labels
+    estimator = findings.model.estimator_
+    figures = {}
 
     def add(name: str, size: tuple[float, float], draw: Callable[..., None], *arguments: Any) -> None:
         figures[name] = Markup(as_svg(lambda figure: draw(figure.subplots(), *arguments), name, size))
@@ -73,7 +75,8 @@ def _figures(findings: ClusterAnalysis, drawn: FlatMap, ellipses: Ellipses | Non
 
 def _bic_table(findings: ClusterAnalysis) -> tuple[pd.DataFrame, tuple[int, str]] | None:
     """The scores, and the line and column of the one that was chosen."""
-    search, trials = findings.model.estimator_, findings.trials
+    search = findings.model.estimator_
+    trials = findings.trials
     if hasattr(search, "bic_table_"):
         return search.bic_table_, (search.n_components_, search.best_params_["covariance_type"])
     if is_by_bic(trials):

@@ -25,7 +25,8 @@ _CAPTIONS = {
 
 
 def render(model: Any, name: str, table: pd.DataFrame, source: str, level: float, notices: Sequence[str]) -> str:
-    summary, tables = summary_of(model, level), {}
+    summary = summary_of(model, level)
+    tables = {}
     # The command has already told of any gaps.
     with collect_notices():
         figures = [(key, _drawn(key, draw), caption) for key, (draw, caption) in _drawings(model, table).items()]
@@ -70,7 +71,8 @@ def _drawings(model: Any, table: pd.DataFrame) -> dict[str, tuple[Callable[[Any]
         truth = model._truth(table, None)
         is_known = truth.isin(model.classes_).to_numpy()
         rows, truth = table[is_known], truth[is_known]
-        report, chances = confusion_report(truth, model.predict(rows), labels=model.classes_), model.predict_proba(rows)
+        report = confusion_report(truth, model.predict(rows), labels=model.classes_)
+        chances = model.predict_proba(rows)
         curves = {
             each: roc_table(truth == each, chances[:, at])
             for at, each in list(enumerate(model.classes_))[len(chances.T) == 2 : 10]

@@ -30,14 +30,17 @@ def _hash(hashes: Ints, values: Floats) -> None:
 
 @kernel
 def _match(firsts: Ints, sets: Ints, slots: Ints, hashes: Ints, values: Floats) -> int:
-    count, mask = 0, len(slots) - 1
+    count = 0
+    mask = len(slots) - 1
     for row in range(len(values)):
         slot = np.intp(hashes[row]) & mask
         while slots[slot] >= 0 and not (hashes[slots[slot]] == hashes[row] and _same(values, slots[slot], row)):
             slot = (slot + 1) & mask
         seen = slots[slot]
         if seen < 0:
-            slots[slot], firsts[count], sets[row] = row, row, count
+            slots[slot] = row
+            firsts[count] = row
+            sets[row] = count
             count += 1
         else:
             sets[row] = sets[seen]

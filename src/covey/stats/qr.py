@@ -36,7 +36,8 @@ def merge_r_factors(*triangles: Floats) -> Floats:
 
 def independent_columns(matrix: Floats, tol: float) -> list[int]:
     """As in R, a column is redundant if those before it leave less than `tol` of its length."""
-    kept, basis = [], np.zeros((len(matrix), 0))
+    kept = []
+    basis = np.zeros((len(matrix), 0))
     for at, column in enumerate(matrix.T):
         rest = column - basis @ (column @ basis)
         rest -= basis @ (rest @ basis)

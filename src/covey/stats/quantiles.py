@@ -37,7 +37,8 @@ def quantiles(values: Floats, weights: Floats, shares: Sequence[float]) -> Float
 def column_ranges(values: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest of each column, or NaN."""
     # NumPy reduces a narrow array slowly, so runs of rows are first laid side by side.
-    (n_rows, width), run = values.shape, 64
+    n_rows, width = values.shape
+    run = 64
     whole = n_rows // run * run
 
     def reduced(pick: Any) -> Floats:
@@ -95,7 +96,8 @@ def _total_and_least(columns: Any) -> tuple[Floats, Floats]:
 
 def _first_beyond(columns: Dataset, targets: Floats) -> tuple[Any, Floats]:
     """The least keys whose running weights pass the targets, and those weights. Each pass finds one more digit."""
-    found, digits = np.zeros(targets.shape, np.uint64), np.arange(2**DIGIT_BITS, dtype=np.uint64)
+    found = np.zeros(targets.shape, np.uint64)
+    digits = np.arange(2**DIGIT_BITS, dtype=np.uint64)
     for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):
         probes = found[..., None] + (digits << np.uint64(shift)) + np.uint64(2**shift - 1)
         weights = columns.total(partial(_weights_up_to, probes))

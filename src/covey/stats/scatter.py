@@ -35,7 +35,8 @@ class Scatter(NamedTuple):
     def of_block(cls, values: Floats, weights: Floats) -> "Scatter":
         if len(weights) or len(values) < 256 or np.isnan(head := values[:: len(values) // 64].astype(float)).any():
             return _scatter_of_block(values, weights)
-        origin, shape = head[0] + (head - head[0]).mean(axis=0), (values.shape[1],) * 2
+        origin = head[0] + (head - head[0]).mean(axis=0)
+        shape = (values.shape[1],) * 2
         # Columns that already lie round 0 keep their digits without being moved, which spares a copy.
         is_centred = (
             values.dtype == float and (np.abs(origin) < 4 * head.std(axis=0)).all() and np.ptp(head, axis=0).all()

@@ -33,8 +33,10 @@ class Whitening(NamedTuple):
         spread[spread == 0] = 1
         variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
         real = variances > 1e-12 * max(variances[-1], 0)
-        roots, axes = np.sqrt(variances[real]), axes[:, real]
-        forward, back = (axes / roots) @ axes.T / spread[:, None], (axes * roots) @ axes.T * spread
+        roots = np.sqrt(variances[real])
+        axes = axes[:, real]
+        forward = (axes / roots) @ axes.T / spread[:, None]
+        back = (axes * roots) @ axes.T * spread
         left, _, right = np.linalg.svd(forward)
         turn = (left @ right).T
         return cls(scatter.mean, forward @ turn, turn.T @ back)

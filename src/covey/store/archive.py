@@ -20,7 +20,8 @@ from covey.engine.files import atomic_write
 from covey.engine.storable import STORABLE
 from covey.store.tree import flatten, rebuild
 
-FORMAT, FORMAT_VERSION = "covey", 1
+FORMAT = "covey"
+FORMAT_VERSION = 1
 MANIFEST = "model.json"
 MOST_UNPACKED, MOST_MANIFEST = 2**36, 2**30
 # Parsed JSON takes about so many times its size in memory.

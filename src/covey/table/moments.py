@@ -104,7 +104,8 @@ class Moments:
 
     def _absorb(self, schema: Schema, scatter: Scatter, weight: float) -> Self:
         self._scatter = self._scatter.merge(scatter) if self._scatter else scatter
-        self._schema, self._weight = schema, max(self._weight + weight, 0.0)
+        self._schema = schema
+        self._weight = max(self._weight + weight, 0.0)
         return self
 
 

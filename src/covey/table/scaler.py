@@ -66,21 +66,26 @@ class Scaler(TransformerMixin, Estimator):
         return tags
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        method, ddof = one_of("scaling method", self.method, METHODS), real_number("ddof", self.ddof)
+        method = one_of("scaling method", self.method, METHODS)
+        ddof = real_number("ddof", self.ddof)
         schema, sheet = self._learn_sheet(X, sample_weight)
-        sheet, whitening = sheet.map(lambda piece: piece._replace(encoded=_scaled_part(piece.encoded))), None
+        sheet = sheet.map(lambda piece: piece._replace(encoded=_scaled_part(piece.encoded)))
+        whitening = None
         if method == "whiten" and sheet.outline.n_scaled:
             whitening = Whitening.of(sheet, "whitening", ddof)
-            centre, scale = whitening.mean, np.ones(len(whitening.mean))
+            centre = whitening.mean
+            scale = np.ones(len(whitening.mean))
         else:
             centre, scale = _centres_and_scales(sheet, method, ddof)
         is_light = sample_weight is not None and sheet.n_rows > 1 and sheet.weight <= ddof + 1e-9
         if method in ("standard", "whiten") and is_light:
             raise InputError(f"The rows weigh {sheet.weight:g} in all, no more than ddof={ddof:g}. Pass ddof=0.")
         self._adopt(schema)
-        self.center_, self.scale_ = np.nan_to_num(centre), np.where(scale > 0, scale, 1.0)
+        self.center_ = np.nan_to_num(centre)
+        self.scale_ = np.where(scale > 0, scale, 1.0)
         if whitening:
-            self.whitening_, self._colouring = whitening.forward, whitening.back
+            self.whitening_ = whitening.forward
+            self._colouring = whitening.back
         return self
 
     def transform(self, X: Any) -> Any:
@@ -104,7 +109,8 @@ class Scaler(TransformerMixin, Estimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         self._require_fit()
-        columns, kept = self._schema.columns, set(self._schema.kept)
+        columns = self._schema.columns
+        kept = set(self._schema.kept)
         names = [column.name if self._schema.named else f"x{column.name}" for column in columns]
         names = names if input_features is None else input_features
         return np.array([name for name, column in zip(names, columns, strict=True) if column in kept], object)

@@ -49,7 +49,8 @@ class Baskets(NamedTuple):
         return cls.of_pairs(rows, columns, list(flags.columns), list(flags.index))
 
     def as_lists(self) -> list[list[Any]]:
-        flat, ends = self.items[self.matrix.indices].tolist(), self.matrix.indptr.tolist()
+        flat = self.items[self.matrix.indices].tolist()
+        ends = self.matrix.indptr.tolist()
         return [flat[start:end] for start, end in pairwise(ends)]
 
 
@@ -155,7 +156,10 @@ class ValueItems(NamedTuple):
 
     @classmethod
     def learn(cls, source: Any) -> "ValueItems":
-        schema, edges, items, cut = learn_schema(prototype_of(source), "Covey"), [], [], []
+        schema = learn_schema(prototype_of(source), "Covey")
+        edges = []
+        items = []
+        cut = []
         sheet = Dataset.of(schema, source, "Covey")
         thirds = cache(lambda: dataset_quantiles(sheet, [1 / 3, 2 / 3], interpolates=False))
         for at, (column, cells) in enumerate(zip(schema.used, sheet.outline.values.T, strict=True)):

@@ -9,8 +9,11 @@ from covey.columns.kinds import column_name
 from covey.engine.errors import InputError
 
 # What such columns are usually called.
-BASKET, PERSON = "order|basket|transaction|invoice|receipt", "customer|user|client|visitor|member"
-ITEM, TIME, RATING = "item|product|movie|article|sku", "time|date|day|timestamp|datetime", "rating|score|stars"
+BASKET = "order|basket|transaction|invoice|receipt"
+PERSON = "customer|user|client|visitor|member"
+ITEM = "item|product|movie|article|sku"
+TIME = "time|date|day|timestamp|datetime"
+RATING = "rating|score|stars"
 
 
 def columns_by_role(frame: pd.DataFrame, *roles: str) -> list[str] | None:

@@ -16,7 +16,10 @@ from covey.recommend.ratings import as_ratings
 from covey.transactions.baskets import as_baskets
 from covey.transactions.sequences import as_sequences
 
-USUAL_ITEMSETS, USUAL_SEQUENCES, MOST_USERS, LEAST_TO_JUDGE = 1_000, 100, 1_000, 100
+USUAL_ITEMSETS = 1_000
+USUAL_SEQUENCES = 100
+MOST_USERS = 1_000
+LEAST_TO_JUDGE = 100
 RECOMMENDERS = {"neighbors": NeighborsRecommender, "basket": BasketRecommender, "content": ContentRecommender}
 
 
@@ -39,11 +42,13 @@ def list_rules(
             lists, 2, top_k=USUAL_ITEMSETS, min_length=2, max_length=max(mining["max_length"] or 2**20, 2), **named
         )
         support = int(common["count"].min()) if len(common) else 2
-    itemsets, least = frequent_itemsets(lists, support, kind=kind, **mining, **named), least_count(support, len(lists))
+    itemsets = frequent_itemsets(lists, support, kind=kind, **mining, **named)
+    least = least_count(support, len(lists))
     threshold = f"Each is in at least {counted(least, 'basket')} ({least / len(lists):.2%})"
     why = f", which gives about {USUAL_ITEMSETS:,} itemsets. --min-support changes that" if is_chosen else ""
     sentences = [f"{threshold}{why}."]
-    figures, steps = {"baskets": len(lists), "min_count": least}, itemsets.attrs.get("steps", ())
+    figures = {"baskets": len(lists), "min_count": least}
+    steps = itemsets.attrs.get("steps", ())
     if kind != "all":
         return Listing(
             f"{counted(len(itemsets), f'{kind} itemset')} in {counted(len(lists), 'basket')}",

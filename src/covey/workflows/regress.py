@@ -38,7 +38,8 @@ def fit_regression(
     if "~" not in formula or not formula.partition("~")[0].strip():
         raise InputError(f'The formula needs a response before a ~, as in "y ~ a + b", but it is "{formula}".')
     column = weights and column_name(weights, list(table.columns))
-    shares, table = table[column] if column else None, table.drop(columns=[column] if column else [])
+    shares = table[column] if column else None
+    table = table.drop(columns=[column] if column else [])
     if name is None:
         response = pd.DataFrame(LinearRegression(formula)._truth(table, None))
         kind = infer_columns(response)[0]
@@ -106,7 +107,8 @@ def diagnostics(model: Any, table: Any, y: Any = None) -> Diagnostics:
         raise InputError(f"Residuals are of a regression of amounts or counts, not of a {type(model).__name__}.")
     fitter: Any = model
     with collect_notices():
-        truth, matrix = np.asarray(model._truth(table, y), float), model._new_rows(table)[0]
+        truth = np.asarray(model._truth(table, y), float)
+        matrix = model._new_rows(table)[0]
         truth, fitted = (each.reshape(len(matrix), -1)[:, 0] for each in (truth, fitter.predict(table)))
     rows = np.flatnonzero(~np.isnan(truth + fitted))
     fitted, residuals, leverages = fitted[rows], (truth - fitted)[rows], None

@@ -8,7 +8,8 @@ from covey.engine.arrays import Floats, Ints
 
 # A category with more levels than this share of the rows is left out of the mean gain.
 MANY_LEVELS = 0.3
-ROUNDING, MOST_CELLS = 1e-9, 2**21
+ROUNDING = 1e-9
+MOST_CELLS = 2**21
 
 # The information gained, the weight of each branch, and the question.
 Offer = tuple[float, Floats, Question]
@@ -16,8 +17,11 @@ Offer = tuple[float, Floats, Question]
 
 def by_gain_ratio(sample: TrainingRows, n_levels: Ints, least: float, node: Node) -> Question | None:
     """Of the splits that gain at least the mean, the one that gains most for the information in its branches."""
-    total, codes, n_classes = node.weights.sum(), sample.codes[node.rows], len(sample.factors)
-    numbers, offers = np.flatnonzero(n_levels == 0), []
+    total = node.weights.sum()
+    codes = sample.codes[node.rows]
+    n_classes = len(sample.factors)
+    numbers = np.flatnonzero(n_levels == 0)
+    offers = []
     step = 1 + MOST_CELLS // (len(codes) * n_classes)
     for start in range(0, len(numbers), step):
         offers += _cuts(numbers[start : start + step], sample, node, least)
@@ -43,12 +47,15 @@ def by_gain_ratio(sample: TrainingRows, n_levels: Ints, least: float, node: Node
 
 def _cuts(columns: Ints, sample: TrainingRows, node: Node, least: float) -> list[Offer]:
     cells = sample.values[node.rows[:, None], columns]
-    order, n_classes = cells.argsort(axis=0), len(sample.factors)
+    order = cells.argsort(axis=0)
+    n_classes = len(sample.factors)
     cells = np.take_along_axis(cells, order, 0)
     spread = np.eye(n_classes)[sample.codes[node.rows]] * node.weights[:, None]
     below = np.cumsum(spread[order] * ~np.isnan(cells)[:, :, None], axis=0)
-    known, below = below[-1], below[:-1]
-    sizes, whole = below.sum(axis=2), known.sum(axis=1)
+    known = below[-1]
+    below = below[:-1]
+    sizes = below.sum(axis=2)
+    whole = known.sum(axis=1)
     enough = np.maximum(np.minimum(0.1 * whole / n_classes, 25), least) - ROUNDING
     is_cut = (cells[:-1] < cells[1:]) & (np.minimum(sizes, whole - sizes) >= enough)
     gains = np.where(is_cut, bits(known) - bits(below) - bits(known - below), -np.inf).round(9)

@@ -45,8 +45,12 @@ class Grower:
     def __init__(
         self, sample: TrainingRows, n_levels: Ints, is_entropy: bool, limits: GrowthLimits, rng: np.random.Generator
     ) -> None:
-        self._sample, self._n_levels, self._limits, self._rng = sample, n_levels, limits, rng
-        self._n_scaled, self._is_entropy = int(np.count_nonzero(n_levels == 0)), is_entropy
+        self._sample = sample
+        self._n_levels = n_levels
+        self._limits = limits
+        self._rng = rng
+        self._n_scaled = int(np.count_nonzero(n_levels == 0))
+        self._is_entropy = is_entropy
         self._sides = np.empty(len(sample.codes), np.int8)
 
     def grow(self, entries: Ints) -> DecisionTree:
@@ -54,11 +58,15 @@ class Grower:
         return DecisionTree.joined(list(track(self._levels(entries), "Levels")))
 
     def _levels(self, entries: Ints) -> Iterator[DecisionTree]:
-        sample, limits, rows, depth = self._sample, self._limits, entries[0] & 0xFFFFFFFF, 0
+        sample = self._sample
+        limits = self._limits
+        rows = entries[0] & 0xFFFFFFFF
+        depth = 0
         weights = sample.weights[rows] if len(sample.weights) else np.ones(len(rows))
         counts = np.bincount(sample.codes[rows], weights, len(sample.factors))[None]
         sizes = np.maximum(weights, 1).sum()[None]
-        total, is_whole = float(counts[0] @ sample.factors), not len(sample.weights) and (sample.factors == 1).all()
+        total = float(counts[0] @ sample.factors)
+        is_whole = not len(sample.weights) and (sample.factors == 1).all()
         numbers = np.arange((len(rows) + 1) * (self._is_entropy and is_whole))
         rule = Criterion(
             self._is_entropy, limits.leaf_size, limits.leaf_weight * total, xlogy(numbers, numbers) / np.log(2)
@@ -69,7 +77,8 @@ class Grower:
             tried = np.flatnonzero(is_open & (depth < limits.depth))
             found = self._best_splits(entries, nodes.picked(tried), counts[tried], sizes[tried], rule)
             gaining = np.flatnonzero(found.scores >= limits.gain * total)
-            divided, nodes = tried[gaining], nodes.picked(tried[gaining])
+            divided = tried[gaining]
+            nodes = nodes.picked(tried[gaining])
             n_splits, fallbacks = np.zeros((2, len(counts)), int)
             splits, n_splits[divided], fallbacks[divided], children = self._divide(
                 entries, nodes, found.picked(gaining)
@@ -81,7 +90,9 @@ class Grower:
             nodes = Runs(
                 np.column_stack([nodes.begins, middles]).ravel(), np.column_stack([middles, nodes.ends]).ravel()
             )
-            counts, sizes, depth = children.counts.reshape(-1, counts.shape[1]), children.sizes.ravel(), depth + 1
+            counts = children.counts.reshape(-1, counts.shape[1])
+            sizes = children.sizes.ravel()
+            depth = depth + 1
 
     def _scan(self, nodes: Runs, task: Callable[[Splits, int], None]) -> tuple[Splits, Floats]:
         """A split of every node on every column, and their scores with a line for each column."""
@@ -115,7 +126,9 @@ class Grower:
         count = len(own.columns)
         children = self._send(entries[0], nodes, own, np.ones(count, int), np.full(count, NO_BRANCH))
         sent = children.counts.sum(axis=2)
-        splits, n_splits, fallbacks = own, np.ones(count, int), 1 * (sent[:, 1] > sent[:, 0])
+        splits = own
+        n_splits = np.ones(count, int)
+        fallbacks = 1 * (sent[:, 1] > sent[:, 0])
         if self._limits.n_surrogates:
             splits, n_splits = self._with_surrogates(entries, nodes, own, sent, children.sizes.sum(axis=1))
         if children.n_rows.sum() < (n_rows := int((nodes.ends - nodes.begins).sum())):
@@ -132,7 +145,8 @@ class Grower:
             else:
                 mimic_cuts(found, entries[column], nodes, sent, sizes, self._sample, self._sides)
 
-        (found, agreements), each = self._scan(nodes, task), np.arange(len(sizes))
+        found, agreements = self._scan(nodes, task)
+        each = np.arange(len(sizes))
         agreements[own.columns, each] = -np.inf
         # How much of the way a surrogate goes from following the majority to full agreement.
         adjusted = ((agreements - sent.max(axis=1)) / sent.min(axis=1)).round(10)

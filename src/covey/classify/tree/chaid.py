@@ -31,7 +31,9 @@ def by_chi_squared(
     sample: TrainingRows, edges: list[Floats], least: float, significance: float, node: Node
 ) -> Question | None:
     """The column whose merged levels have the least p-value, after Bonferroni's correction for the merging."""
-    best, found, n_classes = math.log(significance), None, len(sample.factors)
+    best = math.log(significance)
+    found = None
+    n_classes = len(sample.factors)
     for column, cells in enumerate(sample.values[node.rows].T):
         is_ordered = column < len(edges)
         cells = (
@@ -48,15 +50,19 @@ def by_chi_squared(
             keys, branches = levels[: len(levels) - has_gap], groups[: len(levels) - has_gap]
             if is_ordered:
                 is_last = np.append(np.diff(branches) != 0, True)
-                keys, branches = np.append(edges[column][keys[is_last][:-1].astype(int)], np.inf), branches[is_last]
-            best, found = score, Question(column, keys, branches, int(groups[-1]) if has_gap else NO_BRANCH)
+                keys = np.append(edges[column][keys[is_last][:-1].astype(int)], np.inf)
+                branches = branches[is_last]
+            best = score
+            found = Question(column, keys, branches, int(groups[-1]) if has_gap else NO_BRANCH)
     return found
 
 
 def _merged(table: Floats, is_ordered: bool, has_gap: bool, least: float, significance: float) -> tuple[Ints, Floats]:
     """Each level's group, and the groups' table. Ordered levels join only their neighbours, but a gap joins any."""
     count = len(table)
-    groups, is_live, numbers = np.arange(count), np.ones(count, bool), np.arange(count)
+    groups = np.arange(count)
+    is_live = np.ones(count, bool)
+    numbers = np.arange(count)
 
     def likeness(group: int) -> Floats:
         may_join = is_live & (numbers != group)
@@ -74,16 +80,22 @@ def _merged(table: Floats, is_ordered: bool, has_gap: bool, least: float, signif
             sizes = np.where(is_live, table.sum(axis=1), np.inf)
             if sizes.min() >= least - 1e-9:
                 break
-            i, j = int(sizes.argmin()), int(chances[sizes.argmin()].argmax())
+            i = int(sizes.argmin())
+            j = int(chances[sizes.argmin()].argmax())
         i, j = min(i, j), max(i, j)
         table[i] += table[j]
-        groups[groups == j], is_live[j], chances[j], chances[:, j] = i, False, -1, -1
+        groups[groups == j] = i
+        is_live[j] = False
+        chances[j] = -1
+        chances[:, j] = -1
         chances[i] = chances[:, i] = likeness(i)
     return (np.cumsum(is_live) - 1)[groups], table[is_live]
 
 
 def _pair_chances(one: Floats, others: Floats) -> Floats:
-    both, size, sizes = one + others, one.sum(), others.sum(axis=1, keepdims=True)
+    both = one + others
+    size = one.sum()
+    sizes = others.sum(axis=1, keepdims=True)
     statistics = ((one * sizes - others * size) ** 2 / (size * sizes * np.where(both > 0, both, 1))).sum(axis=1)
     freedom = np.count_nonzero(both, axis=1) - 1
     return np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), statistics), 1).round(13)
@@ -93,7 +105,8 @@ def _log_p(table: Floats) -> float:
     """Beyond the range of a float, by Wilson and Hilferty's cube root."""
     table = table[:, table.any(axis=0)]
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    statistic, freedom = ((table - expected) ** 2 / expected).sum(), (len(table) - 1) * (table.shape[1] - 1)
+    statistic = ((table - expected) ** 2 / expected).sum()
+    freedom = (len(table) - 1) * (table.shape[1] - 1)
     if (chance := chdtrc(freedom, statistic)) > 1e-300:
         return math.log(chance)
     variance = 2 / (9 * freedom)

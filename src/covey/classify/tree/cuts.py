@@ -69,23 +69,36 @@ def _best_cut(
     rule: Criterion,
     parts: Floats,
 ) -> None:
-    begin, end, whole, terms = nodes.begins[node], nodes.ends[node], 0.0, 0.0
+    begin = nodes.begins[node]
+    end = nodes.ends[node]
+    whole = 0.0
+    terms = 0.0
     for code in range(parts.shape[1]):
-        parts[0, code], parts[1, code] = 0, counts[node, code] * sample.factors[code]
+        parts[0, code] = 0
+        parts[1, code] = counts[node, code] * sample.factors[code]
     while end > begin and rank_of(entries[end - 1]) == GAP_RANK:
-        row, end = row_of(entries[end - 1]), end - 1
+        row = row_of(entries[end - 1])
+        end = end - 1
         parts[1, sample.codes[row]] -= weight_of(sample, row) * sample.factors[sample.codes[row]]
         size -= max(weight_of(sample, row), 1.0)
     for code in range(parts.shape[1]):
-        whole, terms = whole + parts[1, code], terms + _term(parts[1, code], rule)
-    before, best, cut, least = _purity(terms, whole, rule), -np.inf, 0, max(rule.least_weight, 1e3 * SLACK * whole)
+        whole = whole + parts[1, code]
+        terms = terms + _term(parts[1, code], rule)
+    before = _purity(terms, whole, rule)
+    best = -np.inf
+    cut = 0
+    least = max(rule.least_weight, 1e3 * SLACK * whole)
     left_terms = left = left_size = 0.0
     for at in range(begin + 1, end):
         entry = entries[unsigned(at - 1)]
-        code, weight = unsigned(sample.codes[row_of(entry)]), weight_of(sample, row_of(entry))
-        left_size, weight = left_size + max(weight, 1.0), weight * sample.factors[code]
+        code = unsigned(sample.codes[row_of(entry)])
+        weight = weight_of(sample, row_of(entry))
+        left_size = left_size + max(weight, 1.0)
+        weight = weight * sample.factors[code]
         below, above = parts[0, code], parts[1, code]
-        parts[0, code], parts[1, code], left = below + weight, above - weight, left + weight
+        parts[0, code] = below + weight
+        parts[1, code] = above - weight
+        left = left + weight
         left_terms += _term(below + weight, rule) - _term(below, rule)
         terms += _term(above - weight, rule) - _term(above, rule)
         purity = _purity(left_terms, left, rule) + _purity(terms, whole - left, rule)
@@ -95,9 +108,11 @@ def _best_cut(
             & (min(left_size, size - left_size) >= rule.least_size)
             & (min(left, whole - left) >= least)
         ):
-            best, cut = purity, at
+            best = purity
+            cut = at
     if cut:
-        column, found.scores[node] = found.columns[node], max(best - before, 0.0)
+        column = found.columns[node]
+        found.scores[node] = max(best - before, 0.0)
         set_cut(
             found, node, sample.values[row_of(entries[cut - 1]), column], sample.values[row_of(entries[cut]), column], 0
         )
@@ -117,25 +132,32 @@ def best_subsets(
     sides = np.empty(n_levels, np.int64)
     parts = np.empty((2, n_classes + 1))
     for node in range(len(nodes.begins)):
-        start, count = found.starts[node], 0
+        start = found.starts[node]
+        count = 0
         parts[:] = 0
         for at in range(nodes.begins[node], nodes.ends[node]):
             row, level = row_of(entries[unsigned(at)]), rank_of(entries[unsigned(at)])
             if level == GAP_RANK:
                 break
             if not count or found.keys[start + count - 1] != level:
-                found.keys[start + count], sides[count], count = level, 1, count + 1
+                found.keys[start + count] = level
+                sides[count] = 1
+                count = count + 1
                 tables[count - 1] = 0
             tables[count - 1, sample.codes[row]] += weight_of(sample, row) * sample.factors[sample.codes[row]]
             tables[count - 1, n_classes] += max(weight_of(sample, row), 1.0)
-        n_present, whole, terms = 0, 0.0, 0.0
+        n_present = 0
+        whole = 0.0
+        terms = 0.0
         for code in range(n_classes + 1):
             for level in range(count):
                 parts[1, code] += tables[level, code]
             if code < n_classes:
                 n_present += parts[1, code] > 0
-                whole, terms = whole + parts[1, code], terms + _term(parts[1, code], rule)
-        best, tries_all = -np.inf, n_present > 2 and count <= MOST_LEVELS_FOR_ALL_SUBSETS
+                whole = whole + parts[1, code]
+                terms = terms + _term(parts[1, code], rule)
+        best = -np.inf
+        tries_all = n_present > 2 and count <= MOST_LEVELS_FOR_ALL_SUBSETS
         for code in range(1 if tries_all else n_classes if count > 1 else 0):
             if not (tries_all or parts[0, code] + parts[1, code] > 0):
                 continue
@@ -153,7 +175,8 @@ def best_subsets(
                     for each in range(count):
                         found.branches[start + each] = sides[each] != sides[0]
         if best > -np.inf:
-            found.scores[node], found.lengths[node] = max(best - _purity(terms, whole, rule), 0.0), count
+            found.scores[node] = max(best - _purity(terms, whole, rule), 0.0)
+            found.lengths[node] = count
 
 
 @kernel(inline=True)
@@ -162,7 +185,8 @@ def _purity_of_parts(parts: Floats, whole: float, rule: Criterion) -> float:
     for side in range(2):
         weight = terms = 0.0
         for code in range(parts.shape[1] - 1):
-            weight, terms = weight + parts[side, code], terms + _term(parts[side, code], rule)
+            weight = weight + parts[side, code]
+            terms = terms + _term(parts[side, code], rule)
         if parts[side, -1] < rule.least_size or weight < max(rule.least_weight, 1e3 * SLACK * whole):
             return -np.inf
         purity += _purity(terms, weight, rule)
@@ -171,9 +195,11 @@ def _purity_of_parts(parts: Floats, whole: float, rule: Criterion) -> float:
 
 @kernel
 def _by_share(tables: Floats, count: int, code: int) -> Ints:
-    shares, order = np.empty(count), np.empty(count, np.int32)
+    shares = np.empty(count)
+    order = np.empty(count, np.int32)
     for level in range(count):
-        shares[level], order[level] = tables[level, code] / max(tables[level, :-1].sum(), 1e-300), level
+        shares[level] = tables[level, code] / max(tables[level, :-1].sum(), 1e-300)
+        order[level] = level
     make_heap(shares, order, 0, count)
     sort_heap(shares, order, 0, count)
     return order

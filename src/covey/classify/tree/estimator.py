@@ -163,11 +163,15 @@ class DecisionTreeClassifier(Classifier):
             tree = pessimistic(tree, counts, real_number("confidence", self.confidence, most=0.5, strictly=True))
 
         self._adopt_classes(schema, target.classes, stakes)
-        self._tree, self._pruning, self.n_classes_, self.n_outputs_ = tree, table, len(target.classes), 1
+        self._tree = tree
+        self._pruning = table
+        self.n_classes_ = len(target.classes)
+        self.n_outputs_ = 1
         scores = np.bincount(self._positions[tree.splits.columns], tree.splits.scores, len(schema.columns))
         self.feature_importances_ = scores / (scores.sum() or 1)
         if path and self.record_steps:
-            ways, firsts = branch_conditions(grown), grown.first_children - 1
+            ways = branch_conditions(grown)
+            firsts = grown.first_children - 1
             names = [conjunction(ways[first : first + 1], schema.used, 4) for first in firsts]
             sequence = (path.table() if table is None else table).copy()
             sequence.attrs["title"] = "The pruning sequence"
@@ -177,10 +181,13 @@ class DecisionTreeClassifier(Classifier):
     def rules(self) -> str:
         """A line for each leaf: its conditions, its class, its rows and the probability of the class."""
         self._require_fit()
-        tree, chances, lines = self._tree, self._leaf_chances, []
+        tree = self._tree
+        chances = self._leaf_chances
+        lines = []
         for node, conditions in paths(tree):
             if not tree.n_children[node]:
-                code, size = self._stakes.decide(chances[node]), tree.counts[node].sum()
+                code = self._stakes.decide(chances[node])
+                size = tree.counts[node].sum()
                 premise = f"if {conjunction(conditions, self._schema.used)} then" if conditions else "always"
                 evidence = f"{format_value(size, 10)} row{'s' * bool(size != 1)}, {format_percent(chances[node, code])}"
                 lines.append(f"{premise} {printable(self.classes_[code])} ({evidence})")

@@ -24,7 +24,8 @@ from covey.engine.arrays import frozen
 from covey.engine.errors import InputError
 from covey.engine.validation import one_of, real_number, whole_number
 
-ALGORITHMS, CRITERIA = ("cart", "c4.5", "chaid"), ("gini", "entropy", "log_loss")
+ALGORITHMS = ("cart", "c4.5", "chaid")
+CRITERIA = ("gini", "entropy", "log_loss")
 
 # Takes a mask of the rows, or None for all.
 Grow = Callable[[Any, np.random.Generator], DecisionTree]
@@ -32,8 +33,10 @@ Grow = Callable[[Any, np.random.Generator], DecisionTree]
 
 def grower(options: Any, encoded: EncodedTable, target: Target, stakes: DecisionRule) -> Grow:
     """Costs shape the splits by Breiman's altered priors: a class weighs the sum of the costs of mistaking it."""
-    algorithm, n_scaled = one_of("algorithm", options.algorithm, ALGORITHMS), encoded.n_scaled
-    is_entropy, limits = one_of("criterion", options.criterion, CRITERIA) != "gini", _limits(options, encoded, target)
+    algorithm = one_of("algorithm", options.algorithm, ALGORITHMS)
+    n_scaled = encoded.n_scaled
+    is_entropy = one_of("criterion", options.criterion, CRITERIA) != "gini"
+    limits = _limits(options, encoded, target)
     most_leaves = options.max_leaf_nodes and whole_number("max_leaf_nodes", options.max_leaf_nodes, least=2)
     factors = stakes.factors * (stakes.costs.sum(axis=1) if stakes.costs.size else 1)
     sample = TrainingRows(encoded.values, target.codes, frozen(target.weights), frozen(factors))
@@ -49,7 +52,8 @@ def grower(options: Any, encoded: EncodedTable, target: Target, stakes: Decision
             ask = partial(by_gain_ratio, sample, n_levels, limits.leaf_size)
             tree = Path.of(multiway.grow(sample, rows, n_scaled, limits, ask, spreads_gaps=True), stakes).at(0)
         else:
-            cells, weights = encoded.values[rows], target.full_weights[rows]
+            cells = encoded.values[rows]
+            weights = target.full_weights[rows]
             edges = [bin_edges(cells[:, at], weights, encoded.columns[at].kind == ORDERED) for at in range(n_scaled)]
             significance = real_number("significance", options.significance, most=1, strictly=True)
             ask = partial(by_chi_squared, sample, edges, limits.leaf_size, significance)
@@ -60,7 +64,8 @@ def grower(options: Any, encoded: EncodedTable, target: Target, stakes: Decision
 
 
 def _limits(options: Any, encoded: EncodedTable, target: Target) -> GrowthLimits:
-    size, width = np.maximum(target.full_weights, 1).sum(), len(encoded.columns)
+    size = np.maximum(target.full_weights, 1).sum()
+    width = len(encoded.columns)
     one_of("splitter", options.splitter, ["best"])
     if options.algorithm != "cart" and (options.max_features is not None or options.min_weight_fraction_leaf):
         raise InputError('max_features and min_weight_fraction_leaf are for algorithm="cart".')

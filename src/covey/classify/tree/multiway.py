@@ -42,10 +42,12 @@ def grow(
     spreads_gaps: bool,
 ) -> DecisionTree:
     """With `spreads_gaps`, a row with a gap goes down every branch, in proportion to the other rows."""
-    raw, n_classes = sample.weights[rows] if len(sample.weights) else np.ones(len(rows)), len(sample.factors)
+    raw = sample.weights[rows] if len(sample.weights) else np.ones(len(rows))
+    n_classes = len(sample.factors)
     factors = np.maximum(sample.factors, 1e-100)
     factors = factors * np.maximum(raw, 1).sum() / (raw @ factors[sample.codes[rows]])
-    waiting, no_splits = deque([(Node(rows, raw * factors[sample.codes[rows]]), 0)]), Splits.joined([])
+    waiting = deque([(Node(rows, raw * factors[sample.codes[rows]]), 0)])
+    no_splits = Splits.joined([])
     least_gain = limits.gain * waiting[0][0].weights.sum()
 
     def counts_of(node: Node) -> Floats:
@@ -54,7 +56,11 @@ def grow(
     def nodes() -> Iterator[DecisionTree]:
         while waiting:
             node, depth = waiting.popleft()
-            counts, n_children, fallback, takes_gaps, splits = counts_of(node), 0, 0, False, no_splits
+            counts = counts_of(node)
+            n_children = 0
+            fallback = 0
+            takes_gaps = False
+            splits = no_splits
             is_open = depth < limits.depth and np.count_nonzero(counts) > 1
             is_open = is_open and counts.sum() + 1e-9 >= max(limits.split_size, 2 * limits.leaf_size)
             if is_open and (question := ask(node)):
@@ -62,7 +68,9 @@ def grow(
                 gain = max(bits(counts) - sum(bits(counts_of(child)) for child in children), 0)
                 if gain >= least_gain:
                     waiting.extend((child, depth + 1) for child in children)
-                    n_children, fallback, takes_gaps = len(children), usual, question.gap_branch != NO_BRANCH
+                    n_children = len(children)
+                    fallback = usual
+                    takes_gaps = question.gap_branch != NO_BRANCH
                     column, score, start, length = (
                         np.array([part]) for part in (question.column, gain, 0, len(question.keys))
                     )

@@ -38,7 +38,8 @@ class Path(NamedTuple):
 
     def sums(self, values: Floats, alphas: Floats) -> Floats:
         """For each α, the sum of `values` over the leaves of its subtree."""
-        firsts, ends = np.searchsorted(alphas, self.limits), np.searchsorted(alphas, self.limits[self.tree.parents])
+        firsts = np.searchsorted(alphas, self.limits)
+        ends = np.searchsorted(alphas, self.limits[self.tree.parents])
         ends[0] = len(alphas)
         return np.cumsum(np.bincount(firsts, values, len(alphas) + 1) - np.bincount(ends, values, len(alphas) + 1))[:-1]
 
@@ -51,7 +52,8 @@ class Path(NamedTuple):
 
     def tested(self, values: Floats, target: Target, alphas: Floats) -> Floats:
         """For each α, the weighted sums over other rows of 1, the loss and its square."""
-        tree, (rows, leaves, shares) = self.tree, self.tree.stops(values)
+        tree = self.tree
+        rows, leaves, shares = self.tree.stops(values)
         counts = np.zeros(tree.counts.shape)
         np.add.at(counts, (leaves, target.codes[rows]), shares * target.full_weights[rows])
         counts = tree.sums_below(counts)
@@ -60,7 +62,8 @@ class Path(NamedTuple):
 
     def steps(self, names: list[str]) -> list[pd.DataFrame]:
         """Each round of cutting the weakest links. `names` has each node's question."""
-        found, order = [], np.array(self.tree.preorder())
+        found = []
+        order = np.array(self.tree.preorder())
         for alpha in [-1, *self.alphas[:-1]][int(not (self.limits[self.tree.n_children > 0] == 0).any()) :]:
             is_split = (self.limits > alpha) & (self.tree.n_children > 0)
             is_leaf = ~is_split & is_split[self.tree.parents]
@@ -75,12 +78,15 @@ class Path(NamedTuple):
 
 def _limits(tree: DecisionTree, costs: Floats) -> Floats:
     """From the leaves up, each subtree keeps a heap of its links. A node takes in those that would outlast it."""
-    firsts, widths, own = tree.first_children.tolist(), tree.n_children.tolist(), costs.tolist()
+    firsts = tree.first_children.tolist()
+    widths = tree.n_children.tolist()
+    own = costs.tolist()
     limits = np.full(len(own), -np.inf)
     heaps: dict[int, list[tuple[float, float, int]]] = {}
     for node in np.flatnonzero(tree.n_children)[::-1].tolist():
         children = range(firsts[node], firsts[node] + widths[node])
-        saving, extra = own[node] - sum(own[child] for child in children), widths[node] - 1
+        saving = own[node] - sum(own[child] for child in children)
+        extra = widths[node] - 1
         heap: list[tuple[float, float, int]] = []
         for child in children:
             fewer, heap = sorted((heap, heaps.pop(child, [])), key=len)
@@ -88,11 +94,14 @@ def _limits(tree: DecisionTree, costs: Floats) -> Floats:
                 heapq.heappush(heap, link)
         while heap and -heap[0][0] >= saving / extra:
             _, more_saving, more = heapq.heappop(heap)
-            saving, extra = saving + more_saving, extra + more
+            saving = saving + more_saving
+            extra = extra + more
         heapq.heappush(heap, (-saving / extra, saving, extra))
-        heaps[node], limits[node] = heap, max(saving / extra, 0)
+        heaps[node] = heap
+        limits[node] = max(saving / extra, 0)
     # Links that tie but for rounding go together.
-    order, parents = np.argsort(limits), tree.parents
+    order = np.argsort(limits)
+    parents = tree.parents
     ranked = np.maximum(limits[order], 0)
     is_new = np.diff(ranked, prepend=0) > 10.0**-DIGITS * costs[0]
     limits[order] = np.where(limits[order] < 0, -np.inf, np.maximum.accumulate(ranked * is_new))
@@ -115,7 +124,9 @@ def pessimistic(tree: DecisionTree, counts: Floats, confidence: float) -> Decisi
     sizes = counts.sum(axis=1)
     errors = sizes - counts.max(axis=1)
     alone = sizes * betaincinv(errors + 1, np.maximum(sizes - errors, 1e-9), 1 - confidence)
-    below, stays_split, parents = np.zeros(len(sizes)), tree.n_children > 0, tree.parents
+    below = np.zeros(len(sizes))
+    stays_split = tree.n_children > 0
+    parents = tree.parents
     for level in tree.levels()[::-1]:
         stays_split[level] &= below[level] + 0.1 < alone[level]
         np.add.at(below, parents[level], np.where(stays_split[level], below[level], alone[level]))
@@ -124,12 +135,16 @@ def pessimistic(tree: DecisionTree, counts: Floats, confidence: float) -> Decisi
 
 def best_splits(tree: DecisionTree, most_leaves: int) -> Ints:
     """A mask of the nodes that would be split, if the leaf with the most to gain always went next."""
-    firsts, gains = tree.first_children, np.append(tree.splits.scores, 0)[tree.first_splits]
-    stays_split, waiting, n_leaves = np.zeros(len(gains), bool), [(0.0, 0)], 1
+    firsts = tree.first_children
+    gains = np.append(tree.splits.scores, 0)[tree.first_splits]
+    stays_split = np.zeros(len(gains), bool)
+    waiting = [(0.0, 0)]
+    n_leaves = 1
     while waiting:
         node = heapq.heappop(waiting)[1]
         if 0 < (width := tree.n_children[node]) <= most_leaves - n_leaves + 1:
-            stays_split[node], n_leaves = True, n_leaves + width - 1
+            stays_split[node] = True
+            n_leaves = n_leaves + width - 1
             for child in range(firsts[node], firsts[node] + width):
                 heapq.heappush(waiting, (-gains[child], child))
     return stays_split

@@ -63,10 +63,12 @@ def _edge(value: float, column: Column) -> str:
 
 
 def conditions_of(tree: DecisionTree, split: int, n_branches: int, gap_branch: int | None = None) -> list[Condition]:
-    column, (keys, branches) = int(tree.splits.columns[split]), tree.splits.answers(split)
+    column = int(tree.splits.columns[split])
+    keys, branches = tree.splits.answers(split)
     found = []
     for branch in range(n_branches):
-        own, condition = np.flatnonzero(branches == branch), Condition(column, takes_gaps=branch == gap_branch)
+        own = np.flatnonzero(branches == branch)
+        condition = Condition(column, takes_gaps=branch == gap_branch)
         if column >= tree.n_scaled:
             found.append(condition._replace(levels=frozenset(keys[own].astype(int).tolist())))
         else:
@@ -77,7 +79,8 @@ def conditions_of(tree: DecisionTree, split: int, n_branches: int, gap_branch: i
 
 def branch_conditions(tree: DecisionTree) -> list[Condition]:
     """For each node but the root, the condition that leads to it from its parent."""
-    found, firsts = [], tree.first_splits
+    found = []
+    firsts = tree.first_splits
     for node in np.flatnonzero(tree.n_children):
         gap_branch = int(tree.fallbacks[node]) if tree.takes_gaps[node] else None
         found += conditions_of(tree, firsts[node], tree.n_children[node], gap_branch)
@@ -86,7 +89,8 @@ def branch_conditions(tree: DecisionTree) -> list[Condition]:
 
 def paths(tree: DecisionTree) -> Iterator[tuple[int, list[Condition]]]:
     """Every node in preorder, with one condition for each column on the way to it."""
-    ways, firsts = branch_conditions(tree), tree.first_children
+    ways = branch_conditions(tree)
+    firsts = tree.first_children
     waiting: list[tuple[int, dict[int, Condition]]] = [(0, {})]
     while waiting:
         node, known = waiting.pop()
@@ -109,7 +113,8 @@ def rounded(condition: Condition, encoded: EncodedTable) -> Condition:
         return condition
 
     def shortest(edge: float) -> float:
-        below, above = cells.max(initial=-np.inf, where=cells < edge), cells.min(initial=np.inf, where=cells >= edge)
+        below = cells.max(initial=-np.inf, where=cells < edge)
+        above = cells.min(initial=np.inf, where=cells >= edge)
         tries = (float(f"{value:.{digits}g}") for digits in range(1, 16) for value in (edge, above))
         return next((value for value in tries if below < value <= above), edge) if np.isfinite(edge) else edge
 

@@ -62,10 +62,12 @@ def partition(entries: Ints, nodes: Runs, sides: Ints) -> None:
     """Put each node's left rows before its right ones. Each entry is written to both, so there is no branch."""
     spare = np.empty(len(entries) + 1, np.int64)
     for node in range(len(nodes.begins)):
-        left, right = nodes.begins[node], 0
+        left = nodes.begins[node]
+        right = 0
         for at in range(nodes.begins[node], nodes.ends[node]):
             entry = entries[unsigned(at)]
             entries[unsigned(left)] = spare[unsigned(right)] = entry
-            left, right = left + 1 - sides[row_of(entry)], right + sides[row_of(entry)]
+            left = left + 1 - sides[row_of(entry)]
+            right = right + sides[row_of(entry)]
         for at in range(right):
             entries[unsigned(left + at)] = spare[at]

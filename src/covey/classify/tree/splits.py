@@ -26,13 +26,18 @@ class Splits(NamedTuple):
     @classmethod
     def blank(cls, column: int, room: Ints) -> "Splits":
         """One on `column` for each entry of `room`, which is the most keys that it may need."""
-        count, ends, total = len(room), np.cumsum(room), int(room.sum())
-        keys, branches = np.empty(total), np.empty(total, int)
+        count = len(room)
+        ends = np.cumsum(room)
+        total = int(room.sum())
+        keys = np.empty(total)
+        branches = np.empty(total, int)
         return cls(np.full(count, column), np.full(count, -np.inf), ends - room, np.zeros(count, int), keys, branches)
 
     @classmethod
     def joined(cls, parts: Sequence["Splits"]) -> "Splits":
-        parts, shift, moved = parts or [cls.blank(0, np.empty(0, int))], 0, []
+        parts = parts or [cls.blank(0, np.empty(0, int))]
+        shift = 0
+        moved = []
         for part in parts:
             moved.append(part._replace(starts=part.starts + shift))
             shift += len(part.keys)
@@ -58,10 +63,12 @@ def runs(starts: Ints, lengths: Ints) -> Ints:
 def branch_of(splits: Splits, first: int, count: int, values: Floats, row: int, n_scaled: int) -> int:
     """By the first of `count` splits that the row can answer."""
     for split in range(first, first + count):
-        value, low = values[row, splits.columns[split]], splits.starts[split]
+        value = values[row, splits.columns[split]]
+        low = splits.starts[split]
         if value != value:
             continue
-        high, is_level = low + splits.lengths[split] - 1, splits.columns[split] >= n_scaled
+        high = low + splits.lengths[split] - 1
+        is_level = splits.columns[split] >= n_scaled
         while low < high:
             middle = (low + high) // 2
             is_past = splits.keys[middle] < value or (splits.keys[middle] == value and not is_level)
@@ -73,6 +80,10 @@ def branch_of(splits: Splits, first: int, count: int, values: Floats, row: int, 
 
 @kernel(inline=True)
 def set_cut(splits: Splits, split: int, below: float, above: float, lower_branch: int) -> None:
-    start, middle = splits.starts[split], np.float64(below) / 2 + np.float64(above) / 2
-    splits.lengths[split], splits.keys[start], splits.keys[start + 1] = 2, middle if middle > below else above, np.inf
-    splits.branches[start], splits.branches[start + 1] = lower_branch, 1 - lower_branch
+    start = splits.starts[split]
+    middle = np.float64(below) / 2 + np.float64(above) / 2
+    splits.lengths[split] = 2
+    splits.keys[start] = middle if middle > below else above
+    splits.keys[start + 1] = np.inf
+    splits.branches[start] = lower_branch
+    splits.branches[start + 1] = 1 - lower_branch

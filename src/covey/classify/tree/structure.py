@@ -50,7 +50,10 @@ class DecisionTree(NamedTuple):
         return found
 
     def preorder(self) -> list[int]:
-        found, waiting, firsts, widths = [], [0], self.first_children.tolist(), self.n_children.tolist()
+        found = []
+        waiting = [0]
+        firsts = self.first_children.tolist()
+        widths = self.n_children.tolist()
         while waiting:
             found.append(node := waiting.pop())
             waiting += reversed(range(firsts[node], firsts[node] + widths[node]))
@@ -58,14 +61,16 @@ class DecisionTree(NamedTuple):
 
     def sums_below(self, values: Floats) -> Floats:
         """For each node, the sum of `values` over itself and all below it."""
-        sums, parents = values.copy(), self.parents
+        sums = values.copy()
+        parents = self.parents
         for level in self.levels()[:0:-1]:
             np.add.at(sums, parents[level], sums[level].copy())
         return sums
 
     def cut_back(self, stays_split: Any) -> "DecisionTree":
         """The tree in which only the nodes of the mask may have children."""
-        is_kept, parents = np.ones(len(self.counts), bool), self.parents
+        is_kept = np.ones(len(self.counts), bool)
+        parents = self.parents
         for level in self.levels()[1:]:
             is_kept[level] = is_kept[parents[level]] & stays_split[parents[level]]
         n_children, n_splits = (self.n_children * stays_split)[is_kept], (self.n_splits * stays_split)[is_kept]
@@ -75,7 +80,8 @@ class DecisionTree(NamedTuple):
 
     def leaves_of(self, values: Floats) -> Ints:
         """A row that would be spread follows the largest branch."""
-        leaves, map_ = np.zeros(len(values), int), _Map.of(self)
+        leaves = np.zeros(len(values), int)
+        map_ = _Map.of(self)
         for_each(lambda at: _go_on(leaves[at], map_, frozen(values[at], float)), split(len(values), 100))
         return leaves
 
@@ -83,7 +89,9 @@ class DecisionTree(NamedTuple):
         """Where the rows end: the row, the leaf and the share of the row, for each of its parts."""
         if not (self.fallbacks[self.n_children > 0] == NO_BRANCH).any():
             return np.arange(len(values)), self.leaves_of(values), np.ones(len(values))
-        rows, nodes, shares = np.arange(len(values)), np.zeros(len(values), int), np.ones(len(values))
+        rows = np.arange(len(values))
+        nodes = np.zeros(len(values), int)
+        shares = np.ones(len(values))
         map_ = _Map.of(self)._replace(fallbacks=self.fallbacks)
         sizes = self.counts.sum(1)
         parents = self.parents
@@ -92,7 +100,8 @@ class DecisionTree(NamedTuple):
             _go_on(nodes, map_, frozen(values[rows], float))
             widths = self.n_children[nodes]
             found.append((rows[widths == 0], nodes[widths == 0], shares[widths == 0]))
-            rows, nodes = np.repeat(rows, widths), runs(map_.first_children[nodes], widths)
+            rows = np.repeat(rows, widths)
+            nodes = runs(map_.first_children[nodes], widths)
             shares = np.repeat(shares, widths) * sizes[nodes] / sizes[parents[nodes]]
         rows, nodes, shares = map(np.concatenate, zip(*found, strict=True))
         return rows, nodes, shares
@@ -108,7 +117,9 @@ class _Map(NamedTuple):
 
     @classmethod
     def of(cls, tree: DecisionTree) -> "_Map":
-        firsts, fallbacks, sizes = tree.first_children, tree.fallbacks.copy(), tree.counts.sum(axis=1)
+        firsts = tree.first_children
+        fallbacks = tree.fallbacks.copy()
+        sizes = tree.counts.sum(axis=1)
         for node in np.flatnonzero((fallbacks == NO_BRANCH) & (tree.n_children > 0)):
             fallbacks[node] = sizes[firsts[node] : firsts[node] + tree.n_children[node]].argmax()
         return cls(firsts, tree.first_splits, tree.n_splits, fallbacks, tree.splits, tree.n_scaled)

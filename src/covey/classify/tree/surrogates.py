@@ -35,27 +35,41 @@ def _mimic_cut(
     sample: TrainingRows,
     sides: Ints,
 ) -> None:
-    begin, end, best, slack = nodes.begins[node], nodes.ends[node], max(left, right), SLACK * (left + right)
+    begin = nodes.begins[node]
+    end = nodes.ends[node]
+    best = max(left, right)
+    slack = SLACK * (left + right)
     while end > begin and rank_of(entries[end - 1]) == GAP_RANK:
-        row, end = row_of(entries[end - 1]), end - 1
+        row = row_of(entries[end - 1])
+        end = end - 1
         weight = weight_of(sample, row)
-        left, right = left - weight * (sides[row] == 0), right - weight * (sides[row] == 1)
+        left = left - weight * (sides[row] == 0)
+        right = right - weight * (sides[row] == 1)
         size -= max(weight, 1.0) * (sides[row] != NO_BRANCH)
-    lead, passed, cut, lower_branch = 0.0, 0.0, 0, 0
+    lead = 0.0
+    passed = 0.0
+    cut = 0
+    lower_branch = 0
     for at in range(begin + 1, end):
         entry = entries[unsigned(at - 1)]
-        side, weight = sides[row_of(entry)], weight_of(sample, row_of(entry))
-        lead, passed = lead + weight * ((side == 0) - (side == 1)), passed + max(weight, 1.0) * (side != NO_BRANCH)
+        side = sides[row_of(entry)]
+        weight = weight_of(sample, row_of(entry))
+        lead = lead + weight * ((side == 0) - (side == 1))
+        passed = passed + max(weight, 1.0) * (side != NO_BRANCH)
         agreement = max(right + lead, left - lead)
         if (
             (agreement > best + slack)
             & (rank_of(entry) != rank_of(entries[unsigned(at)]))
             & (min(passed, size - passed) >= LEAST_ROWS)
         ):
-            best, cut, lower_branch = agreement, at, left - lead > right + lead
+            best = agreement
+            cut = at
+            lower_branch = left - lead > right + lead
     if cut:
-        column, found.scores[node] = found.columns[node], best
-        below, above = sample.values[row_of(entries[cut - 1]), column], sample.values[row_of(entries[cut]), column]
+        column = found.columns[node]
+        found.scores[node] = best
+        below = sample.values[row_of(entries[cut - 1]), column]
+        above = sample.values[row_of(entries[cut]), column]
         set_cut(found, node, below, above, lower_branch)
 
 
@@ -64,7 +78,10 @@ def mimic_subsets(found: Splits, entries: Ints, nodes: Runs, sent: Floats, sampl
     """Each level goes where most of its rows went, or on a tie where most of all rows did."""
     weights, sizes = np.zeros(2), np.zeros(2)
     for node in range(len(sent)):
-        key, agreement, size, usual = found.starts[node], 0.0, 0.0, sent[node, 1] > sent[node, 0]
+        key = found.starts[node]
+        agreement = 0.0
+        size = 0.0
+        usual = sent[node, 1] > sent[node, 0]
         weights[0] = weights[1] = sizes[0] = sizes[1] = 0
         for at in range(nodes.begins[node], nodes.ends[node]):
             row, level = row_of(entries[unsigned(at)]), rank_of(entries[unsigned(at)])
@@ -75,8 +92,12 @@ def mimic_subsets(found: Splits, entries: Ints, nodes: Runs, sent: Floats, sampl
                 size += max(weight_of(sample, row), 1.0)
             if size and (at + 1 == nodes.ends[node] or rank_of(entries[unsigned(at + 1)]) != level):
                 branch = int(usual if weights[0] == weights[1] else weights[1] > weights[0])
-                found.keys[key], found.branches[key], key = level, branch, key + 1
-                agreement, sizes[branch] = agreement + weights[branch], sizes[branch] + size
+                found.keys[key] = level
+                found.branches[key] = branch
+                key = key + 1
+                agreement = agreement + weights[branch]
+                sizes[branch] = sizes[branch] + size
                 weights[0] = weights[1] = size = 0.0
         if min(sizes[0], sizes[1]) >= LEAST_ROWS and agreement > max(sent[node, 0], sent[node, 1]) * (1 + SLACK):
-            found.scores[node], found.lengths[node] = agreement, key - found.starts[node]
+            found.scores[node] = agreement
+            found.lengths[node] = key - found.starts[node]

@@ -24,8 +24,11 @@ def impurities(weights: Floats, is_entropy: bool) -> Floats:
 def as_arrays(tree: DecisionTree, factors: Floats, is_entropy: bool, positions: Ints) -> SimpleNamespace:
     """In preorder. `positions` has each encoded column's place in the table."""
     order = np.array(tree.preorder())
-    numbers, widths, firsts = np.append(np.argsort(order), 0), tree.n_children[order], tree.first_children[order]
-    splits, weights = np.where(widths > 0, tree.first_splits[order], -1), (tree.counts * factors)[order]
+    numbers = np.append(np.argsort(order), 0)
+    widths = tree.n_children[order]
+    firsts = tree.first_children[order]
+    splits = np.where(widths > 0, tree.first_splits[order], -1)
+    weights = (tree.counts * factors)[order]
     columns, starts = np.append(tree.splits.columns, 0)[splits], np.append(tree.splits.starts, 0)[splits]
     cuts = np.where(columns < tree.n_scaled, np.append(tree.splits.keys, 0)[starts], np.nan)
     return SimpleNamespace(
@@ -44,9 +47,11 @@ def as_arrays(tree: DecisionTree, factors: Floats, is_entropy: bool, positions: 
 
 
 def split_table(tree: DecisionTree, columns: Sequence[Column]) -> pd.DataFrame:
-    lines, firsts = [], tree.first_splits
+    lines = []
+    firsts = tree.first_splits
     for number, node in enumerate(tree.preorder()):
         for rank, split in enumerate(range(firsts[node], firsts[node] + tree.n_splits[node])):
-            column, first = columns[tree.splits.columns[split]], conditions_of(tree, split, 1)[0]
+            column = columns[tree.splits.columns[split]]
+            first = conditions_of(tree, split, 1)[0]
             lines.append((number, rank, column.name, first.spelled(column), tree.splits.scores[split]))
     return pd.DataFrame(lines, columns=["node", "surrogate", "column", "first_branch", "improvement"])

@@ -33,7 +33,8 @@ from covey.engine.errors import InputError, counted
 from covey.engine.progress import track
 from covey.engine.validation import one_of, random_generator, whole_number
 
-DEFAULT_STARTS, ROWS_RACED = 10, 20_000
+DEFAULT_STARTS = 10
+ROWS_RACED = 20_000
 
 
 class CentroidSetup(NamedTuple):
@@ -64,7 +65,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self._keep(problem, run)
         self.labels_ = self._labels_of(X, sheet) if sheet.in_parts or kept.pieces.mask is not None else run.end.labels
         self.inertia_ = geometry.as_inertia(run.costs.sum())
-        self.n_iter_, self.converged_ = run.n_iter, run.converged
+        self.n_iter_ = run.n_iter
+        self.converged_ = run.converged
         if self.record_steps:
             names = table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
             names = names if kept.pieces.mask is None else names[kept.pieces.mask]
@@ -112,12 +114,14 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return self._centres
 
     def _pose(self, X: Any, sample_weight: Any) -> CentroidSetup:
-        n_clusters, table = whole_number("n_clusters", self.n_clusters), as_source(X)
+        n_clusters = whole_number("n_clusters", self.n_clusters)
+        table = as_source(X)
         schema, sheet = self._learn_sheet(table, sample_weight, kinds=self._declared_kinds(prototype_of(table)))
         if getattr(self, "record_steps", False):
             require_few_for_steps(sheet)
         kept = usable_part(sheet).held()
-        distinct, geometry = require_distinct_rows(kept, n_clusters), self._choose_geometry(kept)
+        distinct = require_distinct_rows(kept, n_clusters)
+        geometry = self._choose_geometry(kept)
         if sheet.in_parts:
             return CentroidSetup(schema, sheet, kept, geometry, PartitionedProblem(kept, geometry, distinct))
         return CentroidSetup(schema, sheet, kept, geometry, geometry.problem(kept.outline, kept.pieces.weights))
@@ -125,7 +129,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def _best_run(
         self, problem: CentroidProblem, schema: Schema, geometry: Geometry, n_clusters: int
     ) -> CentroidResult:
-        algorithm, max_iter = self._algorithm(), whole_number("max_iter", self.max_iter)
+        algorithm = self._algorithm()
+        max_iter = whole_number("max_iter", self.max_iter)
         stopping = CentroidStopping(max_iter, self._least_shift(problem), bool(self.record_steps))
         rng = random_generator(self.random_state)
         best = self._scouted(problem, n_clusters, stopping, rng)
@@ -162,7 +167,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         elif self._has_given_centres:
             yield placed(self.init)
         elif callable(self.init):
-            rows, state = geometry.restore(problem.rows), np.random.RandomState(rng.integers(2**32))
+            rows = geometry.restore(problem.rows)
+            state = np.random.RandomState(rng.integers(2**32))
             table = schema.decode(rows) if problem.level_counts else rows
             for _ in track(range(n_init), "Starts", n_init):
                 yield placed(self.init(table, n_clusters, random_state=state))
@@ -205,7 +211,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return nearest_centres(*self._placed(sheet.outline), self._geometry.measure(sheet.outline))
 
     def _cost(self, piece: DatasetPart) -> float:
-        (rows, centres), measure = self._placed(piece.encoded), self._geometry.measure(piece.encoded)
+        rows, centres = self._placed(piece.encoded)
+        measure = self._geometry.measure(piece.encoded)
         labels = nearest_centres(rows, centres, measure)
         return self._geometry.as_inertia(cluster_costs(rows, piece.weights, labels, centres, measure).sum())
 

@@ -47,7 +47,8 @@ def own_costs(rows: Floats, labels: Ints, centres: Floats, measure: Measure) -> 
 @kernel
 def _label(labels: Ints, rows: Floats, centres: Floats, measure: Measure) -> None:
     lanes, picks = lane_count(rows), all_rows(rows)
-    tile, found = new_tile(centres, rows.shape[1]), new_tile(centres, FOUND_LINES)
+    tile = new_tile(centres, rows.shape[1])
+    found = new_tile(centres, FOUND_LINES)
     everyone = all_rows(centres)
     for start in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, start)
@@ -59,7 +60,8 @@ def _label(labels: Ints, rows: Floats, centres: Floats, measure: Measure) -> Non
 @kernel
 def _tabulate(table: Floats, rows: Floats, centres: Floats, measure: Measure) -> None:
     lanes, picks = lane_count(rows), all_rows(rows)
-    tile, costs = new_tile(centres, rows.shape[1]), new_tile(centres, len(centres) + 1)
+    tile = new_tile(centres, rows.shape[1])
+    costs = new_tile(centres, len(centres) + 1)
     for start in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, start)
         for a in range(0, len(centres), 2):

@@ -26,11 +26,14 @@ class Elkan:
         require_memory(8 * (n_rows + n_clusters) * n_clusters, task, way_out)
         self.problem = problem
         self.labels = np.full(n_rows, UNASSIGNED, np.int32)
-        self.upper, self.lower = np.full(n_rows, np.inf), np.zeros((n_rows, n_clusters))
+        self.upper = np.full(n_rows, np.inf)
+        self.lower = np.zeros((n_rows, n_clusters))
         self.centres: Floats | None = None
 
     def assign(self, centres: Floats) -> tuple[Floats, int]:
-        rows, weights, measure = self.problem.rows, self.problem.weights, self.problem.measure
+        rows = self.problem.rows
+        weights = self.problem.weights
+        measure = self.problem.measure
         moves = centre_moves(centres if self.centres is None else self.centres, centres, measure)
         # Gaps shorten a row's distances and not those between centres, which breaks the first lemma.
         halfway = reaches(cost_table(centres, centres, measure), measure) * (0.0 if measure.gaps else 0.5)
@@ -58,13 +61,16 @@ def _reassign(
     measure: Measure,
     levels: Ints,
 ) -> tuple[Floats, int]:
-    changes, moved = np.zeros((len(centres), levels[-1] + 2)), 0
-    slack, tie = 1 + 4 * rounding(rows), 1 + rounding(rows) * measure.manhattan
+    changes = np.zeros((len(centres), levels[-1] + 2))
+    moved = 0
+    slack = 1 + 4 * rounding(rows)
+    tie = 1 + rounding(rows) * measure.manhattan
     for row in range(len(rows)):
         for centre in range(len(centres)):
             lower[row, centre] -= moves[centre]
         own = max(labels[row], 0)
-        bound, cost = upper[row] + moves[own], -1.0
+        bound = upper[row] + moves[own]
+        cost = -1.0
         for centre in range(len(centres) if bound * slack >= safe[own] else 0):
             needed = max(lower[row, centre], halfway[own, centre])
             if cost < 0 and bound * slack >= needed:
@@ -74,7 +80,9 @@ def _reassign(
                 rival = row_cost(rows, row, centres, centre, measure)
                 lower[row, centre] = rival if measure.manhattan else np.sqrt(rival)
                 if rival * tie < cost or (centre < own and rival <= cost * tie):
-                    own, cost, bound = centre, rival, lower[row, centre]
+                    own = centre
+                    cost = rival
+                    bound = lower[row, centre]
         upper[row] = bound
         if own != labels[row]:
             weight = weights[row] if len(weights) else 1.0

@@ -54,7 +54,10 @@ class Tiles:
         self.blocks = split(n_rows, n_clusters * width)
 
     def assign(self, centres: Floats) -> tuple[Floats, int]:
-        rows, weights, labels, expires = self.problem.rows, self.problem.weights, self.labels, self.expires
+        rows = self.problem.rows
+        weights = self.problem.weights
+        labels = self.labels
+        expires = self.expires
         measure = self.problem.measure
         shared = (centres, self.drift, self.between, Sieve.of(centres, measure), measure, self.problem.levels)
         return summarise(
@@ -110,15 +113,20 @@ def reassign(
     measure: Measure,
     levels: Ints,
 ) -> tuple[Floats, int]:
-    lanes, n_clusters = lane_count(rows), len(centres)
-    changes, moved = np.zeros((n_clusters, levels[-1] + 2)), 0
-    tile, found = new_tile(centres, rows.shape[1]), new_tile(centres, FOUND_LINES)
-    candidates, clearance = all_rows(centres), np.empty(n_clusters, centres.dtype)
+    lanes = lane_count(rows)
+    n_clusters = len(centres)
+    changes = np.zeros((n_clusters, levels[-1] + 2))
+    moved = 0
+    tile = new_tile(centres, rows.shape[1])
+    found = new_tile(centres, FOUND_LINES)
+    candidates = all_rows(centres)
+    clearance = np.empty(n_clusters, centres.dtype)
     picks, n_picks = _expired_rows(rows, labels, expires, drift, len(between) > 0)
     for start in range(0, n_picks, lanes):
         count = min(lanes, n_picks - start)
         fill_tile(tile, rows, picks, start)
-        n_candidates, beyond = n_clusters, splat(np.inf, tile)
+        n_candidates = n_clusters
+        beyond = splat(np.inf, tile)
         if len(between):
             n_own = _own_clusters(candidates, labels, picks, start, count)
             find_nearest(found, tile, centres, candidates, n_own, measure)
@@ -133,7 +141,8 @@ def reassign(
         find_nearest(found, tile, centres, candidates, n_candidates, measure)
         _store_margins(found, beyond, rounding(rows), measure)
         for lane in range(count):
-            row, new = unsigned(picks[unsigned(start + lane)]), int(found[INDEX, lane])
+            row = unsigned(picks[unsigned(start + lane)])
+            new = int(found[INDEX, lane])
             if len(expires):
                 expires[row] = found[SECOND, lane] + drift[unsigned(new)]
             if new != labels[row]:
@@ -148,14 +157,17 @@ def reassign(
 
 @kernel
 def _expired_rows(rows: Floats, labels: Ints, expires: Floats, drift: Floats, sort: bool) -> tuple[Ints, int]:
-    picks, count = all_rows(rows), 0
+    picks = all_rows(rows)
+    count = 0
     if not len(expires):
         return picks, len(rows)
     for row in range(len(rows)):
         picks[unsigned(count)] = row
         count += expires[row] <= drift[labels[row]]
     if sort:
-        unsorted, picks, ends = picks, np.empty(len(picks), np.int32), np.zeros(len(drift) + 1, np.int64)
+        unsorted = picks
+        picks = np.empty(len(picks), np.int32)
+        ends = np.zeros(len(drift) + 1, np.int64)
         for at in range(count):
             ends[unsigned(labels[unsigned(unsorted[at])] + 1)] += 1
         for cluster in range(len(drift)):
@@ -171,7 +183,8 @@ def _expired_rows(rows: Floats, labels: Ints, expires: Floats, drift: Floats, so
 @kernel(inline=True)
 def _own_clusters(clusters: Ints, labels: Ints, picks: Ints, start: int, count: int) -> int:
     """List the clusters that a tile's rows, which are sorted by cluster, now belong to."""
-    found, last = 0, UNASSIGNED
+    found = 0
+    last = UNASSIGNED
     for at in range(start, start + count):
         label = labels[unsigned(picks[unsigned(at)])]
         clusters[unsigned(found)] = label
@@ -190,7 +203,8 @@ def _within(clusters: Ints, count: int, radius: float, between: Floats, clearanc
         for other in range(len(between)):
             apart = between[cluster, other]
             clearance[other] = apart if apart < clearance[other] else clearance[other]
-    found, floor = 0, np.inf
+    found = 0
+    floor = np.inf
     for other in range(len(between)):
         clusters[unsigned(found)] = other
         found += clearance[other] <= radius

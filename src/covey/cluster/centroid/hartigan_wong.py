@@ -36,7 +36,8 @@ class Memory(NamedTuple):
 
 def hartigan_wong_steps(problem: CentroidProblem, centres: Floats) -> Iterator[CentroidStep]:
     partition = yield from first_partition(problem, centres)
-    n_rows, n_clusters = len(problem.rows), len(centres)
+    n_rows = len(problem.rows)
+    n_clusters = len(centres)
     memory = Memory(np.zeros(n_rows, np.int32), np.full(n_clusters, n_rows), np.zeros(n_clusters, np.int64))
     at_start = partition._replace(means=centres.T.astype(float, order="C"))
     for at in stretches(partition):
@@ -80,12 +81,15 @@ def _find_seconds(partition: Partition, seconds: Ints, start: int, stop: int) ->
 @kernel
 def _optimal_transfers(partition: Partition, memory: Memory, start: int, stop: int, quiet: int) -> int:
     """`quiet` counts the rows tried since one last moved. When it reaches them all, the search is over."""
-    n_rows, costs, live_until = len(partition.rows), np.empty(len(partition.sizes)), memory.live_until
+    n_rows = len(partition.rows)
+    costs = np.empty(len(partition.sizes))
+    live_until = memory.live_until
     for row in range(start, stop):
         if quiet == n_rows:
             break
         quiet += 1
-        own, best = partition.labels[row], memory.seconds[row]
+        own = partition.labels[row]
+        best = memory.seconds[row]
         if partition.counts[own] == 1:
             continue
         fill_costs(costs, partition, row)
@@ -94,11 +98,13 @@ def _optimal_transfers(partition: Partition, memory: Memory, start: int, stop: i
             if cluster != own and cluster != memory.seconds[row] and row < max(live_until[own], live_until[cluster]):
                 factor = joining_factor(partition, row, cluster)
                 if costs[cluster] < rise / factor:
-                    best, rise = cluster, costs[cluster] * factor
+                    best = cluster
+                    rise = costs[cluster] * factor
         memory.seconds[row] = best
         if rise < costs[own] * leaving_factor(partition, row, own):
             transfer(partition, row, best)
-            memory.seconds[row], quiet = own, 0
+            memory.seconds[row] = own
+            quiet = 0
             live_until[own] = live_until[best] = n_rows + row
             memory.fresh_until[own] = memory.fresh_until[best] = row
     return quiet
@@ -108,15 +114,18 @@ def _optimal_transfers(partition: Partition, memory: Memory, start: int, stop: i
 def _quick_transfers(
     partition: Partition, memory: Memory, start: int, stop: int, visits: int, calm: int
 ) -> tuple[int, int]:
-    n_rows, fresh_until = len(partition.rows), memory.fresh_until
+    n_rows = len(partition.rows)
+    fresh_until = memory.fresh_until
     for row in range(start, stop):
-        own, other = partition.labels[row], memory.seconds[row]
+        own = partition.labels[row]
+        other = memory.seconds[row]
         calm += 1
         if partition.counts[own] > 1 and visits < max(fresh_until[own], fresh_until[other]):
             fall = _cost(partition, row, own) * leaving_factor(partition, row, own)
             if _cost(partition, row, other) < fall / joining_factor(partition, row, other):
                 transfer(partition, row, other)
-                memory.seconds[row], calm = own, 0
+                memory.seconds[row] = own
+                calm = 0
                 memory.live_until[own] = memory.live_until[other] = n_rows
                 fresh_until[own] = fresh_until[other] = visits + n_rows
         visits += 1

@@ -36,11 +36,13 @@ def lloyd_steps(
     while True:
         yield step
         if is_worn(totals, peaks, problem.measure.n_numbers):
-            totals, peaks = problem.tally(assigner.labels, len(centres)), np.zeros_like(peaks)
+            totals = problem.tally(assigner.labels, len(centres))
+            peaks = np.zeros_like(peaks)
             is_worn(totals, peaks, problem.measure.n_numbers)
         had_empty = step.has_empty
         centres = (problem.revived_centres if had_empty else problem.centres_of)(totals, assigner.labels, centres)
-        moved_before, (changes, moved) = moved, assigner.assign(centres)
+        moved_before = moved
+        changes, moved = assigner.assign(centres)
         totals += changes
         # Where two centres agree on all that a row with gaps has, rounding alone can pass it to and fro for ever.
         is_idle = moved == moved_before and np.allclose(centres, step.centres, rtol=1e-15, atol=0)

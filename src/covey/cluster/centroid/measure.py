@@ -26,7 +26,10 @@ from covey.engine.lanes import (
 )
 
 # The lines of the tile that `find_nearest` fills. It works on a run of centres at a time.
-INDEX, BEST, SECOND, COSTS = 0, 1, 2, 3
+INDEX = 0
+BEST = 1
+SECOND = 2
+COSTS = 3
 RUN = 32
 FOUND_LINES = COSTS + RUN
 # Narrow tables of decimals have exact ties, which rounding decides. Unfused arithmetic rounds as R's does.
@@ -60,7 +63,9 @@ def reaches(costs: Floats, measure: Measure) -> Floats:
 @kernel(inline=True)
 def tile_costs(tile: Floats, centres: Floats, first: int, second: int, measure: Measure) -> tuple[Any, Any]:
     """The costs of a tile's rows at two centres, which share each load of the tile."""
-    lanes, a, b = lane_count(tile), unsigned(first), unsigned(second)
+    lanes = lane_count(tile)
+    a = unsigned(first)
+    b = unsigned(second)
     to_a = to_b = zero = splat(0, tile)
     if measure.manhattan or measure.gaps:
         for column in range(measure.n_numbers):
@@ -68,24 +73,30 @@ def tile_costs(tile: Floats, centres: Floats, first: int, second: int, measure: 
             values = load(tile, column * lanes)
             off_a = abs(values - splat(centres[a, column], tile))
             off_b = abs(values - splat(centres[b, column], tile))
-            off_a, off_b = if_less(zero, off_a, off_a, zero), if_less(zero, off_b, off_b, zero)
+            off_a = if_less(zero, off_a, off_a, zero)
+            off_b = if_less(zero, off_b, off_b, zero)
             if measure.manhattan:
-                to_a, to_b = to_a + off_a, to_b + off_b
+                to_a = to_a + off_a
+                to_b = to_b + off_b
             else:
-                to_a, to_b = multiply_add(off_a, off_a, to_a), multiply_add(off_b, off_b, to_b)
+                to_a = multiply_add(off_a, off_a, to_a)
+                to_b = multiply_add(off_b, off_b, to_b)
     else:
         for column in range(measure.n_numbers):
             keep_rolled()
             values = load(tile, column * lanes)
             off_a, off_b = values - splat(centres[a, column], tile), values - splat(centres[b, column], tile)
             if measure.n_numbers > MOST_UNFUSED_COLUMNS:
-                to_a, to_b = multiply_add(off_a, off_a, to_a), multiply_add(off_b, off_b, to_b)
+                to_a = multiply_add(off_a, off_a, to_a)
+                to_b = multiply_add(off_b, off_b, to_b)
             else:
-                to_a, to_b = to_a + off_a * off_a, to_b + off_b * off_b
+                to_a = to_a + off_a * off_a
+                to_b = to_b + off_b * off_b
     gamma = splat(measure.gamma, tile)
     for column in range(measure.n_numbers, len(tile)):
         keep_rolled()
-        values, at = load(tile, column * lanes), unsigned(column)
+        values = load(tile, column * lanes)
+        at = unsigned(column)
         to_a = if_differs(values, splat(centres[a, at], tile), to_a + gamma, to_a)
         to_b = if_differs(values, splat(centres[b, at], tile), to_b + gamma, to_b)
     return to_a, to_b
@@ -102,7 +113,8 @@ def find_nearest(found: Floats, tile: Floats, centres: Floats, candidates: Ints,
     for start in range(0, count, RUN):
         size = min(RUN, count - start)
         for at in range(0, size, 2):
-            a, b = candidates[unsigned(start + at)], candidates[unsigned(start + min(at + 1, size - 1))]
+            a = candidates[unsigned(start + at)]
+            b = candidates[unsigned(start + min(at + 1, size - 1))]
             to_a, to_b = tile_costs(tile, centres, a, b, measure)
             store(found, (COSTS + at) * lanes, to_a)
             store(found, (COSTS + at + 1) * lanes, to_b)
@@ -119,7 +131,8 @@ def _rank(found: Floats, candidates: Ints, start: int, size: int, needed_share: 
         cost = load(found, (COSTS + at) * lanes)
         best, second = lesser(cost, best), lesser(greater(best, cost), second)
     store(found, SECOND * lanes, second)
-    index, bar = load(found, INDEX * lanes), best if needed_share == 1 else best / splat(needed_share, found)
+    index = load(found, INDEX * lanes)
+    bar = best if needed_share == 1 else best / splat(needed_share, found)
     for at in range(size - 1, -1, -1):
         keep_rolled()
         index = if_less(bar, load(found, (COSTS + at) * lanes), index, splat(candidates[unsigned(start + at)], found))
@@ -130,7 +143,9 @@ def _rank(found: Floats, candidates: Ints, start: int, size: int, needed_share: 
 @kernel(inline=True, sums=True)
 def row_cost(rows: Floats, row: int, centres: Floats, centre: int, measure: Measure) -> float:
     """The cost of one row, in float64."""
-    i, j, cost = unsigned(row), unsigned(centre), 0.0
+    i = unsigned(row)
+    j = unsigned(centre)
+    cost = 0.0
     if measure.manhattan or measure.gaps:
         for column in range(measure.n_numbers):
             off = abs(np.float64(rows[i, column]) - centres[j, column])

@@ -103,7 +103,9 @@ class _Share:
     """One part's rows. While it stays in a worker's memory it keeps its bounds, which only ever save time."""
 
     def __init__(self, problem: CentroidProblem) -> None:
-        self.problem, self.values, self.weights = problem, problem.rows, problem.weights
+        self.problem = problem
+        self.values = problem.rows
+        self.weights = problem.weights
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Share, (self.problem,)
@@ -117,13 +119,15 @@ class _Share:
 
     def assign(self, new: NewAssigner, centres: Floats) -> Floats:
         # It is taken out while it changes, so that a task that is cut short leaves none behind.
-        memory, problem = vars(self).pop("_memory", None), self.problem
+        memory = vars(self).pop("_memory", None)
+        problem = self.problem
         if not memory or memory.new is not new or memory.centres.shape != centres.shape:
             blank = np.zeros((len(centres), problem.levels[-1] + 2))
             memory = _Memory(new, new(problem, len(centres)), centres, blank, np.zeros((len(centres), 2)))
         totals = memory.totals + memory.assigner.assign(centres)[0]
         if is_worn(totals, memory.peaks, problem.measure.n_numbers):
-            totals, memory.peaks[:] = problem.tally(memory.assigner.labels, len(centres)), 0
+            totals = problem.tally(memory.assigner.labels, len(centres))
+            memory.peaks[:] = 0
         self._memory = memory._replace(centres=centres, totals=totals)
         return totals
 
@@ -136,7 +140,9 @@ class _Everywhere:
         self._totals: Any = 0.0
 
     def assign(self, centres: Floats) -> tuple[Floats, int]:
-        before, self._totals, self.labels = self._totals, self._totals_at(centres), centres
+        before = self._totals
+        self._totals = self._totals_at(centres)
+        self.labels = centres
         return self._totals - before, int(np.count_nonzero(self._totals != before))
 
 

@@ -18,7 +18,9 @@ from covey.engine.errors import TooFewRows, counted
 from covey.engine.parts import Merge
 from covey.stats.quantiles import quantiles
 
-MEAN, MEDIAN, DIRECTION = "mean", "median", "direction"
+MEAN = "mean"
+MEDIAN = "median"
+DIRECTION = "direction"
 
 
 class CentroidStep(NamedTuple):
@@ -122,7 +124,8 @@ class CentroidProblem:
 
     def revived_centres(self, totals: Floats, labels: Ints, before: Floats) -> Floats:
         """`centres_of`, once each empty cluster has taken one of the rows that were worst served."""
-        costs, empty = (own_costs(self.rows, labels, before, self.measure), np.flatnonzero(totals[:, ROWS] == 0))
+        costs = own_costs(self.rows, labels, before, self.measure)
+        empty = np.flatnonzero(totals[:, ROWS] == 0)
         if not costs.any():
             raise too_alike(len(before), len(before) - len(empty))
         totals, before = totals.copy(), before.copy()

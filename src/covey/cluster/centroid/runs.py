@@ -35,7 +35,8 @@ class CentroidResult(NamedTuple):
 def follow(
     algorithm: Algorithm, problem: CentroidProblem, centres: Floats, stopping: CentroidStopping
 ) -> CentroidResult:
-    history, converged = [], False
+    history = []
+    converged = False
     squared = problem.measure._replace(manhattan=False)
     for done, step in enumerate(track(algorithm(problem, centres), "Steps")):
         if stopping.record:

@@ -24,9 +24,12 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split
 
 # On a large table, the trials of k-means++ are judged on a sample of the rows, drawn by cost.
-LEAST_JUDGES, JUDGES_PER_CLUSTER, ROWS_PER_JUDGE = 2048, 12, 16
+LEAST_JUDGES = 2048
+JUDGES_PER_CLUSTER = 12
+ROWS_PER_JUDGE = 16
 MOST_ROWS_FOR_WARD = 20_000
-ROUNDS, LEAST_DRAWS = 3, 32
+ROUNDS = 3
+LEAST_DRAWS = 32
 
 
 class Start(NamedTuple):
@@ -46,7 +49,8 @@ def scalable(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Float
 
 def oversampled(problem: CentroidProblem, n_clusters: int, rng: Generator) -> CentroidProblem:
     """Rows drawn by their cost at those of the earlier rounds. Each weighs as much as the rows nearest to it."""
-    drawn, wanted = problem.as_centres(_draw_rows(problem, 1, rng)), max(2 * n_clusters, LEAST_DRAWS)
+    drawn = problem.as_centres(_draw_rows(problem, 1, rng))
+    wanted = max(2 * n_clusters, LEAST_DRAWS)
     for done in itertools.count():
         if done >= ROUNDS and count_distinct_rows(drawn, n_clusters) == n_clusters:
             break
@@ -108,7 +112,8 @@ def random_partition(problem: CentroidProblem, n_clusters: int, rng: Generator) 
 
 def by_ward(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
     """The means of the groups in Ward's tree, as Milligan advises (1980, doi:10.1007/BF02293907)."""
-    rows, weights = problem.rows, weights_or_ones(problem.weights, len(problem.rows))
+    rows = problem.rows
+    weights = weights_or_ones(problem.weights, len(problem.rows))
     if len(rows) > (size := max(MOST_ROWS_FOR_WARD, 10 * n_clusters)):
         picks, weights = sample_rows(weights, size, rng)
         rows = rows[picks]
@@ -173,7 +178,8 @@ def _completed(problem: CentroidProblem, first: Floats, n_clusters: int, rng: Ge
     if len(first) == n_clusters:
         return first
     trials = trials_for(n_clusters)
-    cover, judges = SeedingState(problem, n_clusters, first), max(LEAST_JUDGES, JUDGES_PER_CLUSTER * n_clusters)
+    cover = SeedingState(problem, n_clusters, first)
+    judges = max(LEAST_JUDGES, JUDGES_PER_CLUSTER * n_clusters)
     is_large = (problem.weights.sum() if len(problem.weights) else len(problem.rows)) >= ROWS_PER_JUDGE * judges
     while not cover.is_full:
         if is_large:

@@ -28,7 +28,8 @@ _NOTHING = np.empty((0, 2), np.int32)
 class SeedingState:
     def __init__(self, problem: CentroidProblem, n_clusters: int, first: Floats) -> None:
         n_rows, width = problem.rows.shape
-        self.problem, self.count = problem, 0
+        self.problem = problem
+        self.count = 0
         self.centres = np.empty((n_clusters, width), problem.rows.dtype)
         self.costs = np.full(n_rows, np.inf, problem.rows.dtype)
         self.owners = np.zeros(n_rows, np.int32)
@@ -54,8 +55,11 @@ class SeedingState:
 
     def add_best(self, candidates: Floats) -> None:
         """Add the candidate that lowers the total cost most."""
-        rows, weights, measure = self.problem.rows, self.problem.weights, self.problem.measure
-        safe, wanted = self._safe_from(candidates, self.count), {}
+        rows = self.problem.rows
+        weights = self.problem.weights
+        measure = self.problem.measure
+        safe = self._safe_from(candidates, self.count)
+        wanted = {}
 
         def attempt(at: slice) -> Floats:
             gains, wanted[at.start] = try_candidates(
@@ -75,11 +79,16 @@ class SeedingState:
         It goes on adding until the judges' cost has fallen by a share, and then all those centres take one pass.
         """
         self._require_cost()
-        shares, measure = (np.arange(n_judges) + rng.random(n_judges)) / n_judges, self.problem.measure
+        shares = (np.arange(n_judges) + rng.random(n_judges)) / n_judges
+        measure = self.problem.measure
         picks = draw_by_cost(shares, self.chunks, self.costs, self.problem.weights)
-        rows, costs, first = frozen(self.problem.rows[picks]), self.costs[picks], self.count
-        stands_for, owners = frozen(costs.min() / costs, float), np.zeros(n_judges, np.int32)
-        unsafe, enough = np.zeros(len(self.centres), rows.dtype), LEFT_FOR_A_PASS * (stands_for @ costs)
+        rows = frozen(self.problem.rows[picks])
+        costs = self.costs[picks]
+        first = self.count
+        stands_for = frozen(costs.min() / costs, float)
+        owners = np.zeros(n_judges, np.int32)
+        unsafe = np.zeros(len(self.centres), rows.dtype)
+        enough = LEFT_FOR_A_PASS * (stands_for @ costs)
         while not self.is_full and stands_for @ costs >= enough:
             if len(candidates := self._draw_ahead(first, 2 * n_trials, rng)[:n_trials]):
                 gains, wanted = try_candidates(rows, stands_for, costs, owners, candidates, unsafe, measure)
@@ -115,7 +124,9 @@ class SeedingState:
 
     def _take(self, first: int, wanted: dict[int, Ints], bit: int, safe: Floats) -> None:
         """Bring the costs up to date with the centres from `first` on."""
-        rows, weights, centres = self.problem.rows, self.problem.weights, self.centres[: self.count]
+        rows = self.problem.rows
+        weights = self.problem.weights
+        centres = self.centres[: self.count]
 
         def offer(at: slice) -> None:
             offered = wanted.get(at.start, _NOTHING)
@@ -134,22 +145,29 @@ def try_candidates(
     rows: Floats, weights: Floats, costs: Floats, owners: Ints, candidates: Floats, safe: Floats, measure: Measure
 ) -> tuple[Floats, Ints]:
     """How much each candidate would save, and the rows that any would take, each with a bit for those that would."""
-    lanes, n_picks, n_wanted = lane_count(rows), 0, 0
-    picks, picked_costs = np.empty(len(rows) + 2 * lanes, np.int32), np.empty(len(rows) + lanes, costs.dtype)
+    lanes = lane_count(rows)
+    n_picks = 0
+    n_wanted = 0
+    picks = np.empty(len(rows) + 2 * lanes, np.int32)
+    picked_costs = np.empty(len(rows) + lanes, costs.dtype)
     for row in range(len(rows)):
         cost = costs[row]
-        picks[unsigned(n_picks)], picked_costs[unsigned(n_picks)] = row, cost
+        picks[unsigned(n_picks)] = row
+        picked_costs[unsigned(n_picks)] = cost
         n_picks += cost > safe[unsigned(owners[row])]
     pad(picks, n_picks, rows)
     store(picked_costs, n_picks, splat(0, costs))
-    tile, notes = new_tile(candidates, rows.shape[1]), new_tile(candidates, 1)
-    saved, wanted = new_tile(candidates, len(candidates) + 1), np.empty((n_picks, 2), np.int32)
+    tile = new_tile(candidates, rows.shape[1])
+    notes = new_tile(candidates, 1)
+    saved = new_tile(candidates, len(candidates) + 1)
+    wanted = np.empty((n_picks, 2), np.int32)
     for start in range(0, n_picks, lanes):
         fill_tile(tile, rows, picks, start)
         for lane in range(lanes if len(weights) else 0):
             notes[0, lane] = weights[unsigned(picks[unsigned(start + lane)])]
         weight = load(notes, 0) if len(weights) else splat(1, tile)
-        now, bits = load(picked_costs, start), splat(0, tile)
+        now = load(picked_costs, start)
+        bits = splat(0, tile)
         for a in range(0, len(candidates), 2):
             to_a, to_b = tile_costs(tile, candidates, a, min(a + 1, len(candidates) - 1), measure)
             bits = _save(saved, a, to_a, now, weight, bits)
@@ -157,9 +175,12 @@ def try_candidates(
         store(notes, 0, bits)
         taken = less_bits(splat(0, tile), bits)
         while taken:
-            lane, at = unsigned(lowest_bit(taken)), unsigned(n_wanted)
-            wanted[at, 0], wanted[at, 1] = picks[unsigned(start) + lane], notes[0, lane]
-            taken, n_wanted = taken & (taken - np.uint64(1)), n_wanted + 1
+            lane = unsigned(lowest_bit(taken))
+            at = unsigned(n_wanted)
+            wanted[at, 0] = picks[unsigned(start) + lane]
+            wanted[at, 1] = notes[0, lane]
+            taken = taken & (taken - np.uint64(1))
+            n_wanted = n_wanted + 1
     gains = np.zeros(len(candidates))
     for candidate in range(len(candidates)):
         gains[candidate] = sum_of(load(saved, candidate * lanes))
@@ -186,7 +207,9 @@ def adopt(
     measure: Measure,
 ) -> None:
     """Give the centres from `new` on the rows nearest them, of those with this bit or, with none, of the unsafe."""
-    lanes, picks, n_picks = lane_count(rows), all_rows(rows), 0
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    n_picks = 0
     for row in range(0 if bit else len(rows)):
         picks[unsigned(n_picks)] = row
         n_picks += costs[row] > safe[unsigned(owners[row])]
@@ -194,7 +217,8 @@ def adopt(
         picks[unsigned(n_picks)] = wanted[at, 0]
         n_picks += wanted[at, 1] & bit != 0
     pad(picks, n_picks, rows)
-    tile, found = new_tile(centres, rows.shape[1]), new_tile(centres, FOUND_LINES)
+    tile = new_tile(centres, rows.shape[1])
+    found = new_tile(centres, FOUND_LINES)
     added = all_rows(centres)[new:]
     for start in range(0, n_picks, lanes):
         fill_tile(tile, rows, picks, start)
@@ -218,11 +242,16 @@ def total_chunks(chunks: Floats, costs: Floats, weights: Floats) -> None:
 @kernel
 def draw_by_cost(shares: Floats, chunks: Floats, costs: Floats, weights: Floats) -> Ints:
     """Invert the cumulative cost. Whatever the rounding, a row of no cost is never drawn."""
-    starts, picks, last = np.zeros(len(chunks) + 1), np.zeros(len(shares), np.int64), 0
+    starts = np.zeros(len(chunks) + 1)
+    picks = np.zeros(len(shares), np.int64)
+    last = 0
     for chunk in range(len(chunks)):
-        starts[chunk + 1], last = starts[chunk] + chunks[chunk], chunk if chunks[chunk] > 0 else last
+        starts[chunk + 1] = starts[chunk] + chunks[chunk]
+        last = chunk if chunks[chunk] > 0 else last
     for at in range(len(shares)):
-        left, found, high = shares[at] * starts[-1], 0, last
+        left = shares[at] * starts[-1]
+        found = 0
+        high = last
         while found < high:
             middle = (found + high) // 2
             found, high = (middle + 1, high) if starts[middle + 1] <= left else (found, middle)

@@ -16,10 +16,13 @@ from covey.engine.lanes import HALF, greater, keep_rolled, lane_count, less_bits
 from covey.engine.tiles import new_tile
 
 # With fewer columns, candidates, or (by item size) products of the two, the list takes longer than it saves.
-LEAST_SIDE, LEAST_WORK = 32, {4: 8192, 8: 2048}
+LEAST_SIDE = 32
+LEAST_WORK = {4: 8192, 8: 2048}
 # Of |c|². Beyond these, float32 would underflow or overflow.
-LEAST_SQUARE, MOST_SQUARE = 1e-10, 1e30
-ABREAST, EVERY_LANE = 4, 2**HALF - 1
+LEAST_SQUARE = 1e-10
+MOST_SQUARE = 1e30
+ABREAST = 4
+EVERY_LANE = 2**HALF - 1
 
 
 class Sieve(NamedTuple):
@@ -64,13 +67,17 @@ def _shorten(candidates: Ints, count: int, floors: Floats, tile: Floats, sieve: 
     """The new count goes in the padding at the end of `candidates`."""
     lanes, width = lane_count(tile), len(tile)
     rough = new_tile(sieve.centres, (width + 4 + count + ABREAST) * lanes // (2 * HALF) + 1).reshape(-1)
-    norms, bars, scores = width * lanes, (width + 1) * lanes, (width + 2) * lanes
+    norms = width * lanes
+    bars = (width + 1) * lanes
+    scores = (width + 2) * lanes
     # More than twice the rounding of a score, and of an exact cost.
-    error, kept = (width + 8) * 2.0**-21, 0
+    error = (width + 8) * 2.0**-21
+    kept = 0
     for half in range(0, lanes, HALF):
         squares = splat(0, load_half(rough, 0))
         for column in range(width):
-            at, origin = half * width + column * HALF, tile.dtype.type(sieve.origin[column])
+            at = half * width + column * HALF
+            origin = tile.dtype.type(sieve.origin[column])
             for lane in range(HALF):
                 rough[unsigned(at + lane)] = tile[column, unsigned(half + lane)] - origin
             squares = multiply_add(load_half(rough, at), load_half(rough, at), squares)
@@ -90,7 +97,8 @@ def _shorten(candidates: Ints, count: int, floors: Floats, tile: Floats, sieve: 
                 score = load_half(rough, scores + at * lanes + half)
                 store(rough, rivals + half, greater(score, load_half(rough, rivals + half)))
         else:
-            candidates[unsigned(kept)], kept = candidates[at], kept + 1
+            candidates[unsigned(kept)] = candidates[at]
+            kept = kept + 1
     for lane in range(lanes):
         square = rough[norms + lane]
         floor = square - 2 * (rough[rivals + lane] + error * (square + sieve.largest))
@@ -101,9 +109,11 @@ def _shorten(candidates: Ints, count: int, floors: Floats, tile: Floats, sieve: 
 @kernel(inline=True)
 def _score(rough: Floats, first: int, scores: int, lanes: int, candidates: Ints, count: int, centres: Floats) -> Floats:
     """Write each candidate's scores for the half tile at the offset `first`, and return the highest."""
-    width, best = centres.shape[1] - 1, splat(-np.inf, load_half(rough, 0))
+    width = centres.shape[1] - 1
+    best = splat(-np.inf, load_half(rough, 0))
     for at in range(0, count, ABREAST):
-        a, b = unsigned(candidates[at]), unsigned(candidates[min(at + 1, count - 1)])
+        a = unsigned(candidates[at])
+        b = unsigned(candidates[min(at + 1, count - 1)])
         c, d = unsigned(candidates[min(at + 2, count - 1)]), unsigned(candidates[min(at + 3, count - 1)])
         to_a, to_b = splat(centres[a, width], best), splat(centres[b, width], best)
         to_c, to_d = splat(centres[c, width], best), splat(centres[d, width], best)

@@ -30,7 +30,8 @@ def fused_small_fit(
     is_plain = problem.rule == MEAN and not (problem.measure.gaps or problem.level_counts or len(problem.weights))
     if not is_plain or problem.rows.size * n_clusters > MOST_WORK or n_init * max_iter > 10**5:
         return None
-    state, shares = rng.bit_generator.state, rng.random((n_init, 1 + (n_clusters - 1) * trials_for(n_clusters)))
+    state = rng.bit_generator.state
+    shares = rng.random((n_init, 1 + (n_clusters - 1) * trials_for(n_clusters)))
     n_iter, centres, labels, totals, costs = _scout(
         problem.rows, problem.weights, n_clusters, shares, max_iter, NO_SIEVE, problem.measure, problem.levels
     )
@@ -52,14 +53,18 @@ def _scout(
     levels: Ints,
 ) -> tuple[int, Floats, Ints, Floats, Floats]:
     """Gives up, with 0 steps, at an empty cluster, worn totals, rows that are too alike, or the last step."""
-    nothing, drift, between = np.empty(0), np.zeros(n_clusters), np.empty((0, 0), rows.dtype)
+    nothing = np.empty(0)
+    drift = np.zeros(n_clusters)
+    between = np.empty((0, 0), rows.dtype)
     best = failure = (0, between, np.empty(0, np.int32), np.empty((0, 0)), nothing)
     for number in range(len(shares)):
-        centres, labels = np.empty((n_clusters, rows.shape[1]), rows.dtype), np.full(len(rows), UNASSIGNED, np.int32)
+        centres = np.empty((n_clusters, rows.shape[1]), rows.dtype)
+        labels = np.full(len(rows), UNASSIGNED, np.int32)
         if not _seed(centres, rows, weights, shares[number], measure):
             return failure
         totals, moved = reassign(rows, weights, labels, nothing, centres, drift, between, sieve, measure, levels)
-        n_iter, peaks = 1, np.zeros((n_clusters, 2))
+        n_iter = 1
+        peaks = np.zeros((n_clusters, 2))
         while moved:
             for cluster in range(n_clusters):
                 if not totals[cluster, ROWS]:
@@ -79,11 +84,16 @@ def _scout(
 
 @kernel
 def _seed(centres: Floats, rows: Floats, weights: Floats, shares: Floats, measure: Measure) -> bool:
-    trials, width = (len(shares) - 1) // max(len(centres) - 1, 1), rows.shape[1]
-    costs, owners = np.full(len(rows), np.inf, rows.dtype), np.zeros(len(rows), np.int32)
-    chunks, safe = np.zeros((len(rows) + CHUNK - 1) // CHUNK), np.zeros(len(centres), rows.dtype)
-    candidates, wanted = np.empty((trials, width), rows.dtype), np.empty((0, 2), np.int32)
-    row, bit = int(shares[0] * len(rows)), 0
+    trials = (len(shares) - 1) // max(len(centres) - 1, 1)
+    width = rows.shape[1]
+    costs = np.full(len(rows), np.inf, rows.dtype)
+    owners = np.zeros(len(rows), np.int32)
+    chunks = np.zeros((len(rows) + CHUNK - 1) // CHUNK)
+    safe = np.zeros(len(centres), rows.dtype)
+    candidates = np.empty((trials, width), rows.dtype)
+    wanted = np.empty((0, 2), np.int32)
+    row = int(shares[0] * len(rows))
+    bit = 0
     for count in range(len(centres)):
         if count:
             if not chunks.sum():
@@ -92,10 +102,12 @@ def _seed(centres: Floats, rows: Floats, weights: Floats, shares: Floats, measur
             for at in range(candidates.size):
                 candidates.flat[at] = rows[picks[at // width], at % width]
             gains, wanted = try_candidates(rows, weights, costs, owners, candidates, safe, measure)
-            best, bar = 0, gains.max() * (1 - 1e-12)
+            best = 0
+            bar = gains.max() * (1 - 1e-12)
             while gains[best] < bar:
                 best += 1
-            row, bit = picks[best], 1 << best
+            row = picks[best]
+            bit = 1 << best
         for column in range(width):
             centres[count, column] = rows[row, column]
         adopt(rows, costs, owners, wanted, bit, safe, centres[: count + 1], count, measure)

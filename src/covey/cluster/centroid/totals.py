@@ -21,7 +21,9 @@ def add_row(
     totals: Floats, cluster: int, rows: Floats, row: int, weight: float, measure: Measure, levels: Ints
 ) -> None:
     """Add a row to a cluster, or with a negative weight take it out."""
-    i, j, numbers = unsigned(row), unsigned(cluster), measure.n_numbers
+    i = unsigned(row)
+    j = unsigned(cluster)
+    numbers = measure.n_numbers
     if measure.gaps:
         for column in range(numbers):
             if rows[i, column] == rows[i, column]:
@@ -64,7 +66,8 @@ def move_to_means(centres: Floats, totals: Floats, levels: Ints) -> None:
             most = 0.0
             for at in range(levels[column], levels[column + 1]):
                 if totals[j, at] > most + trace:
-                    centres[j, numbers + column], most = at - levels[column], totals[j, at]
+                    centres[j, numbers + column] = at - levels[column]
+                    most = totals[j, at]
 
 
 @kernel

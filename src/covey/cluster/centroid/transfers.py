@@ -59,7 +59,8 @@ def transfer_steps(problem: CentroidProblem, centres: Floats, *, hartigan: bool)
 
 @kernel
 def _sweep(partition: Partition, start: int, stop: int, hartigan: bool) -> int:
-    costs, moved = np.empty(len(partition.sizes)), 0
+    costs = np.empty(len(partition.sizes))
+    moved = 0
     for row in range(start, stop):
         own = partition.labels[row]
         if partition.counts[own] == 1:
@@ -111,7 +112,9 @@ def joining_factor(partition: Partition, row: int, cluster: int) -> float:
 
 @kernel(inline=True)
 def transfer(partition: Partition, row: int, new: int) -> None:
-    old, means, sizes = partition.labels[row], partition.means, partition.sizes
+    old = partition.labels[row]
+    means = partition.means
+    sizes = partition.sizes
     weight = partition.weights[row] if len(partition.weights) else 1.0
     sizes[old], sizes[new] = sizes[old] - weight, sizes[new] + weight
     partition.counts[old] -= 1

@@ -18,9 +18,11 @@ from covey.engine.kernel import kernel
 from covey.engine.union_find import find_root
 from covey.stats.quantiles import column_ranges
 
-MOST_COLUMNS, REACH = 3, 2
+MOST_COLUMNS = 3
+REACH = 2
 # Cells are this much smaller than they could be, which outweighs the rounding of up to MOST_CELLS along a side.
-SHRINK, MOST_CELLS = 1 - 1e-6, 2**28
+SHRINK = 1 - 1e-6
+MOST_CELLS = 2**28
 
 
 class DBSCANGrid(NamedTuple):
@@ -35,11 +37,14 @@ class DBSCANGrid(NamedTuple):
 
 def grid_for(space: Space, weights: Floats, eps: float) -> DBSCANGrid | None:
     """None if the space does not suit a grid."""
-    (n_rows, width), limit = space.rows.shape, space.reduced_radius(eps)
+    n_rows, width = space.rows.shape
+    limit = space.reduced_radius(eps)
     if not space.norm or space.norm.power != 2 or width > MOST_COLUMNS or not limit:
         return None
-    (least, most), side = column_ranges(space.rows), np.sqrt(limit / width) * SHRINK
-    counts, row_bits = (most - least) / side + 2 * REACH + 1, n_rows.bit_length()
+    least, most = column_ranges(space.rows)
+    side = np.sqrt(limit / width) * SHRINK
+    counts = (most - least) / side + 2 * REACH + 1
+    row_bits = n_rows.bit_length()
     if counts.max() > MOST_CELLS or np.log2(counts).sum() + row_bits > 62:
         return None
     strides = np.cumprod([1, *counts.astype(int)[:-1]])
@@ -53,8 +58,11 @@ def grid_for(space: Space, weights: Floats, eps: float) -> DBSCANGrid | None:
 
 def cluster_cells(cells: DBSCANGrid, amount: float) -> tuple[Ints, Ints]:
     """Each row's cluster, as the number of some cell or NOISE, and whether it is core."""
-    n_rows, blocks = len(cells.order), split(len(cells.starts) - 1, 1024)
-    is_core, labels, core_rows = np.empty(n_rows, bool), np.empty(n_rows, np.int32), np.empty(n_rows, bool)
+    n_rows = len(cells.order)
+    blocks = split(len(cells.starts) - 1, 1024)
+    is_core = np.empty(n_rows, bool)
+    labels = np.empty(n_rows, np.int32)
+    core_rows = np.empty(n_rows, bool)
     for_each(lambda at: _mark_cores(is_core, at.start, at.stop, cells, amount * ENOUGH), blocks)
     roots = _join_cells(cells, is_core)
     for_each(lambda at: _label(labels, core_rows, at.start, at.stop, cells, is_core, roots), blocks)
@@ -75,23 +83,31 @@ def _pack(
 
 @kernel
 def _unpack(packed: Ints, bits: int, rows: Floats, weights: Floats) -> tuple[Floats, Floats, Ints, Ints, Ints]:
-    n_rows, count = len(packed), 0
-    placed, placed_weights, order = np.zeros((n_rows, MOST_COLUMNS)), np.empty(n_rows), np.empty(n_rows, np.int32)
+    n_rows = len(packed)
+    count = 0
+    placed = np.zeros((n_rows, MOST_COLUMNS))
+    placed_weights = np.empty(n_rows)
+    order = np.empty(n_rows, np.int32)
     keys, starts = np.empty(n_rows + 1, np.int64), np.empty(n_rows + 1, np.int64)
     for at in range(n_rows):
         row = unsigned(packed[at] & ((1 << bits) - 1))
-        order[at], placed_weights[at] = row, weights[row]
+        order[at] = row
+        placed_weights[at] = weights[row]
         for column in range(rows.shape[1]):
             placed[at, column] = rows[row, column]
-        keys[unsigned(count)], starts[unsigned(count)] = packed[at] >> bits, at
+        keys[unsigned(count)] = packed[at] >> bits
+        starts[unsigned(count)] = at
         count += at == 0 or packed[at] >> bits != packed[at - 1] >> bits
-    keys[count], starts[count] = 2**62, n_rows
+    keys[count] = 2**62
+    starts[count] = n_rows
     return placed, placed_weights, order, keys[: count + 1], starts[: count + 1]
 
 
 @kernel(inline=True)
 def _square(cells: DBSCANGrid, a: int, b: int) -> float:
-    i, j, rows = unsigned(a), unsigned(b), cells.rows
+    i = unsigned(a)
+    j = unsigned(b)
+    rows = cells.rows
     return (rows[i, 0] - rows[j, 0]) ** 2 + (rows[i, 1] - rows[j, 1]) ** 2 + (rows[i, 2] - rows[j, 2]) ** 2
 
 
@@ -116,7 +132,8 @@ def _advance(runs: Ints, cells: DBSCANGrid, cell: int) -> None:
 
 @kernel
 def _mark_cores(is_core: Ints, begin: int, end: int, cells: DBSCANGrid, needed: float) -> None:
-    runs, starts = _first_runs(cells, begin), cells.starts
+    runs = _first_runs(cells, begin)
+    starts = cells.starts
     for cell in range(begin, end):
         own = 0.0
         for row in range(starts[cell], starts[cell + 1]):
@@ -124,7 +141,8 @@ def _mark_cores(is_core: Ints, begin: int, end: int, cells: DBSCANGrid, needed: 
         if own < needed:
             _advance(runs, cells, cell)
         for row in range(starts[cell], starts[cell + 1]):
-            total, run = own if own >= needed else 0.0, 0
+            total = own if own >= needed else 0.0
+            run = 0
             while total < needed and run < len(runs):
                 for other in range(starts[runs[run, 0]], starts[runs[run, 1]]):
                     total += cells.weights[unsigned(other)] * (_square(cells, row, other) <= cells.limit)
@@ -135,10 +153,13 @@ def _mark_cores(is_core: Ints, begin: int, end: int, cells: DBSCANGrid, needed: 
 @kernel
 def _join_cells(cells: DBSCANGrid, is_core: Ints) -> Ints:
     """For each cell, the first of those that it is joined to, or NOISE if it has no core row."""
-    n_cells, runs, box = len(cells.starts) - 1, _first_runs(cells, 0), np.empty((2, MOST_COLUMNS))
+    n_cells = len(cells.starts) - 1
+    runs = _first_runs(cells, 0)
+    box = np.empty((2, MOST_COLUMNS))
     parents = np.full(n_cells, NOISE, np.int32)
     for cell in range(n_cells):
-        box[0], box[1] = np.inf, -np.inf
+        box[0] = np.inf
+        box[1] = -np.inf
         for row in range(cells.starts[cell], cells.starts[cell + 1]):
             if is_core[row]:
                 parents[cell] = cell
@@ -175,10 +196,13 @@ def _touches(cells: DBSCANGrid, is_core: Ints, cell: int, box: Floats, other: in
 
 @kernel
 def _label(labels: Ints, core_rows: Ints, begin: int, end: int, cells: DBSCANGrid, is_core: Ints, roots: Ints) -> None:
-    runs, order = _first_runs(cells, begin), cells.order
+    runs = _first_runs(cells, begin)
+    order = cells.order
     for cell in range(begin, end):
         for row in range(cells.starts[cell], cells.starts[cell + 1]):
-            label, least, nearest = roots[cell] if is_core[row] else NOISE, cells.limit, len(order)
+            label = roots[cell] if is_core[row] else NOISE
+            least = cells.limit
+            nearest = len(order)
             if not is_core[row]:
                 _advance(runs, cells, cell)
                 for run in range(len(runs)):
@@ -186,5 +210,8 @@ def _label(labels: Ints, core_rows: Ints, begin: int, end: int, cells: DBSCANGri
                         for other in range(cells.starts[near], cells.starts[near + 1] * (roots[near] != NOISE)):
                             square = _square(cells, row, other) if is_core[other] else np.inf
                             if square < least or (square == least and order[other] < nearest):
-                                label, least, nearest = roots[near], square, order[other]
-            labels[order[row]], core_rows[order[row]] = label, is_core[row]
+                                label = roots[near]
+                                least = square
+                                nearest = order[other]
+            labels[order[row]] = label
+            core_rows[order[row]] = is_core[row]

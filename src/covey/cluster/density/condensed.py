@@ -27,13 +27,22 @@ class Condensed(NamedTuple):
 @kernel
 def condense(linkage: Floats, masses: Floats, levels: Floats, least_size: float) -> Condensed:
     """`masses` and `levels` are those of the nodes. A point's level is that of its core distance."""
-    n_points, count = len(linkage) + 1, 1
-    parents, facts = np.zeros(2 * n_points, np.int32), np.zeros((4, 2 * n_points))
-    births, deaths, sizes, stabilities = facts[0], facts[1], facts[2], facts[3]
-    homes, exits = np.zeros(len(masses), np.int32), np.full(len(masses), -1.0)
-    parents[ROOT], sizes[ROOT] = -1, masses[-1]
+    n_points = len(linkage) + 1
+    count = 1
+    parents = np.zeros(2 * n_points, np.int32)
+    facts = np.zeros((4, 2 * n_points))
+    births = facts[0]
+    deaths = facts[1]
+    sizes = facts[2]
+    stabilities = facts[3]
+    homes = np.zeros(len(masses), np.int32)
+    exits = np.full(len(masses), -1.0)
+    parents[ROOT] = -1
+    sizes[ROOT] = masses[-1]
     for node in range(len(masses) - 1, -1, -1):
-        home, level, is_inside = homes[node], levels[node], exits[node] < 0
+        home = homes[node]
+        level = levels[node]
+        is_inside = exits[node] < 0
         deaths[home] = max(deaths[home], level * is_inside)
         if node < n_points:
             stabilities[home] += masses[node] * (level - births[home]) * is_inside
@@ -42,11 +51,15 @@ def condense(linkage: Floats, masses: Floats, levels: Floats, least_size: float)
         left, right = int(linkage[node - n_points, LEFT]), int(linkage[node - n_points, RIGHT])
         splits = min(masses[left], masses[right]) >= least_size
         for side in (left, right):
-            homes[side], exits[side] = home, exits[node]
+            homes[side] = home
+            exits[side] = exits[node]
             if is_inside and (splits or masses[side] < least_size):
                 stabilities[home] += masses[side] * (level - births[home])
                 if splits:
-                    homes[side], parents[count], births[count], sizes[count] = count, home, level, masses[side]
+                    homes[side] = count
+                    parents[count] = home
+                    births[count] = level
+                    sizes[count] = masses[side]
                     count += 1
                 else:
                     exits[side] = level
@@ -65,7 +78,9 @@ def condense(linkage: Floats, masses: Floats, levels: Floats, least_size: float)
 def select(tree: Condensed, leaves_only: bool, may_be_root: bool, most_size: float, highest_birth: float) -> Ints:
     """For each cluster, the chosen one that it is or lies in, or NOISE."""
     count = len(tree.parents)
-    is_chosen, below, is_leaf = np.zeros(count, np.bool_), np.zeros(count), np.ones(count, np.bool_)
+    is_chosen = np.zeros(count, np.bool_)
+    below = np.zeros(count)
+    is_leaf = np.ones(count, np.bool_)
     for cluster in range(count - 1, -1, -1):
         beats_children = tree.stabilities[cluster] >= below[cluster] and tree.sizes[cluster] <= most_size
         is_chosen[cluster] = (is_leaf[cluster] if leaves_only else beats_children) and (cluster != ROOT or may_be_root)

@@ -102,7 +102,9 @@ class DBSCAN(SpaceClustering):
         return False
 
     def _fit(self, points: Points) -> None:
-        space, weights, amount = points.space, points.weights, whole_number("min_samples", self.min_samples)
+        space = points.space
+        weights = points.weights
+        amount = whole_number("min_samples", self.min_samples)
         if self.eps is None:
             eps = _knee(core_distances(space, weights, max(amount, 2)), weights)
         else:
@@ -111,13 +113,16 @@ class DBSCAN(SpaceClustering):
             labels, is_core = cluster_cells(cells, amount)
         else:
             labels, is_core = _by_search(space, weights, eps, amount)
-        labels, cores = in_size_order(labels, weights), np.flatnonzero(is_core)
+        labels = in_size_order(labels, weights)
+        cores = np.flatnonzero(is_core)
 
         self._keep(points, cores)
-        self.labels_, self.core_sample_indices_ = labels[points.of_row], points.rows[cores].astype(np.intp)
+        self.labels_ = labels[points.of_row]
+        self.core_sample_indices_ = points.rows[cores].astype(np.intp)
         if len(points.uncounted):
             self.labels_[points.uncounted] = labels_within(points.from_uncounted().to(cores), labels[cores], eps)
-        self.eps_, self.n_clusters_ = eps, int(labels.max()) + 1
+        self.eps_ = eps
+        self.n_clusters_ = int(labels.max()) + 1
         if self.eps is None:
             notify(f"DBSCAN took eps = {eps:.4g}, at the knee of the k-distance curve.")
         notify_if_trivial(self, f"Raise eps above {eps:.4g}, or lower min_samples.", f"Lower eps below {eps:.4g}.")
@@ -133,7 +138,8 @@ class DBSCAN(SpaceClustering):
 def _knee(distances: Floats, weights: Floats) -> float:
     """Where the sorted distances lie farthest below the straight line from the first to the last."""
     order = np.argsort(distances)
-    curve, along = distances[order].astype(float), np.cumsum(weights[order]) / weights.sum()
+    curve = distances[order].astype(float)
+    along = np.cumsum(weights[order]) / weights.sum()
     usable = curve[(curve > 0) & (curve < np.inf)]
     if not len(usable):
         return float(np.finfo(np.float32).tiny)
@@ -143,8 +149,10 @@ def _knee(distances: Floats, weights: Floats) -> float:
 
 
 def _by_search(space: Space, weights: Floats, eps: float, amount: float) -> tuple[Ints, Ints]:
-    is_core, labels = core_points(space, weights, eps, amount), np.full(space.n_rows, NOISE, np.int32)
-    cores, rest = np.flatnonzero(is_core), np.flatnonzero(~is_core)
+    is_core = core_points(space, weights, eps, amount)
+    labels = np.full(space.n_rows, NOISE, np.int32)
+    cores = np.flatnonzero(is_core)
+    rest = np.flatnonzero(~is_core)
     if len(cores):
         labels[cores] = components(space.among(cores), eps)
         labels[rest] = labels_within(space.of_rows(rest).to(cores), labels[cores], eps)

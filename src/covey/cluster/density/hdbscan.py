@@ -100,18 +100,21 @@ class HDBSCAN(SpaceClustering):
 
     def predict(self, X: Any) -> Ints:
         """The cluster of the nearest fitted row, or −1 if it is farther than that cluster is from the next."""
-        space, labels = self._to_kept(X), self.labels_[self._rows]
+        space = self._to_kept(X)
+        labels = self.labels_[self._rows]
         return labels_within(space, labels, self._reaches[labels])
 
     def dbscan_clustering(self, cut_distance: float, min_cluster_size: int = 5) -> Ints:
         """The fitted rows' labels under DBSCAN with this eps and no border rows. Smaller clusters are noise."""
         self._require_fit()
-        labels, weights = self._reach_tree.cut(height=cut_distance), self._reach_tree.weights
+        labels = self._reach_tree.cut(height=cut_distance)
+        weights = self._reach_tree.weights
         labels[np.bincount(labels, weights)[labels] < whole_number("min_cluster_size", min_cluster_size)] = NOISE
         return labels[self._of_row]
 
     def _fit(self, points: Points) -> None:
-        least_size, weights = whole_number("min_cluster_size", self.min_cluster_size, 2), points.weights
+        least_size = whole_number("min_cluster_size", self.min_cluster_size, 2)
+        weights = points.weights
         amount = least_size if self.min_samples is None else whole_number("min_samples", self.min_samples)
         most_size = (
             np.inf if self.max_cluster_size is None else float(whole_number("max_cluster_size", self.max_cluster_size))
@@ -135,18 +138,25 @@ class HDBSCAN(SpaceClustering):
         )
         highest_birth = 1 / epsilon if epsilon else np.inf
         owners = select(tree, leaves_only, bool(self.allow_single_cluster), most_size, highest_birth)
-        chosen, floors = owners[tree.homes], tree.births.copy()
+        chosen = owners[tree.homes]
+        floors = tree.births.copy()
         floors[ROOT] = highest_birth if epsilon else tree.deaths[ROOT]
         chosen[(chosen == ROOT) & (tree.exits < floors[ROOT])] = NOISE
         labels = in_size_order(chosen, weights)
         depths = np.where(chosen == NOISE, 0, np.minimum(tree.exits / tree.deaths[chosen], 1))
 
         self._keep(points)
-        self._rows, self._of_row, self._reach_tree = points.rows, points.nearest_to_rows(), hierarchy
-        self.n_clusters_, self.probabilities_ = int(labels.max()) + 1, depths[self._of_row]
-        self._reaches, names = np.zeros(self.n_clusters_ + 1), np.full(len(owners) + 1, NOISE)
-        self._reaches[labels], names[chosen] = 1 / floors[chosen], labels
-        self.labels_, self.condensed_tree_ = labels[self._of_row], _as_frame(tree, names[owners])
+        self._rows = points.rows
+        self._of_row = points.nearest_to_rows()
+        self._reach_tree = hierarchy
+        self.n_clusters_ = int(labels.max()) + 1
+        self.probabilities_ = depths[self._of_row]
+        self._reaches = np.zeros(self.n_clusters_ + 1)
+        names = np.full(len(owners) + 1, NOISE)
+        self._reaches[labels] = 1 / floors[chosen]
+        names[chosen] = labels
+        self.labels_ = labels[self._of_row]
+        self.condensed_tree_ = _as_frame(tree, names[owners])
         if len(points.uncounted):
             self.labels_[points.uncounted] = labels_within(points.from_uncounted(), labels, self._reaches[labels])
             self.probabilities_[self.labels_ == NOISE] = 0
@@ -163,7 +173,9 @@ class HDBSCAN(SpaceClustering):
 
     def _chart(self, _: Space) -> Chart:
         tree = self.condensed_tree_
-        sizes, lefts, taken = tree["size"].to_numpy(), np.zeros(len(tree)), np.zeros(len(tree))
+        sizes = tree["size"].to_numpy()
+        lefts = np.zeros(len(tree))
+        taken = np.zeros(len(tree))
         inner = np.bincount(tree["parent"][1:], sizes[1:], len(tree))
         for cluster, parent in enumerate(tree["parent"][1:], start=1):
             taken[parent] += (sizes[parent] - inner[parent]) / 3

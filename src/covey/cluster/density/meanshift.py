@@ -94,7 +94,8 @@ class MeanShift(NumberClustering):
         return labels_within(euclidean_space(rows, self.cluster_centers_), np.arange(self.n_clusters_), self._reach)
 
     def _fit(self, points: Points) -> None:
-        shape, max_iter = one_of("kernel", self.kernel, SETTLED), whole_number("max_iter", self.max_iter)
+        shape = one_of("kernel", self.kernel, SETTLED)
+        max_iter = whole_number("max_iter", self.max_iter)
         origin = points.space.rows[0].astype(float)
         space = euclidean_space(points.space.rows - origin)
         if self.bandwidth is None:
@@ -113,8 +114,12 @@ class MeanShift(NumberClustering):
         labels = labels_within(euclidean_space(points.space.rows, peaks), np.arange(len(peaks)), reach)
 
         self._keep(points, slice(0))
-        self.cluster_centers_, self.n_clusters_ = peaks[by_falling_size(labels, points.weights, len(peaks))], len(peaks)
-        self.bandwidth_, self._reach, self.n_iter_, self.converged_ = float(bandwidth), reach, n_iter, converged
+        self.cluster_centers_ = peaks[by_falling_size(labels, points.weights, len(peaks))]
+        self.n_clusters_ = len(peaks)
+        self.bandwidth_ = float(bandwidth)
+        self._reach = reach
+        self.n_iter_ = n_iter
+        self.converged_ = converged
         self.labels_ = self._label(points.whole.rows)
         notify_if_trivial(self, "Raise bandwidth.", f"Lower bandwidth below {bandwidth:.4g}.")
         if not converged:
@@ -140,7 +145,8 @@ def _estimate(space: Space, weights: Floats, quantile: float) -> float:
         notify(f"MeanShift estimated its bandwidth from a sample of {MOST_ROWS_FOR_BANDWIDTH:,} rows.")
         picks, weights = sample_rows(weights, MOST_ROWS_FOR_BANDWIDTH, np.random.default_rng(0))
         space = space.among(picks)
-    amount, is_even = max(int(quantile * weights.sum()), 1), (weights == 1).all()
+    amount = max(int(quantile * weights.sum()), 1)
+    is_even = (weights == 1).all()
 
     def total(at: slice) -> float:
         distances = space.to(at).table()
@@ -159,14 +165,18 @@ def _climb(
     seeds: Floats, space: Space, weights: Floats, bandwidth: float, shape: str, max_iter: int
 ) -> tuple[Floats, int, bool]:
     """Move the seeds in place. Returns the density at each, the steps taken, and whether all settled."""
-    tree, ruler, densities = KDTree.of(space), space.reduced().ruler, np.zeros(len(seeds))
-    weights, moving = frozen(weights[tree.order]), KDTree.of(euclidean_space(seeds)).order
+    tree = KDTree.of(space)
+    ruler = space.reduced().ruler
+    densities = np.zeros(len(seeds))
+    weights = frozen(weights[tree.order])
+    moving = KDTree.of(euclidean_space(seeds)).order
     for step in track(range(1, max_iter + 1), "Steps"):
         sums = local_sums(seeds[moving], tree, weights, ruler, bandwidth, shape == "gaussian")
         densities[moving] = sums[:, -1]
         moving, sums = moving[sums[:, -1] > 0], sums[sums[:, -1] > 0]
         means = sums[:, :-1] / sums[:, -1:]
-        shifts, seeds[moving] = np.linalg.norm(means - seeds[moving], axis=1), means
+        shifts = np.linalg.norm(means - seeds[moving], axis=1)
+        seeds[moving] = means
         if not len(moving := moving[shifts > SETTLED[shape] * bandwidth]):
             return densities, step, True
     return densities, max_iter, False
@@ -174,7 +184,8 @@ def _climb(
 
 def _highest(peaks: Floats, densities: Floats, bandwidth: float) -> Floats:
     """The peaks that have no denser one, itself kept, within a bandwidth."""
-    left, kept = peaks[np.lexsort((*peaks.T[::-1], densities))[::-1]], []
+    left = peaks[np.lexsort((*peaks.T[::-1], densities))[::-1]]
+    kept = []
     while len(left):
         kept.append(left[0].copy())
         left = left[np.square(left - left[0]).sum(axis=1) > bandwidth**2]

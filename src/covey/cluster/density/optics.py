@@ -125,11 +125,13 @@ class OPTICS(SpaceClustering):
         )
         origins = np.repeat(np.arange(len(points)), copies)
         space = points.space.among(origins)
-        reduced, limit = space.reduced(), space.reduced_radius(most)
+        reduced = space.reduced()
+        limit = space.reduced_radius(most)
         cores = core_distances(reduced, (points.weights / copies)[origins], amount)
         cores[cores > limit] = np.inf
         edges = prim(reduced, cores, one_way=True, limit=limit)
-        order, reach = np.append(0, edges.second), np.append(np.inf, space.restored(edges.lengths))
+        order = np.append(0, edges.second)
+        reach = np.append(np.inf, space.restored(edges.lengths))
         before = np.where(reach < np.inf, np.append(-1, edges.first), -1)
 
         self._keep(points)
@@ -143,7 +145,8 @@ class OPTICS(SpaceClustering):
         self._cores = space.restored(cores)[order].astype(float)
         self._places = np.unique(origins[order], return_index=True)[1]
         self.ordering_ = np.append(points.rows[np.argsort(self._places)], points.uncounted)
-        counts, place = points.of_row >= 0, self._places[points.of_row]
+        counts = points.of_row >= 0
+        place = self._places[points.of_row]
         self.reachability_, self.core_distances_ = (
             np.where(counts, each[place], np.inf) for each in (reach, self._cores)
         )
@@ -153,7 +156,8 @@ class OPTICS(SpaceClustering):
         else:
             labels, self.cluster_hierarchy_ = self._by_steepness(setting)
         self.labels_ = self._of_rows(labels)
-        self.n_clusters_, widest = int(self.labels_.max()) + 1, np.zeros(labels.max() + 2)
+        self.n_clusters_ = int(self.labels_.max()) + 1
+        widest = np.zeros(labels.max() + 2)
         np.maximum.at(widest, labels[1:], np.where(labels[1:] == labels[:-1], reach[1:], 0))
         self._reaches = np.full(len(points), setting) if by_level else widest[labels[self._places]]
         if by_level:
@@ -166,11 +170,13 @@ class OPTICS(SpaceClustering):
 
     def _by_level(self, eps: Any) -> Ints:
         eps = min(_level(eps, self._most), np.finfo(float).max)
-        is_far, is_core = self._reach > eps, self._cores <= eps
+        is_far = self._reach > eps
+        is_core = self._cores <= eps
         return np.where(is_far & ~is_core, NOISE, np.cumsum(is_far & is_core) - 1).astype(np.int32)
 
     def _by_steepness(self, xi: Any) -> tuple[Ints, Ints]:
-        (amount, least_size), count = self._sizes, len(self._order)
+        amount, least_size = self._sizes
+        count = len(self._order)
         if max(amount, least_size) > count:
             return np.full(count, NOISE, np.int32), np.empty((0, 2), int)
         places = np.argsort(self._order)
@@ -187,12 +193,14 @@ class OPTICS(SpaceClustering):
         return labels[self._order].astype(np.int32), spans
 
     def _chart(self, _: Space) -> Chart:
-        starts, reach = thinned(len(self.ordering_)), self.reachability_[self.ordering_]
+        starts = thinned(len(self.ordering_))
+        reach = self.reachability_[self.ordering_]
         heights = np.maximum.reduceat(np.minimum(reach, 1.1 * reach[reach < np.inf].max(initial=0) or 1), starts)
         boxes = np.column_stack([starts, np.append(starts[1:], len(reach)), np.zeros(len(starts)), heights])
         caption = "How far each row is from those before it. A valley is a group, and the deeper, the denser."
         level = self.eps if self.cluster_method == "dbscan" else None
-        names, groups = ("Rows, in the order reached", "Reachability"), self.labels_[self.ordering_[starts]]
+        names = ("Rows, in the order reached", "Reachability")
+        groups = self.labels_[self.ordering_[starts]]
         return Chart("The reachability plot", caption, names, level=level, boxes=boxes, groups=groups)
 
 

@@ -33,11 +33,18 @@ def local_sums(
 def _add_up(
     sums: Floats, seeds: Floats, tree: KDTree, weights: Floats, ruler: CompiledMetric, limit: float, decay: float
 ) -> None:
-    lanes, width, picks, stack = lane_count(seeds), seeds.shape[1], all_rows(seeds), np.empty(MOST_DEPTH, np.int32)
-    tile, out, totals = new_tile(seeds, width), new_tile(seeds, BATCH), new_tile(seeds, width + 1)
+    lanes = lane_count(seeds)
+    width = seeds.shape[1]
+    picks = all_rows(seeds)
+    stack = np.empty(MOST_DEPTH, np.int32)
+    tile = new_tile(seeds, width)
+    out = new_tile(seeds, BATCH)
+    totals = new_tile(seeds, width + 1)
     for first in range(0, len(seeds), lanes):
         fill_tile(tile, seeds, picks, first)
-        totals[:], stack[0], depth = 0, 0, 1
+        totals[:] = 0
+        stack[0] = 0
+        depth = 1
         while depth:
             depth -= 1
             node = stack[depth]
@@ -45,13 +52,17 @@ def _add_up(
                 continue
             if tree.nodes[node, RIGHT]:
                 # Every seed adds up in tree order, so that its sum does not depend on the others in its tile.
-                stack[depth], stack[depth + 1], depth = tree.nodes[node, RIGHT], node + 1, depth + 2
+                stack[depth] = tree.nodes[node, RIGHT]
+                stack[depth + 1] = node + 1
+                depth = depth + 2
                 continue
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
-                count, total = min(BATCH, tree.nodes[node, END] - start), load(totals, width * lanes)
+                count = min(BATCH, tree.nodes[node, END] - start)
+                total = load(totals, width * lanes)
                 measure(ruler, out, tile, tree.rows, tree.picks, start, count)
                 for line in range(count):
-                    squares, pull = load(out, line * lanes), splat(weights[unsigned(start + line)], tile)
+                    squares = load(out, line * lanes)
+                    pull = splat(weights[unsigned(start + line)], tile)
                     if decay:
                         pull = pull * exp2(squares * splat(decay, tile))
                     pull = if_less(splat(limit, tile), squares, splat(0, tile), pull)

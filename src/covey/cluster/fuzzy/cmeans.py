@@ -98,9 +98,11 @@ class FuzzyCMeans(CentroidClustering):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        m, max_iter = real_number("m", self.m, 1, strictly=True), whole_number("max_iter", self.max_iter)
+        m = real_number("m", self.m, 1, strictly=True)
+        max_iter = whole_number("max_iter", self.max_iter)
         posed = self._pose(X, sample_weight)
-        problem, best = posed.problem, None
+        problem = posed.problem
+        best = None
         least_shift = real_number("tol", self.tol) ** 2 * problem.mean_variance
         rng = random_generator(self.random_state)
         for centres in self._first_centres(problem, posed.schema, posed.geometry, int(self.n_clusters), rng):
@@ -112,10 +114,14 @@ class FuzzyCMeans(CentroidClustering):
             centres = centres[problem.size_order(problem.nearest(centres), len(centres))]
 
         self._adopt(posed.schema)
-        self._geometry, self._m, self.cluster_centers_ = posed.geometry, m, centres
+        self._geometry = posed.geometry
+        self._m = m
+        self.cluster_centers_ = centres
         self.memberships_ = self.predict_proba(X) if posed.sheet.in_parts else self._memberships(posed.sheet.outline)
         self.labels_ = self._labels_of(X, posed.sheet)
-        self.inertia_, self.n_iter_, self.converged_ = best.objective, best.n_iter, best.converged
+        self.inertia_ = best.objective
+        self.n_iter_ = best.n_iter
+        self.converged_ = best.converged
         self.dunn_coefficient_, self.normalized_dunn_coefficient_ = (
             posed.kept.total(self._crispness) / posed.kept.weight
         ).tolist()
@@ -129,7 +135,8 @@ class FuzzyCMeans(CentroidClustering):
         return self._memberships(self._encode(X))
 
     def _cost(self, piece: DatasetPart) -> float:
-        (rows, centres), measure = self._placed(piece.encoded), self._geometry.measure(piece.encoded)
+        rows, centres = self._placed(piece.encoded)
+        measure = self._geometry.measure(piece.encoded)
         return float(fuzzy_totals(rows, piece.weights, centres, measure, self._m)[:, -1].sum())
 
     def _crispness(self, piece: DatasetPart) -> Floats:
@@ -159,7 +166,8 @@ def _steps(problem: CentroidProblem, centres: Floats, m: float) -> Iterator[tupl
     while True:
         totals = problem.total(partial(_totals, centres, m))
         yield centres, float(totals[:, -1].sum())
-        offsets, weights = totals[:, :width], totals[:, width:-1]
+        offsets = totals[:, :width]
+        weights = totals[:, width:-1]
         centres = (centres + offsets / np.where(weights > 0, weights, np.inf)).astype(centres.dtype)
 
 

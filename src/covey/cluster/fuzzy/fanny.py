@@ -95,11 +95,15 @@ class Fanny(SpaceClustering):
         return _memberships(space, self._pulls, self._scatters, self._m)
 
     def _fit(self, points: Points) -> None:
-        k, m = whole_number("n_clusters", self.n_clusters), real_number("m", self.m, 1, strictly=True)
-        max_iter, tol = whole_number("max_iter", self.max_iter), real_number("tol", self.tol)
+        k = whole_number("n_clusters", self.n_clusters)
+        m = real_number("m", self.m, 1, strictly=True)
+        max_iter = whole_number("max_iter", self.max_iter)
+        tol = real_number("tol", self.tol)
         require_rows(len(points), k, len(points.of_row))
         memberships = _in_runs(len(points), k) if self.init is None else _given(self.init, points, k)
-        space, n_iter, converged = cached_space(points.space), 0, False
+        space = cached_space(points.space)
+        n_iter = 0
+        converged = False
         for change in track(islice(_steps(space, points.weights, memberships, m), max_iter), "Steps"):
             n_iter += 1
             if converged := change <= max(tol, 16 * float(np.finfo(space.rows.dtype).eps)):
@@ -109,9 +113,13 @@ class Fanny(SpaceClustering):
         order = size_order(memberships, points.weights) if self.init is None else np.arange(k)
 
         self._keep(points)
-        self._pulls, self._scatters, self._m = np.ascontiguousarray(pulls[:, order]), scatters[order], m
+        self._pulls = np.ascontiguousarray(pulls[:, order])
+        self._scatters = scatters[order]
+        self._m = m
         self.memberships_ = self._memberships(points.whole.to(points.rows))
-        self.labels_, self.n_iter_, self.converged_ = hardened(self.memberships_), n_iter, bool(converged)
+        self.labels_ = hardened(self.memberships_)
+        self.n_iter_ = n_iter
+        self.converged_ = bool(converged)
         self.inertia_ = float((scatters / np.maximum(2 * pulls.sum(axis=0), np.finfo(float).tiny)).sum())
         self.dunn_coefficient_, self.normalized_dunn_coefficient_ = dunn_coefficients(memberships, points.weights)
         if self.normalized_dunn_coefficient_ < FEATURELESS:
@@ -129,7 +137,8 @@ def _in_runs(n_rows: int, k: int) -> Floats:
 
 
 def _given(init: Any, points: Points, k: int) -> Floats:
-    given, shape = np.asarray(init), (len(points.of_row), k)
+    given = np.asarray(init)
+    shape = (len(points.of_row), k)
     if given.shape != shape or given.dtype.kind not in "biuf":
         raise InputError(f"init must hold memberships of shape {shape}, not {given.dtype} of shape {given.shape}.")
     if not (fit := (given >= 0).all(axis=1) & np.isclose(given.sum(axis=1), 1, atol=1e-3)).all():
@@ -148,9 +157,11 @@ def _steps(space: Space, weights: Floats, memberships: Floats, m: float) -> Iter
     scatters = (pulls * weighted_sums(space, pulls)).sum(axis=0)
     blocks = [slice(start, start + BLOCK_ROWS) for start in range(0, len(weights), BLOCK_ROWS)]
     while True:
-        masses, change = pulls.sum(axis=0), 0.0
+        masses = pulls.sum(axis=0)
+        change = 0.0
         for at in blocks:
-            sums, inner = weighted_sums(space.of_rows(at), pulls), space.among(at).table().astype(float, copy=False)
+            sums = weighted_sums(space.of_rows(at), pulls)
+            inner = space.among(at).table().astype(float, copy=False)
             change = max(change, _update(memberships[at], pulls[at], masses, scatters, sums, inner, weights[at], m))
         yield change
 
@@ -172,8 +183,10 @@ def _update(
     weights: Floats,
     m: float,
 ) -> float:
-    k, largest = len(masses), 0.0
-    shares, changes = np.empty(k), np.zeros((k, len(pulls)))
+    k = len(masses)
+    largest = 0.0
+    shares = np.empty(k)
+    changes = np.zeros((k, len(pulls)))
     for row in range(len(pulls)):
         for cluster in range(k):
             sums[row, cluster] += _dot(changes[cluster], inner[row], row)
@@ -185,7 +198,8 @@ def _update(
             masses[cluster] += change
             scatters[cluster] += 2 * change * sums[row, cluster]
             largest = max(largest, abs(shares[cluster] - memberships[row, cluster]))
-            memberships[row, cluster], pulls[row, cluster] = shares[cluster], pull
+            memberships[row, cluster] = shares[cluster]
+            pulls[row, cluster] = pull
     return largest
 
 
@@ -206,7 +220,8 @@ def _share_all(sums: Floats, masses: Floats, scatters: Floats, m: float) -> None
 @kernel(inline=True)
 def _share(values: Floats, masses: Floats, scatters: Floats, m: float) -> None:
     """Turn a row's sums of pull times distance into its memberships."""
-    least, total = np.inf, 0.0
+    least = np.inf
+    total = 0.0
     for cluster in range(len(values)):
         # The slope of the objective in the row's pull. With squared distances, it is that to the centre.
         slope = (values[cluster] - scatters[cluster] / (2 * masses[cluster])) / masses[cluster]

@@ -20,7 +20,8 @@ from covey.engine.kernel import kernel
 from covey.engine.progress import track
 from covey.engine.validation import real_number, whole_number
 
-LEAST_NEIGHBOURS, MOST_NEIGHBOURS = 10, 100
+LEAST_NEIGHBOURS = 10
+MOST_NEIGHBOURS = 100
 # Each cluster's memberships settle on their own, so a thread takes this many clusters.
 CLUSTERS_IN_A_TASK = 32
 
@@ -92,7 +93,8 @@ class Flame(SpaceClustering):
 
     def _memberships(self, space: Space) -> Floats:
         found = k_nearest(space, self.n_neighbors_)
-        votes, fitted = _votes(found, self._weights), self.memberships_
+        votes = _votes(found, self._weights)
+        fitted = self.memberships_
         terms = (votes[:, [rank]] * fitted[self._rows[found.indices[:, rank]]] for rank in range(self.n_neighbors_))
         return np.asarray(sum(terms), space.rows.dtype)
 
@@ -108,7 +110,8 @@ class Flame(SpaceClustering):
     def _fit(self, points: Points) -> None:
         k = self._neighbour_count(points)
         threshold = real_number("outlier_threshold", self.outlier_threshold, -math.inf)
-        max_iter, tol = whole_number("max_iter", self.max_iter), real_number("tol", self.tol)
+        max_iter = whole_number("max_iter", self.max_iter)
+        tol = real_number("tol", self.tol)
         found = k_nearest(points.space, k)
         densest_first, supports, outliers = _structure(found, points.weights, threshold)
         require_memory(
@@ -117,10 +120,12 @@ class Flame(SpaceClustering):
             "Raise n_neighbors, which gives fewer clusters.",
         )
         shares = np.full((len(points), len(supports) + 1), 1 / (len(supports) + 1))
-        shares[supports], shares[outliers] = np.eye(len(supports), len(supports) + 1), 0
+        shares[supports] = np.eye(len(supports), len(supports) + 1)
+        shares[outliers] = 0
         shares[outliers, -1] = 1
         free = densest_first[~np.isin(densest_first, [*supports, *outliers])]
-        n_iter, converged = 0, False
+        n_iter = 0
+        converged = False
         for change in track(
             islice(_steps(shares, free, found.indices, _votes(found, points.weights)), max_iter), "Steps"
         ):
@@ -130,13 +135,18 @@ class Flame(SpaceClustering):
         order = by_falling_size(_labels(shares), points.weights, len(supports))
 
         self._keep(points)
-        self._rows, self._weights, self.n_neighbors_ = points.rows, points.weights, k
+        self._rows = points.rows
+        self._weights = points.weights
+        self.n_neighbors_ = k
         self.memberships_ = shares[:, [*order, -1]].astype(points.space.rows.dtype)[points.of_row]
         if len(points.uncounted):
             self.memberships_[points.uncounted] = self._memberships(points.from_uncounted())
-        self.labels_, self.n_clusters_ = _labels(self.memberships_), len(supports)
-        self.support_indices_, self.outlier_indices_ = points.rows[supports[order]], points.rows[outliers]
-        self.n_iter_, self.converged_ = n_iter, bool(converged)
+        self.labels_ = _labels(self.memberships_)
+        self.n_clusters_ = len(supports)
+        self.support_indices_ = points.rows[supports[order]]
+        self.outlier_indices_ = points.rows[outliers]
+        self.n_iter_ = n_iter
+        self.converged_ = bool(converged)
         if not converged:
             warn_not_converged(self, n_iter)
 
@@ -185,12 +195,14 @@ def _steps(shares: Floats, free: Ints, neighbours: Ints, votes: Floats) -> Itera
 @kernel
 def _spread(shares: Floats, first: int, free: Ints, neighbours: Ints, votes: Floats) -> float:
     """Rows take up each other's new values at once, densest first. That has the paper's fixed point, and is quicker."""
-    width, largest = min(CLUSTERS_IN_A_TASK, shares.shape[1] - first), 0.0
+    width = min(CLUSTERS_IN_A_TASK, shares.shape[1] - first)
+    largest = 0.0
     mean = np.empty(width)
     for row in free:
         mean[:] = 0
         for rank in range(neighbours.shape[1]):
-            other, vote = unsigned(neighbours[row, rank]), votes[row, rank]
+            other = unsigned(neighbours[row, rank])
+            vote = votes[row, rank]
             for at in range(width):
                 mean[at] += vote * shares[other, unsigned(first + at)]
         for at in range(width):

@@ -16,6 +16,7 @@ def size_order(memberships: Floats, weights: Floats) -> Ints:
 
 def dunn_coefficients(memberships: Floats, weights: Floats) -> tuple[float, float]:
     """Dunn's partition coefficient, from 1/k when all is shared to 1 when nothing is; and that from 0 to 1."""
-    squares, k = np.einsum("ij,ij->i", memberships, memberships), memberships.shape[1]
+    squares = np.einsum("ij,ij->i", memberships, memberships)
+    k = memberships.shape[1]
     plain = float(np.average(squares.astype(float), weights=weights if len(weights) else None))
     return plain, (k * plain - 1) / (k - 1) if k > 1 else 1.0

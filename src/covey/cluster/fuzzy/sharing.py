@@ -36,8 +36,11 @@ def _share(shares: Floats, costs: Floats, tile: Floats, centres: Floats, measure
 
     None of these is above 1, so no fuzzifier overflows. `costs` is left with the costs, and then the least.
     """
-    lanes, k = lane_count(tile), len(centres)
-    least, one, total = splat(np.inf, tile), splat(1, tile), splat(0, tile)
+    lanes = lane_count(tile)
+    k = len(centres)
+    least = splat(np.inf, tile)
+    one = splat(1, tile)
+    total = splat(0, tile)
     for a in range(0, k, 2):
         to_a, to_b = tile_costs(tile, centres, a, min(a + 1, k - 1), measure)
         store(costs, a * lanes, to_a)
@@ -55,8 +58,12 @@ def _share(shares: Floats, costs: Floats, tile: Floats, centres: Floats, measure
 
 @kernel
 def _tabulate(table: Floats, rows: Floats, centres: Floats, measure: Measure, m: float) -> None:
-    lanes, picks, k = lane_count(rows), all_rows(rows), len(centres)
-    tile, shares, costs = new_tile(rows, rows.shape[1]), new_tile(rows, k + 1), new_tile(rows, k + 1)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    k = len(centres)
+    tile = new_tile(rows, rows.shape[1])
+    shares = new_tile(rows, k + 1)
+    costs = new_tile(rows, k + 1)
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
         _share(shares, costs, tile, centres, measure, m)
@@ -67,17 +74,24 @@ def _tabulate(table: Floats, rows: Floats, centres: Floats, measure: Measure, m:
 
 @kernel
 def _totals(rows: Floats, weights: Floats, centres: Floats, measure: Measure, m: float) -> Floats:
-    lanes, picks, (k, width) = lane_count(rows), all_rows(rows), centres.shape
-    tile, shares, costs = new_tile(rows, width), new_tile(rows, k + 1), new_tile(rows, k + 1)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    k, width = centres.shape
+    tile = new_tile(rows, width)
+    shares = new_tile(rows, k + 1)
+    costs = new_tile(rows, k + 1)
     # Without gaps every column has the same weight, so one sum does for all.
     height = width + (width if measure.gaps else 1) + 1
-    row_weights, sums, totals = new_tile(rows, 1), new_tile(rows, k * height), np.zeros((k, height))
+    row_weights = new_tile(rows, 1)
+    sums = new_tile(rows, k * height)
+    totals = np.zeros((k, height))
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
         _share(shares, costs, tile, centres, measure, m)
         for lane in range(lanes):
             row_weights[0, lane] = 0 if first + lane >= len(rows) else weights[first + lane] if len(weights) else 1
-        inverse, least = splat(1, tile) / load(shares, k * lanes), load(costs, k * lanes)
+        inverse = splat(1, tile) / load(shares, k * lanes)
+        least = load(costs, k * lanes)
         common = load(row_weights, 0) * (inverse * inverse if m == 2 else power(inverse, m))
         stretch = _stretch(tile) if measure.gaps else splat(1, tile)
         for centre in range(k):
@@ -96,9 +110,12 @@ def _totals(rows: Floats, weights: Floats, centres: Floats, measure: Measure, m:
 
 @kernel(inline=True)
 def _add_pull(sums: Floats, line: int, tile: Floats, centres: Floats, centre: int, pull: Any, gaps: bool) -> None:
-    lanes, width, zero = lane_count(tile), len(tile), splat(0, tile)
+    lanes = lane_count(tile)
+    width = len(tile)
+    zero = splat(0, tile)
     for column in range(width):
-        off, at = load(tile, column * lanes) - splat(centres[unsigned(centre), column], tile), (line + column) * lanes
+        off = load(tile, column * lanes) - splat(centres[unsigned(centre), column], tile)
+        at = (line + column) * lanes
         if gaps:
             store(sums, at + width * lanes, load(sums, at + width * lanes) + if_equal(off, off, pull, zero))
             off = if_equal(off, off, off, zero)

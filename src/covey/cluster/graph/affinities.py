@@ -23,7 +23,8 @@ def neighbour_graph(space: Space, k: int, *, locally_scaled: bool) -> Any:
 
 def affinity_graph(found: Neighbours, *, locally_scaled: bool) -> Any:
     """An edge has half its strength from each end that counts the other among its nearest."""
-    (distances, neighbours), (n_rows, k) = found, found.indices.shape
+    distances, neighbours = found
+    n_rows, k = found.indices.shape
     strengths = np.ones(distances.shape)
     if locally_scaled:
         scales = distances[:, min(SCALE_NEIGHBOUR, k) - 1].astype(float)

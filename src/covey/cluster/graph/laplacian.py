@@ -24,12 +24,16 @@ def smoothest(affinities: Any, masses: Floats, pieces: Ints, count: int, tol: fl
     Each piece has a constant vector of eigenvalue 0. These are known, and Lanczos' method would miss
     repeats of a value, so they are written down and it looks only among the rest.
     """
-    n_rows, n_pieces, roots = len(masses), pieces.max() + 1, np.sqrt(masses)
+    n_rows = len(masses)
+    n_pieces = pieces.max() + 1
+    roots = np.sqrt(masses)
     constants = csr_array((roots / np.sqrt(np.bincount(pieces, masses))[pieces], (np.arange(n_rows), pieces)))
     if count <= n_pieces:
         return np.zeros(count), constants[:, :count].toarray()
-    diagonal, inverse = affinities.sum(axis=1) / masses, diags_array(1 / roots)
-    laplacian, top = -(inverse @ affinities @ inverse), 2 * diagonal.max()
+    diagonal = affinities.sum(axis=1) / masses
+    inverse = diags_array(1 / roots)
+    laplacian = -(inverse @ affinities @ inverse)
+    top = 2 * diagonal.max()
     laplacian = laplacian + (diags_array(diagonal) if issparse(laplacian) else np.diag(diagonal))
     if n_rows <= max(MOST_ROWS_FOR_LAPACK, 4 * count):
         lifted = (laplacian.toarray() if issparse(laplacian) else laplacian) + 2 * top * (
@@ -52,13 +56,16 @@ def _magnifier(laplacian: Any, top: float) -> Any:
         return lambda vector: cho_solve(factor, vector, check_finite=False)
     laplacian = csr_array(laplacian)
     order = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
-    places, cells = np.argsort(order), laplacian.tocoo()
+    places = np.argsort(order)
+    cells = laplacian.tocoo()
     if np.abs(places[cells.row] - places[cells.col]).max() > MOST_BANDWIDTH:
         return lambda vector: top * vector - laplacian @ vector
     shifted = (laplacian + SHIFT * top * eye_array(len(order)))[order][:, order].tocsc()
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=4, options={"SymmetricMode": True})
     # With no pivoting the factors are L and D Lᵀ, so one triangle serves both ways and half the memory is read.
-    lower, pivots, places = factors.L, factors.U.diagonal(), factors.perm_c[places]
+    lower = factors.L
+    pivots = factors.U.diagonal()
+    places = factors.perm_c[places]
     lower.sort_indices()
     order = np.argsort(places)
     return lambda vector: _solve(vector[order], lower.data, lower.indices, lower.indptr, pivots)[places]
@@ -80,7 +87,8 @@ def _solve(x: Floats, values: Floats, rows: Ints, starts: Ints, pivots: Floats) 
 
 
 def _largest(apply: Any, constants: Any, count: int, tol: float) -> Floats:
-    n_rows, across = constants.shape[0], constants.T.tocsr()
+    n_rows = constants.shape[0]
+    across = constants.T.tocsr()
 
     def outside(vector: Floats) -> Floats:
         return vector - constants @ (across @ vector)

@@ -113,13 +113,17 @@ class AffinityPropagation(AffinityClustering):
         _require_room(len(weights))
         found = self._elect(matrix, weights, everyone := np.arange(len(weights)))
         self._adopt(schema)
-        self._columns, self._kept_labels = found.exemplars, np.arange(len(found.exemplars), dtype=np.int32)
+        self._columns = found.exemplars
+        self._kept_labels = np.arange(len(found.exemplars), dtype=np.int32)
         self._set_results(found, everyone, found.labels)
 
     def _set_results(self, found: PropagationResult, rows: Ints, labels: Ints) -> None:
-        self.cluster_centers_indices_, self.labels_ = rows[found.exemplars].astype(np.intp), labels
-        self.n_clusters_, self.preference_ = len(found.exemplars), found.preference
-        self.n_iter_, self.converged_ = found.n_iter, found.converged
+        self.cluster_centers_indices_ = rows[found.exemplars].astype(np.intp)
+        self.labels_ = labels
+        self.n_clusters_ = len(found.exemplars)
+        self.preference_ = found.preference
+        self.n_iter_ = found.n_iter
+        self.converged_ = found.converged
         if found.converged:
             notify_if_trivial(self, "", "Raise preference or quantile.")
         else:
@@ -129,17 +133,21 @@ class AffinityPropagation(AffinityClustering):
         damping = real_number("damping", self.damping, 0.5, most=0.9999)
         max_iter = whole_number("max_iter", self.max_iter)
         patience = whole_number("convergence_iter", self.convergence_iter)
-        n_rows, preference = len(weights), self._preference(similarities, weights, of_row)
+        n_rows = len(weights)
+        preference = self._preference(similarities, weights, of_row)
         own = np.full(n_rows, -np.inf)
         np.maximum.at(own, of_row[of_row >= 0], np.broadcast_to(preference, len(of_row))[of_row >= 0])
         np.fill_diagonal(similarities, 0)
         # A row that stands for several pays for all of them to join an exemplar.
         similarities *= weights[:, None]
         np.fill_diagonal(similarities, own - TIE_BREAK * (np.abs(own).max() or 1) * np.arange(n_rows) / n_rows)
-        evidence, n_iter, steady = np.zeros(n_rows), 0, 0 if n_rows > 1 else patience
+        evidence = np.zeros(n_rows)
+        n_iter = 0
+        steady = 0 if n_rows > 1 else patience
         for latest in track(islice(_steps(similarities, damping), max_iter * (n_rows > 1)), "Steps"):
             steady = steady + 1 if ((latest > 0) == (evidence > 0)).all() else 1
-            evidence, n_iter = latest, n_iter + 1
+            evidence = latest
+            n_iter = n_iter + 1
             if steady >= patience and (evidence > 0).any():
                 break
         exemplars = _refined(
@@ -157,7 +165,8 @@ class AffinityPropagation(AffinityClustering):
             return given
         if self.preference is not None:
             return real_number("preference", self.preference, -np.inf)
-        quantile, between = real_number("quantile", self.quantile, most=1), ~np.eye(len(weights), dtype=bool)
+        quantile = real_number("quantile", self.quantile, most=1)
+        between = ~np.eye(len(weights), dtype=bool)
         if len(weights) == 1:
             return 0.0
         if (weights == 1).all():
@@ -195,7 +204,9 @@ def _steps(similarities: Floats, damping: float) -> Iterator[Floats]:
     the next pass. The three matrices are then read once a step.
     """
     n_rows = len(similarities)
-    responsibilities, availabilities, support = np.zeros((n_rows, n_rows)), np.zeros((n_rows, n_rows)), np.zeros(n_rows)
+    responsibilities = np.zeros((n_rows, n_rows))
+    availabilities = np.zeros((n_rows, n_rows))
+    support = np.zeros(n_rows)
     blocks = split(n_rows, 32 * n_rows)
     while True:
         support = summarise(
@@ -219,22 +230,29 @@ def _pass(
     damping: float,
 ) -> Floats:
     """A column's support is its own responsibility plus all the positive ones. Returns what these rows add to it."""
-    n_rows, fresh = len(support), 1 - damping
-    added, offers = np.zeros(n_rows), np.full(n_rows + lane_count(support), -np.inf)
+    n_rows = len(support)
+    fresh = 1 - damping
+    added = np.zeros(n_rows)
+    offers = np.full(n_rows + lane_count(support), -np.inf)
     for row in range(begin, end):
-        s, r, a = similarities[row], responsibilities[row], availabilities[row]
+        s = similarities[row]
+        r = responsibilities[row]
+        a = availabilities[row]
         own = damping * a[row] + fresh * (support[row] - r[row])
         for k in range(n_rows):
             spare = support[k] - (r[k] if r[k] > 0 else 0.0)
             a[k] = damping * a[k] + fresh * (spare if spare < 0 else 0.0)
             offers[k] = a[k] + s[k]
-        a[row], offers[row] = own, own + s[row]
-        best, at = _greatest(offers, n_rows), 0
+        a[row] = own
+        offers[row] = own + s[row]
+        best = _greatest(offers, n_rows)
+        at = 0
         while offers[at] < best:
             at += 1
         offers[at] = -np.inf
         # The best offer competes with the second best, and every other with the best.
-        to_best, kept = damping * r[at] + fresh * (s[at] - _greatest(offers, n_rows)), added[row]
+        to_best = damping * r[at] + fresh * (s[at] - _greatest(offers, n_rows))
+        kept = added[row]
         for k in range(n_rows):
             r[k] = damping * r[k] + fresh * (s[k] - best)
         r[at] = to_best

@@ -129,7 +129,8 @@ class SpectralClustering(AffinityClustering):
     def _fit(self, points: Points) -> None:
         self._count(len(points), len(points.of_row))
         spectrum = self._spectrum(matrix := self._affinities(points), points.weights)
-        labels, placed = spectrum.labels, np.flatnonzero(spectrum.labels != NOISE)
+        labels = spectrum.labels
+        placed = np.flatnonzero(spectrum.labels != NOISE)
         strays = np.flatnonzero(labels == NOISE)
         labels[strays] = labels_within(points.space.of_rows(strays).to(placed), labels[placed], np.inf)
         self._keep(points)
@@ -144,8 +145,11 @@ class SpectralClustering(AffinityClustering):
 
     def _set_results(self, spectrum: Spectrum, matrix: Any, weights: Floats, of_row: Ints) -> None:
         self._kept_labels = in_size_order(spectrum.labels, frozen(weights))
-        self.labels_, self.n_clusters_ = self._kept_labels[of_row], int(self._kept_labels.max()) + 1
-        self.eigenvalues_, self.embedding_, self.affinity_matrix_ = spectrum.values, spectrum.embedding[of_row], matrix
+        self.labels_ = self._kept_labels[of_row]
+        self.n_clusters_ = int(self._kept_labels.max()) + 1
+        self.eigenvalues_ = spectrum.values
+        self.embedding_ = spectrum.embedding[of_row]
+        self.affinity_matrix_ = matrix
 
     def _count(self, n_points: int, n_rows: int) -> int | None:
         count = None if self.n_clusters is None else whole_number("n_clusters", self.n_clusters)
@@ -180,9 +184,11 @@ class SpectralClustering(AffinityClustering):
         kind = one_of("laplacian", self.laplacian, ("random-walk", "symmetric", "plain"))
         way = one_of("assign_labels", self.assign_labels, ("kmeans", "cluster_qr", "discretize"))
         tol = 1e-7 if self.eigen_tol == "auto" else real_number("eigen_tol", self.eigen_tol)
-        k, n_rows = self._count(len(weights), len(weights)), len(weights)
+        k = self._count(len(weights), len(weights))
+        n_rows = len(weights)
         matrix, masses, pieces = _weighted_graph(matrix, weights, by_degree=kind != "plain")
-        n_pieces, most = int(pieces.max()) + 1, whole_number("max_clusters", self.max_clusters, 2)
+        n_pieces = int(pieces.max()) + 1
+        most = whole_number("max_clusters", self.max_clusters, 2)
         width = k if self.n_components is None else whole_number("n_components", self.n_components)
         values, vectors = smoothest(matrix, masses, pieces, min(max(k or most + 1, width or 0), n_rows), tol)
         if k is None:
@@ -210,7 +216,8 @@ class SpectralClustering(AffinityClustering):
 
         A row is drawn by its squared length, which gives a small cluster as many rows as a large one.
         """
-        model, size = KMeans(k, n_init=self.n_init, random_state=self.random_state), k * ROWS_SAMPLED_A_CLUSTER
+        model = KMeans(k, n_init=self.n_init, random_state=self.random_state)
+        size = k * ROWS_SAMPLED_A_CLUSTER
         if len(embedding) > 4 * size and self.laplacian != "symmetric":
             lengths = np.einsum("ij,ij->i", embedding, embedding)
             lengths += lengths.mean()
@@ -259,10 +266,12 @@ def _by_rotation(embedding: Floats, weights: Floats, refine: bool) -> Ints:
     """
     k = embedding.shape[1]
     left, _, right = svd(embedding[qr(embedding.T, mode="r", pivoting=True)[1][:k]].T)
-    labels, rows = np.abs(embedding @ left @ right).argmax(axis=1), _unit(embedding)
+    labels = np.abs(embedding @ left @ right).argmax(axis=1)
+    rows = _unit(embedding)
     for _ in range(MOST_ROTATIONS * refine):
         left, _, right = svd(rows.T @ (np.eye(k)[labels] * weights[:, None]))
-        before, labels = labels, (rows @ left @ right).argmax(axis=1)
+        before = labels
+        labels = (rows @ left @ right).argmax(axis=1)
         if (labels == before).all():
             break
     return labels.astype(np.int32)

@@ -29,7 +29,9 @@ class GridRows(NamedTuple):
 
 
 class GridClustering(Clustering):
-    _takes, _finds_shapes, _needs_scaling = NUMBERS, True, False
+    _takes = NUMBERS
+    _finds_shapes = True
+    _needs_scaling = False
     _takes_gaps = False
     # What to change if there is only noise, and if there is one cluster.
     _advice: ClassVar[tuple[str, str]]
@@ -37,8 +39,10 @@ class GridClustering(Clustering):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         schema, encoded = self._learn(X)
-        values, weights = self._checked(encoded), as_weights(sample_weight, len(encoded.values))
-        counting, weights = usable_rows(encoded, weights), weights_or_ones(weights, len(values))
+        values = self._checked(encoded)
+        weights = as_weights(sample_weight, len(encoded.values))
+        counting = usable_rows(encoded, weights)
+        weights = weights_or_ones(weights, len(values))
         kept, weights = (values, weights) if counting is None else (values[counting], weights[counting])
         labels = self._fit(GridRows(frozen(kept), frozen(weights), BoundingBox.of(kept), schema))
         self.labels_ = labels if counting is None else self._label(values)
@@ -81,21 +85,23 @@ class GridClustering(Clustering):
         if cells.shape[1] < 2:
             return None
         flat = np.unique(np.column_stack([labels, cells[:, :2]]), axis=0)
-        frame, names = (
-            BoundingBox(*(part[:2] for part in self._frame)),
-            [format_value(c.name) for c in self._schema.kept[:2]],
-        )
+        frame = BoundingBox(*(part[:2] for part in self._frame))
+        names = [format_value(c.name) for c in self._schema.kept[:2]]
         low, high = (frame.edges(flat[:, 1:] + side - offset, count) for side in (0, 1))
         boxes = np.column_stack([low[:, 0], high[:, 0], low[:, 1], high[:, 1]])
         caption = "The cells that are dense enough, along the first two columns."
         return Chart("The dense cells", caption, (names[0], names[1]), boxes=boxes, groups=flat[:, 0])
 
     def _range_chart(self, boxes: list[tuple[int, Box]]) -> Chart | None:
-        names, spans, groups = [column.name for column in self._schema.kept], [], []
-        used, slots = [name for name in names if any(name in box for _, box in boxes)], self.n_clusters_
+        names = [column.name for column in self._schema.kept]
+        spans = []
+        groups = []
+        used = [name for name in names if any(name in box for _, box in boxes)]
+        slots = self.n_clusters_
         for label, box in boxes[:MOST_POINTS]:
             for name, ends in box.items():
-                at, bottom = names.index(name), used.index(name) - 0.4 + 0.8 * label / slots
+                at = names.index(name)
+                bottom = used.index(name) - 0.4 + 0.8 * label / slots
                 shares = (np.array(ends) - self._frame.least[at]) / (self._frame.ranges[at] or 1)
                 spans.append([*100 * shares, bottom, bottom + 0.8 / slots])
                 groups.append(label)

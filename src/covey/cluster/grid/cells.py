@@ -40,7 +40,8 @@ class BoundingBox(NamedTuple):
         A gap, or a value beyond the box, is OUTSIDE.
         """
         values, cells = frozen(values), np.empty(values.shape, np.int32)
-        scales, blocks = count / np.where(self.ranges > 0, self.ranges, 1), split(len(values), 16 * values.shape[1])
+        scales = count / np.where(self.ranges > 0, self.ranges, 1)
+        blocks = split(len(values), 16 * values.shape[1])
         for_each(
             lambda at: _place(cells[at], values[at], self.least, self.ranges, scales, float(count), float(offset)),
             blocks,
@@ -84,7 +85,8 @@ def labels_at(cells: Ints, labels: Ints, asked: Ints) -> Ints:
 
 def regions(cells: Ints, *, corners: bool) -> Ints:
     """Number the sets of cells that are joined by faces; or also by corners, in up to three dimensions."""
-    (count, width), pairs = cells.shape, []
+    count, width = cells.shape
+    pairs = []
     steps = np.eye(width, dtype=int)
     if corners and width <= MOST_COLUMNS_FOR_CORNERS:
         steps = np.array([step for step in product((-1, 0, 1), repeat=width) if step > (0,) * width])

@@ -11,7 +11,9 @@ from covey.cluster.grid.units import Subspace, Units, dense_units
 from covey.engine.arrays import Floats, Ints
 from covey.engine.validation import real_number, whole_number
 
-USUAL_SHARE, LEAST_ROWS, MOST_INTERVALS = 0.004, 4, 10_000
+USUAL_SHARE = 0.004
+LEAST_ROWS = 4
+MOST_INTERVALS = 10_000
 # The chance of finding a cluster where the rows are evenly spread.
 SIGNIFICANCE = 0.01
 
@@ -66,7 +68,8 @@ class Clique(SubspaceClustering):
 
     def _find(self, rows: GridRows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
         count = whole_number("n_intervals", self.n_intervals, 2, most=MOST_INTERVALS)
-        total, lift = rows.weights.sum(), real_number("min_lift", self.min_lift)
+        total = rows.weights.sum()
+        lift = real_number("min_lift", self.min_lift)
         automatic = self.min_share == "auto"
         bar = (
             max(USUAL_SHARE * total, LEAST_ROWS)

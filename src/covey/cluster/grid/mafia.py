@@ -9,7 +9,10 @@ from covey.cluster.grid.units import Subspace, Units, dense_units
 from covey.engine.arrays import Floats, Ints
 from covey.engine.validation import real_number, whole_number
 
-LEAST_WINDOWS, USUAL_WINDOWS, MOST_WINDOWS, ROWS_IN_A_WINDOW = 10, 50, 10_000, 40
+LEAST_WINDOWS = 10
+USUAL_WINDOWS = 50
+MOST_WINDOWS = 10_000
+ROWS_IN_A_WINDOW = 40
 # Counts within this many standard deviations of each other may differ by chance.
 DEVIATIONS = 3
 
@@ -71,7 +74,9 @@ class Mafia(SubspaceClustering):
         )
         count = whole_number("n_windows", count, 2, most=MOST_WINDOWS)
         fine = rows.frame.even_bins(count)
-        bins, edges, thresholds = binned(rows.values, fine), [], []
+        bins = binned(rows.values, fine)
+        edges = []
+        thresholds = []
         for column, line in enumerate(bins):
             borders = _borders(np.bincount(line, rows.weights, count + 1)[:count], beta)
             line[:] = np.append(np.repeat(np.arange(len(borders) - 1), np.diff(borders)), len(borders) - 1)[line]
@@ -92,12 +97,14 @@ def _borders(histogram: Floats, beta: float) -> Ints:
     """Each window joins the bin before it if it is like that bin's mean. An even column is one bin, and not dense."""
     borders = [0]
     for window in range(1, len(histogram)):
-        run, own = histogram[borders[-1] : window], histogram[window]
+        run = histogram[borders[-1] : window]
+        own = histogram[window]
         chance = DEVIATIONS * np.sqrt((run.sum() + own) / len(run))
         if abs(own - run.mean()) > max(beta * max(own, run.mean()), chance):
             borders.append(window)
     widths = np.diff([*borders, len(histogram)])
-    means, kept = np.add.reduceat(histogram, borders) / widths, np.ones(len(borders), bool)
+    means = np.add.reduceat(histogram, borders) / widths
+    kept = np.ones(len(borders), bool)
     # A window that a box's edge runs through goes with the box, as in the paper, where its highest point stands for it.
     for at in range(1, len(borders) - 1):
         if widths[at] == 1 and (means[at - 1] < means[at]) == (means[at] < means[at + 1]):

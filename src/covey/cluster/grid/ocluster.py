@@ -15,7 +15,8 @@ from covey.engine.kernel import kernel
 from covey.engine.validation import real_number, whole_number
 from covey.stats.scatter import column_moments
 
-LEAST_BINS, MOST_BINS = 5, 200
+LEAST_BINS = 5
+MOST_BINS = 200
 
 
 class Valley(NamedTuple):
@@ -66,7 +67,9 @@ class OCluster(GridClustering):
         chance = real_number("significance", self.significance, most=1, strictly=True)
         floor = 1 - real_number("sensitivity", self.sensitivity, most=1)
         most = np.inf if self.max_clusters is None else whole_number("max_clusters", self.max_clusters)
-        parts, waiting, cuts = [np.arange(len(rows.values))], {0: rows.weights.sum()}, []
+        parts = [np.arange(len(rows.values))]
+        waiting = {0: rows.weights.sum()}
+        cuts = []
         bounds: list[dict[int, tuple[float, float]]] = [{}]
         while waiting and len(parts) < most:
             waiting.pop(part := max(waiting, key=waiting.__getitem__))
@@ -82,13 +85,15 @@ class OCluster(GridClustering):
                 parts.append(upper)
                 bounds.append(bounds[part] | {column: (cut, high)})
                 bounds[part] = bounds[part] | {column: (low, cut)}
-        boxes, names = np.empty(len(rows.values), np.int32), [column.name for column in rows.schema.kept]
+        boxes = np.empty(len(rows.values), np.int32)
+        names = [column.name for column in rows.schema.kept]
         for number, members in enumerate(parts):
             boxes[members] = number
         labels = in_size_order(boxes, rows.weights)
 
         self._keep(rows)
-        self._cuts, self._names = cuts, labels[[members[0] for members in parts]]
+        self._cuts = cuts
+        self._names = labels[[members[0] for members in parts]]
         self.boxes_: list[Box] = [
             {names[j]: ends for j, ends in bounds[part].items()} for part in np.argsort(self._names)
         ]
@@ -113,13 +118,17 @@ def _above(values: Floats, cut: float, gaps_go_up: bool) -> Ints:
 
 def _best_valley(values: Floats, weights: Floats, chance: float, floor: float) -> Valley | None:
     """Bins are as wide as Scott's rule says, and on whole numbers hold equally many of them."""
-    frame, (present, _, squares), valleys = BoundingBox.of(values), column_moments(values, weights), []
+    frame = BoundingBox.of(values)
+    present, _, squares = column_moments(values, weights)
+    valleys = []
     varying = np.flatnonzero(frame.ranges)
     widths = 3.49 * np.sqrt(squares[varying] / present[varying]) / np.cbrt(present[varying])
     counts = np.clip(np.ceil(frame.ranges[varying] / np.maximum(widths, 1e-300)), LEAST_BINS, MOST_BINS).astype(int)
-    widths, starts = frame.ranges[varying] / counts * (1 + 1e-9), frame.least[varying]
+    widths = frame.ranges[varying] / counts * (1 + 1e-9)
+    starts = frame.least[varying]
     is_whole = ~(values[:1000, varying] % 1 > 0).any(axis=0)
-    widths, starts = np.where(is_whole, np.ceil(widths * (1 - 2e-9)), widths), starts - is_whole / 2
+    widths = np.where(is_whole, np.ceil(widths * (1 - 2e-9)), widths)
+    starts = starts - is_whole / 2
     counts = ((frame.least[varying] + frame.ranges[varying] - starts) / widths).astype(int) + 1
     histograms = _histograms(values, weights, varying, starts, widths, counts)
     for column, start, width, count, line in zip(varying, starts, widths, counts, histograms, strict=True):

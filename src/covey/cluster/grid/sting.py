@@ -17,7 +17,9 @@ from covey.engine.kernel import kernel
 from covey.engine.storable import storable
 from covey.engine.validation import real_number, whole_number
 
-MOST_LEVELS, DEEPEST_AUTOMATIC, ROWS_IN_A_CELL = 20, 8, 8
+MOST_LEVELS = 20
+DEEPEST_AUTOMATIC = 8
+ROWS_IN_A_CELL = 8
 MEAN, SQUARES, LEAST, MOST = range(4)
 
 
@@ -70,7 +72,8 @@ class Sting(GridClustering):
     def statistics(self, level: int) -> pd.DataFrame:
         """A level's occupied cells, from 0 at the top: each column's place, mean, sd, min and max, and the weight."""
         level = self._level(level)
-        layer, names = self._layers[level], [column.name for column in self._schema.kept]
+        layer = self._layers[level]
+        names = [column.name for column in self._schema.kept]
         mean, squares, least, most = layer.figures.transpose(1, 0, 2)
         parts = {
             "place": layer.cells,
@@ -103,7 +106,8 @@ class Sting(GridClustering):
         cells, weights, of_row = occupied(rows.frame.cells(rows.values, 2**depth), rows.weights)
         while automatic and depth > 1 and weights.mean() < ROWS_IN_A_CELL:
             cells, weights, above = occupied(cells // 2, weights)
-            depth, of_row = depth - 1, above[of_row]
+            depth = depth - 1
+            of_row = above[of_row]
         layers = [Layer(cells, weights, _summed(rows.values[:, None], rows.weights, of_row, len(cells)), of_row)]
         for _ in range(depth):
             below = layers[0]
@@ -120,7 +124,9 @@ class Sting(GridClustering):
         labels = _regions(layers, density, share)
 
         self._keep(rows)
-        self._layers, self._cell_labels, self.n_levels_ = layers, labels, depth
+        self._layers = layers
+        self._cell_labels = labels
+        self.n_levels_ = depth
         return labels[of_row]
 
     def _label(self, values: Floats) -> Ints:
@@ -133,9 +139,11 @@ class Sting(GridClustering):
 
 def _regions(layers: list[Layer], density: float, share: float) -> Ints:
     """Labels for the cells of the last layer."""
-    top, bottom = layers[0], layers[-1]
+    top = layers[0]
+    bottom = layers[-1]
     n_varying = np.count_nonzero(top.figures[0, MOST] > top.figures[0, LEAST])
-    needed, relevant = density * top.weights[0] * 0.5 ** (n_varying * (len(layers) - 1)), np.array([True])
+    needed = density * top.weights[0] * 0.5 ** (n_varying * (len(layers) - 1))
+    relevant = np.array([True])
     for above, layer in itertools.pairwise(layers):
         relevant = relevant[above.of_child] & (layer.weights >= needed)
     labels = np.full(len(bottom.cells), NOISE, np.int32)
@@ -146,10 +154,14 @@ def _regions(layers: list[Layer], density: float, share: float) -> Ints:
 @kernel
 def _summed(parts: Floats, weights: Floats, owners: Ints, count: int) -> Floats:
     """The statistics of cells, from those of their children, or from rows, which have only a mean."""
-    figures, totals, of_rows = np.zeros((count, 4, parts.shape[2])), np.zeros(count), parts.shape[1] == 1
-    figures[:, LEAST], figures[:, MOST] = np.inf, -np.inf
+    figures = np.zeros((count, 4, parts.shape[2]))
+    totals = np.zeros(count)
+    of_rows = parts.shape[1] == 1
+    figures[:, LEAST] = np.inf
+    figures[:, MOST] = -np.inf
     for part in range(len(parts)):
-        cell, before = owners[part], totals[owners[part]]
+        cell = owners[part]
+        before = totals[owners[part]]
         totals[cell] += weights[part]
         share = weights[part] / totals[cell]
         for column in range(parts.shape[2]):

@@ -47,11 +47,14 @@ class SubspaceClustering(GridClustering):
         edges, bins, units = self._find(rows, most)
         clusters = _without_shadows(units)
         firsts = _first_holder([(each.columns, each.cells) for each in clusters], bins)
-        labels, names = in_size_order(firsts, rows.weights), np.full(len(clusters) + 1, NOISE, np.int32)
+        labels = in_size_order(firsts, rows.weights)
+        names = np.full(len(clusters) + 1, NOISE, np.int32)
         names[firsts] = labels
 
         self._keep(rows)
-        self._edges, self._clusters, self._names = edges, [(each.columns, each.cells) for each in clusters], names
+        self._edges = edges
+        self._clusters = [(each.columns, each.cells) for each in clusters]
+        self._names = names
         columns = [column.name for column in rows.schema.kept]
         self.subspace_clusters_ = pd.DataFrame(
             {
@@ -87,7 +90,8 @@ class SubspaceClustering(GridClustering):
 def binned(values: Floats, edges: list[Floats]) -> Ints:
     """A line of bins for each column. A gap, or a value beyond the edges, is the bin after the last."""
     bins = np.empty((len(edges), len(values)), np.int16)
-    table, sizes = np.full((len(edges), max(map(len, edges))), np.inf), np.array(list(map(len, edges)))
+    table = np.full((len(edges), max(map(len, edges))), np.inf)
+    sizes = np.array(list(map(len, edges)))
     for column, ends in enumerate(edges):
         table[column, : len(ends)] = ends
     values = frozen(values)
@@ -99,7 +103,9 @@ def binned(values: Floats, edges: list[Floats]) -> Ints:
 def _bin(bins: Ints, first: int, values: Floats, edges: Floats, sizes: Ints) -> None:
     for row in range(len(values)):
         for column in range(len(sizes)):
-            value, last, place = values[row, column], sizes[column] - 1, 0
+            value = values[row, column]
+            last = sizes[column] - 1
+            place = 0
             for at in range(1, last):
                 place += edges[column, at] <= value
             bins[column, first + row] = place if edges[column, 0] <= value <= edges[column, last] else last
@@ -124,7 +130,8 @@ def _without_shadows(units: dict[Subspace, Units]) -> list[SubspaceCluster]:
     """
     kept: list[SubspaceCluster] = []
     for columns in sorted(units, key=len, reverse=True):
-        (cells, weights), labels = units[columns], regions(units[columns].cells, corners=False)
+        cells, weights = units[columns]
+        labels = regions(units[columns].cells, corners=False)
         above = [c.cells[:, [c.columns.index(j) for j in columns]] for c in kept if set(columns) < set(c.columns)]
         shaded = look_up(np.unique(np.vstack([cells[:0], *above]), axis=0), cells) >= 0
         totals = np.bincount(labels, weights)
@@ -135,7 +142,9 @@ def _without_shadows(units: dict[Subspace, Units]) -> list[SubspaceCluster]:
 
 def _boxes(cluster: SubspaceCluster, edges: list[Floats], names: list[str]) -> list[Box]:
     """CLIQUE's minimal description: grow maximal boxes until all is covered, then drop those that add nothing."""
-    cells, covers, found = set(map(tuple, cluster.cells.tolist())), Counter[tuple[int, ...]](), []
+    cells = set(map(tuple, cluster.cells.tolist()))
+    covers = Counter[tuple[int, ...]]()
+    found = []
     for cell in sorted(cells):
         if not covers[cell]:
             spans = [range(place, place + 1) for place in cell]

@@ -14,7 +14,8 @@ from covey.engine.kernel import kernel
 from covey.engine.progress import track
 
 Subspace = tuple[int, ...]
-MOST_SUBSPACES, SUBSPACES_IN_A_TASK = 50_000, 8
+MOST_SUBSPACES = 50_000
+SUBSPACES_IN_A_TASK = 8
 # A subspace with more cells than this is counted by hashing.
 MOST_CELLS_IN_A_TABLE = 2**18
 
@@ -45,7 +46,8 @@ def dense_units(
             break
         batches = [level[start : start + SUBSPACES_IN_A_TASK] for start in range(0, len(level), SUBSPACES_IN_A_TASK)]
         dense = {columns: units for columns, units in summarise(count, batches) if len(units.cells)}
-        found, level = found | dense, list(_joined(dense)) if size < most_columns else []
+        found = found | dense
+        level = list(_joined(dense)) if size < most_columns else []
     return found
 
 
@@ -61,7 +63,8 @@ def _dense(bins: Ints, weights: Floats, thresholds: list[Floats], columns: Subsp
     if shape.prod(dtype=float) <= MOST_CELLS_IN_A_TABLE:
         table = _count(bins, weights, np.array(columns), shape)
         keys = np.flatnonzero(table > max(thresholds[column].min() for column in columns))
-        cells, totals = np.column_stack(np.unravel_index(keys, shape)), table[keys]
+        cells = np.column_stack(np.unravel_index(keys, shape))
+        totals = table[keys]
     else:
         cells, totals, _ = occupied(bins[list(columns)].T, weights)
     bars = np.max(
@@ -72,11 +75,14 @@ def _dense(bins: Ints, weights: Floats, thresholds: list[Floats], columns: Subsp
 
 @kernel
 def _count(bins: Ints, weights: Floats, columns: Ints, shape: Ints) -> Floats:
-    table, keys = np.zeros(shape.prod()), np.empty(1024, np.int32)
+    table = np.zeros(shape.prod())
+    keys = np.empty(1024, np.int32)
     for start in range(0, len(weights), len(keys)):
-        count, keys[:] = min(len(keys), len(weights) - start), 0
+        count = min(len(keys), len(weights) - start)
+        keys[:] = 0
         for at in range(len(columns)):
-            line, size = bins[columns[at], start:], np.int32(shape[at])
+            line = bins[columns[at], start:]
+            size = np.int32(shape[at])
             for row in range(count):
                 keys[row] = keys[row] * size + line[row]
         for row in range(count):

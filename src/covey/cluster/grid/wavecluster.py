@@ -19,8 +19,12 @@ WAVELETS = {
     "haar": (np.array([1.0, 1.0]), 0),
     "db2": (np.array([1 + _ROOT_3, 3 + _ROOT_3, 3 - _ROOT_3, 1 - _ROOT_3]) / 4, 0),
 }
-MOST_COLUMNS, MOST_LEVELS, MOST_CELLS = 5, 12, 2**18
-LEAST_SIDE, USUAL_SIDE, ROWS_IN_A_CELL = 8, 128, 12
+MOST_COLUMNS = 5
+MOST_LEVELS = 12
+MOST_CELLS = 2**18
+LEAST_SIDE = 8
+USUAL_SIDE = 128
+ROWS_IN_A_CELL = 12
 
 
 @method("wavecluster")
@@ -72,7 +76,8 @@ class WaveCluster(GridClustering):
         self.min_cluster_share = min_cluster_share
 
     def _fit(self, rows: GridRows) -> Ints:
-        (taps, first), total = WAVELETS[one_of("wavelet", self.wavelet, WAVELETS)], rows.weights.sum()
+        taps, first = WAVELETS[one_of("wavelet", self.wavelet, WAVELETS)]
+        total = rows.weights.sum()
         level = whole_number("level", self.level, most=MOST_LEVELS)
         density = real_number("min_density", self.min_density)
         share = real_number("min_cluster_share", self.min_cluster_share, most=1)
@@ -84,7 +89,9 @@ class WaveCluster(GridClustering):
         side = int(np.clip((total / ROWS_IN_A_CELL) ** (1 / max(len(varying), 1)), LEAST_SIDE, USUAL_SIDE))
         count = whole_number("n_cells", side << level if self.n_cells == "auto" else self.n_cells, 2, most=MOST_CELLS)
         fine, masses, of_row = occupied(rows.frame.cells(rows.values, count), rows.weights)
-        cells, values, found = fine, masses, []
+        cells = fine
+        values = masses
+        found = []
         for depth in range(1, level + 2):
             for column in varying.tolist():
                 cells, values = halved(cells, values, column, taps, first)
@@ -99,7 +106,8 @@ class WaveCluster(GridClustering):
 
         self._keep(rows)
         self._cells, self._cell_labels, self._shift, _ = found[level - 1]
-        self._level, self.n_cells_ = level, count
+        self._level = level
+        self.n_cells_ = count
         self.labels_by_level_ = np.array([of_cell[of_row] for *_, of_cell in found])
         return self.labels_by_level_[level - 1].copy()
 
@@ -110,7 +118,8 @@ class WaveCluster(GridClustering):
         return labels_at(self._cells, self._cell_labels, cells)
 
     def _chart(self, _: Space) -> Chart | None:
-        inside, scale = self._cell_labels != NOISE, 2**self._level
+        inside = self._cell_labels != NOISE
+        scale = 2**self._level
         return self._cell_chart(
             self._cells[inside], self._cell_labels[inside], self.n_cells_ / scale, self._shift / scale
         )

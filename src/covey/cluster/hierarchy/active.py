@@ -45,8 +45,10 @@ class Active(NamedTuple):
     @classmethod
     def of(cls, space: Space, weights: Floats, rule: Linkage, centres: Floats | None = None) -> "Active":
         """With `centres`, the space must give their squared distances."""
-        n_rows, everyone = space.n_rows, np.arange(space.n_rows, dtype=np.int32)
-        n_lines, lanes = MOST_BORROWERS + (n_rows // 2 + 1 if centres is None else 0), lanes_of(np.empty(0, np.float32))
+        n_rows = space.n_rows
+        everyone = np.arange(space.n_rows, dtype=np.int32)
+        n_lines = MOST_BORROWERS + (n_rows // 2 + 1 if centres is None else 0)
+        lanes = lanes_of(np.empty(0, np.float32))
         # The pool is only address space until a line is used.
         pool = np.empty((n_lines, -(-n_rows // lanes) * lanes))
         return cls(
@@ -75,10 +77,15 @@ def holding(active: Active, name: int) -> int:
 @kernel
 def line_of(active: Active, name: int) -> Floats:
     """What the rule gives from a cluster to each slot. The cluster holds the line until it is released."""
-    held, count, pool = holding(active, name), active.counts[SLOTS], active.pool
+    held = holding(active, name)
+    count = active.counts[SLOTS]
+    pool = active.pool
     if held >= 0:
         return pool[active.lines[held]]
-    n_lines, own, out, lanes = active.counts[LINES], active.slot_of[name], active.out, lane_count(active.out)
+    n_lines = active.counts[LINES]
+    own = active.slot_of[name]
+    out = active.out
+    lanes = lane_count(active.out)
     line = pool[active.lines[n_lines]]
     for first in range(0, count, lanes):
         measure(active.ruler, out, active.tiles[first // lanes], active.others, active.names, own, 1)
@@ -88,8 +95,10 @@ def line_of(active: Active, name: int) -> Floats:
         prepare(active.rule, line[:count], active.sizes, own)
     for at in range(n_lines):
         line[active.slot_of[active.holders[at]]] = pool[active.lines[at], own]
-    line[own], line[count : count + lane_count(line)] = np.inf, np.inf
-    active.holders[n_lines], active.counts[LINES] = name, n_lines + 1
+    line[own] = np.inf
+    line[count : count + lane_count(line)] = np.inf
+    active.holders[n_lines] = name
+    active.counts[LINES] = n_lines + 1
     return line
 
 
@@ -108,18 +117,26 @@ def release(active: Active, name: int) -> None:
 
 @kernel(inline=True)
 def _drop_line(active: Active, name: int) -> None:
-    held, last = holding(active, name), active.counts[LINES] - 1
+    held = holding(active, name)
+    last = active.counts[LINES] - 1
     if held >= 0:
         active.lines[held], active.lines[last] = active.lines[last], active.lines[held]
-        active.holders[held], active.counts[LINES] = active.holders[last], last
+        active.holders[held] = active.holders[last]
+        active.counts[LINES] = last
 
 
 @kernel
 def merge(active: Active, one: int, other: int) -> None:
     """The merged cluster takes the lower name. The cluster in the last slot moves to the slot that is freed."""
-    name, gone, last = min(one, other), max(one, other), active.counts[SLOTS] - 1
-    a, b, sizes, done = active.slot_of[name], active.slot_of[gone], active.sizes, len(active.names) - 1 - last
-    active.merges.first[done], active.merges.second[done] = name, gone
+    name = min(one, other)
+    gone = max(one, other)
+    last = active.counts[SLOTS] - 1
+    a = active.slot_of[name]
+    b = active.slot_of[gone]
+    sizes = active.sizes
+    done = len(active.names) - 1 - last
+    active.merges.first[done] = name
+    active.merges.second[done] = gone
     active.merges.lengths[done] = line_of(active, one)[active.slot_of[other]]
     if len(active.centres):
         _move_centre(active, name, gone, 0.5 if active.rule.kind == MEDIAN else sizes[b] / (sizes[a] + sizes[b]))
@@ -127,7 +144,8 @@ def merge(active: Active, one: int, other: int) -> None:
     else:
         merged = line_of(active, name)
         combine(active.rule, merged[: last + 1], line_of(active, gone), sizes, a, b)
-        merged[a], active.is_merged[a] = np.inf, True
+        merged[a] = np.inf
+        active.is_merged[a] = True
         _drop_line(active, gone)
         for at in range(active.counts[LINES]):
             active.pool[active.lines[at], a] = merged[active.slot_of[active.holders[at]]]
@@ -137,13 +155,18 @@ def merge(active: Active, one: int, other: int) -> None:
             active.pool[line, last] = np.inf
     sizes[a] += sizes[b]
     copy_lane(active.tiles, last, b)
-    active.names[b], sizes[b], active.is_merged[b] = active.names[last], sizes[last], active.is_merged[last]
-    active.slot_of[active.names[b]], active.counts[SLOTS] = b, last
+    active.names[b] = active.names[last]
+    sizes[b] = sizes[last]
+    active.is_merged[b] = active.is_merged[last]
+    active.slot_of[active.names[b]] = b
+    active.counts[SLOTS] = last
 
 
 @kernel(inline=True)
 def _move_centre(active: Active, name: int, towards: int, share: float) -> None:
-    slot, lanes, centres = active.slot_of[name], lane_count(active.tiles), active.centres
+    slot = active.slot_of[name]
+    lanes = lane_count(active.tiles)
+    centres = active.centres
     for column in range(centres.shape[1]):
         centres[name, column] += share * (centres[towards, column] - centres[name, column])
         active.tiles[slot // lanes, column, slot % lanes] = centres[name, column]

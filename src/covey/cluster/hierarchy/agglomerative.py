@@ -127,7 +127,8 @@ class AgglomerativeClustering(SpaceTree):
             self.steps_ = steps.shrinking_matrices(points, merges, rule)
 
     def _rule(self, points: Points) -> Linkage:
-        name, fitted = self._linkage_name, points.fitted
+        name = self._linkage_name
+        fitted = points.fitted
         rule = LINKAGES[name]
         if rule.kind in (CENTROID, MEDIAN) and not (fitted.is_euclidean or fitted.metric.name == PRECOMPUTED):
             raise InputError(
@@ -143,7 +144,10 @@ class AgglomerativeClustering(SpaceTree):
         return rule
 
     def _merges(self, points: Points) -> Edges:
-        name, rule, space, weights = self._linkage_name, self._rule(points), points.space, points.weights
+        name = self._linkage_name
+        rule = self._rule(points)
+        space = points.space
+        weights = points.weights
         if len(points) == 1:
             return Edges.blank(0)
         if self.connectivity is not None:

@@ -40,11 +40,14 @@ class Avalanche(Divisive):
 @kernel
 def _slide(split: Split, most_moves: int) -> bool:
     for _ in range(most_moves):
-        nearest, least, n_staying = -1, np.inf, 0
+        nearest = -1
+        least = np.inf
+        n_staying = 0
         for row in range(len(split.weights)):
             n_staying += not split.has_moved[row]
             if split.to_latest[row] < least and not split.has_moved[row]:
-                nearest, least = row, split.to_latest[row]
+                nearest = row
+                least = split.to_latest[row]
         # Moving a row adds its distances to those that stay, and takes away those to the splinter.
         if n_staying == 1 or split.totals[nearest] <= 2 * split.to_splinter[nearest] * (1 + split.rounding):
             return True

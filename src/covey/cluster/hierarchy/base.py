@@ -73,7 +73,9 @@ class TreeClustering(Clustering):
         raise NotImplementedError
 
     def _set_tree(self, tree: Hierarchy, labels: Ints) -> None:
-        self._tree, self.labels_, self.n_clusters_ = tree, labels, int(labels.max()) + 1
+        self._tree = tree
+        self.labels_ = labels
+        self.n_clusters_ = int(labels.max()) + 1
 
 
 class SpaceTree(TreeClustering, SpaceClustering):
@@ -110,7 +112,8 @@ class SpaceTree(TreeClustering, SpaceClustering):
         if threshold is not None:
             # As in scikit-learn, a merge at the very threshold is not made.
             return {"height": np.nextafter(real_number("distance_threshold", threshold), 0)}
-        n_clusters, distinct = whole_number("n_clusters", self.n_clusters), len(points)
+        n_clusters = whole_number("n_clusters", self.n_clusters)
+        distinct = len(points)
         if not self._merges_repeats() and points.fitted.metric.name != PRECOMPUTED:
             distinct = count_distinct_rows(points.kept(), n_clusters)
         require_rows(distinct, n_clusters, len(points.of_row))

@@ -71,7 +71,9 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
     (array([0.1, 2. , 9.2]), array([0, 1], dtype=int32))
     """
 
-    _takes, _takes_gaps, _takes_parts = NUMBERS, False, True
+    _takes = NUMBERS
+    _takes_gaps = False
+    _takes_parts = True
     _features: FeatureTree
     threshold_: float
 
@@ -139,9 +141,11 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
 
     def _absorb(self, schema: Schema, X: Any, sheet: Dataset | None, tree: FeatureTree, threshold: float) -> Self:
-        share, most_nodes = real_number("outlier_share", self.outlier_share, most=1), self._most_nodes(tree)
+        share = real_number("outlier_share", self.outlier_share, most=1)
+        most_nodes = self._most_nodes(tree)
         if sheet is not None:
-            before, (tree, threshold) = threshold, fold(sheet.pieces, partial(_fed, most_nodes), (tree, threshold))
+            before = threshold
+            tree, threshold = fold(sheet.pieces, partial(_fed, most_nodes), (tree, threshold))
             if threshold > before:
                 notify(
                     f"Birch raised its threshold to {threshold:.3g}, to stay within memory_limit={self.memory_limit}."
@@ -150,9 +154,13 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         labels, clusterer = self._cluster(centres, masses, masses >= min(share * masses.mean(), masses.max()))
 
         self._adopt(schema)
-        self._features, self.threshold_, self.clusterer_ = tree, threshold, clusterer
-        self.subcluster_centers_, self.subcluster_weights_ = np.array(centres), np.array(masses)
-        self.subcluster_radii_, self.subcluster_labels_ = np.sqrt(squares / masses), labels
+        self._features = tree
+        self.threshold_ = threshold
+        self.clusterer_ = clusterer
+        self.subcluster_centers_ = np.array(centres)
+        self.subcluster_weights_ = np.array(masses)
+        self.subcluster_radii_ = np.sqrt(squares / masses)
+        self.subcluster_labels_ = labels
         if sheet is not None and self.compute_labels:
             self.labels_ = self.predict(X) if sheet.in_parts else self._label(sheet.outline)
         return self
@@ -165,13 +173,15 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         return most
 
     def _cluster(self, centres: Floats, masses: Floats, counts: Ints) -> tuple[Ints, Any]:
-        labels, wanted = np.full(len(centres), NOISE, np.int32), self._final_count()
+        labels = np.full(len(centres), NOISE, np.int32)
+        wanted = self._final_count()
         if (distinct := count_distinct_rows(centres[counts], max(wanted, 1))) < wanted:
             notify(
                 f"Birch has only {counted(distinct, 'subcluster')} to make {wanted} clusters of. Lower the threshold."
             )
         if self.n_clusters is None:
-            labels[counts], clusterer = np.arange(np.count_nonzero(counts)), None
+            labels[counts] = np.arange(np.count_nonzero(counts))
+            clusterer = None
         else:
             clusterer = AgglomerativeClustering(distinct, metric="euclidean") if wanted else clone(self.n_clusters)
             weighted = {"sample_weight": masses[counts]} if has_fit_parameter(clusterer, "sample_weight") else {}
@@ -186,7 +196,8 @@ def _refuse_gaps(encoded: EncodedTable) -> None:
 def _fed(most_nodes: int, state: tuple[FeatureTree, float], piece: DatasetPart) -> tuple[FeatureTree, float]:
     """A copy of the tree with the piece's rows in it. It travels, so it has no spare room."""
     _refuse_gaps(piece.encoded)
-    tree, threshold = state[0].resized(len(state[0].counts)), state[1]
+    tree = state[0].resized(len(state[0].counts))
+    threshold = state[1]
     for at in track(blocks := split(len(piece.values)), "Rows", len(blocks)):
         tree, threshold = _grown(tree, (piece.values[at], piece.weights[at], NO_WEIGHTS), threshold, most_nodes)
     return tree.resized(tree.state[N_NODES]), threshold

@@ -13,7 +13,10 @@ from covey.distance.heap import sift_down, sift_up
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 
-SMALL_GRAPH, SEEDS, MOST_PASSES, MOST_IDLE_MOVES = 40, 8, 6, 100
+SMALL_GRAPH = 40
+SEEDS = 8
+MOST_PASSES = 6
+MOST_IDLE_MOVES = 100
 LEAST_SHARE = 0.25
 
 
@@ -38,7 +41,8 @@ def bisect(graph: WeightedGraph, rng: Generator, tries: int = 1) -> Bisection:
 
 
 def _bisect_once(graph: WeightedGraph, rng: Generator) -> Bisection:
-    levels, maps = [graph], []
+    levels = [graph]
+    maps = []
     while (size := len(levels[-1].masses)) > SMALL_GRAPH:
         groups, count = _match(levels[-1], rng.permutation(size))
         if count > 0.95 * size:
@@ -54,12 +58,19 @@ def _bisect_once(graph: WeightedGraph, rng: Generator) -> Bisection:
 @kernel
 def contracted(graph: WeightedGraph, groups: Ints, count: int) -> WeightedGraph:
     """The graph whose vertices are groups of this one's. Vertices of group -1 are left out."""
-    heads, nexts, n_edges = np.full(count + 1, -1), np.empty(len(groups), np.int64), 0
+    heads = np.full(count + 1, -1)
+    nexts = np.empty(len(groups), np.int64)
+    n_edges = 0
     for vertex in range(len(groups) - 1, -1, -1):
-        nexts[vertex], heads[groups[vertex]] = heads[groups[vertex]], vertex
+        nexts[vertex] = heads[groups[vertex]]
+        heads[groups[vertex]] = vertex
         n_edges += (graph.starts[vertex + 1] - graph.starts[vertex]) * (groups[vertex] >= 0)
-    starts, masses, places = np.zeros(count + 1, np.int64), np.zeros(count), np.full(count, -1)
-    neighbours, strengths, filled = np.empty(n_edges, np.int64), np.zeros(n_edges), 0
+    starts = np.zeros(count + 1, np.int64)
+    masses = np.zeros(count)
+    places = np.full(count, -1)
+    neighbours = np.empty(n_edges, np.int64)
+    strengths = np.zeros(n_edges)
+    filled = 0
     for group in range(count):
         vertex = heads[group]
         while vertex >= 0:
@@ -68,7 +79,9 @@ def contracted(graph: WeightedGraph, groups: Ints, count: int) -> WeightedGraph:
                 other = groups[graph.neighbours[edge]]
                 if other >= 0 and other != group:
                     if places[other] < starts[group]:
-                        places[other], neighbours[filled], filled = filled, other, filled + 1
+                        places[other] = filled
+                        neighbours[filled] = other
+                        filled = filled + 1
                     strengths[places[other]] += graph.strengths[edge]
             vertex = nexts[vertex]
         starts[group + 1] = filled
@@ -78,15 +91,19 @@ def contracted(graph: WeightedGraph, groups: Ints, count: int) -> WeightedGraph:
 @kernel
 def _match(graph: WeightedGraph, order: Ints) -> tuple[Ints, int]:
     """Pair each vertex with the free neighbour to which it is most strongly tied, unless the pair is too heavy."""
-    groups, count, heaviest = np.full(len(order), -1), 0, 3 * graph.masses.sum() / SMALL_GRAPH
+    groups = np.full(len(order), -1)
+    count = 0
+    heaviest = 3 * graph.masses.sum() / SMALL_GRAPH
     for vertex in order:
         if groups[vertex] < 0:
-            mate, strongest = vertex, 0.0
+            mate = vertex
+            strongest = 0.0
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other = graph.neighbours[edge]
                 is_free = groups[other] < 0 and graph.masses[vertex] + graph.masses[other] <= heaviest
                 if is_free and graph.strengths[edge] > strongest:
-                    mate, strongest = other, graph.strengths[edge]
+                    mate = other
+                    strongest = graph.strengths[edge]
             groups[vertex] = groups[mate] = count
             count += 1
     return groups, count
@@ -94,13 +111,15 @@ def _match(graph: WeightedGraph, order: Ints) -> tuple[Ints, int]:
 
 @kernel
 def _best_of_seeds(graph: WeightedGraph, seeds: Ints) -> Ints:
-    best, least = np.zeros(len(graph.masses), np.int64), (np.inf, np.inf)
+    best = np.zeros(len(graph.masses), np.int64)
+    least = (np.inf, np.inf)
     for seed in seeds:
         sides = np.zeros(len(graph.masses), np.int64)
         sides[seed] = 1
         score = _refine(graph, sides)
         if score[0] < least[0] or (score[0] == least[0] and score[1] < least[1]):
-            best, least = sides, score
+            best = sides
+            least = score
     return best
 
 
@@ -110,7 +129,8 @@ def _across(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     for vertex in range(len(sides)):
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             if sides[vertex] < sides[graph.neighbours[edge]]:
-                strength, count = strength + graph.strengths[edge], count + 1
+                strength = strength + graph.strengths[edge]
+                count = count + 1
     return strength, count
 
 
@@ -119,7 +139,8 @@ def _refine(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     """Improve the sides in place. Returns the mass that the lighter one lacks, and the strength of the cut."""
     score = (np.inf, np.inf)
     for _ in range(MOST_PASSES):
-        before, score = score, _move_vertices(graph, sides)
+        before = score
+        score = _move_vertices(graph, sides)
         if score[0] == before[0] and score[1] >= before[1] * (1 - 1e-9):
             break
     return score
@@ -128,28 +149,45 @@ def _refine(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
 @kernel
 def _move_vertices(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     """Move each vertex at most once, the most gainful first even at a loss, and go back to the best point."""
-    size, total, right = len(sides), graph.masses.sum(), 0.0
-    gains, is_locked, moved = np.zeros(size), np.zeros(size, np.bool_), np.empty(size, np.int64)
-    keys, queue, queued = np.empty(size + len(graph.neighbours)), np.empty(size + len(graph.neighbours), np.int64), 0
+    size = len(sides)
+    total = graph.masses.sum()
+    right = 0.0
+    gains = np.zeros(size)
+    is_locked = np.zeros(size, np.bool_)
+    moved = np.empty(size, np.int64)
+    keys = np.empty(size + len(graph.neighbours))
+    queue = np.empty(size + len(graph.neighbours), np.int64)
+    queued = 0
     for vertex in range(size):
         right += graph.masses[vertex] * sides[vertex]
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             gains[vertex] += graph.strengths[edge] * (1 if sides[graph.neighbours[edge]] != sides[vertex] else -1)
         sift_up(keys, queue, queued, gains[vertex], vertex)
         queued += 1
-    lack, cut = max(LEAST_SHARE * total - min(right, total - right), 0.0), _across(graph, sides)[0]
-    best, n_moved, n_kept = (lack, cut), 0, 0
+    lack = max(LEAST_SHARE * total - min(right, total - right), 0.0)
+    cut = _across(graph, sides)[0]
+    best = (lack, cut)
+    n_moved = 0
+    n_kept = 0
     while queued and n_moved - n_kept < MOST_IDLE_MOVES:
-        gain, vertex, queued = keys[0], queue[0], queued - 1
+        gain = keys[0]
+        vertex = queue[0]
+        queued = queued - 1
         sift_down(keys, queue, 0, queued, 0, keys[queued], queue[queued])
         after = right + graph.masses[vertex] * (1 - 2 * sides[vertex])
         lack_after = max(LEAST_SHARE * total - min(after, total - after), 0.0)
         if is_locked[vertex] or gain != gains[vertex] or lack_after > lack:
             continue
-        sides[vertex], is_locked[vertex], moved[n_moved] = 1 - sides[vertex], True, vertex
-        right, lack, cut, n_moved = after, lack_after, cut - gain, n_moved + 1
+        sides[vertex] = 1 - sides[vertex]
+        is_locked[vertex] = True
+        moved[n_moved] = vertex
+        right = after
+        lack = lack_after
+        cut = cut - gain
+        n_moved = n_moved + 1
         if lack < best[0] or (lack == best[0] and cut < best[1]):
-            best, n_kept = (lack, cut), n_moved
+            best = (lack, cut)
+            n_kept = n_moved
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             other = graph.neighbours[edge]
             if not is_locked[other]:

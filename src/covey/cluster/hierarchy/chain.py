@@ -16,7 +16,9 @@ from covey.engine.progress import track
 
 
 def by_chain(space: Space, weights: Floats, rule: Linkage) -> Edges:
-    active, chain, depth = Active.of(space, weights, rule), np.empty(space.n_rows, np.int32), 0
+    active = Active.of(space, weights, rule)
+    chain = np.empty(space.n_rows, np.int32)
+    depth = 0
     for left in track(strides(space), "Merges", len(strides(space))):
         depth = _follow(active, chain, depth, left)
     return active.merges._replace(lengths=rule.heights(active.merges.lengths)).shortest_first()
@@ -27,14 +29,16 @@ def _follow(active: Active, chain: Ints, depth: int, left: int) -> int:
     while active.counts[SLOTS] > left:
         if not depth:
             # The cluster of row 0 grows all along, so few merged clusters wait with a line.
-            chain[0], depth = 0, 1
+            chain[0] = 0
+            depth = 1
         tip = chain[depth - 1]
         nearest = active.names[nearest_to(active, line_of(active, tip))]
         link = depth - 2
         while link >= 0 and chain[link] != nearest:
             link -= 1
         if link < 0:
-            chain[depth], depth = nearest, depth + 1
+            chain[depth] = nearest
+            depth = depth + 1
             if depth > MOST_BORROWERS - 2:
                 release(active, chain[depth - MOST_BORROWERS + 1])
         else:

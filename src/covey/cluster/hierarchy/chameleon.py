@@ -82,7 +82,8 @@ class Chameleon(SpaceTree):
     array([0, 0, 0, 0, 0, 1, 1, 1], dtype=int32)
     """
 
-    _has_one_tree, _finds_shapes = False, True
+    _has_one_tree = False
+    _finds_shapes = True
 
     def __init__(
         self,
@@ -106,7 +107,8 @@ class Chameleon(SpaceTree):
         self.random_state = random_state
 
     def _fit(self, points: Points) -> None:
-        k, alpha = self._where_to_cut(points)["n_clusters"], real_number("alpha", self.alpha)
+        k = self._where_to_cut(points)["n_clusters"]
+        alpha = real_number("alpha", self.alpha)
         share = real_number("part_share", self.part_share, most=1, strictly=True)
         rng = random_generator(self.random_state)
         least_mass = real_number("min_cluster_share", self.min_cluster_share, most=1) * points.weights.sum()
@@ -124,13 +126,15 @@ class Chameleon(SpaceTree):
         tree = tree_over(points, Edges(first, second, np.arange(1.0, len(parts))), of_rows)
 
         self._keep(points)
-        self._rows, self.part_labels_ = points.rows, of_rows
+        self._rows = points.rows
+        self.part_labels_ = of_rows
         self._set_tree(tree, tree.cut(k))
 
 
 def _neighbour_graph(points: Points, k: int) -> WeightedGraph:
     """An edge joins two rows if either is among the other's nearest. Its strength falls with their distance."""
-    size, masses = len(points), np.array(points.weights)
+    size = len(points)
+    masses = np.array(points.weights)
     if not k:
         return WeightedGraph(np.zeros(2, np.int64), np.empty(0, np.int64), np.empty(0), masses)
     distances, neighbours = k_nearest(points.space, k)
@@ -176,7 +180,8 @@ def _measured(graph: WeightedGraph, members: Ints, rng: Generator) -> Subcluster
 
 def _likeness(a: Subcluster, b: Subcluster, border: Border, alpha: float) -> float:
     """Relative interconnectivity times relative closeness to the power alpha."""
-    strength, count = border.strength, border.n_edges
+    strength = border.strength
+    count = border.n_edges
     if not (a.connectivity and b.connectivity):
         return np.inf
     closeness = (a.mass * a.closeness + b.mass * b.closeness) / (a.mass + b.mass)
@@ -200,7 +205,8 @@ def _join(
 ) -> Iterator[tuple[tuple[int, int], float]]:
     """Phase two: always merge the likest pair. Yields two parts that meet across it, and its lighter side's mass."""
     clusters = {number: _measured(graph, members, rng) for number, members in enumerate(parts)}
-    borders, new = _borders(graph, leaves, len(parts)), len(parts)
+    borders = _borders(graph, leaves, len(parts))
+    new = len(parts)
     pairs = [(a, b) for a in borders for b in borders[a] if a < b]
     queue = sorted((-_likeness(clusters[a], clusters[b], borders[a][b], alpha), a, b) for a, b in pairs)
     while queue:
@@ -208,7 +214,8 @@ def _join(
         if a in clusters and b in clusters:
             left, right = clusters.pop(a), clusters.pop(b)
             yield borders[a][b].strongest[1:], min(left.mass, right.mass)
-            clusters[new], borders[new] = _measured(graph, np.concatenate([left.members, right.members]), rng), {}
+            clusters[new] = _measured(graph, np.concatenate([left.members, right.members]), rng)
+            borders[new] = {}
             for other, border in [*borders.pop(a).items(), *borders.pop(b).items()]:
                 if other in clusters:
                     borders[new][other] = borders[other][new] = border.plus(borders[new].get(other))
@@ -219,7 +226,8 @@ def _join(
 
 def _bridges(points: Points, parts: list[Ints], pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """Single linkage, on one row of each part, for the clusters that no edge joins."""
-    owners, bridges = np.arange(len(parts)), []
+    owners = np.arange(len(parts))
+    bridges = []
     edges = spanning_tree(points.space.among(np.array([members[0] for members in parts])))
     for number, (a, b) in enumerate([*pairs, *zip(edges.first, edges.second, strict=True)]):
         if owners[a] != owners[b]:

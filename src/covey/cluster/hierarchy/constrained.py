@@ -14,7 +14,8 @@ METRICS = ("euclidean", "manhattan", "cosine", "precomputed")
 
 
 def by_connectivity(points: Points, linkage: str, connectivity: Any) -> Edges:
-    values, metric = np.array(points.fitted.encoded.values, float), points.fitted.metric.name
+    values = np.array(points.fitted.encoded.values, float)
+    metric = points.fitted.metric.name
     plain = not points.fitted.encoded.has_gaps and not len(points.fitted.weights) and values.ndim == 2
     if not plain or linkage not in LINKAGES or metric not in METRICS[: 1 if linkage == "ward" else None]:
         raise InputError(

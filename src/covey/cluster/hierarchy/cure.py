@@ -20,9 +20,11 @@ from covey.engine.validation import random_generator, real_number, whole_number
 
 GONE = -1
 # The paper's two purges. When a third as many clusters are left as there were rows, those of one or two rows go.
-FIRST_PURGE, SLOW_GROWER = 1 / 3, 2
+FIRST_PURGE = 1 / 3
+SLOW_GROWER = 2
 # When this many times the clusters asked for are left, those far smaller than the mean go.
-SECOND_PURGE, SMALL_SHARE = 3, 0.25
+SECOND_PURGE = 3
+SMALL_SHARE = 0.25
 # Purging so small a sample could remove whole groups.
 LEAST_ROWS_PER_CLUSTER = 30
 
@@ -76,7 +78,9 @@ class Cure(NumberClustering, SpaceTree):
     array([0, 0, 0, 0, 0, 0, 1, 1], dtype=int32)
     """
 
-    _has_one_tree, _finds_shapes, _gap_advice = False, True, "Chameleon and Genie can."
+    _has_one_tree = False
+    _finds_shapes = True
+    _gap_advice = "Chameleon and Genie can."
 
     def __init__(
         self,
@@ -101,7 +105,8 @@ class Cure(NumberClustering, SpaceTree):
         return self.representative_labels_[nearest]
 
     def _fit(self, points: Points) -> None:
-        k, rows = self._where_to_cut(points)["n_clusters"], points.space.rows
+        k = self._where_to_cut(points)["n_clusters"]
+        rows = points.space.rows
         options = (
             whole_number("n_representatives", self.n_representatives),
             real_number("shrinkage", self.shrinkage, most=1),
@@ -113,12 +118,15 @@ class Cure(NumberClustering, SpaceTree):
             _purge(clusters, int(FIRST_PURGE * len(picks)), k, lambda _: SLOW_GROWER)
             _purge(clusters, SECOND_PURGE * k, k, lambda sizes: SMALL_SHARE * sizes.mean())
         _merge_down(clusters, k)
-        owners, is_standing = clusters.owners.copy(), clusters.standing[0] < np.inf
-        representatives, held = clusters.standing.T[is_standing], owners[is_standing]
+        owners = clusters.owners.copy()
+        is_standing = clusters.standing[0] < np.inf
+        representatives = clusters.standing.T[is_standing]
+        held = owners[is_standing]
         _merge_down(clusters, 1)
 
         every_row = points.whole.rows
-        found, leaves = held[_nearest(every_row, representatives)], np.empty(len(every_row), int)
+        found = held[_nearest(every_row, representatives)]
+        leaves = np.empty(len(every_row), int)
         for cluster in np.unique(found):
             members = np.flatnonzero(owners == cluster)
             leaves[found == cluster] = members[_nearest(every_row[found == cluster], clusters.rows[members])]
@@ -140,7 +148,8 @@ def _nearest(rows: Floats, others: Floats) -> Ints:
 
 def _started(rows: Floats, weights: Floats, n_representatives: int, shrinkage: float) -> CureClusters:
     merges = Edges.blank(len(rows))._replace(first=np.full(len(rows), GONE, np.int32))
-    everyone, floors = np.arange(len(rows), dtype=np.int32), np.zeros(len(rows))
+    everyone = np.arange(len(rows), dtype=np.int32)
+    floors = np.zeros(len(rows))
     return CureClusters(rows, weights, everyone, rows.T.copy(), floors, merges, n_representatives, shrinkage)
 
 
@@ -157,20 +166,27 @@ def _purge(clusters: CureClusters, when: int, k: int, most_size: Any) -> None:
     sizes = np.bincount(clusters.owners + 1, clusters.weights)[names + 1]
     smallest = np.argsort(sizes, kind="stable")[: len(names) - k]
     gone = np.isin(clusters.owners, names[smallest[sizes[smallest] <= most_size(sizes)]])
-    clusters.owners[gone], clusters.standing[:, gone], clusters.floors[gone] = GONE, np.inf, np.inf
+    clusters.owners[gone] = GONE
+    clusters.standing[:, gone] = np.inf
+    clusters.floors[gone] = np.inf
 
 
 def _among_survivors(clusters: CureClusters) -> Edges:
     survives = clusters.owners != GONE
     merges = clusters.merges.at(clusters.merges.first != GONE)
-    merges, numbers = merges.at(survives[merges.first]), np.cumsum(survives) - 1
+    merges = merges.at(survives[merges.first])
+    numbers = np.cumsum(survives) - 1
     return Edges(numbers[merges.first], numbers[merges.second], np.sqrt(merges.lengths))
 
 
 @kernel
 def _merge(clusters: CureClusters, count: int) -> None:
-    floors, owners, merges = clusters.floors, clusters.owners, clusters.merges
-    near, scratch, done = np.empty(len(owners)), np.empty(len(owners)), np.count_nonzero(merges.first != GONE)
+    floors = clusters.floors
+    owners = clusters.owners
+    merges = clusters.merges
+    near = np.empty(len(owners))
+    scratch = np.empty(len(owners))
+    done = np.count_nonzero(merges.first != GONE)
     for step in range(done, done + count):
         while True:
             own = int(floors.argmin())
@@ -179,12 +195,15 @@ def _merge(clusters: CureClusters, count: int) -> None:
                 break
             floors[own] = near[other]
         name, gone = min(own, owners[other]), max(own, owners[other])
-        merges.first[step], merges.second[step], merges.lengths[step] = name, gone, near[other]
+        merges.first[step] = name
+        merges.second[step] = gone
+        merges.lengths[step] = near[other]
         for row in range(len(owners)):
             owners[row] = name if owners[row] == gone else owners[row]
         _choose_representatives(clusters, name)
         other = _distances(near, scratch, clusters, name)
-        floors[gone], floors[name] = np.inf, min(near[other], np.finfo(np.float64).max)
+        floors[gone] = np.inf
+        floors[name] = min(near[other], np.finfo(np.float64).max)
         for row in range(len(owners)):
             if near[row] < floors[owners[row]]:
                 floors[owners[row]] = near[row]
@@ -210,8 +229,11 @@ def _distances(near: Floats, scratch: Floats, clusters: CureClusters, own: int) 
 @kernel
 def _choose_representatives(clusters: CureClusters, own: int) -> None:
     """First the row farthest from the mean, and then always the one farthest from those chosen."""
-    rows, members = clusters.rows, np.nonzero(clusters.owners == own)[0]
-    mean, mass, clearance = np.zeros(rows.shape[1]), 0.0, np.empty(len(members))
+    rows = clusters.rows
+    members = np.nonzero(clusters.owners == own)[0]
+    mean = np.zeros(rows.shape[1])
+    mass = 0.0
+    clearance = np.empty(len(members))
     for row in members:
         mass += clusters.weights[row]
         for column in range(len(mean)):

@@ -51,20 +51,25 @@ class Diana(Divisive):
 @kernel
 def _splinter(split: Split, most_moves: int) -> bool:
     moved = staying = 0.0
-    n_staying, weights = 0, split.weights
+    n_staying = 0
+    weights = split.weights
     for row in range(len(weights)):
         moved += weights[row] * split.has_moved[row]
         staying += weights[row] * (not split.has_moved[row])
         n_staying += not split.has_moved[row]
     for _ in range(most_moves):
-        keenest, most = -1, 0.0
+        keenest = -1
+        most = 0.0
         for row in range(len(weights) if n_staying > 1 else 0):
             to_rest = (split.totals[row] - split.to_splinter[row]) / (staying - min(weights[row], 1.0))
             keenness = to_rest - split.to_splinter[row] / moved
             if keenness > most + split.rounding * to_rest and not split.has_moved[row]:
-                keenest, most = row, keenness
+                keenest = row
+                most = keenness
         if keenest < 0:
             return True
         move(split, keenest)
-        moved, staying, n_staying = moved + weights[keenest], staying - weights[keenest], n_staying - 1
+        moved = moved + weights[keenest]
+        staying = staying - weights[keenest]
+        n_staying = n_staying - 1
     return False

@@ -68,7 +68,9 @@ def _splits(space: Space, weights: Floats, splitter: Splitter) -> Iterator[tuple
     while waiting:
         if len(members := waiting.pop()) == 1:
             continue
-        inner, own_weights, totals = space.among(members), frozen(weights[members]), np.empty(len(members))
+        inner = space.among(members)
+        own_weights = frozen(weights[members])
+        totals = np.empty(len(members))
         if not (diameter := _measure(inner, own_weights, totals)):
             yield from ((members[0], other, 0.0) for other in members[:0:-1])
             continue
@@ -89,14 +91,19 @@ def _measure(space: Space, weights: Floats, totals: Floats) -> float:
 @kernel
 def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler: CompiledMetric) -> float:
     """Also returns the greatest distance."""
-    lanes, picks, other_picks = lane_count(rows), all_rows(rows), all_rows(others)
-    tile, out, sums = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty((1, lanes))
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    other_picks = all_rows(others)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    sums = np.empty((1, lanes))
     farthest = splat(0, tile)
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
         sums[:] = 0
         for start in range(0, len(others), BATCH):
-            count, total = min(BATCH, len(others) - start), splat(0, tile)
+            count = min(BATCH, len(others) - start)
+            total = splat(0, tile)
             measure(ruler, out, tile, others, other_picks, start, count)
             for line in range(count):
                 total = multiply_add(load(out, line * lanes), splat(weights[unsigned(start + line)], tile), total)
@@ -110,7 +117,9 @@ def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler
 @kernel
 def _started(rows: Floats, ruler: CompiledMetric, weights: Floats, totals: Floats) -> Split:
     """The splinter starts from the row that is farthest from the rest in total."""
-    count, picks, rounding = len(rows), all_rows(rows), 8 * np.finfo(rows.dtype).eps
+    count = len(rows)
+    picks = all_rows(rows)
+    rounding = 8 * np.finfo(rows.dtype).eps
     working = (np.zeros(count), np.zeros(count), np.zeros(count, np.bool_), as_tiles(rows, picks[:count]))
     split = Split(rows, ruler, weights, totals, *working, new_tile(rows, 2), picks, np.float64(rounding))
     remotest = 0
@@ -122,7 +131,8 @@ def _started(rows: Floats, ruler: CompiledMetric, weights: Floats, totals: Float
 
 @kernel
 def move(split: Split, row: int) -> None:
-    lanes, count = lane_count(split.out), len(split.rows)
+    lanes = lane_count(split.out)
+    count = len(split.rows)
     split.has_moved[row] = True
     for first in range(0, count, lanes):
         measure(split.ruler, split.out, split.tiles[first // lanes], split.rows, split.picks, row, 1)

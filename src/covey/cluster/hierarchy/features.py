@@ -47,7 +47,9 @@ class FeatureTree(NamedTuple):
         """A copy with room for this many nodes."""
         used = self.state[N_NODES]
         nodes, children, counts = (np.zeros((n_nodes, *part.shape[1:]), part.dtype) for part in self[:3])
-        nodes[:used], children[:used], counts[:used] = self.nodes[:used], self.children[:used], self.counts[:used]
+        nodes[:used] = self.nodes[:used]
+        children[:used] = self.children[:used]
+        counts[:used] = self.counts[:used]
         return FeatureTree(nodes, children, counts, self.state.copy(), self.branching)
 
     def subclusters(self) -> tuple[Floats, Floats, Floats]:
@@ -63,8 +65,10 @@ def insert(tree: FeatureTree, means: Floats, weights: Floats, squares: Floats, t
 
     A run of equal rows goes in as one, which is how a weight acts.
     """
-    width, row = means.shape[1], 0
-    feature, distances = np.empty(width + 2), np.empty((3, tree.children.shape[1]))
+    width = means.shape[1]
+    row = 0
+    feature = np.empty(width + 2)
+    distances = np.empty((3, tree.children.shape[1]))
     path = np.empty((len(tree.counts), 2), np.int32)
     while row < len(means) and tree.state[N_NODES] + tree.state[DEPTH] < len(tree.counts):
         for column in range(width):
@@ -85,13 +89,17 @@ def insert(tree: FeatureTree, means: Floats, weights: Floats, squares: Floats, t
 
 @kernel(inline=True)
 def _place(tree: FeatureTree, feature: Floats, threshold: float, path: Ints, distances: Floats) -> None:
-    node, depth = tree.state[ROOT], tree.state[DEPTH] - 1
+    node = tree.state[ROOT]
+    depth = tree.state[DEPTH] - 1
     for level in range(depth):
         entry = _nearest(tree, node, feature, distances[0])
         _absorb(tree.nodes[node], entry, feature)
-        path[level, 0], path[level, 1], node = node, entry, tree.children[node, entry]
+        path[level, 0] = node
+        path[level, 1] = entry
+        node = tree.children[node, entry]
     if tree.counts[node]:
-        entry, leaf = _nearest(tree, node, feature, distances[0]), tree.nodes[node]
+        entry = _nearest(tree, node, feature, distances[0])
+        leaf = tree.nodes[node]
         total = leaf[WEIGHT, entry] + feature[WEIGHT]
         added = feature[SQUARES] + distances[0, entry] * leaf[WEIGHT, entry] * feature[WEIGHT] / total
         if leaf[SQUARES, entry] + added <= threshold * threshold * total or not added:
@@ -104,7 +112,8 @@ def _place(tree: FeatureTree, feature: Floats, threshold: float, path: Ints, dis
             depth -= 1
             parent, entry = path[depth, 0], path[depth, 1]
         else:
-            parent, entry = _new_node(tree), 0
+            parent = _new_node(tree)
+            entry = 0
             tree.state[ROOT], tree.state[DEPTH] = parent, tree.state[DEPTH] + 1
             _append(tree, parent, feature, node)
         _append(tree, parent, feature, sibling)
@@ -124,15 +133,19 @@ def _nearest(tree: FeatureTree, node: int, feature: Floats, distances: Floats) -
         value = feature[column]
         for entry in range(padded):
             distances[entry] += (lines[column, entry] - value) * (lines[column, entry] - value)
-    best, least = 0, np.inf
+    best = 0
+    least = np.inf
     for entry in range(count):
-        best, least = entry if distances[entry] < least else best, min(least, distances[entry])
+        best = entry if distances[entry] < least else best
+        least = min(least, distances[entry])
     return best
 
 
 @kernel(inline=True)
 def _absorb(lines: Floats, entry: int, feature: Floats) -> None:
-    at, weight, apart = unsigned(entry), lines[WEIGHT, entry], 0.0
+    at = unsigned(entry)
+    weight = lines[WEIGHT, entry]
+    apart = 0.0
     share = feature[WEIGHT] / (weight + feature[WEIGHT])
     for column in range(len(feature) - 2):
         off = feature[column] - lines[column, at]
@@ -147,7 +160,8 @@ def _append(tree: FeatureTree, node: int, feature: Floats, child: int) -> None:
     entry = tree.counts[node]
     for line in range(len(feature)):
         tree.nodes[node, line, entry] = feature[line]
-    tree.children[node, entry], tree.counts[node] = child, entry + 1
+    tree.children[node, entry] = child
+    tree.counts[node] = entry + 1
 
 
 @kernel(inline=True)
@@ -165,17 +179,23 @@ def _fetch(feature: Floats, tree: FeatureTree, node: int, entry: int) -> None:
 @kernel
 def _split(tree: FeatureTree, node: int, spare: Floats, distances: Floats) -> int:
     """Deal a node's entries between it and a new one, each to the nearer of the two that are farthest apart."""
-    count, a, b, widest = tree.counts[node], 0, 1, 0.0
+    count = tree.counts[node]
+    a = 0
+    b = 1
+    widest = 0.0
     for entry in range(count):
         _fetch(spare, tree, node, entry)
         _nearest(tree, node, spare, distances[0])
         for other in range(entry + 1, count):
             if distances[0, other] > widest:
-                a, b, widest = entry, other, distances[0, other]
+                a = entry
+                b = other
+                widest = distances[0, other]
     for line, seed in ((1, a), (2, b)):
         _fetch(spare, tree, node, seed)
         _nearest(tree, node, spare, distances[line])
-    sibling, tree.counts[node] = _new_node(tree), 0
+    sibling = _new_node(tree)
+    tree.counts[node] = 0
     for entry in range(count):
         _fetch(spare, tree, node, entry)
         stays = distances[1, entry] < distances[2, entry] or entry == a

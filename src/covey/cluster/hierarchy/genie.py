@@ -75,16 +75,21 @@ def genie_merges(edges: Edges, weights: Floats, threshold: float) -> Edges:
 @kernel
 def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness: float, threshold: float) -> Ints:
     """`census` holds each size that occurs, and below it how often."""
-    count, total = len(edges.first), sizes.sum()
-    order, parents = np.empty(count, np.int32), np.arange(count + 1, dtype=np.int32)
+    count = len(edges.first)
+    total = sizes.sum()
+    order = np.empty(count, np.int32)
+    parents = np.arange(count + 1, dtype=np.int32)
     # The root of an edge is the first from it on that has not been used.
-    unused, forced, smallest = np.arange(count + 1, dtype=np.int32), 0, 0.0
+    unused = np.arange(count + 1, dtype=np.int32)
+    forced = 0
+    smallest = 0.0
     for step in range(count):
         edge = find_root(unused, 0)
         if unevenness > threshold * (count - step) * total:
             least = census[0, :n_sizes].min()
             # Edges that were passed over stay unfit until the smallest size changes.
-            edge, smallest = find_root(unused, forced if least == smallest else 0), least
+            edge = find_root(unused, forced if least == smallest else 0)
+            smallest = least
             while (
                 min(sizes[find_root(parents, edges.first[edge])], sizes[find_root(parents, edges.second[edge])]) > least
             ):
@@ -95,7 +100,10 @@ def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness
             unevenness += change * _differences(census, n_sizes, size)
             n_sizes = _recount(census, n_sizes, size, change)
         a, b = (a, b) if sizes[a] >= sizes[b] else (b, a)
-        order[step], unused[edge], parents[b], sizes[a] = edge, edge + 1, a, sizes[a] + sizes[b]
+        order[step] = edge
+        unused[edge] = edge + 1
+        parents[b] = a
+        sizes[a] = sizes[a] + sizes[b]
     return order
 
 
@@ -116,5 +124,6 @@ def _recount(census: Floats, n_sizes: int, size: float, change: int) -> int:
                 return n_sizes
             census[0, at], census[1, at] = census[0, n_sizes - 1], census[1, n_sizes - 1]
             return n_sizes - 1
-    census[0, n_sizes], census[1, n_sizes] = size, 1
+    census[0, n_sizes] = size
+    census[1, n_sizes] = 1
     return n_sizes + 1

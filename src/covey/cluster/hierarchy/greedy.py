@@ -47,7 +47,8 @@ def _merge_nearest(active: Active, floors: Floats, left: int) -> None:
             floors[slot] = line[partner]
             release(active, name)
             continue
-        other, last = active.names[partner], active.counts[SLOTS] - 1
+        other = active.names[partner]
+        last = active.counts[SLOTS] - 1
         floors[active.slot_of[max(name, other)]] = floors[last]
         floors[last] = np.inf
         merge(active, name, other)

@@ -54,7 +54,9 @@ def prepare(rule: Linkage, line: Floats, sizes: Floats, own: int) -> None:
 @kernel
 def combine(rule: Linkage, to_a: Floats, to_b: Floats, sizes: Floats, a: int, b: int) -> None:
     """Overwrite the values for cluster a with those for a and b together."""
-    between, size_a, size_b = to_a[b], sizes[a], sizes[b]
+    between = to_a[b]
+    size_a = sizes[a]
+    size_b = sizes[b]
     if rule.kind == SINGLE:
         for at in range(len(to_a)):
             to_a[at] = min(to_a[at], to_b[at])

@@ -66,10 +66,12 @@ class Mona(TreeClustering):
         self.n_clusters = n_clusters
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        n_clusters, table = whole_number("n_clusters", self.n_clusters), as_table(X)
+        n_clusters = whole_number("n_clusters", self.n_clusters)
+        table = as_table(X)
         schema, encoded = self._learn(table)
         given = as_weights(sample_weight, len(table))
-        weights, counting = weights_or_ones(given, len(table)), usable_rows(encoded, given)
+        weights = weights_or_ones(given, len(table))
+        counting = usable_rows(encoded, given)
         counting = slice(None) if counting is None else counting
         # In the table's order of columns, so that a tie goes to the first.
         order = [encoded.columns.index(column) for column in schema.kept]
@@ -82,7 +84,10 @@ class Mona(TreeClustering):
         division = _divide(traits[counting][firsts], np.bincount(sets, weights[counting]))
 
         self._adopt(schema)
-        self._ends, self._order, self._sources, self._flips = ends, order, sources, flips
+        self._ends = ends
+        self._order = order
+        self._sources = sources
+        self._flips = flips
         self._questions = division.questions
         from_top = np.lexsort((-division.weights, division.levels))
         heights = division.levels.max(initial=0) + 1.0 - division.levels
@@ -153,7 +158,8 @@ def _filled(traits: Floats, sources: Ints, flips: Ints) -> Floats:
 def _divide(traits: Floats, weights: Floats) -> Division:
     count = len(traits) - 1
     division = Division(np.zeros((count, 3), int), np.zeros(count, int), np.zeros(count), np.zeros((count, 2), int))
-    waiting, asked = deque([(np.arange(len(traits)), 1)]), 1
+    waiting = deque([(np.arange(len(traits)), 1)])
+    asked = 1
     for question in track(range(count), "Splits", count):
         members, level = waiting.popleft()
         inner = traits[members]
@@ -161,7 +167,8 @@ def _divide(traits: Floats, weights: Floats) -> Division:
         strengths = np.abs(_associations(inner[:, varying], inner[:, varying], weights[members]))
         totals = strengths.sum(axis=1) - strengths.diagonal()
         division.questions[question, COLUMN] = column = varying[(totals >= totals.max() * (1 - 1e-12)).argmax()]
-        division.levels[question], division.weights[question] = level, weights[members].sum()
+        division.levels[question] = level
+        division.weights[question] = weights[members].sum()
         for answer in (0, 1):
             side = members[inner[:, column] == answer]
             division.examples[question, answer] = side[0]

@@ -67,7 +67,8 @@ class Rock(SpaceTree):
     array([ 0,  0,  0,  1,  1, -1], dtype=int32)
     """
 
-    _takes, _has_one_tree = CATEGORIES, False
+    _takes = CATEGORIES
+    _has_one_tree = False
 
     def __init__(
         self,
@@ -91,7 +92,8 @@ class Rock(SpaceTree):
         return _vote(self._to_kept(X), self._kept_labels, self._weights, self._theta)[0]
 
     def _fit(self, points: Points) -> None:
-        k, theta = self._where_to_cut(points)["n_clusters"], real_number("theta", self.theta, most=1 - SLACK)
+        k = self._where_to_cut(points)["n_clusters"]
+        theta = real_number("theta", self.theta, most=1 - SLACK)
         size = whole_number("sample_size", self.sample_size, k)
         picks, weights = sample_rows(points.weights, size, random_generator(self.random_state))
         require_memory(9 * len(picks) ** 2, f"Rock on {len(picks):,} rows", "Lower sample_size.")
@@ -108,7 +110,9 @@ class Rock(SpaceTree):
         n_clusters = len(np.unique(owners[~is_noise]))
         order = by_falling_size(labels, points.fitted.weights, len(picks))
         self._keep(points, picks)
-        self._kept_labels, self._weights, self._theta = renumbered(owners, order), weights, theta
+        self._kept_labels = renumbered(owners, order)
+        self._weights = weights
+        self._theta = theta
         self._set_tree(tree_over(points, merges, leaves), renumbered(labels, order))
         if len(picks) < len(points):
             notify(f"Rock clustered a random sample of {len(picks):,} rows, and labelled the rest from it.")
@@ -121,7 +125,8 @@ def _links(space: Space, weights: Floats, theta: float) -> Floats:
     """How many neighbours each two rows share, counting every copy that a weight stands for. A row is its own."""
     blocks = split(space.n_rows, 256 * space.n_rows)
     are_near = np.vstack([space.to(at).table() <= 1 - theta + SLACK for at in blocks])
-    own, links = weights.astype(np.float32), np.empty(are_near.shape, np.float32)
+    own = weights.astype(np.float32)
+    links = np.empty(are_near.shape, np.float32)
     graph: Any = csr_array(are_near) if are_near.mean() < DENSE else are_near
     graph = graph.astype(np.float32)
     for at in track(blocks, "Links", len(blocks)):
@@ -137,23 +142,31 @@ def _exponent(theta: float) -> float:
 
 def _merges(links: Floats, weights: Floats, theta: float) -> tuple[Edges, int]:
     """Every merge, and how many of them had links."""
-    count, exponent, total = len(weights) - 1, 1 + 2 * _exponent(theta), weights.sum()
+    count = len(weights) - 1
+    exponent = 1 + 2 * _exponent(theta)
+    total = weights.sum()
     powers = np.arange(total + 1 if total < 1e7 and not (weights % 1).any() else 0.0) ** exponent
     clusters = RockClusters(links, np.array(weights), np.full(count + 1, np.inf), powers, exponent, Edges.blank(count))
-    n_linked, stride = 0, max(1, MOST_WORK // (256 * len(weights)))
+    n_linked = 0
+    stride = max(1, MOST_WORK // (256 * len(weights)))
     for start in track(range(0, count, stride), "Merges", -(-count // stride)):
         n_linked = _merge(clusters, start, min(start + stride, count)) if n_linked == start else n_linked
     left = np.flatnonzero(clusters.sizes)
     left = left[np.argsort(clusters.sizes[left], kind="stable")]
     merges = clusters.merges
-    merges.first[n_linked:], merges.second[n_linked:], merges.lengths[:] = left[0], left[1:], np.arange(1, count + 1)
+    merges.first[n_linked:] = left[0]
+    merges.second[n_linked:] = left[1:]
+    merges.lengths[:] = np.arange(1, count + 1)
     return merges, n_linked
 
 
 @kernel
 def _merge(clusters: RockClusters, start: int, stop: int) -> int:
     """Returns the number of the first merge that was not made."""
-    links, sizes, ceilings, goodness = clusters.links, clusters.sizes, clusters.ceilings, np.empty(len(clusters.sizes))
+    links = clusters.links
+    sizes = clusters.sizes
+    ceilings = clusters.ceilings
+    goodness = np.empty(len(clusters.sizes))
     for step in range(start, stop):
         while True:
             own = int(ceilings.argmax())
@@ -164,8 +177,11 @@ def _merge(clusters: RockClusters, start: int, stop: int) -> int:
         if not goodness[other]:
             return step
         name, gone = min(own, other), max(own, other)
-        clusters.merges.first[step], clusters.merges.second[step] = name, gone
-        sizes[name], sizes[gone], ceilings[gone] = sizes[name] + sizes[gone], 0, -1
+        clusters.merges.first[step] = name
+        clusters.merges.second[step] = gone
+        sizes[name] = sizes[name] + sizes[gone]
+        sizes[gone] = 0
+        ceilings[gone] = -1
         for at in range(len(sizes)):
             if links[gone, at] and sizes[at]:
                 links[at, name] = links[name, at] = links[name, at] + links[gone, at]
@@ -179,7 +195,8 @@ def _merge(clusters: RockClusters, start: int, stop: int) -> int:
 @kernel
 def _rate(goodness: Floats, clusters: RockClusters, own: int) -> int:
     """The links from a cluster to each other, over the links to be expected. Returns the best."""
-    sizes, best = clusters.sizes, 0
+    sizes = clusters.sizes
+    best = 0
     for at in range(len(sizes)):
         goodness[at] = 0
         if clusters.links[own, at] and sizes[at] and at != own:
@@ -210,13 +227,16 @@ def _vote(space: Space, labels: Ints, weights: Floats, theta: float) -> tuple[In
 def _count_votes(found: Ints, nearest: Ints, distances: Floats, labels: Ints, votes: Floats, radius: float) -> None:
     tally = np.empty(len(labels))
     for row in range(len(distances)):
-        closest, tally[:] = distances[row].argmin(), 0
+        closest = distances[row].argmin()
+        tally[:] = 0
         for other in range(len(labels)):
             if distances[row, other] <= radius and labels[other] != NOISE:
                 tally[labels[other]] += votes[other]
         best = tally.argmax()
         found[row] = labels[closest] if not distances[row, closest] else best if tally[best] else NOISE
-        least, nearest[row] = np.inf, closest
+        least = np.inf
+        nearest[row] = closest
         for other in range(len(labels) if found[row] != NOISE and found[row] != labels[closest] else 0):
             if labels[other] == found[row] and distances[row, other] < least:
-                least, nearest[row] = distances[row, other], other
+                least = distances[row, other]
+                nearest[row] = other

@@ -19,7 +19,8 @@ def cophenetic_correlation(tree: Hierarchy, space: Space) -> float:
     sides = node_weights(frozen(tree.linkage), _weights(tree))[tree.linkage[:, :HEIGHT].astype(int)]
     # The copies that a weight stands for meet at height 0 and distance 0.
     copies = (_weights(tree) * np.maximum(_weights(tree) - 1, 0)).sum() / 2
-    pairs, heights = np.append(sides.prod(axis=1), copies), np.append(tree.linkage[:, HEIGHT], 0)
+    pairs = np.append(sides.prod(axis=1), copies)
+    heights = np.append(tree.linkage[:, HEIGHT], 0)
     if not pairs.any() or not np.ptp(heights[pairs > 0]):
         return np.nan
     sums, squares = _across_merges(tree, space).T
@@ -30,7 +31,8 @@ def cophenetic_correlation(tree: Hierarchy, space: Space) -> float:
 
 def merge_statistics(tree: Hierarchy, space: Space, is_flat: bool, n_columns: int) -> pd.DataFrame:
     """Where the space is not flat, a cluster's sum of squares is that of its squared distances over its weight."""
-    linkage, children = frozen(tree.linkage), tree.linkage[:, :HEIGHT].astype(int)
+    linkage = frozen(tree.linkage)
+    children = tree.linkage[:, :HEIGHT].astype(int)
     masses = node_weights(linkage, _weights(tree))
     if is_flat:
         rises = _rises(linkage, masses, space.rows.astype(float) - space.rows[0])
@@ -38,7 +40,8 @@ def merge_statistics(tree: Hierarchy, space: Space, is_flat: bool, n_columns: in
     else:
         squares = _node_totals(linkage, _across_merges(tree, space)[:, 1].copy()) / np.where(masses > 0, masses, 1)
         rises = squares[tree.n_rows :] - squares[children].sum(axis=1)
-    freedom, total = n_columns * (masses[tree.n_rows :] - 1), squares[-1] or np.nan
+    freedom = n_columns * (masses[tree.n_rows :] - 1)
+    total = squares[-1] or np.nan
     columns = {
         "n_clusters": np.arange(tree.n_rows - 1, 0, -1),
         "size": linkage[:, SIZE].astype(int),
@@ -60,9 +63,11 @@ def _across_merges(tree: Hierarchy, space: Space) -> Floats:
     With the rows in the order that they are drawn, two rows meet at the latest merge on any border between them.
     """
     places = tree.places()
-    order, borders = np.argsort(places[: tree.n_rows]), np.zeros(tree.n_rows, np.int32)
+    order = np.argsort(places[: tree.n_rows])
+    borders = np.zeros(tree.n_rows, np.int32)
     borders[places[tree.linkage[:, RIGHT].astype(int)]] = np.arange(tree.n_rows - 1)
-    space, weights = space.among(order), frozen(_weights(tree)[order])
+    space = space.among(order)
+    weights = frozen(_weights(tree)[order])
     return summarise(
         lambda at: _sum_across(at.start, at.stop, space.rows, weights, borders, space.ruler), space.blocks()
     )
@@ -70,19 +75,29 @@ def _across_merges(tree: Hierarchy, space: Space) -> Floats:
 
 @kernel
 def _sum_across(begin: int, end: int, rows: Floats, weights: Floats, borders: Ints, ruler: CompiledMetric) -> Floats:
-    lanes, picks, sums = lane_count(rows), all_rows(rows), np.zeros((len(rows) - 1, 2))
-    tile, out, run = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 2)
-    meets, zero = np.empty(lanes, np.int32), splat(0, tile)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    sums = np.zeros((len(rows) - 1, 2))
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    run = new_tile(rows, 2)
+    meets = np.empty(lanes, np.int32)
+    zero = splat(0, tile)
     for first in range(begin, end, lanes):
         fill_tile(tile, rows, picks, first)
-        meets[:], latest = -1, -1
+        meets[:] = -1
+        latest = -1
         for start in range(first + 1, len(rows), BATCH):
-            count, total, squares = min(BATCH, len(rows) - start), zero, zero
+            count = min(BATCH, len(rows) - start)
+            total = zero
+            squares = zero
             measure(ruler, out, tile, rows, picks, start, count)
             for other in range(start, start + count):
-                distances, before = load(out, (other - start) * lanes), min(lanes, other - first)
+                distances = load(out, (other - start) * lanes)
+                before = min(lanes, other - first)
                 weighted = distances * splat(weights[other], tile)
-                total, squares = total + weighted, multiply_add(weighted, distances, squares)
+                total = total + weighted
+                squares = multiply_add(weighted, distances, squares)
                 if other <= first + lanes:
                     for lane in range(before):
                         meets[lane] = max(meets[lane], borders[other])
@@ -117,10 +132,13 @@ def _add_upwards(linkage: Floats, values: Floats) -> Floats:
 @kernel
 def _rises(linkage: Floats, masses: Floats, means: Floats) -> Floats:
     """How much each merge adds to the sum of squares. A cluster's mean overwrites that of one of its rows."""
-    n_rows, rises, homes = len(means), np.zeros(len(linkage)), np.arange(len(masses))
+    n_rows = len(means)
+    rises = np.zeros(len(linkage))
+    homes = np.arange(len(masses))
     for merge in range(len(linkage)):
         a, b = int(linkage[merge, LEFT]), int(linkage[merge, RIGHT])
-        homes[n_rows + merge], share = homes[a], masses[b] / masses[n_rows + merge] if masses[b] else 0.0
+        homes[n_rows + merge] = homes[a]
+        share = masses[b] / masses[n_rows + merge] if masses[b] else 0.0
         for column in range(means.shape[1]):
             off = means[homes[b], column] - means[homes[a], column]
             means[homes[a], column] += share * off

@@ -7,17 +7,22 @@ from covey.cluster.hierarchy.linkage import Linkage, combine, prepare
 from covey.cluster.spatial import Points
 from covey.distance.edges import Edges
 
-MOST_ROWS, MOST_NAMED = 100, 4
+MOST_ROWS = 100
+MOST_NAMED = 4
 
 
 def shrinking_matrices(points: Points, merges: Edges, rule: Linkage) -> list[pd.DataFrame]:
     """The distances between the clusters before each merge, which `attrs["title"]` tells of."""
-    matrix, sizes, steps = points.space.table().astype(float), np.array(points.weights), []
+    matrix = points.space.table().astype(float)
+    sizes = np.array(points.weights)
+    steps = []
     for row, line in enumerate(matrix):
         prepare(rule, line, sizes, row)
-    members, home = {row: [str(name)] for row, name in enumerate(points.names[points.rows])}, np.arange(len(sizes))
+    members = {row: [str(name)] for row, name in enumerate(points.names[points.rows])}
+    home = np.arange(len(sizes))
     for first, second, height in zip(*merges, strict=True):
-        (a, b), left = sorted(home[[first, second]]), list(members)
+        a, b = sorted(home[[first, second]])
+        left = list(members)
         names = [_name(members[cluster]) for cluster in left]
         steps.append(pd.DataFrame(rule.heights(matrix[np.ix_(left, left)]), names, names))
         steps[-1].attrs["title"] = f"Merge {_name(members[a])} and {_name(members[b])} at {height:.6g}"

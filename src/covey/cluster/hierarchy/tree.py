@@ -52,9 +52,11 @@ class Hierarchy(NamedTuple):
 
     def coefficient(self) -> float:
         """The mean over the rows of 1 less the height at which the row joins, as a share of the greatest."""
-        joins, children = np.zeros(2 * self.n_rows - 1), self.linkage[:, :HEIGHT].astype(int)
+        joins = np.zeros(2 * self.n_rows - 1)
+        children = self.linkage[:, :HEIGHT].astype(int)
         joins[children] = self.linkage[:, [HEIGHT]]
-        joins, weights = joins[: self.n_rows], weights_or_ones(self.weights, self.n_rows)
+        joins = joins[: self.n_rows]
+        weights = weights_or_ones(self.weights, self.n_rows)
         # A row that stands for several would join its copies at height 0.
         top = self.linkage[:, HEIGHT].max(initial=0)
         return float(1 - np.average(joins * (weights < 2), weights=weights) / top) if top else 0.0
@@ -62,31 +64,44 @@ class Hierarchy(NamedTuple):
 
 @kernel
 def _link(merges: Edges, leaf_of_row: Ints) -> Floats:
-    n_rows, n_leaves = len(leaf_of_row), len(merges.first) + 1
-    linkage, made = np.empty((n_rows - 1, 4)), 0
+    n_rows = len(leaf_of_row)
+    n_leaves = len(merges.first) + 1
+    linkage = np.empty((n_rows - 1, 4))
+    made = 0
     # For the root of each set of leaves: its node, which is -1 if it has no rows, and how many it has.
-    parents, tops = np.arange(n_leaves, dtype=np.int32), np.zeros((n_leaves, 2), np.int32)
+    parents = np.arange(n_leaves, dtype=np.int32)
+    tops = np.zeros((n_leaves, 2), np.int32)
     tops[:, 0] = -1
     for step in range(n_rows + n_leaves - 1):
         if step < n_rows:
-            keeper, node, size, height = int(leaf_of_row[step]), step, 1, 0.0
+            keeper = int(leaf_of_row[step])
+            node = step
+            size = 1
+            height = 0.0
         else:
             a, b = find_root(parents, merges.first[step - n_rows]), find_root(parents, merges.second[step - n_rows])
             keeper, other = (a, b) if tops[unsigned(a), 1] >= tops[unsigned(b), 1] else (b, a)
-            parents[other], node, size, height = keeper, tops[other, 0], tops[other, 1], merges.lengths[step - n_rows]
-        own, total = tops[keeper, 0], tops[keeper, 1] + size
+            parents[other] = keeper
+            node = tops[other, 0]
+            size = tops[other, 1]
+            height = merges.lengths[step - n_rows]
+        own = tops[keeper, 0]
+        total = tops[keeper, 1] + size
         if own >= 0 and node >= 0:
             linkage[made, LEFT], linkage[made, RIGHT] = min(own, node), max(own, node)
             linkage[made, HEIGHT], linkage[made, SIZE] = height, total
-            node, made = n_rows + made, made + 1
-        tops[keeper, 0], tops[keeper, 1] = max(own, node), total
+            node = n_rows + made
+            made = made + 1
+        tops[keeper, 0] = max(own, node)
+        tops[keeper, 1] = total
     return linkage
 
 
 @kernel
 def _highest_below(linkage: Floats) -> Floats:
     """Some linkages can merge lower than before, and a merge stands only if all those below it do."""
-    n_rows, highest = len(linkage) + 1, np.empty(len(linkage))
+    n_rows = len(linkage) + 1
+    highest = np.empty(len(linkage))
     for merge in range(len(linkage)):
         highest[merge] = linkage[merge, HEIGHT]
         for side in (LEFT, RIGHT):
@@ -97,11 +112,13 @@ def _highest_below(linkage: Floats) -> Floats:
 
 @kernel
 def _groups(linkage: Floats, stands: Ints) -> tuple[Ints, int]:
-    n_rows, count = len(linkage) + 1, 1
+    n_rows = len(linkage) + 1
+    count = 1
     groups = np.zeros(2 * n_rows - 1, np.int32)
     for merge in range(n_rows - 2, -1, -1):
         own = groups[n_rows + merge]
-        groups[int(linkage[merge, LEFT])], groups[int(linkage[merge, RIGHT])] = own, own if stands[merge] else count
+        groups[int(linkage[merge, LEFT])] = own
+        groups[int(linkage[merge, RIGHT])] = own if stands[merge] else count
         count += not stands[merge]
     return groups[:n_rows], count
 
@@ -111,7 +128,8 @@ def _places(linkage: Floats) -> Ints:
     n_rows = len(linkage) + 1
     places = np.zeros(2 * n_rows - 1, np.int32)
     for merge in range(n_rows - 2, -1, -1):
-        left, start = int(linkage[merge, LEFT]), places[n_rows + merge]
+        left = int(linkage[merge, LEFT])
+        start = places[n_rows + merge]
         places[left] = start
         places[int(linkage[merge, RIGHT])] = start + (1 if left < n_rows else int(linkage[left - n_rows, SIZE]))
     return places

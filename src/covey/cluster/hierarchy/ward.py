@@ -29,8 +29,10 @@ SLACK = 1 + 1e-12
 
 
 def ward(rows: Floats, weights: Floats) -> Edges:
-    n_rows, merges = len(rows), Edges.blank(len(rows) - 1)
-    names, nobody = np.arange(n_rows, dtype=np.int32), np.full(n_rows, NOBODY, np.int32)
+    n_rows = len(rows)
+    merges = Edges.blank(len(rows) - 1)
+    names = np.arange(n_rows, dtype=np.int32)
+    nobody = np.full(n_rows, NOBODY, np.int32)
     clusters = WardClusters(rows.astype(float) - rows[0], weights.astype(float), names, nobody, np.empty(n_rows))
     for _ in track(_rounds(clusters, merges), "Rounds of merges"):
         pass
@@ -38,12 +40,14 @@ def ward(rows: Floats, weights: Floats) -> Edges:
 
 
 def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
-    space, stalled = euclidean_space(clusters.centres).reduced(), False
+    space = euclidean_space(clusters.centres).reduced()
+    stalled = False
     while (count := len(clusters.names)) > 1:
         tree = KDTree.of(space._replace(others=clusters.centres))
         clusters = _in_order(clusters, tree.order)
         tree = tree._replace(rows=frozen(clusters.centres))
-        lightest, done = _lightest(tree, clusters.sizes), len(merges.first) + 1 - count
+        lightest = _lightest(tree, clusters.sizes)
+        done = len(merges.first) + 1 - count
         if stalled:
             most = min(count // 2, int(MOST_WORK / (min(count, 64 * 2.0 ** min(len(tree.caps), 30)) * space.work)))
             follow_chains(merges, done, max(most, 1), clusters, tree, lightest)
@@ -67,8 +71,10 @@ def _find_nearest(clusters: WardClusters, tree: KDTree, lightest: Floats, ruler:
 @kernel
 def _in_order(old: WardClusters, order: Ints) -> WardClusters:
     """The clusters that `order` lists. One whose nearest is not among them has none."""
-    count, places = len(order), np.full(len(old.names) + 1, NOBODY, np.int32)
-    centres, names = np.empty((count, old.centres.shape[1])), np.empty(count, np.int32)
+    count = len(order)
+    places = np.full(len(old.names) + 1, NOBODY, np.int32)
+    centres = np.empty((count, old.centres.shape[1]))
+    names = np.empty(count, np.int32)
     new = WardClusters(centres, np.empty(count), names, np.empty_like(names), np.empty(count))
     for at in range(count):
         places[unsigned(order[at])] = at
@@ -76,7 +82,9 @@ def _in_order(old: WardClusters, order: Ints) -> WardClusters:
         was = unsigned(order[at])
         for column in range(centres.shape[1]):
             centres[at, column] = old.centres[was, column]
-        new.sizes[at], names[at], new.costs[at] = old.sizes[was], old.names[was], old.costs[was]
+        new.sizes[at] = old.sizes[was]
+        names[at] = old.names[was]
+        new.costs[at] = old.costs[was]
         new.nearest[at] = places[old.nearest[was]]
     return new
 
@@ -98,16 +106,22 @@ def _search(
     asking: Ints, begin: int, end: int, clusters: WardClusters, tree: KDTree, lightest: Floats, ruler: CompiledMetric
 ) -> None:
     """The cost of a merge is the squared distance over the sum of the reciprocal sizes. Lanes test it undivided."""
-    rows, lanes, names = tree.rows, lane_count(tree.rows), clusters.names
-    tile, out, stack = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), np.empty(MOST_DEPTH, np.int32)
+    rows = tree.rows
+    lanes = lane_count(tree.rows)
+    names = clusters.names
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
+    stack = np.empty(MOST_DEPTH, np.int32)
     limits, reciprocals = new_tile(rows, 1), new_tile(rows, 1)
     for first in range(begin, end, lanes):
         fill_tile(tile, rows, asking, first)
         for lane in range(lanes):
-            limits[0, lane], reciprocals[0, lane] = -np.inf, 1 / clusters.sizes[unsigned(asking[first + lane])]
+            limits[0, lane] = -np.inf
+            reciprocals[0, lane] = 1 / clusters.sizes[unsigned(asking[first + lane])]
             if first + lane < end:
                 limits[0, lane] = clusters.costs[unsigned(asking[first + lane])] = np.inf
-        stack[0], depth = 0, 1
+        stack[0] = 0
+        depth = 1
         while depth:
             depth -= 1
             node = stack[depth]
@@ -128,20 +142,25 @@ def _search(
                     while hits:
                         lane = lowest_bit(hits)
                         hits &= hits - np.uint64(1)
-                        own, cost = asking[unsigned(first + lane)], out[line, lane] / (reciprocals[0, lane] + theirs)
+                        own = asking[unsigned(first + lane)]
+                        cost = out[line, lane] / (reciprocals[0, lane] + theirs)
                         if own != other and is_nearer(
                             cost, names[other], clusters.costs[own], names[clusters.nearest[own]]
                         ):
-                            clusters.costs[own], clusters.nearest[own], limits[0, lane] = cost, other, cost * SLACK
+                            clusters.costs[own] = cost
+                            clusters.nearest[own] = other
+                            limits[0, lane] = cost * SLACK
 
 
 @kernel
 def _merge_pairs(merges: Edges, done: int, clusters: WardClusters) -> None:
-    nearest, changed = clusters.nearest, np.zeros(len(clusters.names), np.bool_)
+    nearest = clusters.nearest
+    changed = np.zeros(len(clusters.names), np.bool_)
     for own in range(len(nearest)):
         if own < nearest[own] and nearest[unsigned(nearest[own])] == own:
             join(merges, done, clusters, own, nearest[own], clusters.costs[own])
-            changed[own], done = True, done + 1
+            changed[own] = True
+            done = done + 1
     for own in range(len(nearest)):
         if changed[unsigned(nearest[own])] or changed[own]:
             nearest[own] = NOBODY

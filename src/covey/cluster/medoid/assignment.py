@@ -42,7 +42,8 @@ class Assignment:
     """A set of medoids that changes one at a time, and remembers each state."""
 
     def __init__(self, space: Space, weights: Floats, medoids: Ints) -> None:
-        self.space, self.weights = space, weights
+        self.space = space
+        self.weights = weights
         self.medoids = np.array(medoids, np.int32)
         self.ranks = rank(space, self.medoids)
         self.history = [self.medoids]
@@ -67,22 +68,28 @@ class Assignment:
 
 @kernel
 def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: int, ruler: CompiledMetric) -> None:
-    lanes, picks, stale = lane_count(rows), all_rows(rows), all_rows(rows)
-    tile, out = new_tile(rows, rows.shape[1]), new_tile(rows, BATCH)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
+    stale = all_rows(rows)
+    tile = new_tile(rows, rows.shape[1])
+    out = new_tile(rows, BATCH)
     n_stale = len(rows) if changed == EVERY_MEDOID else 0
     for first in range(0, len(rows) - n_stale, lanes):
         fill_tile(tile, rows, picks, first)
         measure(ruler, out, tile, others, medoids, changed, 1)
         for lane in range(min(lanes, len(rows) - first)):
-            row, distance = unsigned(first + lane), out[0, lane]
+            row = unsigned(first + lane)
+            distance = out[0, lane]
             if ranks.nearest[row] == changed or ranks.second[row] == changed:
                 stale[n_stale] = row
                 n_stale += 1
             elif distance < ranks.near[row]:
                 ranks.second[row], ranks.far[row] = ranks.nearest[row], ranks.near[row]
-                ranks.nearest[row], ranks.near[row] = changed, distance
+                ranks.nearest[row] = changed
+                ranks.near[row] = distance
             elif distance < ranks.far[row]:
-                ranks.second[row], ranks.far[row] = changed, distance
+                ranks.second[row] = changed
+                ranks.far[row] = distance
     pad(stale, n_stale, rows)
     for first in range(0, n_stale, lanes):
         fill_tile(tile, rows, stale, first)
@@ -103,10 +110,12 @@ def _two_nearest(out: Floats, tile: Floats, others: Floats, medoids: Ints, ruler
         count = min(BATCH, len(medoids) - start)
         measure(ruler, out, tile, others, medoids, start, count)
         for line in range(count):
-            distance, position = load(out, line * lanes), splat(start + line, tile)
+            distance = load(out, line * lanes)
+            position = splat(start + line, tile)
             second = if_less(distance, near, nearest, if_less(distance, far, position, second))
             far = if_less(distance, near, near, if_less(distance, far, distance, far))
-            nearest, near = if_less(distance, near, position, nearest), if_less(distance, near, distance, near)
+            nearest = if_less(distance, near, position, nearest)
+            near = if_less(distance, near, distance, near)
     store(out, 0, nearest)
     store(out, lanes, second)
     store(out, 2 * lanes, near)

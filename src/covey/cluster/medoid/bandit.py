@@ -24,7 +24,8 @@ from covey.engine.validation import random_generator, whole_number
 
 # From candidates and reference rows to each arm's sum of changes, or of their squares. A candidate has a line of arms.
 Pull = Callable[[Ints, Ints, bool], Floats]
-LEAST_BATCH, ROWS_PER_CLUSTER = 100, 20
+LEAST_BATCH = 100
+ROWS_PER_CLUSTER = 20
 # The chance of wrongly dropping an arm is 1 in this many times the number of arms, as in the paper.
 ODDS = 1_000
 
@@ -73,7 +74,8 @@ class BanditPAM(MedoidClustering):
 
     def _search(self, points: Points, n_clusters: int) -> MedoidResult:
         batch = max(LEAST_BATCH, ROWS_PER_CLUSTER * n_clusters) if self.batch_size == "auto" else self.batch_size
-        batch, max_iter = whole_number("batch_size", batch, 2), whole_number("max_iter", self.max_iter)
+        batch = whole_number("batch_size", batch, 2)
+        max_iter = whole_number("max_iter", self.max_iter)
         require_memory(64 * len(points) * n_clusters, f"BanditPAM with {n_clusters:,} clusters", "CLARA needs less.")
         rng = random_generator(self.random_state)
         assignment = _build(points, n_clusters, batch, rng)
@@ -117,7 +119,8 @@ def _swap(assignment: Assignment, batch: int, rng: Generator) -> Iterator[bool]:
 
 def _race(pull: Pull, candidates: Ints, n_rows: int, batch: int, rng: Generator) -> tuple[int, int]:
     """The candidate, and the arm of it, with the lowest sum over all rows."""
-    references, seen = rng.permutation(n_rows), min(batch, n_rows)
+    references = rng.permutation(n_rows)
+    seen = min(batch, n_rows)
     sums = pull(candidates, references[:seen], False)
     spreads = np.sqrt(np.maximum(pull(candidates, references[:seen], True) / seen - (sums / seen) ** 2, 0))
     # An arm that the first batch did not touch has shown no spread, but is not known exactly.
@@ -129,8 +132,11 @@ def _race(pull: Pull, candidates: Ints, n_rows: int, batch: int, rng: Generator)
         if np.count_nonzero(alive) == 1:
             break
         running = alive.any(axis=1)
-        candidates, sums, spreads = candidates[running], np.where(alive, sums, np.inf)[running], spreads[running]
+        candidates = candidates[running]
+        sums = np.where(alive, sums, np.inf)[running]
+        spreads = spreads[running]
         more = references[seen : seen + max(batch, seen // 2)]
-        sums, seen = sums + pull(candidates, more, False), seen + len(more)
+        sums = sums + pull(candidates, more, False)
+        seen = seen + len(more)
     candidate, arm = divmod(int(sums.argmin()), sums.shape[1])
     return int(candidates[candidate]), arm

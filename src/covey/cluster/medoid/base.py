@@ -31,7 +31,8 @@ class MedoidResult(NamedTuple):
 
 
 def follow(assignment: Assignment, steps: Iterator[bool], max_iter: int | None = None) -> MedoidResult:
-    n_iter, settled = 0, False
+    n_iter = 0
+    settled = False
     for settled in track(islice(steps, max_iter), "Steps"):
         n_iter += 1
         if settled:
@@ -93,7 +94,9 @@ class MedoidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceC
         self.medoid_indices_ = points.rows[medoids].astype(np.intp)
         self.cluster_centers_ = as_rows(self._metric, self._kept)
         self.labels_ = rank(points.whole, points.rows[medoids]).nearest
-        self.inertia_, self.n_iter_, self.converged_ = found.cost, found.n_iter, found.converged
+        self.inertia_ = found.cost
+        self.n_iter_ = found.n_iter
+        self.converged_ = found.converged
         if getattr(self, "record_steps", False):
             self.steps_ = [_step_table(points, state, n_clusters) for state in found.history]
         if not found.converged:
@@ -112,12 +115,15 @@ def as_rows(metric: Metric, values: Floats) -> Any:
 
 def _step_table(points: Points, medoids: Ints, n_clusters: int) -> pd.DataFrame:
     """Each row's distances and medoid, and how the cost would change if it became one."""
-    assignment, names = Assignment(points.space, points.weights, medoids), points.names[points.rows]
+    assignment = Assignment(points.space, points.weights, medoids)
+    names = points.names[points.rows]
     prices = SwapEvaluator(assignment)(slice(None))
     if len(medoids) < n_clusters:
-        changes, headings = 0 - prices.gains[:, None], ["change if added"]
+        changes = 0 - prices.gains[:, None]
+        headings = ["change if added"]
     else:
-        changes, headings = prices.changes, [f"change if swapped for {names[medoid]}" for medoid in medoids]
+        changes = prices.changes
+        headings = [f"change if swapped for {names[medoid]}" for medoid in medoids]
     changes[medoids] = np.nan
     parts = [
         pd.DataFrame(points.space.to(medoids).table().T, columns=[f"distance to {names[m]}" for m in medoids]),

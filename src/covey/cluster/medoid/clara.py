@@ -74,14 +74,19 @@ class CLARA(MedoidClustering):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         if not is_in_parts(X):
             return super().fit(X, y, sample_weight)
-        count, table = whole_number("n_clusters", self.n_clusters), MedoidParts(self, as_source(X), sample_weight)
+        count = whole_number("n_clusters", self.n_clusters)
+        table = MedoidParts(self, as_source(X), sample_weight)
         require_distinct_rows(table.sheet, count)
         found = self._best_of_samples(table.sheet.n_rows, count, table.sample, table.cost)
         medoids = table.in_order_of_size(found.medoids)
         self._adopt(table.metric.schema)
-        self._metric, self._kept, self.medoid_indices_ = table.metric, table.values(medoids), table.places(medoids)
+        self._metric = table.metric
+        self._kept = table.values(medoids)
+        self.medoid_indices_ = table.places(medoids)
         self.cluster_centers_, self.labels_ = as_rows(self._metric, self._kept), self.predict(X)
-        self.inertia_, self.n_iter_, self.converged_ = found.cost, found.n_iter, found.converged
+        self.inertia_ = found.cost
+        self.n_iter_ = found.n_iter
+        self.converged_ = found.converged
         return self
 
     def _search(self, points: Points, n_clusters: int) -> MedoidResult:
@@ -101,9 +106,11 @@ class CLARA(MedoidClustering):
         cost: Callable[[Ints], float],
     ) -> MedoidResult:
         size = max(LEAST_SAMPLE, 40 + 2 * count) if self.sample_size == "auto" else self.sample_size
-        size, n_samples = whole_number("sample_size", size, count), whole_number("n_samples", self.n_samples)
+        size = whole_number("sample_size", size, count)
+        n_samples = whole_number("n_samples", self.n_samples)
         n_samples = 1 if size >= n_rows else n_samples
-        rng, results = random_generator(self.random_state), list[MedoidResult]()
+        rng = random_generator(self.random_state)
+        results = list[MedoidResult]()
         for _ in track(range(n_samples), "Samples", n_samples):
             best = cheapest(iter(results)).medoids if results else np.empty(0, int)
             medoids = _medoids_of(sample(size, rng, best), count, is_whole=size >= n_rows)

@@ -16,7 +16,8 @@ from covey.cluster.spatial import Points
 from covey.engine.progress import track
 from covey.engine.validation import random_generator, whole_number
 
-LEAST_NEIGHBOURS, SHARE_OF_NEIGHBOURS = 250, 0.0125
+LEAST_NEIGHBOURS = 250
+SHARE_OF_NEIGHBOURS = 0.0125
 
 
 @method("clarans")
@@ -73,7 +74,8 @@ class CLARANS(MedoidClustering):
         return min(whole_number("max_neighbors", self.max_neighbors), n_swaps)
 
     def _search(self, points: Points, n_clusters: int) -> MedoidResult:
-        patience, n_init = self._patience(len(points), n_clusters), whole_number("n_init", self.n_init)
+        patience = self._patience(len(points), n_clusters)
+        n_init = whole_number("n_init", self.n_init)
         rng = random_generator(self.random_state)
         starts = (
             random_rows(points.space, points.weights, n_clusters, rng) for _ in track(range(n_init), "Starts", n_init)

@@ -24,7 +24,8 @@ SEARCHES: dict[str, tuple[Search, str]] = {
     "pam": (pam, "build"),
     "alternate": (alternate, "park-jun"),
 }
-SMALL_TABLE, STARTS_WHEN_SMALL = 2_000, 5
+SMALL_TABLE = 2_000
+STARTS_WHEN_SMALL = 5
 
 
 @method("kmedoids")

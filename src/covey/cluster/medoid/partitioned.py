@@ -33,7 +33,8 @@ class MedoidParts:
         self.metric, sheet = fit_metric_to_dataset(
             source, estimator.metric, estimator.metric_params, owner, sample_weight
         )
-        self.sheet, self._values = usable_part(sheet), dict[int, Floats]()
+        self.sheet = usable_part(sheet)
+        self._values = dict[int, Floats]()
 
     def sample(self, size: int, rng: Generator, include: Ints) -> ClaraSample:
         rows, weights = sample_parts(self.sheet.pieces, size, rng, include)

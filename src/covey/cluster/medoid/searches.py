@@ -37,11 +37,13 @@ def faster_pam(assignment: Assignment) -> Iterator[bool]:
     """FasterPAM (Schubert and Rousseeuw 2021): a step takes the rows in turn, and swaps each in at once if it helps."""
     n_rows = last_swap = assignment.space.n_rows
     while True:
-        start, stop = 0, last_swap
+        start = 0
+        stop = last_swap
         while swap := first_improvement(assignment, np.arange(start, stop)):
             last_swap = start + swap[0]
             assignment.swap(swap[1], last_swap)
-            start, stop = last_swap + 1, n_rows
+            start = last_swap + 1
+            stop = n_rows
         # With no swap in this step, every row has been tried since the last.
         yield start == 0
 
@@ -53,7 +55,9 @@ def first_improvement(
 
     A swap wastes the rest of its batch, so batches grow only while none is found.
     """
-    space, price, start = assignment.space, SwapEvaluator(assignment), 0
+    space = assignment.space
+    price = SwapEvaluator(assignment)
+    start = 0
     size = max(2 * lanes_of(space.rows), int(LEAST_WORK / (space.n_rows * space.work)))
     while start < len(candidates):
         changes = price(candidates[start : start + size]).changes

@@ -35,7 +35,8 @@ class SwapEvaluator:
     """Prices candidates against an assignment as it stands, over all its rows or only the `references`."""
 
     def __init__(self, assignment: Assignment, references: Ints | None = None) -> None:
-        self.assignment, k = assignment, len(assignment.medoids)
+        self.assignment = assignment
+        k = len(assignment.medoids)
         nearest = assignment.ranks.nearest
         self.order, self.ends = sort_by_group(nearest if references is None else nearest[references], k)
         if references is not None:
@@ -43,7 +44,9 @@ class SwapEvaluator:
 
     def __call__(self, candidates: Ints | slice, *, squared: bool = False) -> SwapCosts:
         """With `squared`, the sums of the squares of the rows' gains and losses."""
-        space, weights, ranks = self.assignment.space, self.assignment.weights, self.assignment.ranks
+        space = self.assignment.space
+        weights = self.assignment.weights
+        ranks = self.assignment.ranks
         rows = frozen(space.rows[candidates])
         sums = np.empty((len(rows), len(self.ends) + 1))
         for_each(
@@ -67,15 +70,22 @@ def _price(
     squared: bool,
     ruler: CompiledMetric,
 ) -> None:
-    lanes, picks, k = lane_count(candidates), all_rows(candidates), len(ends)
-    tile, out = new_tile(candidates, candidates.shape[1]), new_tile(candidates, BATCH)
-    totals, zero = np.empty((k + 1, lanes)), splat(0, tile)
+    lanes = lane_count(candidates)
+    picks = all_rows(candidates)
+    k = len(ends)
+    tile = new_tile(candidates, candidates.shape[1])
+    out = new_tile(candidates, BATCH)
+    totals = np.empty((k + 1, lanes))
+    zero = splat(0, tile)
     for first in range(0, len(candidates), lanes):
         fill_tile(tile, candidates, picks, first)
-        totals[:], begin = 0, 0
+        totals[:] = 0
+        begin = 0
         for medoid in range(k):
             for start in range(begin, ends[medoid], BATCH):
-                count, gain, loss = min(BATCH, ends[medoid] - start), zero, zero
+                count = min(BATCH, ends[medoid] - start)
+                gain = zero
+                loss = zero
                 measure(ruler, out, tile, others, order, start, count)
                 for line in range(count):
                     row = unsigned(order[unsigned(start + line)])
@@ -83,8 +93,10 @@ def _price(
                     change = lesser(load(out, line * lanes), splat(ranks.far[row], tile)) - splat(ranks.near[row], tile)
                     down, up = lesser(change, zero), greater(change, zero)
                     if squared:
-                        down, up = zero - down * down * weight, up * up * weight
-                    gain, loss = multiply_add(down, weight, gain), multiply_add(up, weight, loss)
+                        down = zero - down * down * weight
+                        up = up * up * weight
+                    gain = multiply_add(down, weight, gain)
+                    loss = multiply_add(up, weight, loss)
                 add_lanes(totals, medoid, loss, out)
                 add_lanes(totals, k, zero - gain, out)
             begin = ends[medoid]

@@ -11,8 +11,11 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.kernel import kernel
 
 # The lines between groups are drawn among so many principal axes, and each group is held against so many others.
-MOST_AXES, MOST_RIVALS = 10, 3
-CLOSE_RANK, BINS, REACH = 4, 60, 1.0
+MOST_AXES = 10
+MOST_RIVALS = 3
+CLOSE_RANK = 4
+BINS = 60
+REACH = 1.0
 SIGNS = (
     "rows in the smaller group",
     "rows in the larger group",
@@ -58,7 +61,8 @@ class Borders(NamedTuple):
 
 class BorderFeatures:
     def __init__(self, view: View) -> None:
-        ((distances, nearest), tree), n_rows = view.blurred_links(), len(view.rows)
+        (distances, nearest), tree = view.blurred_links()
+        n_rows = len(view.rows)
         centred = view.blurred - view.blurred.mean(axis=0)
         unit = np.abs(centred).max()
         centred, distances = centred / unit, distances / unit
@@ -66,7 +70,8 @@ class BorderFeatures:
         edges = csr_array(
             (np.ones(nearest.size), nearest.ravel(), np.arange(n_rows + 1) * nearest.shape[1]), (n_rows,) * 2
         )
-        edges, sparseness = edges + edges.T, np.log(distances.mean(axis=1))
+        edges = edges + edges.T
+        sparseness = np.log(distances.mean(axis=1))
         both = edges.indptr.astype(int), edges.indices.astype(int)
         self.graph = NeighbourGraph(nearest.astype(int), distances, *both, sparseness, sparseness.argsort())
         # Levina and Bickel's estimate (NIPS 2004), from how fast the neighbours recede.
@@ -81,12 +86,15 @@ class BorderFeatures:
         self._ridge = np.diag(np.minimum(variances[kept], np.exp(2 * np.median(sparseness))))
 
     def survey(self, labels: Ints) -> Borders:
-        count, labels, width = int(labels.max()) + 1, frozen(labels, np.int32), self.rows.shape[1]
+        count = int(labels.max()) + 1
+        labels = frozen(labels, np.int32)
+        width = self.rows.shape[1]
         order, ends = sort_by_group(labels, count)
         sizes = np.diff(ends, prepend=0)
         means, scatters = _moments(self.rows, labels, sizes)
         covariances = (scatters + self._ridge) / sizes[:, None, None]
-        volumes, shares = np.linalg.slogdet(covariances)[1] / 2, sizes / len(labels)
+        volumes = np.linalg.slogdet(covariances)[1] / 2
+        shares = sizes / len(labels)
         fit = shares @ (np.log(shares) - volumes) - count * (width + 1) * (width + 2) / 4 * np.log(len(labels)) / len(
             labels
         )
@@ -95,16 +103,21 @@ class BorderFeatures:
         crossings, levels = _crossings(self.graph, labels, sizes), _levels(self.graph, labels, sizes)
         widths = _widths(self.graph, labels, count) + 1
         firsts, seconds = labels[self._tree.first], labels[self._tree.second]
-        is_across, links = firsts != seconds, np.zeros((count, count), bool)
+        is_across = firsts != seconds
+        links = np.zeros((count, count), bool)
         linked = np.minimum(firsts, seconds)[is_across], np.maximum(firsts, seconds)[is_across]
         np.minimum.at(crossings[3], linked, self._tree.lengths[is_across])
         links[linked] = True
-        pairs, recessions = _rivals(crossings[0], links), np.bincount(labels, self._recessions) / sizes
+        pairs = _rivals(crossings[0], links)
+        recessions = np.bincount(labels, self._recessions) / sizes
         a, b = pairs.T
         across, close, along, gap, saddle = crossings[:, a, b]
-        small, large, touch = np.minimum(sizes[a], sizes[b]), np.maximum(sizes[a], sizes[b]), across > 0
+        small = np.minimum(sizes[a], sizes[b])
+        large = np.maximum(sizes[a], sizes[b])
+        touch = across > 0
         peak, usual = levels[:, pairs].max(axis=2)
-        steps, pooled = means[b] - means[a], (scatters[a] + scatters[b] + self._ridge) / (small + large)[:, None, None]
+        steps = means[b] - means[a]
+        pooled = (scatters[a] + scatters[b] + self._ridge) / (small + large)[:, None, None]
         # Fisher's line would fit the noise of a few rows in many columns.
         doubt = (pooled.trace(0, 1, 2) / (small + large))[:, None, None] * np.eye(width)
         lines = np.linalg.solve(pooled + doubt, steps[:, :, None])[:, :, 0]
@@ -118,7 +131,8 @@ class BorderFeatures:
             + share * (np.log(share) - volumes[a])
             + (1 - share) * (np.log1p(-share) - volumes[b])
         )
-        entropy, spread = -share * np.log(share) - (1 - share) * np.log1p(-share), min(self.dimension, 4)
+        entropy = -share * np.log(share) - (1 - share) * np.log1p(-share)
+        spread = min(self.dimension, 4)
         signs = [
             np.log(small),
             np.log(large),
@@ -145,7 +159,8 @@ class BorderFeatures:
 
 def _rivals(across: Floats, links: Ints) -> Ints:
     """For each group, those that most edges lead to. Across a gap, those that the spanning tree links."""
-    groups, most = np.arange(len(across))[:, None], np.argsort(-across, axis=1, kind="stable")[:, :MOST_RIVALS]
+    groups = np.arange(len(across))[:, None]
+    most = np.argsort(-across, axis=1, kind="stable")[:, :MOST_RIVALS]
     is_pair = (links | links.T) & (across == 0)
     is_pair[groups, most] |= across[groups, most] > 0
     return np.argwhere(np.triu(is_pair | is_pair.T, 1)).copy()
@@ -154,7 +169,8 @@ def _rivals(across: Floats, links: Ints) -> Ints:
 @kernel
 def _moments(rows: Floats, labels: Ints, sizes: Ints) -> tuple[Floats, Floats]:
     width = rows.shape[1]
-    means, scatters = np.zeros((len(sizes), width)), np.zeros((len(sizes), width, width))
+    means = np.zeros((len(sizes), width))
+    scatters = np.zeros((len(sizes), width, width))
     for row in range(len(rows)):
         for i in range(width):
             means[labels[row], i] += rows[row, i] / sizes[labels[row]]
@@ -188,7 +204,8 @@ def _crossings(graph: NeighbourGraph, labels: Ints, sizes: Ints) -> Floats:
 @kernel
 def _levels(graph: NeighbourGraph, labels: Ints, sizes: Ints) -> Floats:
     """The sparseness at each group's densest tenth, and at its median."""
-    levels, seen = np.zeros((2, len(sizes))), np.zeros(len(sizes), np.int64)
+    levels = np.zeros((2, len(sizes)))
+    seen = np.zeros(len(sizes), np.int64)
     for row in graph.densest_first:
         own = labels[row]
         for line in range(2):
@@ -201,21 +218,32 @@ def _levels(graph: NeighbourGraph, labels: Ints, sizes: Ints) -> Floats:
 @kernel
 def _widths(graph: NeighbourGraph, labels: Ints, count: int) -> Floats:
     """Peel each group in layers from its border. Its width is the most edges from one layer to the next."""
-    depths, queue, end = np.zeros(len(labels), np.int64), np.empty(len(labels), np.int64), 0
+    depths = np.zeros(len(labels), np.int64)
+    queue = np.empty(len(labels), np.int64)
+    end = 0
     for row in range(len(labels)):
         for at in range(graph.starts[row], graph.starts[row + 1]):
             if labels[graph.ends[at]] != labels[row] and not depths[row]:
-                depths[row], queue[end], end = 1, row, end + 1
-    widths, flows, layers, head = np.zeros(count), np.zeros(count), np.zeros(count, np.int64), 0
+                depths[row] = 1
+                queue[end] = row
+                end = end + 1
+    widths = np.zeros(count)
+    flows = np.zeros(count)
+    layers = np.zeros(count, np.int64)
+    head = 0
     while head < end:
-        row, head = queue[head], head + 1
+        row = queue[head]
+        head = head + 1
         own = labels[row]
         if layers[own] != depths[row]:
-            layers[own], flows[own] = depths[row], 0
+            layers[own] = depths[row]
+            flows[own] = 0
         for at in range(graph.starts[row], graph.starts[row + 1]):
             other = graph.ends[at]
             if not depths[other]:
-                depths[other], queue[end], end = depths[row] + 1, other, end + 1
+                depths[other] = depths[row] + 1
+                queue[end] = other
+                end = end + 1
             flows[own] += depths[other] > depths[row]
         widths[own] = max(widths[own], flows[own])
     return widths
@@ -224,15 +252,21 @@ def _widths(graph: NeighbourGraph, labels: Ints, count: int) -> Floats:
 @kernel
 def _valleys(rows: Floats, order: Ints, ends: Ints, pairs: Ints, means: Floats, lines: Floats) -> Floats:
     """Along each line, with the means at 0 and 1: the log depth of the deepest valley, its z, and the separation."""
-    found, counts, heights, bell = np.zeros((len(pairs), 3)), np.zeros(BINS), np.zeros(BINS), np.zeros(BINS)
+    found = np.zeros((len(pairs), 3))
+    counts = np.zeros(BINS)
+    heights = np.zeros(BINS)
+    bell = np.zeros(BINS)
     for pair in range(len(pairs)):
         origin = length = 0.0
         for i in range(rows.shape[1]):
             origin += means[pairs[pair, 0], i] * lines[pair, i]
             length += (means[pairs[pair, 1], i] - means[pairs[pair, 0], i]) * lines[pair, i]
-        counts[:], spreads, narrowest = 0, 0.0, np.inf
+        counts[:] = 0
+        spreads = 0.0
+        narrowest = np.inf
         for side in range(2):
-            group, squares = pairs[pair, side], 0.0
+            group = pairs[pair, side]
+            squares = 0.0
             begin = ends[group - 1] if group else 0
             for at in range(begin, ends[group]):
                 place = -origin
@@ -243,7 +277,8 @@ def _valleys(rows: Floats, order: Ints, ends: Ints, pairs: Ints, means: Floats, 
                 if -REACH < place < 1 + REACH - 1e-9:
                     counts[int((place + REACH) / (1 + 2 * REACH) * BINS)] += 1
             spread = np.sqrt(squares / (ends[group] - begin))
-            spreads, narrowest = spreads + spread, min(narrowest, spread * (ends[group] - begin) ** -0.2)
+            spreads = spreads + spread
+            narrowest = min(narrowest, spread * (ends[group] - begin) ** -0.2)
         bandwidth = max(narrowest * BINS / (1 + 2 * REACH), 1.0)
         for i in range(BINS):
             bell[i] = np.exp(-0.5 * min(i / bandwidth, 20.0) ** 2)
@@ -254,7 +289,8 @@ def _valleys(rows: Floats, order: Ints, ends: Ints, pairs: Ints, means: Floats, 
         for i in range(BINS // 3, 2 * BINS // 3):
             left = right = 0.0
             for j in range(BINS):
-                left, right = max(left, heights[j] * (j <= i)), max(right, heights[j] * (j >= i))
+                left = max(left, heights[j] * (j <= i))
+                right = max(right, heights[j] * (j >= i))
             peak = min(left, right)
             found[pair, 0] = max(found[pair, 0], np.log1p(np.log(peak / heights[i]) * 3))
             found[pair, 1] = max(found[pair, 1], np.log1p((peak - heights[i]) / np.sqrt(peak + heights[i])))
@@ -264,9 +300,11 @@ def _valleys(rows: Floats, order: Ints, ends: Ints, pairs: Ints, means: Floats, 
 
 @kernel
 def _silhouette(rows: Floats, labels: Ints, means: Floats) -> float:
-    total, step = 0.0, 1 + len(rows) // 1000
+    total = 0.0
+    step = 1 + len(rows) // 1000
     for row in range(0, len(rows), step):
-        own, other = 0.0, np.inf
+        own = 0.0
+        other = np.inf
         for group in range(len(means)):
             square = 0.0
             for i in range(rows.shape[1]):

@@ -10,18 +10,22 @@ from covey.engine.arrays import Ints
 from covey.engine.errors import counted
 from covey.engine.formatting import format_percent
 
-FEW_ROWS, MOST_OF_THE_SPREAD = 0.02, 0.9
+FEW_ROWS = 0.02
+MOST_OF_THE_SPREAD = 0.9
 # As shares of a column's variation that lie between the groups.
-DECISIVE, IDLE = 0.6, 0.1
+DECISIVE = 0.6
+IDLE = 0.1
 
 
 def cautions(encoded: EncodedTable, labels: Ints, is_raw: bool) -> Iterator[str]:
-    sizes, names = np.bincount(labels), [column.name for column in encoded.columns]
+    sizes = np.bincount(labels)
+    names = [column.name for column in encoded.columns]
     found = profiles_of(encoded.columns, encoded.values.T, labels)
     numbers = encoded.values[:, : encoded.n_scaled].astype(float)
     known = np.maximum((~np.isnan(numbers)).sum(axis=0), 1)
     squares = np.nan_to_num(numbers - np.nansum(numbers, axis=0) / known) ** 2
-    totals, n_few = squares.sum(axis=0), max(int(FEW_ROWS * len(labels)), 1)
+    totals = squares.sum(axis=0)
+    n_few = max(int(FEW_ROWS * len(labels)), 1)
     # In raw units, a column with little spread decides nothing.
     farthest = (totals > IDLE * is_raw * totals.sum()) * np.sort(squares, axis=0)[-n_few:].sum(axis=0)
     if 0 < (n_rest := len(labels) - int(sizes.max())) <= n_few + 1 < len(labels) / 10:

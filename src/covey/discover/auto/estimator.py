@@ -32,9 +32,15 @@ from covey.metrics.agreement import adjusted_rand_score
 from covey.metrics.silhouette import silhouettes
 from covey.table import scaler
 
-LEAST_ROWS, LEAST_WHOLE_SHARE, LEAST_CODED_SHARE, MOST_COUNTS = 25, 0.6, 0.2, 30
-N_LISTED, SAME = 8, 0.98
-SEGMENT_COUNTS, SEGMENT_ROWS, SEGMENT_RESAMPLES = range(2, 7), 1_000, 10
+LEAST_ROWS = 25
+LEAST_WHOLE_SHARE = 0.6
+LEAST_CODED_SHARE = 0.2
+MOST_COUNTS = 30
+N_LISTED = 8
+SAME = 0.98
+SEGMENT_COUNTS = range(2, 7)
+SEGMENT_ROWS = 1_000
+SEGMENT_RESAMPLES = 10
 
 
 @storable
@@ -81,7 +87,8 @@ class AutoCluster(Clustering):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         if is_in_parts(X):
             return self._fit_sample(X, sample_weight)
-        scale, wanted = one_of("scaling", self.scale, ("auto", *scaler.METHODS, NO_SCALING)), self._wanted()
+        scale = one_of("scaling", self.scale, ("auto", *scaler.METHODS, NO_SCALING))
+        wanted = self._wanted()
         rng = random_generator(self.random_state)
         seed = int(self.random_state) if isinstance(self.random_state, int | np.integer) else int(rng.integers(10**6))
         schema, encoded = self._learn(X)
@@ -89,7 +96,8 @@ class AutoCluster(Clustering):
         counting = usable_rows(encoded, weights)
         shares = (weights_or_ones(weights, len(encoded.values))) * (1 if counting is None else counting)
         rows, is_numeric = _rows_to_search(encoded, shares, rng)
-        searched, table = encoded._replace(values=encoded.values[rows]), _table_of(schema, X, rows)
+        searched = encoded._replace(values=encoded.values[rows])
+        table = _table_of(schema, X, rows)
         distinct = count_distinct_rows(searched.values, max([2, *wanted]))
         require_rows(distinct, min(wanted, default=1), len(shares))
 
@@ -98,7 +106,8 @@ class AutoCluster(Clustering):
                 table, schema, ClusterOptions(method, range(count, count + 1), None, scale, settings, seed)
             ).labels_
 
-        asked, wanted = None if scale == "auto" else scale, [count for count in wanted if count <= distinct]
+        asked = None if scale == "auto" else scale
+        wanted = [count for count in wanted if count <= distinct]
         # A poor candidate's complaints are no news.
         with collect_notices():
             if len(rows) < LEAST_ROWS or distinct < 2:
@@ -110,7 +119,8 @@ class AutoCluster(Clustering):
             entries = _listed([entry for entry in entries if not wanted or entry.n_clusters in wanted])
             if not entries:
                 raise InputError(f"No method made {counted(wanted[0], 'group')} of these rows. Ask for fewer.")
-            best, in_order = entries[0], np.sort(rows)
+            best = entries[0]
+            in_order = np.sort(rows)
             wishes = ClusterOptions(
                 best.method, range(best.n_clusters, best.n_clusters + 1), None, best.scale, best.settings, seed
             )
@@ -122,10 +132,16 @@ class AutoCluster(Clustering):
             )
 
         self._adopt(schema)
-        self.scaler_, self.best_estimator_ = model.scaler_, model.estimator_
-        self._order, self._is_whole, self._seed = by_falling_size(labels, weights, best.n_clusters), is_whole, seed
-        self.labels_, self.n_clusters_ = renumbered(labels, self._order), best.n_clusters
-        self.reason_, self.n_rows_searched_, self.segmentation_ = best.reason, len(rows), segments
+        self.scaler_ = model.scaler_
+        self.best_estimator_ = model.estimator_
+        self._order = by_falling_size(labels, weights, best.n_clusters)
+        self._is_whole = is_whole
+        self._seed = seed
+        self.labels_ = renumbered(labels, self._order)
+        self.n_clusters_ = best.n_clusters
+        self.reason_ = best.reason
+        self.n_rows_searched_ = len(rows)
+        self.segmentation_ = segments
         self.candidates_ = pd.DataFrame([_line(entry, best, seed) for entry in entries])
         notify_blank_rows(encoded)
         if len(rows) < LEAST_ROWS and len(wanted) != 1:
@@ -148,7 +164,8 @@ class AutoCluster(Clustering):
         sheet = usable_part(sheet).held()
         rows, weights = sample_parts(sheet.pieces, MOST_ROWS_SEARCHED, random_generator(self.random_state))
         self.fit(schema.decode_typed(rows_at(sheet.pieces, rows)), sample_weight=weights)
-        model, count = ScaledClustering(self.scaler_, self.best_estimator_), self.n_clusters_
+        model = ScaledClustering(self.scaler_, self.best_estimator_)
+        count = self.n_clusters_
         sizes = sheet.total(
             lambda piece: ClusterSizes.of(model.predict(schema.decode_typed(piece.values)), piece.weights, count),
             ClusterSizes.merge,
@@ -177,7 +194,8 @@ def _rows_to_search(encoded: EncodedTable, weights: Floats, rng: np.random.Gener
     """The rows, and whether they are plain numbers. A few rows with gaps are then left to be labelled afterwards."""
     rows = searched_rows(encoded.values, weights, rng)
     values = encoded.values[rows]
-    is_whole, tallies = ~np.isnan(values).any(axis=1), [np.unique(cells, return_counts=True)[1] for cells in values.T]
+    is_whole = ~np.isnan(values).any(axis=1)
+    tallies = [np.unique(cells, return_counts=True)[1] for cells in values.T]
     # A number with a few common values is most likely a code for a category.
     n_codes = sum(len(tally) <= MOST_VALUES_AS_LEVELS and tally.max() < 0.9 * len(rows) for tally in tallies)
     n_varying = sum(len(tally) > 1 for tally in tallies)
@@ -221,7 +239,8 @@ def _plain_way(encoded: EncodedTable, scale: str | None) -> tuple[str, dict[str,
 def _by_silhouette(
     encoded: EncodedTable, table: pd.DataFrame, fit: Fit, wanted: list[int], scale: str | None
 ) -> list[Entry]:
-    way, most = _plain_way(encoded, scale), count_distinct_rows(encoded.values, 10)
+    way = _plain_way(encoded, scale)
+    most = count_distinct_rows(encoded.values, 10)
     found = [Entry(*way, np.zeros(len(table), np.int32), -1.0, "The rows are too few, or too alike, to divide.")]
     for count in [count for count in wanted or range(2, most + 1) if count > 1]:
         space = fit_metric(
@@ -260,8 +279,11 @@ def _line(entry: Entry, best: Entry, seed: int) -> dict[str, Any]:
 def _segmentation(
     encoded: EncodedTable, table: pd.DataFrame, schema: Schema, scale: str | None, seed: int
 ) -> dict[str, Any] | None:
-    step, (method, settings, scale), found = 1 + (len(table) - 1) // SEGMENT_ROWS, _plain_way(encoded, scale), []
-    table, most = table[::step], count_distinct_rows(encoded.values[::step], 3 * SEGMENT_COUNTS[-1]) // 3
+    step = 1 + (len(table) - 1) // SEGMENT_ROWS
+    method, settings, scale = _plain_way(encoded, scale)
+    found = []
+    table = table[::step]
+    most = count_distinct_rows(encoded.values[::step], 3 * SEGMENT_COUNTS[-1]) // 3
 
     def labels_of(count: int, rows: Ints) -> Ints:
         return _fitted(

@@ -12,7 +12,8 @@ from covey.engine.arrays import Floats
 
 MOST_ROWS_COMPARED = 1_500
 # A group lies inside another if this share of it does.
-INSIDE, LEAST_PART = 0.85, 0.04
+INSIDE = 0.85
+LEAST_PART = 0.04
 FAMILIES = ("kmeans", "gaussian-mixture", "genie", "spectral")
 MERITS = (
     "pairs rightly together",
@@ -47,10 +48,12 @@ class Overlaps(NamedTuple):
     def of(cls, candidates: Sequence[Candidate]) -> "Overlaps":
         counts = np.array([each.count for each in candidates])
         step = 1 + (len(candidates[0].labels) - 1) // MOST_ROWS_COMPARED
-        starts, labels = np.cumsum(counts) - counts, np.array([each.labels[::step] for each in candidates])
+        starts = np.cumsum(counts) - counts
+        labels = np.array([each.labels[::step] for each in candidates])
         members = np.zeros((counts.sum(), labels.shape[1]), np.float32)
         members[labels + starts[:, None], np.arange(labels.shape[1])] = 1
-        both, sizes = members @ members.T, np.maximum(members.sum(axis=1), 1)
+        both = members @ members.T
+        sizes = np.maximum(members.sum(axis=1), 1)
         jaccard = both / (sizes + sizes[:, None] - both)
         owners = np.repeat([each.method for each in candidates], counts)
         matches = [jaccard[:, owners == name].max(axis=1, initial=0) * (owners != name) for name in FAMILIES]
@@ -84,8 +87,10 @@ def merits(
         own = slice(starts[at], starts[at] + candidate.count)
         is_one = candidate.count == 1
         alike = scales == candidate.scale
-        sizes, touching = shares[own], shares[own][survey.pairs].prod(axis=1)
-        together, wrongly = sizes @ sizes, sizes**2 @ hidden[own]
+        sizes = shares[own]
+        touching = shares[own][survey.pairs].prod(axis=1)
+        together = sizes @ sizes
+        wrongly = sizes**2 @ hidden[own]
         line = [
             (together - wrongly) / (together - wrongly / 2 + touching @ expit(-odds[at])),
             sizes @ apart[own],

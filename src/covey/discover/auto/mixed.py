@@ -20,9 +20,12 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
 
-USUAL_COUNTS, MOST_VALUES_AS_LEVELS, MOST_ROWS_FOR_MEDOIDS = range(2, 11), 4, 2_000
+USUAL_COUNTS = range(2, 11)
+MOST_VALUES_AS_LEVELS = 4
+MOST_ROWS_FOR_MEDOIDS = 2_000
 # In nats a row: what groups must save at all. And as a share of the best saving: what each further group must.
-LEAST_SAVING, PRICE_OF_A_GROUP = 0.03, 0.025
+LEAST_SAVING = 0.03
+PRICE_OF_A_GROUP = 0.025
 
 # Gives the labels of the rows under a method, its settings, a scaling and a number of groups.
 Fit = Callable[[str, dict[str, Any], str, int], Ints]
@@ -35,11 +38,13 @@ def plain_method(encoded: EncodedTable) -> str:
 def search_mixed(
     encoded: EncodedTable, fit: Fit, wanted: Sequence[int], scale: str | None, rng: np.random.Generator
 ) -> list[Entry]:
-    values, n_scaled = encoded.values.astype(float), encoded.n_scaled
+    values = encoded.values.astype(float)
+    n_scaled = encoded.n_scaled
     is_level = np.array(
         [at >= n_scaled or count_values(column) <= MOST_VALUES_AS_LEVELS for at, column in enumerate(values.T)]
     )
-    ledger, plain = DescriptionLength(values[:, is_level], values[:, ~is_level], rng), plain_method(encoded)
+    ledger = DescriptionLength(values[:, is_level], values[:, ~is_level], rng)
+    plain = plain_method(encoded)
     coded = {
         column.name: "categorical" for column, flag in zip(encoded.columns[:n_scaled], is_level, strict=False) if flag
     }
@@ -90,7 +95,8 @@ class DescriptionLength:
 
     def saving(self, labels: Ints) -> tuple[float, str]:
         """In nats a row, and in words."""
-        (each, rest), n_rows = self._lengths(labels), len(labels)
+        each, rest = self._lengths(labels)
+        n_rows = len(labels)
         saved = (self._alone[0] - each).sum() + self._alone[1] - rest
         telling = np.count_nonzero(self._alone[0] - each > 0.05 * n_rows)
         return float(saved / n_rows), (
@@ -100,15 +106,19 @@ class DescriptionLength:
 
     def _lengths(self, labels: Ints) -> tuple[Floats, float]:
         """Of each column in its shortest form, and of the labels and correlations. A parameter has BIC's price."""
-        sizes, each, residuals = np.bincount(labels), [], np.zeros(self._numbers.shape)
-        count, price = len(sizes), np.log(len(labels)) / 2
+        sizes = np.bincount(labels)
+        each = []
+        residuals = np.zeros(self._numbers.shape)
+        count = len(sizes)
+        price = np.log(len(labels)) / 2
         for known, codes in self._levels:
             table = np.bincount(codes * count + labels[known], minlength=(codes.max() + 1) * count).reshape(-1, count)
             grouped = entr(table).sum() - entr(table.sum(axis=0)).sum() + price * count * (len(table) - 1)
             each.append(min(grouped, entr(table.sum(axis=1)).sum() - entr(table.sum()) + price * (len(table) - 1)))
         for cells, residual in zip(self._numbers.T, residuals.T, strict=True):
             known = ~np.isnan(cells)
-            own, present = labels[known], np.bincount(labels[known], minlength=count)
+            own = labels[known]
+            present = np.bincount(labels[known], minlength=count)
             deviations = cells[known] - (np.bincount(own, cells[known], count) / np.maximum(present, 1))[own]
             # One more row, of the usual spread, keeps a tiny group from claiming none.
             variances = (np.bincount(own, deviations**2, count) + (deviations**2).mean() + 1e-9) / (present + 1)

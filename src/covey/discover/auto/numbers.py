@@ -56,12 +56,14 @@ def search_numbers(
     encoded: EncodedTable, wanted: Sequence[int], scale: str | None, rng: np.random.Generator
 ) -> list[Entry]:
     """Ranks and days have no units to keep, so a table with them is standardised."""
-    rows, has_units = encoded.values.astype(float), all(column.kind == NUMBER for column in encoded.columns)
+    rows = encoded.values.astype(float)
+    has_units = all(column.kind == NUMBER for column in encoded.columns)
     scale = scale or (None if has_units else "standard")
     if is_other := scale not in (None, "standard", NO_SCALING):
         rows = Scaler(str(scale)).fit_transform(rows)
     field = Field.of(rows, wanted, [NO_SCALING if is_other else scale] if scale else None, rng)
-    lines, entries = field.merits(fitted_rule("border")), []
+    lines = field.merits(fitted_rule("border"))
+    entries = []
     scores = fitted_rule("told" if len(wanted) == 1 else "unaided")(lines)
     for (method, settings, own, labels), score, line in zip(field.candidates, scores, lines, strict=True):
         if method == "gaussian-mixture" and scale in (None, "standard"):

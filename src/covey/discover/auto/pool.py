@@ -26,8 +26,11 @@ from covey.mixture.fitting import set_up_mixture
 from covey.mixture.passes import MixtureRows, responsibilities_of
 from covey.mixture.starts import Starts
 
-FEW, MORE = range(2, 11), (11, 12, 13, 14, 15, 16, 18, 20, 24, 30, 40, 55, 75, 100)
-LEAST_MEAN_SIZE, MOST_COMPONENTS, MOST_SHAPES = 6, 20, 16
+FEW = range(2, 11)
+MORE = (11, 12, 13, 14, 15, 16, 18, 20, 24, 30, 40, 55, 75, 100)
+LEAST_MEAN_SIZE = 6
+MOST_COMPONENTS = 20
+MOST_SHAPES = 16
 # More groups than this, if they are asked for, are left to k-means.
 MOST_ASKED = 60
 GINI_THRESHOLDS = (0.1, 0.3, 0.5, 0.8)
@@ -79,7 +82,8 @@ def _kmeans(view: View, tree: Hierarchy, counts: list[int]) -> Iterator[Candidat
 
 
 def _genies(view: View, counts: list[int]) -> Iterator[Candidate]:
-    points, edges = view.points, view.tree
+    points = view.points
+    edges = view.tree
     for threshold in GINI_THRESHOLDS:
         tree = Hierarchy.of(genie_merges(edges, points.weights, threshold), points.of_row, NO_WEIGHTS)
         for count in counts:
@@ -98,7 +102,8 @@ def _spectral(view: View, counts: list[int]) -> Iterator[Candidate]:
 
 def _mixtures(view: View, counts: list[int]) -> Iterator[Candidate]:
     """A mixture does not depend on the units. It is fitted in standard ones, which give `reg_covar` its meaning."""
-    spreads, (n_rows, width) = view.rows.std(axis=0, ddof=1), view.rows.shape
+    spreads = view.rows.std(axis=0, ddof=1)
+    n_rows, width = view.rows.shape
     rows = frozen((view.rows - view.rows.mean(axis=0)) / np.where(spreads > 0, spreads, 1))
     schema = Schema.of(rows)
     posed = set_up_mixture(schema, Dataset.whole(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])

@@ -12,7 +12,8 @@ def searched_rows(values: Floats, weights: Floats, rng: np.random.Generator) -> 
     """Rows in the order of a random line through the table, taken at even steps of weight. A heavy one is repeated."""
     spreads = np.fmax.reduce(values).astype(float) - np.fmin.reduce(values)
     line = rng.normal(size=values.shape[1]) / np.where(spreads > 0, spreads, 1)
-    origin, blocks = np.nan_to_num(np.fmin.reduce(values)), split(len(values), values.shape[1])
+    origin = np.nan_to_num(np.fmin.reduce(values))
+    blocks = split(len(values), values.shape[1])
     places = np.concatenate([np.nan_to_num((values[at] - origin) * line, nan=np.pi).sum(axis=1) for at in blocks])
     order = np.argsort(places, kind="stable")
     ends = np.cumsum(weights[order])

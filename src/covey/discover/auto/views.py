@@ -22,7 +22,8 @@ class View:
     def __init__(self, rows: Floats, blurred: Floats, scale: str) -> None:
         spreads = rows.std(axis=0, ddof=1)
         units = np.where(spreads > 0, spreads, 1) if scale == "standard" else np.ones(len(spreads))
-        self.scale, self.rows = scale, frozen((rows - rows.mean(axis=0)) / units if scale == "standard" else rows)
+        self.scale = scale
+        self.rows = frozen((rows - rows.mean(axis=0)) / units if scale == "standard" else rows)
         self.blurred = self.rows if blurred is rows else frozen((blurred - rows.mean(axis=0)) / units)
         # How many columns, in effect, carry the distances, as a share of those that vary.
         shares = (spreads / units / (spreads / units).max()) ** 2
@@ -50,7 +51,8 @@ class View:
 
 def views_of(rows: Floats, scales: list[str] | None, rng: np.random.Generator) -> list[View]:
     spreads = rows.std(axis=0)
-    spreads, blurred = spreads[spreads > 0], blurred_rows(rows, rng)
+    spreads = spreads[spreads > 0]
+    blurred = blurred_rows(rows, rng)
     scales = scales or ["none", "standard"][: 1 + int(spreads.max() > ALIKE * spreads.min())]
     return [View(rows, blurred, scale) for scale in scales]
 

@@ -40,7 +40,8 @@ USUAL: dict[str, dict[str, Any]] = {
     "svm": {"scale": True, "probability": True},
 }
 # Beyond these, a method would hold up the comparison. It still runs if it is asked for.
-MOST_ROWS, MOST_DUMMIES = {"svm": 5_000, "knn": 50_000}, dict.fromkeys(("logistic", "lda", "qda", "svm"), 300)
+MOST_ROWS = {"svm": 5_000, "knn": 50_000}
+MOST_DUMMIES = dict.fromkeys(("logistic", "lda", "qda", "svm"), 300)
 MOST_CURVES = 10
 
 
@@ -104,14 +105,16 @@ class ModelComparison(NamedTuple):
 
     def predictions(self) -> tuple[Any, Floats | None]:
         """For every row. One with no class is predicted by the final model."""
-        is_known, best = self.target.codes != NO_CLASS, self.best
+        is_known = self.target.codes != NO_CLASS
+        best = self.best
         taken = np.empty(len(is_known), self.target.classes.dtype)
         chances = np.empty((len(is_known), len(self.stakes.priors)))
         taken[is_known] = self.target.classes[best.choices]
         chances[is_known] = 0 if best.chances is None else best.chances
         if not is_known.all():
             taken[~is_known] = self.model.predict(self.table[~is_known])
-            chances[~is_known], learnt = 0, pd.Index(self.target.classes).get_indexer(self.model.classes_)
+            chances[~is_known] = 0
+            learnt = pd.Index(self.target.classes).get_indexer(self.model.classes_)
             chances[np.ix_(~is_known, learnt)] = (
                 0 if best.chances is None else self.model.predict_proba(self.table[~is_known])
             )
@@ -123,12 +126,14 @@ def compare_classifiers(
 ) -> ModelComparison:
     if not table.shape[1]:
         raise InputError("No column is left to predict from. Ignore fewer.")
-    schema, target = learn_schema(table, "Covey"), _target_of(known)
+    schema = learn_schema(table, "Covey")
+    target = _target_of(known)
     # The kinds are those of the whole table, whichever rows a fold has.
     used = table[[c.name for c in schema.kept]].astype(
         {c.name: "category" for c in schema.kept if c.is_nominal and not c.is_flag}
     )
-    used, codes = used.iloc[target.counting], target.codes[target.counting]
+    used = used.iloc[target.counting]
+    codes = target.codes[target.counting]
     stakes = DecisionRule.of(wishes.settings.get("priors"), wishes.settings.get("costs"), target.classes, target.totals)
     positive = None if positive is None else target.classes[class_index(positive, target.classes)]
     if n_folds > len(codes):
@@ -219,7 +224,8 @@ def _held_out(
     entrant: ClassifierSpec, table: pd.DataFrame, classes: Any, codes: Ints, folds: Ints, stakes: DecisionRule
 ) -> tuple[Ints, Floats | None]:
     """A fold may lack a class of one row, and then has no prior or cost for it."""
-    choices, chances = np.empty(len(codes), int), np.zeros((len(codes), len(classes)))
+    choices = np.empty(len(codes), int)
+    chances = np.zeros((len(codes), len(classes)))
     has_chances = entrant.settings.get("probability", True)
 
     def task(fold: int) -> None:

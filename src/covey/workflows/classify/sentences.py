@@ -21,14 +21,17 @@ def headline(contest: ModelComparison) -> str:
 
 def beats_baseline(contest: ModelComparison) -> bool:
     """A one-sided test of the saving on each row, corrected for the number of methods that were tried."""
-    codes, stakes = contest.target.codes[contest.target.counting], contest.stakes
+    codes = contest.target.codes[contest.target.counting]
+    stakes = contest.stakes
     savings = stakes.losses[codes, contest.baseline.choices] - stakes.losses[codes, contest.best.choices]
     savings = savings * stakes.factors[codes]
     return bool(savings.mean() > norm.isf(SIGNIFICANCE / len(contest.results)) * savings.std() / np.sqrt(len(codes)))
 
 
 def sentences(contest: ModelComparison) -> list[str]:
-    best, baseline, n_rows = contest.best, contest.baseline, len(contest.best.choices)
+    best = contest.best
+    baseline = contest.baseline
+    n_rows = len(contest.best.choices)
     low, high = best.report.accuracy_interval
     found = [
         f"That is by {contest.n_folds}-fold cross-validation on {counted(n_rows, 'row')}, with a 95% interval of "

@@ -27,7 +27,8 @@ from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, fit_groups
 from covey.workflows.cluster.projection import STRAIGHT_METRICS, Projection, project
 
 MOST_ROWS_DRAWN = 2_000
-STABILITY_ROWS, STABILITY_RESAMPLES = 2_000, 20
+STABILITY_ROWS = 2_000
+STABILITY_RESAMPLES = 20
 
 
 class ClusterAnalysis(NamedTuple):
@@ -124,18 +125,20 @@ def describe_groups(
     totals: GroupTotals | None = None,
 ) -> ClusterAnalysis:
     """With the `totals` of a streamed table, these rows are a sample, and their index says which."""
-    (schema, recipe, model, trials, auto), is_matrix = fit, fit.recipe.metric == PRECOMPUTED
-    columns, estimator = () if is_matrix else schema.kept, model.estimator_
+    schema, recipe, model, trials, auto = fit
+    is_matrix = fit.recipe.metric == PRECOMPUTED
+    columns = () if is_matrix else schema.kept
+    estimator = model.estimator_
     scaled = square_matrix(table) if is_matrix else model._scaled(table[[column.name for column in columns]])
     scored = np.arange(len(table)) if totals else random_rows(len(table), MOST_ROWS_SCORED, seed)
-    space, drawn = space_for(recipe, scaled), random_rows(len(table), MOST_ROWS_DRAWN, seed)
-    totals, is_whole = (
-        totals or GroupTotals.of(table, columns, labels, labels.max() + 1),
-        auto is None or auto._is_whole,
-    )
+    space = space_for(recipe, scaled)
+    drawn = random_rows(len(table), MOST_ROWS_DRAWN, seed)
+    totals = totals or GroupTotals.of(table, columns, labels, labels.max() + 1)
+    is_whole = auto is None or auto._is_whole
     has_tree = isinstance(estimator, TreeClustering) and is_whole and len(scored) == len(table)
     found = profiles_of(columns, (column.encode(table[column.name]) for column in columns), labels, totals.tallies)
-    row_names, sizes = _row_names(table, schema, is_matrix), totals.sizes[1 : labels.max() + 2].tolist()
+    row_names = _row_names(table, schema, is_matrix)
+    sizes = totals.sizes[1 : labels.max() + 2].tolist()
     if is_matrix:
         stories = [GroupDescription(at, "", 0, 0, [], "", np.nan, np.nan, [], []) for at in range(len(sizes))]
     else:
@@ -170,7 +173,8 @@ def describe_groups(
 
 
 def _stabilities(recipe: ModelSpec, scaled: pd.DataFrame, labels: Ints, seed: int) -> list[float]:
-    rows, count = random_rows(len(scaled), STABILITY_ROWS, seed), (recipe.counts or [None])[0]
+    rows = random_rows(len(scaled), STABILITY_ROWS, seed)
+    count = (recipe.counts or [None])[0]
 
     def refit(picks: Ints) -> Ints:
         return recipe.estimator(count).fit_predict(scaled.iloc[rows[picks]])

@@ -13,7 +13,8 @@ from covey.mixture.families import BERNOULLI, BINOMIAL, POISSON
 
 # The share of a map's variance that the normal columns must explain, for their ellipses to be true to it.
 LEAST_EXPLAINED = 0.9
-CURVE_POINTS, MOST_BARS = 400, 80
+CURVE_POINTS = 400
+MOST_BARS = 80
 
 
 class Ellipses(NamedTuple):
@@ -39,7 +40,8 @@ def ellipses_on(points: Floats, model: ScaledClustering, rows: pd.DataFrame) -> 
     values, points = values[is_whole], points[is_whole]
     if len(values) <= width:
         return None
-    origin, spreads = values.mean(axis=0), np.where(values.std(axis=0) > 0, values.std(axis=0), 1)
+    origin = values.mean(axis=0)
+    spreads = np.where(values.std(axis=0) > 0, values.std(axis=0), 1)
     deviations = points - points.mean(axis=0)
     slopes = np.linalg.lstsq((values - origin) / spreads, deviations)[0] / spreads[:, None]
     if (((values - origin) @ slopes - deviations).var(axis=0) > (1 - LEAST_EXPLAINED) * points.var(axis=0)).any():
@@ -51,7 +53,8 @@ def ellipses_on(points: Floats, model: ScaledClustering, rows: pd.DataFrame) -> 
 
 def density_of(model: ScaledClustering, table: pd.DataFrame) -> Density | None:
     """The histogram and the fitted curves, for a mixture of one column of numbers."""
-    mixture, [column, *others] = model.estimator_, model._schema.kept
+    mixture = model.estimator_
+    [column, *others] = model._schema.kept
     if not isinstance(mixture, MixtureModel) or others or column.kind != NUMBER:
         return None
     values = column.encode(table[column.name])
@@ -60,10 +63,12 @@ def density_of(model: ScaledClustering, table: pd.DataFrame) -> Density | None:
     if low == high:
         return None
     n_bars = int(np.clip(2 * len(values) ** 0.4, 10, MOST_BARS))
-    points, edges = np.linspace(low, high, CURVE_POINTS), np.linspace(low, high, n_bars + 1)
+    points = np.linspace(low, high, CURVE_POINTS)
+    edges = np.linspace(low, high, n_bars + 1)
     if mixture.families_[column.name] in (POISSON, BINOMIAL, BERNOULLI):
         step = np.ceil((high - low + 1) / MOST_BARS)
-        points, edges = np.unique(points.round()), np.arange(low - 0.5, high + step, step)
+        points = np.unique(points.round())
+        edges = np.arange(low - 0.5, high + step, step)
     scaled = model._scaled(pd.DataFrame({column.name: points}))
     stretch = np.ptp(np.asarray(scaled)) / (high - low)
     curves = mixture._weighted_densities(scaled).T * stretch

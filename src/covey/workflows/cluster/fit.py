@@ -76,7 +76,8 @@ def fit_groups(table: Any, wishes: ClusterOptions) -> ClusterFit:
 
 def _unaided(used: Any, schema: Schema, wishes: ClusterOptions) -> ClusterFit:
     auto = AutoCluster(wishes.counts and list(wishes.counts), scale=wishes.scale or "auto", random_state=wishes.seed)
-    best, count = auto.fit(used).candidates_.iloc[0], auto.n_clusters_
+    best = auto.fit(used).candidates_.iloc[0]
+    count = auto.n_clusters_
     chosen = ClusterOptions(best["method"], range(count, count + 1), None, best["scale"], best["settings"], wishes.seed)
     return ClusterFit(
         schema,
@@ -92,7 +93,8 @@ def choose_count(recipe: ModelSpec, scaled: Any, seed: int) -> tuple[int | None,
         return recipe.counts[0] if recipe.counts else None, []
     rows = random_rows(len(scaled), MOST_ROWS_SCORED, seed)
     if isinstance(scaled, Streamed):
-        scaled, rows = scaled._picked(rows), np.arange(len(rows))
+        scaled = scaled._picked(rows)
+        rows = np.arange(len(rows))
     fitted = np.arange(len(scaled)) if recipe.cls._is_sequential else rows
     sample = scaled.iloc[rows, rows] if recipe.metric == PRECOMPUTED else scaled.iloc[fitted]
     quiet = {"record_steps": False} if recipe.settings.get("record_steps") else {}

@@ -18,7 +18,9 @@ from covey.workflows.regress import added_columns
 
 class Labelling:
     def __init__(self, file: StreamedFile, fit: ClusterFit, seed: int) -> None:
-        self._file, self._fit, self._seed = file, fit, seed
+        self._file = file
+        self._fit = fit
+        self._seed = seed
         medoids = () if fit.auto else getattr(fit.model.estimator_, "medoid_indices_", ())
         self._wanted = np.union1d(random_rows(len(file.frame), MOST_ROWS_SCORED, seed), medoids).astype(int)
         self._totals: Any = None
@@ -36,13 +38,16 @@ class Labelling:
         frames, labels = zip(*self._samples, strict=True)
         sample = pd.concat(frames)
         order = np.unique(sample.index, return_index=True)[1]
-        sample, name = sample.iloc[order], self._file.labels
+        sample = sample.iloc[order]
+        name = self._file.labels
         sample.attrs = frames[0].attrs
-        table, known = sample.drop(columns=self._file.ignored), sample[name] if name else None
+        table = sample.drop(columns=self._file.ignored)
+        known = sample[name] if name else None
         return describe_groups(table, self._fit, np.concatenate(labels)[order], self._seed, known, self._totals)
 
     def _label(self, part: tuple[pa.Table, pd.DataFrame]) -> tuple[Any, ...]:
-        (cells, frame), fit = part, self._fit
+        cells, frame = part
+        fit = self._fit
         labels = (added := added_columns(fit.auto or fit.model, frame))["cluster"]
         totals = GroupTotals.of(frame, fit.schema.kept, labels, fit.n_groups)
         picks = (

@@ -30,13 +30,15 @@ class Stream:
     def __init__(self, reader: IncrementalReader, wishes: ClusterOptions) -> None:
         if wishes.scale not in (None, NO_SCALING):
             raise InputError("Rows that arrive one by one cannot be scaled, and a mixture needs no scaling.")
-        self._reader, self._wishes = reader, wishes
+        self._reader = reader
+        self._wishes = wishes
         self._n_start = whole_number("n_start", wishes.settings.get("n_start", RecursiveMixture().n_start))
         # The latest rows, and the labels that they were given.
         self._table: FileTable
         self._later: list[pd.DataFrame] = []
         self._labels = np.empty(0, np.int32)
-        self._is_settled, self._n_lines = False, 0
+        self._is_settled = False
+        self._n_lines = 0
         self.sizes = np.zeros(0, int)
 
     def label(self, pieces: Iterable[bytes]) -> Iterator[tuple[pa.Table, Ints]]:
@@ -50,7 +52,8 @@ class Stream:
     def findings(self) -> ClusterAnalysis:
         """Of the latest rows, with the labels that they were given."""
         self._join_pieces()
-        frame, labels = _used(self._table), self._table.labels
+        frame = _used(self._table)
+        labels = self._table.labels
         known = None if labels is None else self._table.frame[labels.name]
         self._mixture.labels_ = self._labels[-len(frame) :]
         if len(frame) < self.sizes.sum():
@@ -82,7 +85,9 @@ class Stream:
         np.add.at(agreement, (given, mixture.labels_[: len(given)]), 1)
         mixture._renumber(linear_sum_assignment(agreement, maximize=True)[1])
         labels = mixture.arrival_labels_[len(given) :]
-        self._mixture, self._table, self._labels = mixture, table, np.concatenate([given, labels])
+        self._mixture = mixture
+        self._table = table
+        self._labels = np.concatenate([given, labels])
         self.sizes = np.bincount(self._labels, minlength=mixture.n_components_)
         if is_final:
             self._is_settled = True
@@ -122,7 +127,8 @@ class Stream:
     def _join_pieces(self) -> None:
         frame = pd.concat([self._table.frame, *self._later], ignore_index=True)[-MOST_ROWS_SCORED:]
         frame.attrs = self._table.frame.attrs
-        self._table, self._later = self._table._replace(frame=frame), []
+        self._table = self._table._replace(frame=frame)
+        self._later = []
 
 
 def _used(table: FileTable) -> pd.DataFrame:

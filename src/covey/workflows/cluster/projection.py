@@ -15,7 +15,8 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.formatting import format_percent, printable
 
 MOST_ROWS_FOR_DENSE_SOLVER = 400
-LONGEST_AXIS_NAME, LEAST_CORRELATION = 40, 0.5
+LONGEST_AXIS_NAME = 40
+LEAST_CORRELATION = 0.5
 STRAIGHT_METRICS = ("euclidean", "seuclidean", "mahalanobis", "haversine", PRECOMPUTED)
 
 
@@ -43,7 +44,8 @@ def project(space: Space, is_straight: bool) -> Projection:
         values, axes = (part[..., -2:] for part in eigh(products))
     else:
         values, axes = eigsh(products, 2, which="LA", v0=np.cos(np.arange(len(products))), tol=1e-6)
-    values, axes = np.where(values > 1e-9 * values[-1], values, 0)[::-1], axes[:, ::-1]
+    values = np.where(values > 1e-9 * values[-1], values, 0)[::-1]
+    axes = axes[:, ::-1]
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])
     return Projection(axes * np.sqrt(values), np.minimum(values / products.trace(), 1))
 
@@ -52,7 +54,8 @@ def flat_map(projection: Projection, rows: pd.DataFrame, columns: Sequence[Colum
     """One or two columns of numbers are drawn as they are. `places` has the rows' positions in the table."""
     numbers = [(printable(c.name)[:LONGEST_AXIS_NAME], c.encode(rows[c.name])) for c in columns if c.kind == NUMBER]
     if len(numbers) == len(columns) in (1, 2):
-        axes, gaps = [("Row", places), *numbers][-2:], np.isnan([values for _, values in numbers])
+        axes = [("Row", places), *numbers][-2:]
+        gaps = np.isnan([values for _, values in numbers])
         # A row with one gap has a place only in the projection, and a row with nothing else has none in either.
         if (gaps.any(axis=0) == gaps.all(axis=0)).all() and not gaps.all():
             return FlatMap(np.column_stack([values for _, values in axes]), [name for name, _ in axes], True)
@@ -65,11 +68,13 @@ def flat_map(projection: Projection, rows: pd.DataFrame, columns: Sequence[Colum
 
 def _follower(axis: Floats, numbers: list[tuple[str, Floats]]) -> str:
     """The column that an axis follows most closely, if any does."""
-    best, words = LEAST_CORRELATION, ""
+    best = LEAST_CORRELATION
+    words = ""
     for name, values in numbers:
         present = ~np.isnan(values)
         if present.sum() > 2 and np.ptp(values[present]) and np.ptp(axis[present]):
             correlation = np.corrcoef(values[present], axis[present])[0, 1]
             if abs(correlation) > best:
-                best, words = (abs(correlation), f"\n({name} {'rises' if correlation > 0 else 'falls'} along it)")
+                best = abs(correlation)
+                words = f"\n({name} {'rises' if correlation > 0 else 'falls'} along it)"
     return words

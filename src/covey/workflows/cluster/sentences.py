@@ -85,7 +85,8 @@ def method_sentences(findings: ClusterAnalysis) -> list[str]:
 
 
 def _of_the_method(findings: ClusterAnalysis) -> list[str]:
-    recipe, trials = findings.recipe, findings.trials
+    recipe = findings.recipe
+    trials = findings.trials
     sampled = len(findings.scored) < findings.n_rows
     sample = f" on a random sample of {len(findings.scored):,} rows" if sampled else ""
     ranged = recipe.scale == "none" and recipe.metric == "gower" and not recipe.cls._is_by_likelihood
@@ -95,7 +96,8 @@ def _of_the_method(findings: ClusterAnalysis) -> list[str]:
     sentences = [f"The method is {recipe.method}. {scaling}"]
     estimator: Any = findings.model.estimator_
     if hasattr(estimator, "results_"):
-        results, criterion = estimator.results_, estimator.criterion.upper()
+        results = estimator.results_
+        criterion = estimator.criterion.upper()
         sentences.append(
             f"Of {counted(len(results), 'fit')}, the covariance model {results['covariance_type'][0]} with "
             f"{counted(estimator.n_components_, 'component')} has the best {criterion}."
@@ -106,7 +108,8 @@ def _of_the_method(findings: ClusterAnalysis) -> list[str]:
             f"BIC{'' if estimator._is_sequential else sample}."
         )
     elif trials:
-        best, bend = len(findings.sizes), elbow(trials)
+        best = len(findings.sizes)
+        bend = elbow(trials)
         sentences.append(
             f"Of k = {trials[0].n_clusters} to {trials[-1].n_clusters}, k = {best} has the best silhouette{sample}."
             + (f" The elbow is at k = {bend}." if bend else "")
@@ -114,7 +117,8 @@ def _of_the_method(findings: ClusterAnalysis) -> list[str]:
     if hasattr(estimator, "uncertainty_"):
         if is_in_parts(doubts := estimator.uncertainty_):
             doubts = estimator.uncertainty(findings.model._scaled(findings.table))
-        size, doubt = counted(estimator.n_parameters_, "parameter"), format_percent(doubts.mean())
+        size = counted(estimator.n_parameters_, "parameter")
+        doubt = format_percent(doubts.mean())
         sentences.append(
             f"The log-likelihood is {estimator.log_likelihood_:,.2f} with {size}, and the BIC {estimator.bic_:,.2f}. "
             f"The model expects {doubt} of its labels to be wrong."
