@@ -9,6 +9,7 @@ from sklearn.metrics import accuracy_score
 
 from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import is_weightless
 from covey.dataset.streamed import as_source, batches, is_in_parts
@@ -26,21 +27,21 @@ class Classifier(ClassifierMixin, Estimator):
     _needs_scaling: ClassVar[bool] = False
     _instead_in_parts = "NaiveBayes, LinearDiscriminantAnalysis and LogisticRegression"
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: TableLike) -> Any:
         """The class of each row that has the least expected cost. With no `costs`, that is the likeliest."""
         self._require_fit()
         return self.classes_[self._choices(X)]
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """The probability of each class under the priors, in the order of `classes_`. Costs do not change it."""
         self._require_fit()
         return self._chances(X)
 
-    def predict_log_proba(self, X: Any) -> Floats:
+    def predict_log_proba(self, X: TableLike) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(self.predict_proba(X))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> float:
         """The accuracy."""
 
         def hits(batch: tuple[Any, ...]) -> Floats:
@@ -57,16 +58,18 @@ class Classifier(ClassifierMixin, Estimator):
         )
         return float(found / weight)
 
-    def _classes_of(self, X: Any, y: Any) -> Any:
+    def _classes_of(self, X: TableLike, y: Any) -> Any:
         return y
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         raise NotImplementedError
 
-    def _choices(self, X: Any) -> Ints:
+    def _choices(self, X: TableLike) -> Ints:
         return self._stakes.decide(self._chances(X))
 
-    def _lesson(self, X: Any, y: Any, sample_weight: Any) -> tuple[Schema, EncodedTable, Target, DecisionRule]:
+    def _lesson(
+        self, X: TableLike, y: Any, sample_weight: WeightsLike
+    ) -> tuple[Schema, EncodedTable, Target, DecisionRule]:
         schema, encoded = self._learn(X)
         target = Target.of(y, sample_weight, len(encoded.values))
         return schema, encoded, target, DecisionRule.of(self.priors, self.costs, target.classes, target.totals)

@@ -9,7 +9,7 @@ from covey.classify.base import Classifier, classifier
 from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target, of_piece, require_two, with_targets
 from covey.classify.totals import ClassRows
-from covey.columns.inputs import as_table
+from covey.columns.inputs import TableLike, WeightsLike, as_table
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.streamed import as_source, prototype_of
@@ -110,10 +110,10 @@ class NaiveBayes(Classifier):
         self.priors = priors
         self.costs = costs
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         return self._begin(X, y, sample_weight, None)
 
-    def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(self, X: TableLike, y: Any, classes: Any = None, sample_weight: WeightsLike = None) -> Self:
         """Learn from more rows, and any new levels. The first call needs `classes`, unless its rows have them all."""
         if not self.__sklearn_is_fitted__():
             if classes is not None:
@@ -139,7 +139,7 @@ class NaiveBayes(Classifier):
         groups = self.parameters_[1:].groupby("column", sort=False)
         return {name: lines.droplevel(0).rename_axis(None).T for name, lines in groups}
 
-    def _begin(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
+    def _begin(self, X: TableLike, y: Any, sample_weight: WeightsLike, classes: Any) -> Self:
         table = prototype_of(source := as_source(X))
         asked = requested_families(table, self.families)
         schema, sheet = self._learn_sheet(source, sample_weight, y, kinds_for(table, asked))
@@ -168,7 +168,7 @@ class NaiveBayes(Classifier):
         self._components = Components(stakes.priors * (tally.sizes > 0), means, variances, levels)
         return self
 
-    def _weigh(self, X: Any, keep_shares: bool) -> Responsibilities:
+    def _weigh(self, X: TableLike, keep_shares: bool) -> Responsibilities:
         encoded = self._encode(X)
         levels = self._components.levels
         self._families.check(encoded)
@@ -178,10 +178,10 @@ class NaiveBayes(Classifier):
         law.offsets[self._components.weights == 0] = -np.inf
         return responsibilities_of(law, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         return self._weigh(X, keep_shares=True).shares
 
-    def _choices(self, X: Any) -> Ints:
+    def _choices(self, X: TableLike) -> Ints:
         return super()._choices(X) if self._stakes.costs.size else self._weigh(X, keep_shares=False).labels
 
 

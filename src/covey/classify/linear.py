@@ -8,6 +8,7 @@ from sklearn.base import TransformerMixin
 
 from covey.classify.base import classifier
 from covey.classify.normals import RIDGE, Discriminant, normal_law
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.validation import real_number, whole_number
@@ -77,7 +78,7 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
         self.store_covariance = store_covariance
         self.tol = tol
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         tol = real_number("tol", self.tol, strictly=True)
         schema, dummies, classes, stakes, normals = self._normals(X, y, sample_weight, pools=True)
         means = normals.means
@@ -123,12 +124,12 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
             self.fisher_cutoff_ = float(np.average(means @ self.fisher_direction_, weights=normals.sizes))
         return self
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: TableLike) -> Floats:
         """Each class's log probability, up to a constant for the row. With two classes, the log odds of the second."""
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: TableLike) -> Floats:
         """The canonical scores. A gap stands at its expected value."""
         values, has_gaps = self._matrix(X)
         scores = projected(values, self.xbar_, self.scalings_[:, : self._n_scores])
@@ -150,7 +151,7 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
         law = normal_law(self.priors_, self.means_, self.covariance_, self._variances, RIDGE)
         return responsibilities_of(law, MixtureRows(values), keep_shares=True).shares
 
-    def _scores(self, X: Any) -> Floats:
+    def _scores(self, X: TableLike) -> Floats:
         values, has_gaps = self._matrix(X)
         scores = projected(values, self.xbar_, self._slopes)
         scores += self._offsets
@@ -159,10 +160,10 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
             scores[rows] = np.log(np.maximum(self._through_gaps(values[rows]), TINY))
         return scores
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         return softmax(self._scores(X), axis=1)
 
-    def _choices(self, X: Any) -> Ints:
+    def _choices(self, X: TableLike) -> Ints:
         return super()._choices(X) if self._stakes.costs.size else self._scores(X).argmax(axis=1)
 
 

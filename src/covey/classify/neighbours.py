@@ -1,16 +1,18 @@
 """Votes of the nearest rows (Cover and Hart 1967, doi:10.1109/TIT.1967.1053964)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 
 from covey.classify.base import Classifier, classifier, normalize_rows
 from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.columns.schema import EncodedTable
-from covey.distance.choose import fit_metric, takes_gaps
+from covey.distance.choose import MetricLike, MetricParams, fit_metric, takes_gaps
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
@@ -78,8 +80,8 @@ class KNeighborsClassifier(Classifier):
         n_neighbors: Any = 5,
         *,
         weights: str = "uniform",
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         p: float = 2,
         priors: Any = None,
         costs: Any = None,
@@ -98,13 +100,13 @@ class KNeighborsClassifier(Classifier):
         self.leaf_size = leaf_size
         self.n_jobs = n_jobs
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == PRECOMPUTED
         tags.input_tags.allow_nan = takes_gaps(self.metric)
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         by_distance = one_of("weights", self.weights or "uniform", ("uniform", "distance")) == "distance"
         metric = "minkowski" if self.metric == "auto" and self.p != 2 else self.metric
         parameters = ({"p": self.p} if metric == "minkowski" else {}) | dict(self.metric_params or {})
@@ -152,7 +154,7 @@ class KNeighborsClassifier(Classifier):
         )
         return counts
 
-    def _space(self, X: Any) -> Space:
+    def _space(self, X: TableLike) -> Space:
         return self._metric.space(self._metric.encode(X, type(self).__name__), self._kept)
 
     def _own_space(self) -> Space:
@@ -160,7 +162,7 @@ class KNeighborsClassifier(Classifier):
             raise InputError("The matrix of distances is not kept. Pass it as X.")
         return self._metric.space(EncodedTable(self._kept, self._schema.used, bool(np.isnan(self._kept).any())))
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         found = k_nearest(self._space(X), min(self.n_neighbors_, len(self._rows)))
         votes = np.zeros((len(found.indices), len(self.classes_)))
         voters = _as_taken(self._voters)

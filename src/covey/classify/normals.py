@@ -10,6 +10,7 @@ from covey.classify.decisions import DecisionRule
 from covey.classify.target import of_piece, with_targets
 from covey.classify.totals import ClassRows
 from covey.columns.dummies import Dummies, present_levels
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.columns.schema import Schema
 from covey.engine.arrays import Floats, require_memory
 from covey.engine.errors import notify
@@ -59,7 +60,7 @@ class Discriminant(Classifier):
     _takes_parts = True
 
     def _normals(
-        self, X: Any, y: Any, sample_weight: Any, pools: bool
+        self, X: TableLike, y: Any, sample_weight: WeightsLike, pools: bool
     ) -> tuple[Schema, Dummies, Any, DecisionRule, Normals]:
         """With the classes in the middle."""
         schema, sheet = self._learn_sheet(X, sample_weight, y)
@@ -76,7 +77,7 @@ class Discriminant(Classifier):
         )
         return schema, dummies, classes, stakes, _estimate(rows, len(classes), len(dummies.names), pools)
 
-    def _matrix(self, X: Any) -> tuple[Floats, bool]:
+    def _matrix(self, X: TableLike) -> tuple[Floats, bool]:
         encoded = self._encode(X)
         return self._dummies.expand(encoded)
 

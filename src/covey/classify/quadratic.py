@@ -6,6 +6,7 @@ import numpy as np
 
 from covey.classify.base import classifier
 from covey.classify.normals import RIDGE, Discriminant, normal_law
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
 from covey.engine.validation import real_number
@@ -64,7 +65,7 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         self.solver = solver
         self.store_covariance = store_covariance
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         share = real_number("reg_param", self.reg_param, most=1)
         tol = real_number("tol", self.tol, strictly=True)
         schema, dummies, classes, stakes, normals = self._normals(X, y, sample_weight, pools=False)
@@ -87,7 +88,7 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         self.covariance_ = covariances
         return self
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: TableLike) -> Floats:
         """log prior − (log det + squared distance) / 2 for each class. With two, the log odds of the second."""
         values, has_gaps = self._matrix(X)
         rows = MixtureRows(values, has_gaps=has_gaps)
@@ -100,14 +101,14 @@ class QuadraticDiscriminantAnalysis(Discriminant):
     def _law(self, classes: slice = slice(None)) -> LogDensity:
         return normal_law(self.priors_[classes], self.means_[classes], self.covariance_[classes], self._variances, 0)
 
-    def _weigh(self, X: Any, keep_shares: bool) -> Responsibilities:
+    def _weigh(self, X: TableLike, keep_shares: bool) -> Responsibilities:
         values, has_gaps = self._matrix(X)
         return responsibilities_of(self._law(), MixtureRows(values, has_gaps=has_gaps), keep_shares)
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         return self._weigh(X, keep_shares=True).shares
 
-    def _choices(self, X: Any) -> Ints:
+    def _choices(self, X: TableLike) -> Ints:
         return super()._choices(X) if self._stakes.costs.size else self._weigh(X, keep_shares=False).labels
 
 

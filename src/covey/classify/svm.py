@@ -12,10 +12,11 @@ from covey.classify.machines import solve
 from covey.classify.platt import coupled, fit_sigmoid
 from covey.classify.target import stratified_folds
 from covey.columns.dummies import Dummies, present_levels
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
-from covey.engine.validation import one_of, random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 from covey.stats.scatter import column_moments
 
 KERNELS = {
@@ -100,7 +101,7 @@ class SVC(Classifier):
         decision_function_shape: str = "ovr",
         break_ties: bool = False,
         verbose: bool = False,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.C = C
         self.nu = nu
@@ -122,7 +123,7 @@ class SVC(Classifier):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         if not self.probability and not (self.priors is None and self.costs is None):
             raise InputError("priors and costs act on probabilities. Pass probability=True, or use class_weight.")
         one_of("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
@@ -173,15 +174,15 @@ class SVC(Classifier):
         return self
 
     @available_if(_has_probabilities)
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """The probability of each class under the priors."""
         return super().predict_proba(X)
 
     @available_if(_has_probabilities)
-    def predict_log_proba(self, X: Any) -> Floats:
+    def predict_log_proba(self, X: TableLike) -> Floats:
         return super().predict_log_proba(X)
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: TableLike) -> Floats:
         """With two classes, the margin towards the second. With more, as `decision_function_shape` says."""
         margins = self._margins(X)
         if len(self.classes_) == 2:
@@ -244,7 +245,7 @@ class SVC(Classifier):
             curves.append(fit_sigmoid(margins[own, pair], codes[own] == i, target.full_weights[own]))
         return np.array(curves)
 
-    def _margins(self, X: Any) -> Floats:
+    def _margins(self, X: TableLike) -> Floats:
         encoded = self._encode(X)
         values = self._dummies.expand(encoded)[0]
         return self._machine.margins((np.where(np.isnan(values), self._means, values) - self._origin) / self._units)
@@ -257,7 +258,7 @@ class SVC(Classifier):
         sums = margins @ (identity[firsts] - identity[seconds])
         return votes + breaks_ties * sums / (3 * (np.abs(sums) + 1))
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         if self._curves is None:
             raise InputError("This SVC was fitted without probability=True. Fit it again.")
         margins = self._margins(X)
@@ -267,7 +268,7 @@ class SVC(Classifier):
             np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._stakes.factors
         )
 
-    def _choices(self, X: Any) -> Ints:
+    def _choices(self, X: TableLike) -> Ints:
         if self._curves is None:
             return self._votes(self._margins(X), bool(self.break_ties)).argmax(axis=1)
         return super()._choices(X)

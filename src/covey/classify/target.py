@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from covey.columns.inputs import as_weights
+from covey.columns.inputs import WeightsLike, as_weights
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.dataset.dataset import DatasetPart
 from covey.engine.arrays import Floats, Ints, frozen
@@ -23,7 +23,7 @@ class Target(NamedTuple):
     weights: Floats  # empty if all are 1
 
     @classmethod
-    def of(cls, y: Any, sample_weight: Any, n_rows: int, classes: Any = None) -> "Target":
+    def of(cls, y: Any, sample_weight: WeightsLike, n_rows: int, classes: Any = None) -> "Target":
         """Unless `classes` are given, they are those of the rows that count, and there must be two."""
         codes, seen = factorize_sorted(_checked_cells(y, n_rows))
         weights = as_weights(sample_weight, n_rows)

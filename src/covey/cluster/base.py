@@ -1,13 +1,14 @@
 """What every clustering shares: its place in the list of methods, and the numbering of its groups."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from covey.cluster.chart import Chart
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import NOISE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
@@ -34,7 +35,7 @@ class Clustering(ClusterMixin, Estimator):
     _searches_counts: ClassVar[bool] = False
     _instead_in_parts = "KMeans, KPrototypes, CLARA, Birch, GaussianMixture and AutoCluster"
 
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:
+    def fit_predict(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Ints:
         return self.fit(X, sample_weight=sample_weight).labels_
 
     def _chart(self, space: Space) -> Chart | None:

@@ -6,9 +6,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 
 from covey.cluster.base import Clustering
 from covey.cluster.validation import notify_blank_rows, require_few_rows, usable_rows
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import NOISE
 from covey.distance.choose import FittedMetric, fit_metric, takes_gaps
 from covey.distance.metric import Metric
@@ -80,13 +82,13 @@ class SpaceClustering(Clustering):
     _metric: Metric
     _kept: Floats
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == PRECOMPUTED
         tags.input_tags.allow_nan &= takes_gaps(self.metric)
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         fitted = fit_metric(X, self.metric, self._metric_parameters(), type(self).__name__, sample_weight, self._takes)
         n_rows = fitted.n_rows
         if getattr(self, "record_steps", False):
@@ -122,7 +124,7 @@ class SpaceClustering(Clustering):
         self._metric = points.fitted.metric
         self._kept = points.kept(picks)
 
-    def _to_kept(self, X: Any) -> Space:
+    def _to_kept(self, X: TableLike) -> Space:
         self._require_fit()
         return self._metric.space(self._metric.encode(X, type(self).__name__), self._kept)
 
@@ -139,7 +141,7 @@ class NumberClustering(SpaceClustering):
     def _check(self, fitted: FittedMetric) -> None:
         fitted.encoded.refuse_gaps(type(self).__name__, self._gap_advice)
 
-    def _whole_rows(self, X: Any) -> Floats:
+    def _whole_rows(self, X: TableLike) -> Floats:
         encoded = self._encode(X)
         encoded.refuse_gaps(type(self).__name__, self._gap_advice)
         return encoded.values

@@ -1,6 +1,7 @@
 """Take a caller's table and row weights, in any of the forms that they come in."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,25 @@ from covey.engine.arrays import Floats, frozen
 from covey.engine.dask import is_on_dask
 from covey.engine.errors import InputError, InputTypeError, quoted
 
+
+class Table(Protocol):
+    """Rows and columns: a NumPy array, a pandas, Polars, Arrow or Dask table, or one that is streamed from disk."""
+
+    def __array__(self) -> np.ndarray: ...
+
+
+TableLike: TypeAlias = Table | Sequence[Any]
+# What `as_table` makes of it.
+ArrayOrFrame: TypeAlias = np.ndarray | pd.DataFrame
+# A target, labels or weights: one value for each row of a table.
+ColumnLike: TypeAlias = Table | Sequence[Any]
+WeightsLike: TypeAlias = ColumnLike | float | None
+
 # Stands for a weight of 1 on every row, so that kernels have one signature and no column of ones.
 NO_WEIGHTS = frozen(np.empty(0))
 
 
-def as_table(X: Any) -> Any:
+def as_table(X: TableLike) -> Any:
     """A two-dimensional array of numbers if `X` is one, and otherwise a pandas frame."""
     if is_on_dask(X):
         raise in_memory_only("This")
@@ -47,12 +62,12 @@ def in_memory_only(method: str, instead: str = "") -> InputError:
     )
 
 
-def as_frame(X: Any) -> pd.DataFrame:
+def as_frame(X: TableLike) -> pd.DataFrame:
     table = as_table(X)
     return table if isinstance(table, pd.DataFrame) else pd.DataFrame(table, copy=False)
 
 
-def _from_arrow(X: Any) -> pd.DataFrame:
+def _from_arrow(X: TableLike) -> pd.DataFrame:
     import pyarrow as pa
 
     table = pa.table(X) if len(getattr(X, "shape", "12")) == 2 else pa.table({"0": pa.chunked_array(X)})
@@ -66,7 +81,7 @@ def _from_arrow(X: Any) -> pd.DataFrame:
     return table.cast(pa.schema(fields)).to_pandas(date_as_object=False)
 
 
-def _as_array(X: Any) -> np.ndarray:
+def _as_array(X: TableLike) -> np.ndarray:
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(np.result_type(X, np.float32) if X.dtype.kind in "biuf" else object), np.nan)
     try:
@@ -90,7 +105,7 @@ def _as_array(X: Any) -> np.ndarray:
     return array
 
 
-def as_weights(sample_weight: Any, n_rows: int) -> Floats:
+def as_weights(sample_weight: WeightsLike, n_rows: int) -> Floats:
     """One finite, non-negative weight a row, or `NO_WEIGHTS`."""
     if sample_weight is None:
         return NO_WEIGHTS

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from covey.columns.inputs import NO_WEIGHTS, as_table, as_weights
+from covey.columns.inputs import NO_WEIGHTS, ColumnLike, WeightsLike, as_table, as_weights
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.sketch import MOST_FRACTIONS, MOST_LEVELS_IN_PARTS
 from covey.dataset.streamed import Streamed, batches
@@ -20,7 +20,7 @@ Summary = TypeVar("Summary")
 class DatasetPart(NamedTuple):
     encoded: EncodedTable
     weights: Floats = NO_WEIGHTS
-    y: Any = None
+    y: ColumnLike | None = None
     first_row: int = 0  # in the table
     mask: Any = None  # of the rows that these are, or None if they are all of their part
 
@@ -44,11 +44,13 @@ class Dataset(NamedTuple):
     pieces: Any  # a `DatasetPart`, or `Parts` of them
 
     @classmethod
-    def whole(cls, encoded: EncodedTable, sample_weight: Any = None, y: Any = None) -> "Dataset":
+    def whole(cls, encoded: EncodedTable, sample_weight: WeightsLike = None, y: ColumnLike | None = None) -> "Dataset":
         return cls(encoded, DatasetPart(encoded, as_weights(sample_weight, len(encoded.values)), y))
 
     @classmethod
-    def of(cls, schema: Schema, source: Any, owner: str, sample_weight: Any = None, y: Any = None) -> "Dataset":
+    def of(
+        cls, schema: Schema, source: Any, owner: str, sample_weight: WeightsLike = None, y: ColumnLike | None = None
+    ) -> "Dataset":
         """`source` is from `as_source`."""
         if not isinstance(source, Streamed):
             return cls.whole(schema.encode(source, owner), sample_weight, y)
@@ -107,7 +109,7 @@ def total_weight(rows: Any) -> float:
     return float(rows.weights.sum()) if len(rows.weights) else len(rows.values)
 
 
-def is_weightless(sample_weight: Any) -> bool:
+def is_weightless(sample_weight: WeightsLike) -> bool:
     """Whether a part can be passed over."""
     return (
         sample_weight is not None
@@ -120,7 +122,9 @@ def _facts_of(piece: DatasetPart) -> tuple[int, float, bool]:
     return len(piece.values), total_weight(piece), bool(piece.encoded.has_gaps)
 
 
-def _piece(schema: Schema, owner: str, table: Any, first_row: int, y: Any, sample_weight: Any) -> DatasetPart | None:
+def _piece(
+    schema: Schema, owner: str, table: Any, first_row: int, y: Any, sample_weight: WeightsLike
+) -> DatasetPart | None:
     if is_weightless(sample_weight):
         return None
     encoded = schema.encode(as_table(table), owner)

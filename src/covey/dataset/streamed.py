@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covey.columns.column import IDENTIFIER
-from covey.columns.inputs import as_frame, as_table, in_memory_only
+from covey.columns.inputs import TableLike, as_frame, as_table, in_memory_only
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.dataset.sketch import MOST_LEVELS_IN_PARTS, ColumnSketch
 from covey.engine.arrays import Ints
@@ -84,11 +84,11 @@ class Streamed:
         return self._known.outline
 
 
-def is_in_parts(X: Any) -> bool:
+def is_in_parts(X: object) -> bool:
     return isinstance(X, Streamed) or is_on_dask(X)
 
 
-def as_source(X: Any) -> Any:
+def as_source(X: TableLike) -> Any:
     """What `as_table` gives, or a `Streamed`."""
     return X if isinstance(X, Streamed) else Streamed(parts_of(X)) if is_on_dask(X) else as_table(X)
 

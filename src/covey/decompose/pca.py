@@ -1,21 +1,21 @@
 """Principal components, as R's `prcomp` has them."""
 
 from numbers import Integral
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from covey.columns.inputs import as_table, in_memory_only
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, in_memory_only
 from covey.dataset.dataset import Dataset, DatasetPart
 from covey.decompose.nipals import nipals, scores_through_gaps
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify
 from covey.engine.storable import storable
-from covey.engine.validation import one_of, real_number, whole_number
+from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 from covey.estimator.base import NUMBERS, Estimator
 from covey.estimator.summary import Summary
 from covey.stats.qr import merge_r_factors, r_factor
@@ -79,7 +79,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         tol: float = 1e-9,
         max_iter: int = 5000,
         copy: bool = True,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_components = n_components
         self.scale = scale
@@ -90,7 +90,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.copy = copy
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, sheet = self._learn_sheet(X, sample_weight)
         n_rows = sheet.n_rows
         width = len(schema.kept)
@@ -150,7 +150,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             )
         return self
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: TableLike) -> Floats:
         """The scores. A row with gaps is regressed on each component in turn."""
         encoded = self._encode(X)
         scores = projected(encoded.values, self._centre, self._axes / self.scale_[:, None])
@@ -159,7 +159,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             scores[rows] = scores_through_gaps((encoded.values[rows] - self._centre) / self.scale_, self._axes)
         return (scores / self._spreads if self.whiten else scores).astype(encoded.values.dtype, copy=False)
 
-    def inverse_transform(self, X: Any) -> Floats:
+    def inverse_transform(self, X: TableLike) -> Floats:
         """The rows that scores stand for, in the table's units."""
         self._require_fit()
         scores = np.asarray(as_table(X), float)

@@ -13,7 +13,7 @@ from covey.classify.tree.cart import Grower, GrowthLimits, level_counts
 from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.rules import Condition, conjunction, paths, rounded
 from covey.classify.tree.sorting import sorted_entries
-from covey.columns.inputs import NO_WEIGHTS, as_table
+from covey.columns.inputs import NO_WEIGHTS, TableLike, as_table
 from covey.columns.labels import NOISE, as_codes, members_of
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
@@ -92,7 +92,7 @@ class Explanation:
         return [f"In no group: {counted(self.n_noise, 'row')}"] * bool(self.n_noise)
 
 
-def explain(X: Any, labels: Any) -> Explanation:
+def explain(X: TableLike, labels: Any) -> Explanation:
     """Describe the groups that `labels` make of a table. The result prints, and renders in a notebook.
 
     Parameters

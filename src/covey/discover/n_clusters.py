@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from covey.columns.inputs import as_frame
+from covey.columns.inputs import TableLike, as_frame
 from covey.columns.labels import NOISE
 from covey.discover.sweep import Trial, elbow, widths_of
 from covey.distance.choose import FittedMetric, fit_metric
@@ -17,7 +17,7 @@ from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, TooFewRows, collect_notices, notify
 from covey.engine.progress import track
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.metrics.scatter import sums_of_squares
 
 CRITERIA = ("silhouette", "gap", "calinski_harabasz", "bic", "elbow")
@@ -44,12 +44,12 @@ class Choice:
 
 def choose_k(
     estimator: Any,
-    X: Any,
+    X: TableLike,
     n_clusters: Iterable[int] = range(1, 11),
     *,
     criteria: str | Iterable[str] = CRITERIA,
     n_references: int = 20,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> Choice:
     """Fit an estimator for each number of groups, and say which each criterion prefers. `covey.plot.sweep` draws it.
 
@@ -117,13 +117,13 @@ def choose_k(
     return Choice(max(best.values(), key=list(best.values()).count), best, table[shown])
 
 
-def _measured(estimator: Any, X: Any) -> FittedMetric:
+def _measured(estimator: Any, X: TableLike) -> FittedMetric:
     return fit_metric(
         X, getattr(estimator, "metric", None) or "auto", getattr(estimator, "metric_params", None), "choose_k"
     )
 
 
-def _clustered(estimator: Any, X: Any, count: int) -> tuple[Any, Ints]:
+def _clustered(estimator: Any, X: TableLike, count: int) -> tuple[Any, Ints]:
     options = estimator.get_params() if hasattr(estimator, "fit_predict") and not isinstance(estimator, type) else {}
     if not (name := next((name for name in ("n_clusters", "n_components") if name in options), None)):
         raise InputError(
@@ -133,7 +133,7 @@ def _clustered(estimator: Any, X: Any, count: int) -> tuple[Any, Ints]:
     return model, np.asarray(model.fit_predict(X), int)
 
 
-def _line(model: Any, X: Any, fitted: FittedMetric, labels: Ints, sample: Ints) -> dict[str, float]:
+def _line(model: Any, X: TableLike, fitted: FittedMetric, labels: Ints, sample: Ints) -> dict[str, float]:
     within, between = sums_of_squares(fitted, labels)
     sizes = np.unique(labels[labels != NOISE], return_counts=True)[1]
     count = len(sizes)
@@ -157,7 +157,7 @@ def _line(model: Any, X: Any, fitted: FittedMetric, labels: Ints, sample: Ints) 
 
 
 def _reference_logs(
-    estimator: Any, X: Any, fitted: FittedMetric, counts: list[int], n_references: int, rng: np.random.Generator
+    estimator: Any, X: TableLike, fitted: FittedMetric, counts: list[int], n_references: int, rng: np.random.Generator
 ) -> Floats:
     logs = np.full((n_references, len(counts)), np.nan)
     if fitted.is_flat:

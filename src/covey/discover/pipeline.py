@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from covey.columns.inputs import TableLike
 from covey.columns.schema import Schema
 from covey.engine.arrays import Floats, Ints
 from covey.engine.storable import storable
@@ -23,7 +24,7 @@ class Scaled:
     def _schema(self) -> Schema:
         return (self.scaler_ or self.estimator_)._schema
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: TableLike) -> Any:
         return self.estimator_.predict(self._scaled(X))
 
     @property
@@ -32,7 +33,7 @@ class Scaled:
         chances = self.estimator_.predict_proba
         return lambda X: chances(self._scaled(X))
 
-    def _scaled(self, X: Any) -> Any:
+    def _scaled(self, X: TableLike) -> Any:
         return self.scaler_.transform(X) if self.scaler_ else X
 
 

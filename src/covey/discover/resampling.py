@@ -8,18 +8,20 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from covey.columns.inputs import as_table
+from covey.columns.inputs import TableLike, as_table
 from covey.columns.labels import NOISE
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, TooFewRows, collect_notices
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
 DISSOLVED = 0.5
 RECOVERED = 0.75
 
 
-def stability(estimator: Any, X: Any, *, n_resamples: int = 100, random_state: Any = None) -> pd.DataFrame:
+def stability(
+    estimator: Any, X: TableLike, *, n_resamples: int = 100, random_state: RandomStateLike = None
+) -> pd.DataFrame:
     """The bootstrap Jaccard index of each cluster, as in R's `clusterboot`.
 
     Each resample's distinct rows are clustered anew, and each cluster is held against the likest new one.

@@ -1,12 +1,12 @@
 """From what a caller passes as `metric` to a metric that is fitted to a table."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from covey.columns.column import BINARY, CATEGORY, NUMBER, Column
-from covey.columns.inputs import as_frame, as_table, as_weights, in_memory_only
+from covey.columns.inputs import TableLike, WeightsLike, as_frame, as_table, as_weights, in_memory_only
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
 from covey.dataset.streamed import prototype_of
@@ -20,6 +20,9 @@ from covey.distance.space import Space
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify, quoted, unknown_name
 from covey.estimator.base import MIXED, NUMBERS, learn_schema
+
+MetricLike: TypeAlias = str | Gower | Callable[..., float]
+MetricParams: TypeAlias = Mapping[str, Any] | None
 
 METRICS = ("auto", "gower", *NAMES, PRECOMPUTED)
 METRIC_PARAMETERS = {**PARAMETERS, "gower": ("weights", "kinds", "ranges")}
@@ -48,7 +51,12 @@ class FittedMetric(NamedTuple):
 
 
 def fit_metric(
-    X: Any, metric: Any, given: Mapping[str, Any] | None, owner: str, sample_weight: Any = None, takes: str = MIXED
+    X: TableLike,
+    metric: Any,
+    given: Mapping[str, Any] | None,
+    owner: str,
+    sample_weight: WeightsLike = None,
+    takes: str = MIXED,
 ) -> FittedMetric:
     """`given` holds the metric's own parameters. "auto" is Euclidean for numbers and Gower for the rest."""
     metric, given = _checked(metric, given)
@@ -61,7 +69,12 @@ def fit_metric(
 
 
 def fit_metric_to_dataset(
-    source: Any, metric: Any, given: Mapping[str, Any] | None, owner: str, sample_weight: Any, takes: str = MIXED
+    source: Any,
+    metric: Any,
+    given: Mapping[str, Any] | None,
+    owner: str,
+    sample_weight: WeightsLike,
+    takes: str = MIXED,
 ) -> tuple[Metric, Dataset]:
     """The same for something from `as_source`, which may be in parts."""
     metric, given = _checked(metric, given)

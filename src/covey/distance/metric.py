@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covey.columns.inputs import as_table
+from covey.columns.inputs import TableLike, as_table
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
 from covey.distance.compiled import CompiledMetric, with_names
@@ -17,7 +17,7 @@ class Metric:
     name: str
     schema: Schema
 
-    def encode(self, X: Any, owner: str) -> EncodedTable:
+    def encode(self, X: TableLike, owner: str) -> EncodedTable:
         """New rows, held to the columns of the fit."""
         return self.schema.encode(as_table(X), owner)
 

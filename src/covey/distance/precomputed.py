@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from covey.columns.column import NUMBER, Column, match_names
-from covey.columns.inputs import as_table
+from covey.columns.inputs import TableLike, as_table
 from covey.columns.schema import EncodedTable, Schema
 from covey.distance.compiled import CompiledMetric
 from covey.distance.metric import Metric
@@ -32,7 +32,7 @@ class Precomputed(Metric):
         self.schema = schema
 
     @classmethod
-    def fit(cls, X: Any) -> tuple["Precomputed", EncodedTable]:
+    def fit(cls, X: TableLike) -> tuple["Precomputed", EncodedTable]:
         if isinstance(X, np.ndarray | list | tuple) and np.ndim(X) == 1:
             values = _as_floats(np.asarray(X)[None])[0]
             n_rows = (1 + math.isqrt(1 + 8 * len(values))) // 2
@@ -50,7 +50,7 @@ class Precomputed(Metric):
             _check_square(values, schema)
         return cls(schema), EncodedTable(values, schema.columns, False)
 
-    def encode(self, X: Any, owner: str) -> EncodedTable:
+    def encode(self, X: TableLike, owner: str) -> EncodedTable:
         table = _without_row_names(as_table(X), self.schema)
         if isinstance(table, pd.DataFrame):
             found = self.schema.match(table, owner)

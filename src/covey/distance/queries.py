@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.columns.inputs import as_frame, as_table
+from covey.columns.inputs import TableLike, as_frame, as_table
 from covey.columns.schema import Schema
-from covey.distance.choose import fit_metric
+from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.neighbours import Neighbours, in_radius, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
@@ -17,7 +17,7 @@ from covey.engine.errors import InputError
 from covey.engine.validation import real_number, whole_number
 
 
-def pairwise(X: Any, Y: Any = None, metric: Any = "auto", **metric_params: Any) -> Floats:
+def pairwise(X: TableLike, Y: Any = None, metric: MetricLike = "auto", **metric_params: Any) -> Floats:
     """The distance from every row of `X` to every row of `Y`, or of `X` itself.
 
     Parameters
@@ -45,7 +45,9 @@ def pairwise(X: Any, Y: Any = None, metric: Any = "auto", **metric_params: Any) 
     return space.table()
 
 
-def nearest(X: Any, k: int, metric: Any = "auto", *, queries: Any = None, **metric_params: Any) -> Neighbours:
+def nearest(
+    X: TableLike, k: int, metric: MetricLike = "auto", *, queries: Any = None, **metric_params: Any
+) -> Neighbours:
     """The `k` nearest other rows of each row of `X`, exactly and with no matrix.
 
     Parameters
@@ -75,7 +77,7 @@ def nearest(X: Any, k: int, metric: Any = "auto", *, queries: Any = None, **metr
 
 
 def within(
-    X: Any, distance: float, metric: Any = "auto", *, queries: Any = None, **metric_params: Any
+    X: TableLike, distance: float, metric: MetricLike = "auto", *, queries: Any = None, **metric_params: Any
 ) -> tuple[list[Floats], list[Ints]]:
     """For each row of `X`, the other rows that are at most `distance` from it. The rest is as for `nearest`.
 
@@ -94,7 +96,7 @@ def within(
     return [found.distances[span] for span in spans], [found.indices[span] for span in spans]
 
 
-def _asked_of(X: Any, queries: Any, metric: Any, metric_params: dict[str, Any], owner: str) -> Space:
+def _asked_of(X: TableLike, queries: Any, metric: Any, metric_params: dict[str, Any], owner: str) -> Space:
     fitted = fit_metric(X, metric, metric_params, owner)
     if queries is None:
         return fitted.space()

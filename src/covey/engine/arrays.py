@@ -10,8 +10,11 @@ from numpy.typing import DTypeLike, NDArray
 
 from covey.engine.errors import InputError
 
+# Kernels are generic in the width of their numbers, so these say what an array holds and leave its dtype open.
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+Labels: TypeAlias = NDArray[Any]  # of any type: classes, names or levels
 
 # An unsigned index spares a kernel the test for a negative one, which would stop a loop from vectorising.
 unsigned: Any = np.uintp

@@ -7,7 +7,7 @@ AVX2 or NEON instructions, so one kernel serves every processor and both float w
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, Self
 
 from llvmlite import ir
 from numba import types
@@ -17,6 +17,16 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 from covey.engine.arrays import Floats
 from covey.engine.kernel import kernel
 from covey.engine.vectors import LANES_BYTES, Lanes, call_llvm, is_contiguous, shuffle, vector_address
+
+
+class Vector(Protocol):
+    """A `Lanes` value, as a kernel's annotations name it."""
+
+    def __add__(self, other: Self) -> Self: ...
+    def __sub__(self, other: Self) -> Self: ...
+    def __mul__(self, other: Self) -> Self: ...
+    def __truediv__(self, other: Self) -> Self: ...
+    def __abs__(self) -> Self: ...
 
 
 def lanes_of(array: Floats) -> int:

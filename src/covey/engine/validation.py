@@ -3,11 +3,13 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from covey.engine.errors import InputError, unknown_name
+
+RandomStateLike: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 
 def whole_number(name: str, value: Any, least: int = 1, *, most: float = math.inf) -> int:
@@ -32,7 +34,7 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def random_generator(seed: Any) -> np.random.Generator:
+def random_generator(seed: RandomStateLike) -> np.random.Generator:
     """A generator for `random_state`. With None, `np.random.seed` governs it, as in scikit-learn."""
     if isinstance(seed, np.random.Generator):
         return seed

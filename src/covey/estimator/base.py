@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
 
 from covey.columns.column import CATEGORY, LEFT_OUT
-from covey.columns.inputs import as_frame, as_table, in_memory_only
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
 from covey.columns.kinds import MOST_LEVELS, Declared
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
@@ -88,7 +89,7 @@ class Estimator(Fittable):
         """Lazy results belong to the table that they are of."""
         return {name: value for name, value in super().__getstate__().items() if not is_in_parts(value)}
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._takes_gaps
         if tags.transformer_tags:
@@ -98,7 +99,7 @@ class Estimator(Fittable):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_schema")
 
-    def _learn(self, X: Any, kinds: Mapping[Any, Declared] | None = None) -> tuple[Schema, EncodedTable]:
+    def _learn(self, X: TableLike, kinds: Mapping[Any, Declared] | None = None) -> tuple[Schema, EncodedTable]:
         """Encode the table of a fit. The estimator is not changed until `_adopt`."""
         table = as_table(X)
         name = type(self).__name__
@@ -106,7 +107,11 @@ class Estimator(Fittable):
         return schema, schema.encode(table, name)
 
     def _learn_sheet(
-        self, X: Any, sample_weight: Any, y: Any = None, kinds: Mapping[Any, Declared] | None = None
+        self,
+        X: TableLike,
+        sample_weight: WeightsLike,
+        y: ColumnLike | None = None,
+        kinds: Mapping[Any, Declared] | None = None,
     ) -> tuple[Schema, Dataset]:
         """The same for a method that also takes a table in parts."""
         source = as_source(X)
@@ -114,7 +119,7 @@ class Estimator(Fittable):
         schema = learn_schema(prototype_of(source), name, self._takes, kinds)
         return schema, Dataset.of(schema, source, name, sample_weight, y)
 
-    def _sheet(self, X: Any, sample_weight: Any) -> Dataset:
+    def _sheet(self, X: TableLike, sample_weight: WeightsLike) -> Dataset:
         self._require_fit()
         return Dataset.of(self._schema, as_source(X), type(self).__name__, sample_weight)
 
@@ -127,7 +132,7 @@ class Estimator(Fittable):
         if schema.named:
             self.feature_names_in_ = np.array([column.name for column in schema.columns], object)
 
-    def _encode(self, X: Any) -> EncodedTable:
+    def _encode(self, X: TableLike) -> EncodedTable:
         self._require_fit()
         return self._schema.encode(as_table(X), type(self).__name__)
 
@@ -158,5 +163,5 @@ def _by_part(answer: Callable[..., Any]) -> Callable[..., Any]:
     return guarded
 
 
-def _answer(model: Estimator, name: str, arguments: tuple[Any, ...], options: dict[str, Any], X: Any) -> Any:
+def _answer(model: Estimator, name: str, arguments: tuple[Any, ...], options: dict[str, Any], X: TableLike) -> Any:
     return getattr(model, name)(X, *arguments, **options)

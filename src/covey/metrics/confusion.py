@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, betaincinv, chdtrc
 
+from covey.columns.inputs import WeightsLike
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
@@ -57,7 +58,7 @@ def confusion_report(
     *,
     labels: Any = None,
     pos_label: Any = None,
-    sample_weight: Any = None,
+    sample_weight: WeightsLike = None,
     level: float = 0.95,
 ) -> ConfusionReport:
     """How predicted classes compare with the true ones. `covey.plot.confusion` draws it.

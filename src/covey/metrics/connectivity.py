@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from covey.distance.choose import fit_metric
+from covey.columns.inputs import TableLike
+from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.neighbours import k_nearest
 from covey.engine.validation import whole_number
 from covey.metrics.groups import ClusterMembers
 
 
 def connectivity_score(
-    X: Any, labels: Any, *, n_neighbors: int = 10, metric: Any = "auto", **metric_params: Any
+    X: TableLike, labels: Any, *, n_neighbors: int = 10, metric: MetricLike = "auto", **metric_params: Any
 ) -> float:
     """The sum of 1/j over every row whose j-th neighbour is in another cluster. Lower is better.
 

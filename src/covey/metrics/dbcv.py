@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from covey.distance.choose import fit_metric
+from covey.columns.inputs import TableLike
+from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.prim import prim
@@ -22,7 +23,7 @@ from covey.metrics.groups import ClusterMembers
 
 
 def dbcv_score(
-    X: Any, labels: Any, *, metric: Any = "auto", dimension: float | None = None, **metric_params: Any
+    X: TableLike, labels: Any, *, metric: MetricLike = "auto", dimension: float | None = None, **metric_params: Any
 ) -> float:
     """Whether clusters of any shape are denser inside than the space between them, from −1 to 1.
 

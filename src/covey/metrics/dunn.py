@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from covey.distance.choose import fit_metric
+from covey.columns.inputs import TableLike
+from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
@@ -15,7 +16,7 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile
 from covey.metrics.groups import ClusterMembers
 
 
-def dunn_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> float:
+def dunn_score(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metric_params: Any) -> float:
     """The least distance between two clusters, over the greatest within one. Higher is better.
 
     It is 0 if two clusters touch, and otherwise infinite if no cluster has any width. The

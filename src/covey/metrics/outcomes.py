@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.columns.inputs import as_weights, weights_or_ones
+from covey.columns.inputs import WeightsLike, as_weights, weights_or_ones
 from covey.columns.labels import as_label_array, class_index
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted, notify
 
 
-def known_outcomes(y_true: Any, sample_weight: Any) -> tuple[Any, Ints, Floats]:
+def known_outcomes(y_true: Any, sample_weight: WeightsLike) -> tuple[Any, Ints, Floats]:
     """Every cell, and the rows that have a class and a weight, with those weights."""
     truth = as_label_array(y_true, "y_true")
     weights = as_weights(sample_weight, len(truth))

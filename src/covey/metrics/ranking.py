@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covey.columns.inputs import WeightsLike
 from covey.columns.labels import factorize_sorted
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
@@ -12,7 +13,7 @@ from covey.engine.validation import whole_number
 from covey.metrics.outcomes import known_outcomes, positive_place
 
 
-def roc_table(y_true: Any, y_score: Any, *, pos_label: Any = None, sample_weight: Any = None) -> pd.DataFrame:
+def roc_table(y_true: Any, y_score: Any, *, pos_label: Any = None, sample_weight: WeightsLike = None) -> pd.DataFrame:
     """What is found if rows that score at least each threshold are called positive. `covey.plot.roc` draws it.
 
     Parameters
@@ -45,7 +46,7 @@ def roc_table(y_true: Any, y_score: Any, *, pos_label: Any = None, sample_weight
 
 
 def gains_table(
-    y_true: Any, y_score: Any, *, n_groups: int = 10, pos_label: Any = None, sample_weight: Any = None
+    y_true: Any, y_score: Any, *, n_groups: int = 10, pos_label: Any = None, sample_weight: WeightsLike = None
 ) -> pd.DataFrame:
     """The positives in equal groups of rows, from the highest scores down. `covey.plot.gains` draws it.
 
@@ -78,7 +79,7 @@ def gains_table(
     return pd.DataFrame(columns, pd.RangeIndex(1, count + 1, name="group"))
 
 
-def _ranked(y_true: Any, y_score: Any, pos_label: Any, sample_weight: Any) -> tuple[Floats, Floats, Floats]:
+def _ranked(y_true: Any, y_score: Any, pos_label: Any, sample_weight: WeightsLike) -> tuple[Floats, Floats, Floats]:
     """Infinity and then each score, falling, with the weight of the positives and of the others that reach it."""
     truth, rows, weights = known_outcomes(y_true, sample_weight)
     codes, classes = factorize_sorted(truth[rows])

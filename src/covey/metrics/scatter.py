@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import FittedMetric, fit_metric
+from covey.distance.choose import FittedMetric, MetricLike, fit_metric
 from covey.distance.named import euclidean_space
 from covey.distance.space import Space
 from covey.distance.sums import medoid_of, weighted_sums
@@ -14,7 +15,7 @@ from covey.engine.blocks import split
 from covey.metrics.groups import ClusterMembers
 
 
-def calinski_harabasz_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> float:
+def calinski_harabasz_score(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metric_params: Any) -> float:
     """The variance between clusters, over that within them (1974, doi:10.1080/03610927408827101). Higher is better.
 
     Where clusters have no means, the sums of squares come from the squared distances of all
@@ -33,7 +34,7 @@ def calinski_harabasz_score(X: Any, labels: Any, *, metric: Any = "auto", **metr
     return float(between / (k - 1) / (within / (n_rows - k))) if within else np.inf if between else 0.0
 
 
-def davies_bouldin_score(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> float:
+def davies_bouldin_score(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metric_params: Any) -> float:
     """How much each cluster overlaps its likest one, on average (doi:10.1109/TPAMI.1979.4766909). Lower is better.
 
     A pair's overlap is the sum of their mean distances to their centres, over the distance

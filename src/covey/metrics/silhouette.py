@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.inputs import TableLike
 from covey.columns.labels import as_codes
-from covey.distance.choose import fit_metric
+from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.space import Space
 from covey.engine.arrays import Floats
-from covey.engine.validation import random_generator, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, whole_number
 from covey.metrics.groups import ClusterMembers
 from covey.metrics.pair_sums import mean_distances
 
 
-def silhouette_samples(X: Any, labels: Any, *, metric: Any = "auto", **metric_params: Any) -> Floats:
+def silhouette_samples(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metric_params: Any) -> Floats:
     """How much nearer each row is to its own cluster than to the next, from −1 to 1.
 
     A row that is alone in its cluster scores 0. Noise, labelled −1, is no cluster: its rows
@@ -35,12 +36,12 @@ def silhouette_samples(X: Any, labels: Any, *, metric: Any = "auto", **metric_pa
 
 
 def silhouette_score(
-    X: Any,
+    X: TableLike,
     labels: Any,
     *,
-    metric: Any = "auto",
+    metric: MetricLike = "auto",
     sample_size: int | None = None,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
     **metric_params: Any,
 ) -> float:
     """The mean of `silhouette_samples` over the rows that are not noise.

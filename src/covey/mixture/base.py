@@ -8,7 +8,7 @@ import pandas as pd
 
 from covey.cluster.base import Clustering, ClusterSizes, renumbered, warn_not_converged
 from covey.cluster.validation import usable_mask
-from covey.columns.inputs import as_table, as_weights
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
 from covey.columns.labels import NOISE
 from covey.columns.schema import EncodedTable
 from covey.dataset.dataset import DatasetPart
@@ -16,7 +16,7 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.parts import map_parts, map_reduce, merge_each
-from covey.engine.validation import random_generator, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, whole_number
 from covey.mixture.components import NO_NOISE, Components, log_density_of
 from covey.mixture.draws import draw_rows
 from covey.mixture.em import EMResult
@@ -32,7 +32,7 @@ class MixtureModel(Clustering):
     _count_option: ClassVar[str] = "n_components"
     _is_by_likelihood: ClassVar[bool] = True
 
-    random_state: Any
+    random_state: RandomStateLike
     n_parameters_: int
     collapsed_: Ints
     # The columns that the density covers, and their parameters.
@@ -43,38 +43,38 @@ class MixtureModel(Clustering):
     _all_families: Families
     _whole: Components
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The likeliest component of each row."""
         return self._as_labels(self._weigh(self._checked(X)).labels)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """The probability that each row is from each component. That of any noise comes last."""
         encoded = self._checked(X)
         return self._weigh(encoded, keep_shares=True).shares.astype(encoded.values.dtype, copy=False)
 
-    def uncertainty(self, X: Any) -> Floats:
+    def uncertainty(self, X: TableLike) -> Floats:
         """For each row, the probability that its label is wrong."""
         return 1 - self._weigh(self._checked(X)).highest
 
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: TableLike) -> Floats:
         """The log density of each row's known values."""
         encoded = self._checked(X)
         return self._weigh(encoded).densities + self._families.log_base(encoded.values)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """The mean log density."""
         likelihood, _, weight = self._judged(X, sample_weight)
         return likelihood / weight
 
-    def bic(self, X: Any, sample_weight: Any = None) -> float:
+    def bic(self, X: TableLike, sample_weight: WeightsLike = None) -> float:
         """−2 log-likelihood + parameters × log rows. Lower is better, and a collapsed fit's is infinite."""
         return self._criteria_of(X, sample_weight)["bic"]
 
-    def aic(self, X: Any, sample_weight: Any = None) -> float:
+    def aic(self, X: TableLike, sample_weight: WeightsLike = None) -> float:
         """−2 log-likelihood + 2 × parameters."""
         return self._criteria_of(X, sample_weight)["aic"]
 
-    def icl(self, X: Any, sample_weight: Any = None) -> float:
+    def icl(self, X: TableLike, sample_weight: WeightsLike = None) -> float:
         """BIC − 2 Σ log(the probability of a row's label), which favours components that are apart."""
         return self._criteria_of(X, sample_weight)["icl"]
 
@@ -93,7 +93,7 @@ class MixtureModel(Clustering):
         self._require_fit()
         return parameter_table(self._all_families, self._whole, self._schema.used)
 
-    def _checked(self, X: Any) -> EncodedTable:
+    def _checked(self, X: TableLike) -> EncodedTable:
         encoded = self._encode(X)
         self._families.check(encoded)
         return encoded
@@ -102,7 +102,7 @@ class MixtureModel(Clustering):
         law = log_density_of(self._families, self._components, self._noise)
         return responsibilities_of(law, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
 
-    def _weighted_densities(self, X: Any) -> Floats:
+    def _weighted_densities(self, X: TableLike) -> Floats:
         """Each component's weight times its density, for rows taken one by one."""
         encoded = self._checked(X)
         weighed = MixtureModel._weigh(self, encoded, keep_shares=True)
@@ -115,14 +115,14 @@ class MixtureModel(Clustering):
         return np.where(components == len(self._components.means), NOISE, components).astype(np.int32)
 
     def _judge(
-        self, encoded: EncodedTable, weighed: Responsibilities, sample_weight: Any
+        self, encoded: EncodedTable, weighed: Responsibilities, sample_weight: WeightsLike
     ) -> tuple[float, float, float]:
         return judge(self._families, encoded, weighed, as_weights(sample_weight, len(encoded.values)))
 
-    def _criteria_of(self, X: Any, sample_weight: Any) -> dict[str, float]:
+    def _criteria_of(self, X: TableLike, sample_weight: WeightsLike) -> dict[str, float]:
         return self._criteria(*self._judged(X, sample_weight))
 
-    def _judged(self, X: Any, sample_weight: Any) -> tuple[float, float, float]:
+    def _judged(self, X: TableLike, sample_weight: WeightsLike) -> tuple[float, float, float]:
         def judged(piece: DatasetPart) -> tuple[float, float, float]:
             self._families.check(piece.encoded)
             return self._judge(piece.encoded, self._weigh(piece.encoded), piece.weights if len(piece.weights) else None)
@@ -135,7 +135,13 @@ class MixtureModel(Clustering):
         return criteria(-np.inf if len(self.collapsed_) else likelihood, certainty, weight, self.n_parameters_)
 
     def _keep(
-        self, X: Any, posed: MixtureSetup, problem: MixtureProblem, run: EMResult, collapsed: Ints, is_numbered: bool
+        self,
+        X: TableLike,
+        posed: MixtureSetup,
+        problem: MixtureProblem,
+        run: EMResult,
+        collapsed: Ints,
+        is_numbered: bool,
     ) -> None:
         """Take the results of EM. Unless the start gave the components their numbers, they count by falling size."""
         encoded = posed.encoded

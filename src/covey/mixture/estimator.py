@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from covey.cluster.validation import require_few_for_steps
-from covey.columns.inputs import in_memory_only
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, in_memory_only
 from covey.engine.errors import InputError
 from covey.engine.parts import map_reduce
 from covey.engine.validation import one_of, random_generator, whole_number
@@ -43,7 +43,7 @@ class FittedByEM(MixtureModel):
     weights_init: Any
     means_init: Any
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         count = whole_number("n_components", self.n_components)
         stopping = EMStopping.of(self)
         kind = one_of("init_params", self.init_params, KINDS)
@@ -70,7 +70,7 @@ class FittedByEM(MixtureModel):
         self._keep(X, posed, problem, run, collapsed, is_numbered=bool(own or given))
         return self
 
-    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[MixtureSetup, MixtureProblem]:
+    def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         raise NotImplementedError
 
     def _own_start(self, posed: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from covey.cluster.base import method
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
+from covey.engine.validation import RandomStateLike
 from covey.estimator.base import NUMBERS
 from covey.mixture.components import Components, log_density_of
 from covey.mixture.covariances import SCIKIT_LEARN_NAMES
@@ -97,7 +99,7 @@ class GaussianMixture(FittedByEM):
         fixed: Any = (),
         prior: Any = False,
         noise: bool | float = False,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
         warm_start: bool = False,
         verbose: int = 0,
@@ -139,7 +141,7 @@ class GaussianMixture(FittedByEM):
         roots = self.precisions_cholesky_
         return roots**2 if self._form in ("diag", "spherical") else roots @ np.swapaxes(roots, -1, -2)
 
-    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[MixtureSetup, MixtureProblem]:
+    def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         schema, sheet = self._learn_sheet(X, sample_weight)
         posed = set_up_mixture(schema, sheet, all_normal(len(schema.kept)), count, self.reg_covar)
         posed = with_noise(posed, self.noise)

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from covey.cluster.base import by_falling_size, method, renumbered
-from covey.columns.inputs import as_table, as_weights
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
 from covey.columns.schema import EncodedTable
 from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.mixture.base import MixtureModel
 from covey.mixture.baum_welch import Chain, ChainProblem, first_rows, unweighted
 from covey.mixture.chains import likeliest_path, smooth, walk
@@ -90,7 +90,7 @@ class HiddenMarkov(MixtureModel):
         covariances_init: Any = None,
         levels_init: Any = None,
         fixed: Any = (),
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_components = n_components
         self.families = families
@@ -108,7 +108,9 @@ class HiddenMarkov(MixtureModel):
         self.fixed = fixed
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None) -> Self:
+    def fit(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, lengths: Any = None
+    ) -> Self:
         count = whole_number("n_components", self.n_components)
         stopping = EMStopping.of(self)
         table = as_table(X)
@@ -138,49 +140,53 @@ class HiddenMarkov(MixtureModel):
         self._notify_pinned(emitting, encoded)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None) -> Ints:
+    def fit_predict(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, lengths: Any = None
+    ) -> Ints:
         return self.fit(X, y, sample_weight, lengths=lengths).labels_
 
-    def predict(self, X: Any, lengths: Any = None) -> Ints:
+    def predict(self, X: TableLike, lengths: Any = None) -> Ints:
         """The likeliest path of states."""
         return self.decode(X, lengths)[1]
 
-    def decode(self, X: Any, lengths: Any = None) -> tuple[float, Ints]:
+    def decode(self, X: TableLike, lengths: Any = None) -> tuple[float, Ints]:
         """The log probability of the rows together with their likeliest path, and that path."""
         encoded = self._checked(X)
         emitted, chain = self._emitted(encoded, lengths)
         path, score = likeliest_path(emitted.shares, *chain)
         return float(score + (emitted.densities + self._families.log_base(encoded.values)).sum()), path
 
-    def predict_proba(self, X: Any, lengths: Any = None) -> Floats:
+    def predict_proba(self, X: TableLike, lengths: Any = None) -> Floats:
         """The probability of each state at each row, given its whole sequence."""
         encoded = self._checked(X)
         emitted, chain = self._emitted(encoded, lengths)
         return smooth(emitted.shares, *chain).shares.astype(encoded.values.dtype, copy=False)
 
-    def uncertainty(self, X: Any, lengths: Any = None) -> Floats:
+    def uncertainty(self, X: TableLike, lengths: Any = None) -> Floats:
         return 1 - self._weigh(self._checked(X), lengths=lengths).highest
 
-    def score_samples(self, X: Any, lengths: Any = None) -> Floats:
+    def score_samples(self, X: TableLike, lengths: Any = None) -> Floats:
         """The log density of each row, given those before it."""
         encoded = self._checked(X)
         return self._weigh(encoded, lengths=lengths).densities + self._families.log_base(encoded.values)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None, *, lengths: Any = None) -> float:
+    def score(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, lengths: Any = None
+    ) -> float:
         """The log-likelihood of all the rows, as in hmmlearn."""
         _refuse_strays(len(as_table(X)), y, sample_weight)
         return float(self.score_samples(X, lengths).sum())
 
-    def bic(self, X: Any, sample_weight: Any = None, *, lengths: Any = None) -> float:
+    def bic(self, X: TableLike, sample_weight: WeightsLike = None, *, lengths: Any = None) -> float:
         return self._criteria_of(X, sample_weight, lengths)["bic"]
 
-    def aic(self, X: Any, sample_weight: Any = None, *, lengths: Any = None) -> float:
+    def aic(self, X: TableLike, sample_weight: WeightsLike = None, *, lengths: Any = None) -> float:
         return self._criteria_of(X, sample_weight, lengths)["aic"]
 
-    def icl(self, X: Any, sample_weight: Any = None, *, lengths: Any = None) -> float:
+    def icl(self, X: TableLike, sample_weight: WeightsLike = None, *, lengths: Any = None) -> float:
         return self._criteria_of(X, sample_weight, lengths)["icl"]
 
-    def _criteria_of(self, X: Any, sample_weight: Any, lengths: Any = None) -> dict[str, float]:
+    def _criteria_of(self, X: TableLike, sample_weight: WeightsLike, lengths: Any = None) -> dict[str, float]:
         encoded = self._checked(X)
         _refuse_strays(len(encoded.values), None, sample_weight)
         return self._criteria(*self._judge(encoded, self._weigh(encoded, lengths=lengths), None))
@@ -238,7 +244,7 @@ class HiddenMarkov(MixtureModel):
         return walk(rng.random(count), self.startprob_, self.transmat_)
 
 
-def _refuse_strays(n_rows: int, y: Any, sample_weight: Any) -> None:
+def _refuse_strays(n_rows: int, y: Any, sample_weight: WeightsLike) -> None:
     if y is not None and np.asarray(y).shape[:1] not in ((), (n_rows,)):
         raise InputError("The second argument is y, which is ignored. Pass the sequences' lengths as lengths=.")
     if (as_weights(sample_weight, n_rows) != 1).any():

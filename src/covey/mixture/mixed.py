@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from covey.cluster.base import method
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.errors import InputError
 from covey.engine.parts import map_parts, persist
+from covey.engine.validation import RandomStateLike
 from covey.mixture.estimator import FittedByEM
 from covey.mixture.families import choose_families, kinds_for, requested_families
 from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_floors
@@ -85,7 +87,7 @@ class Mixture(FittedByEM):
         means_init: Any = None,
         covariances_init: Any = None,
         fixed: Any = (),
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
         self.n_components = n_components
@@ -105,7 +107,7 @@ class Mixture(FittedByEM):
         self.random_state = random_state
         self.record_steps = record_steps
 
-    def _pose(self, X: Any, sample_weight: Any, count: int) -> tuple[MixtureSetup, MixtureProblem]:
+    def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         table = prototype_of(source := as_source(X))
         asked = requested_families(table, self.families)
         schema, sheet = self._learn_sheet(source, sample_weight, kinds=kinds_for(table, asked))

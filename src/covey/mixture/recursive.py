@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from covey.cluster.base import by_falling_size, method, renumbered
 from covey.cluster.validation import count_distinct_rows, notify_blank_rows, require_distinct_rows, usable_rows
-from covey.columns.inputs import as_table, as_weights, weights_or_ones
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights, weights_or_ones
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, Ints, frozen
@@ -17,7 +17,7 @@ from covey.engine.blocks import split
 from covey.engine.errors import InputError
 from covey.engine.progress import track
 from covey.engine.storable import storable
-from covey.engine.validation import one_of, random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 from covey.mixture.base import MixtureModel, judge
 from covey.mixture.components import NO_NOISE, Components, log_density_of
 from covey.mixture.estimator import STARTING_OPTIONS, given_parts, round_means
@@ -114,7 +114,7 @@ class RecursiveMixture(MixtureModel):
         means_init: Any = None,
         covariances_init: Any = None,
         fixed: Any = (),
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_components = n_components
         self.families = families
@@ -129,7 +129,9 @@ class RecursiveMixture(MixtureModel):
         self.fixed = fixed
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, known: Any = None) -> Self:
+    def fit(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, known: Any = None
+    ) -> Self:
         """`known` has each row's component where that is known, and elsewhere −1 or a gap. `y` is ignored."""
         schema, encoded, families = self._first_sight(X)
         arrivals = self._arrivals(encoded, families, sample_weight, known)
@@ -143,7 +145,9 @@ class RecursiveMixture(MixtureModel):
             self._renumber(by_falling_size(self.labels_, arrivals.weights, len(self.weights_)))
         return self
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, known: Any = None) -> Self:
+    def partial_fit(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, known: Any = None
+    ) -> Self:
         """Learn from more rows. A level that is new joins its column, and the components keep their numbers."""
         if is_first := not self.__sklearn_is_fitted__():
             schema, encoded, families = self._first_sight(X)
@@ -155,13 +159,13 @@ class RecursiveMixture(MixtureModel):
         self._take(schema, encoded, families, self._arrivals(encoded, families, sample_weight, known), is_first)
         return self
 
-    def _first_sight(self, X: Any) -> tuple[Schema, EncodedTable, Families]:
+    def _first_sight(self, X: TableLike) -> tuple[Schema, EncodedTable, Families]:
         table = as_table(X)
         asked = requested_families(table, self.families)
         schema, encoded = self._learn(table, kinds_for(table, asked))
         return schema, encoded, choose_families(encoded, asked, self.inputs, finds_flags=False)
 
-    def _arrivals(self, encoded: EncodedTable, families: Families, sample_weight: Any, known: Any) -> Arrivals:
+    def _arrivals(self, encoded: EncodedTable, families: Families, sample_weight: WeightsLike, known: Any) -> Arrivals:
         families.check(encoded)
         notify_blank_rows(encoded)
         n_rows = len(encoded.values)

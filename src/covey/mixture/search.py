@@ -11,11 +11,12 @@ import pandas as pd
 
 from covey.cluster.base import method
 from covey.cluster.validation import count_distinct_rows
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.dataset.dataset import Dataset
 from covey.engine.blocks import for_each
 from covey.engine.errors import InputError, notify
 from covey.engine.progress import track
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.estimator.base import NUMBERS
 from covey.mixture.base import MixtureModel, criteria, judge
 from covey.mixture.components import Components
@@ -99,7 +100,7 @@ class MixtureSearch(MixtureModel):
         max_iter: int = 2000,
         prior: Any = False,
         noise: bool | float = False,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_components = n_components
         self.covariance_types = covariance_types
@@ -112,7 +113,7 @@ class MixtureSearch(MixtureModel):
         self.noise = noise
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         criterion = one_of("criterion", self.criterion, CRITERIA)
         stopping = EMStopping.of(self)
         asked = _listed("n_components", self.n_components, USUAL_COUNTS)
@@ -176,7 +177,7 @@ class MixtureSearch(MixtureModel):
         row_weight = min(problem.weight / len(problem.rows.values), 1)
         return replace(problem, least_size=(problem.families.n_normal + 0.5) * row_weight)
 
-    def _take_best(self, X: Any, posed: MixtureSetup, cell: SearchCandidate) -> None:
+    def _take_best(self, X: TableLike, posed: MixtureSetup, cell: SearchCandidate) -> None:
         assert cell.run is not None
         chosen: dict[str, Any] = {"covariance_type": cell.name, "n_components": cell.count}
         shared = ("tol", "reg_covar", "max_iter", "prior", "noise", "random_state")

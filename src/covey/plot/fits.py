@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from covey.cluster.chart import thinned
+from covey.columns.inputs import ColumnLike, TableLike
 from covey.decompose import PCA
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_percent, printable
@@ -24,7 +25,9 @@ N_NAMED = 3
 KINDS = ("fitted", "quantiles", "leverage")
 
 
-def residuals(model: Any, X: Any, y: Any = None, *, against: str = "fitted", ax: Any = None) -> Axes:
+def residuals(
+    model: Any, X: TableLike, y: ColumnLike | None = None, *, against: str = "fitted", ax: Any = None
+) -> Axes:
     """Draw a regression's standardised residuals against the "fitted" values, normal "quantiles" or "leverage"."""
     found = diagnostics(model, X, y)
     against = one_of("kind of plot", against, KINDS)
@@ -78,7 +81,7 @@ def scree(model: PCA, *, ax: Any = None) -> Axes:
     return ax
 
 
-def biplot(model: PCA, X: Any, *, components: tuple[int, int] = (1, 2), ax: Any = None) -> Axes:
+def biplot(model: PCA, X: TableLike, *, components: tuple[int, int] = (1, 2), ax: Any = None) -> Axes:
     """Draw the scores of up to 2,000 rows on two components, counted from 1, with arrows for the weightiest columns."""
     picks = [whole_number("A component", each) - 1 for each in components]
     if len(picks) != 2 or max(picks) >= _fitted_pca(model).n_components_:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from covey.columns.inputs import as_frame
+from covey.columns.inputs import TableLike, as_frame
 from covey.columns.labels import as_codes
 from covey.discover.n_clusters import Choice
 from covey.discover.pipeline import Scaled, ScaledClustering
-from covey.distance.choose import FittedMetric, fit_metric
+from covey.distance.choose import FittedMetric, MetricLike, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
@@ -34,7 +34,7 @@ _TITLES = {
 }
 
 
-def projection(X: Any, labels: Any, *, metric: Any = "auto", ax: Any = None) -> Axes:
+def projection(X: TableLike, labels: Any, *, metric: MetricLike = "auto", ax: Any = None) -> Axes:
     """Draw up to 2,000 rows in two dimensions. `labels` may be a fitted model, and a mixture adds its ellipses."""
     fitted, codes = _measured(X, labels, metric)
     rows = random_rows(len(codes), MOST_ROWS_DRAWN, 0)
@@ -47,7 +47,7 @@ def projection(X: Any, labels: Any, *, metric: Any = "auto", ax: Any = None) -> 
     return ax
 
 
-def silhouettes(X: Any, labels: Any, *, metric: Any = "auto", ax: Any = None) -> Axes:
+def silhouettes(X: TableLike, labels: Any, *, metric: MetricLike = "auto", ax: Any = None) -> Axes:
     """Draw the silhouettes of up to 10,000 rows, by group."""
     fitted, codes = _measured(X, labels, metric)
     rows = random_rows(len(codes), MOST_ROWS_SCORED, 0)
@@ -69,7 +69,7 @@ def sweep(choice: Choice, criterion: str | None = None, *, ax: Any = None) -> Ax
     return ax
 
 
-def diagnostic(model: Any, X: Any, *, ax: Any = None) -> Axes:
+def diagnostic(model: Any, X: TableLike, *, ax: Any = None) -> Axes:
     """Draw a method's own picture of the table that it was fitted to, such as the reachability plot of OPTICS."""
     scaled = _as_scaled(model)
     estimator = scaled.estimator_
@@ -81,7 +81,7 @@ def diagnostic(model: Any, X: Any, *, ax: Any = None) -> Axes:
     return ax
 
 
-def density(model: Any, X: Any, *, ax: Any = None) -> Axes:
+def density(model: Any, X: TableLike, *, ax: Any = None) -> Axes:
     """Draw the curves of a mixture of one column over the column's histogram."""
     scaled = _as_scaled(model)
     if not (curves := density_of(scaled, pd.DataFrame(scaled._schema.match(as_frame(X), "density")))):
@@ -90,7 +90,7 @@ def density(model: Any, X: Any, *, ax: Any = None) -> Axes:
     return ax
 
 
-def _measured(X: Any, labels: Any, metric: Any) -> tuple[FittedMetric, Ints]:
+def _measured(X: TableLike, labels: Any, metric: Any) -> tuple[FittedMetric, Ints]:
     fitted = fit_metric(X, metric, None, "The plot")
     groups = np.asarray(getattr(labels, "labels_", labels))
     is_numbered = groups.dtype.kind == "i" and groups.shape == (fitted.n_rows,)

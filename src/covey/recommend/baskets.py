@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from covey.columns.inputs import ColumnLike, TableLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.storable import storable
 from covey.engine.validation import whole_number
@@ -36,7 +37,7 @@ class BasketRecommender(Recommender):
     def __init__(self, n_neighbors: int | None = None) -> None:
         self.n_neighbors = n_neighbors
 
-    def fit(self, X: Any, y: Any = None, *, basket: Any = None, item: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, *, basket: Any = None, item: Any = None) -> Self:
         """`X` is as for `covey.patterns.frequent_itemsets`."""
         data = X if isinstance(X, Baskets) else as_baskets(X, basket, item)
         self._most = None if self.n_neighbors is None else whole_number("n_neighbors", self.n_neighbors)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array, diags_array, issparse
 from sklearn.feature_extraction.text import CountVectorizer
 
-from covey.columns.inputs import as_frame
+from covey.columns.inputs import ColumnLike, as_frame
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import storable
 from covey.engine.validation import one_of
@@ -45,7 +45,7 @@ class ContentRecommender(Recommender):
         self.stop_words = stop_words
         self.token_pattern = token_pattern
 
-    def fit(self, X: Any, y: Any = None, *, lengths: Any = None, popularity: Any = None) -> Self:
+    def fit(self, X: Any, y: ColumnLike | None = None, *, lengths: Any = None, popularity: Any = None) -> Self:
         """`X` is texts, which a mapping or a series names; or a table of counts, with `lengths` if it lacks some words.
 
         `popularity` maps items to numbers. Without it, the items that are most like the rest are the fall back.

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from covey.columns.inputs import TableLike
 from covey.engine.errors import InputError, collect_notices
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 from covey.recommend.base import Recommender, places_in
 from covey.recommend.content import ContentRecommender
 from covey.recommend.neighbours import NeighborsRecommender, baselines
@@ -19,13 +20,13 @@ from covey.transactions.baskets import Baskets, as_baskets
 
 def evaluate(
     recommender: Any,
-    X: Any,
+    X: TableLike,
     *,
     held_out: float = 0.2,
     n: int = 10,
     liked: float | None = None,
     max_users: int = 200,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> pd.DataFrame:
     """Hold out some ratings or purchases, and score the recommender beside a baseline of popularity.
 

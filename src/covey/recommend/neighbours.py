@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from covey.columns.inputs import ColumnLike
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.blocks import for_each, split
 from covey.engine.errors import InputError
@@ -73,7 +74,9 @@ class NeighborsRecommender(Recommender):
         self.shrinkage = shrinkage
         self.normalize = normalize
 
-    def fit(self, X: Any, y: Any = None, *, user: Any = None, item: Any = None, rating: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: ColumnLike | None = None, *, user: Any = None, item: Any = None, rating: Any = None
+    ) -> Self:
         """`X` is a long table; users by items, with gaps or sparse; or a mapping of mappings."""
         is_plain = one_of("method", self.method, ("baseline", "correlation")) == "correlation"
         by_users = one_of("by", self.by or ("users" if is_plain else "items"), ("items", "users")) == "users"

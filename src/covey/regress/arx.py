@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from covey.columns.inputs import as_table
+from covey.columns.inputs import ColumnLike, TableLike, as_table
 from covey.columns.schema import Schema
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, counted
@@ -64,20 +64,20 @@ class ARX(Fittable):
         self.forgetting = forgetting
         self.fit_intercept = fit_intercept
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: TableLike, y: Any) -> Self:
         schema = None if X is None else learn_schema(as_table(X), "ARX", self._takes)
         rows = _rows(schema, X, y)
         if len(rows) <= max(self._lags):
             raise InputError(f"With these lags, ARX needs more than {counted(max(self._lags), 'row')} to begin.")
         return self._learn(schema, rows, LinearRegression(fit_intercept=self.fit_intercept))
 
-    def partial_fit(self, X: Any, y: Any) -> Self:
+    def partial_fit(self, X: TableLike, y: Any) -> Self:
         """Learn from the rows that follow. The result is that of one fit to them all."""
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y)
         return self._learn(self._inputs, np.vstack([self._past, _rows(self._inputs, X, y)]), self._inner)
 
-    def predict(self, X: Any, y: Any = None) -> Floats:
+    def predict(self, X: TableLike, y: ColumnLike | None = None) -> Floats:
         """With `y`, each row from the rows before it, which the first few lack. Without, the forecast under `X`."""
         if y is None:
             return self.forecast(X)["prediction"].to_numpy()
@@ -85,7 +85,7 @@ class ARX(Fittable):
         rows = _rows(self._inputs, X, y)
         return self._lagged(np.vstack([np.full(self._past.shape, np.nan), rows])) @ self.coef_ + self.intercept_
 
-    def forecast(self, X: Any, level: float = 0.95) -> pd.DataFrame:
+    def forecast(self, X: TableLike, level: float = 0.95) -> pd.DataFrame:
         """The rows after the last that was fitted, under inputs `X`. With no inputs, `X` is their number.
 
         The interval allows for the noise to come, and not for the doubt in the coefficients.
@@ -147,7 +147,7 @@ class ARX(Fittable):
         return self
 
 
-def _rows(schema: Schema | None, X: Any, y: Any) -> Floats:
+def _rows(schema: Schema | None, X: TableLike | None, y: Any) -> Floats:
     if (schema is None) != (X is None) or y is None:
         raise InputError(
             f"This ARX takes {'a table of inputs' if schema else 'None for its inputs'} first, and then the output."

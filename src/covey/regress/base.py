@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
 from covey.columns.column import CATEGORY, LEFT_OUT, NUMBER, Column
-from covey.columns.inputs import as_frame, as_table, as_weights, weights_or_ones
+from covey.columns.inputs import TableLike, WeightsLike, as_frame, as_table, as_weights, weights_or_ones
 from covey.columns.kinds import column_name, infer_columns
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import is_weightless
@@ -128,7 +128,9 @@ class Regression(Estimator):
     _design: Design
     _instead_in_parts = "LinearRegression, LogisticRegression and PoissonRegression"
 
-    def _cases(self, X: Any, y: Any, sample_weight: Any, offset: Any = None, goes_on: bool = False) -> Any:
+    def _cases(
+        self, X: TableLike, y: Any, sample_weight: WeightsLike, offset: Any = None, goes_on: bool = False
+    ) -> Any:
         """`Cases`, or `Parts` of them."""
         source = as_source(X)
         owner = type(self).__name__
@@ -175,7 +177,7 @@ class Regression(Estimator):
         self._responses = [str(name) for name in cases.responses]
         self.n_rows_left_out_ = cases.n_gaps
 
-    def _new_rows(self, X: Any, offset: Any = None, stand_ins: Floats | None = None) -> tuple[Floats, Floats]:
+    def _new_rows(self, X: TableLike, offset: Any = None, stand_ins: Floats | None = None) -> tuple[Floats, Floats]:
         """The matrix and the offsets. A gap is NaN, unless there are `stand_ins`."""
         self._require_fit()
         table = as_table(X)
@@ -191,7 +193,7 @@ class Regression(Estimator):
             matrix = matrix if stand_ins is None else np.where(np.isnan(matrix), stand_ins, matrix)
         return matrix, offsets
 
-    def _truth(self, X: Any, y: Any) -> Any:
+    def _truth(self, X: TableLike, y: Any) -> Any:
         """The response that is given, or else the formula's."""
         if y is not None:
             return y

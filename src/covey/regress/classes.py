@@ -8,6 +8,7 @@ from scipy.special import xlogy
 
 from covey.classify.base import Classifier, normalize_rows
 from covey.classify.decisions import DecisionRule
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.parts import map_reduce, merge_each
 from covey.regress.base import head_of
@@ -16,11 +17,11 @@ from covey.regress.newton import Observed
 
 
 class OfClasses(Classifier, ByLikelihood):
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """The accuracy. With a formula, `y` may be left out."""
         return super().score(X, y, sample_weight)
 
-    def _classes_of(self, X: Any, y: Any) -> Any:
+    def _classes_of(self, X: TableLike, y: Any) -> Any:
         return self._truth(X, y)
 
     def _keep_classes(
@@ -34,14 +35,14 @@ class OfClasses(Classifier, ByLikelihood):
         self._stakes = stakes
         self._means = sums / fit.weight
 
-    def _eta(self, X: Any) -> Floats:
+    def _eta(self, X: TableLike) -> Floats:
         matrix, offsets = self._new_rows(X, stand_ins=getattr(self, "_means", None))
         return self._fit.eta(matrix, np.nan_to_num(offsets))
 
     def _law(self) -> Any:
         raise NotImplementedError
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         return normalize_rows(np.maximum(self._law().chances(self._eta(X)), 0) * self._stakes.factors)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import RegressorMixin
 
-from covey.columns.inputs import as_weights
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights
 from covey.dataset.dataset import is_weightless
 from covey.dataset.streamed import as_source, batches
 from covey.engine.arrays import Floats
@@ -20,7 +20,7 @@ from covey.stats.scatter import Scatter, column_scatters, stack_scatters
 
 
 class Regressor(RegressorMixin, Regression):
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """R², over the rows that have no gap. With a formula, `y` may be left out."""
 
         def moments(batch: tuple[Any, ...]) -> Any:
@@ -45,7 +45,7 @@ class Regressor(RegressorMixin, Regression):
         return float(np.mean(np.where(spread > 0, 1 - missed / np.where(spread > 0, spread, 1), missed == 0)))
 
 
-def index_of(X: Any) -> Any:
+def index_of(X: TableLike) -> Any:
     return X.index if isinstance(X, pd.DataFrame | pd.Series) else None
 
 

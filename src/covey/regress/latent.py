@@ -6,12 +6,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
+from sklearn.utils import Tags
 
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import as_codes
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases
 from covey.regress.inference import Regressor, usual_notes
@@ -58,7 +60,7 @@ class OnComponents(TransformerMixin, Regressor):
         scale: bool = False,
         cv: Any = 10,
         reference: Any = None,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_components = n_components
         self.formula = formula
@@ -67,7 +69,7 @@ class OnComponents(TransformerMixin, Regressor):
         self.reference = reference
         self.random_state = random_state
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = tags.regressor_tags.poor_score = True
         tags.transformer_tags.preserves_dtype = ["float64"]
@@ -77,7 +79,7 @@ class OnComponents(TransformerMixin, Regressor):
         """As many as there are, up to `count`."""
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         cases = self._cases(X, y, sample_weight)
         responses = cases.numbers()
         n_rows, width = cases.matrix.shape
@@ -120,12 +122,12 @@ class OnComponents(TransformerMixin, Regressor):
             self.cv_errors_ = pd.DataFrame(np.sqrt(errors), columns=self._responses)
         return self
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: TableLike) -> Floats:
         """A row with a gap gets NaN."""
         found = projected(self._new_rows(X)[0], self._centre, self.coef_.T) + self._level
         return found[:, 0] if self._is_flat else found
 
-    def transform(self, X: Any, y: Any = None) -> Floats:
+    def transform(self, X: TableLike, y: ColumnLike | None = None) -> Floats:
         """The scores of the columns. `y` is ignored."""
         return projected(self._new_rows(X)[0], self._centre, self.x_rotations_ / self._units[:, None])
 

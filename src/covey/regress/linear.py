@@ -6,7 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.utils import Tags
 
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.parts import map_reduce
@@ -86,27 +88,27 @@ class LinearRegression(Regressor):
         self.copy_X = copy_X
         self.n_jobs = n_jobs
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         return self._absorb(self._cases(X, y, sample_weight), None)
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         """Learn from more rows. The first call fixes the levels of each category."""
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, sample_weight)
         cases = self._cases(X, y, sample_weight, goes_on=True)
         return self._absorb(cases, self._squares)
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: TableLike) -> Floats:
         """A row with a gap gets NaN."""
         found = self._fitted_values(*self._new_rows(X))
         return found[:, 0] if self._is_flat else found
 
-    def predict_interval(self, X: Any, kind: str = "prediction", level: float = 0.95) -> pd.DataFrame:
+    def predict_interval(self, X: TableLike, kind: str = "prediction", level: float = 0.95) -> pd.DataFrame:
         """The prediction, and the lower and upper limits of a new row's value or, with "confidence", of its mean."""
         is_new = one_of("kind of interval", kind, ("prediction", "confidence")) == "prediction"
         matrix, offsets = self._new_rows(X)

@@ -11,11 +11,12 @@ from scipy.special import expit
 from covey.classify.base import classifier
 from covey.classify.decisions import DecisionRule, class_weights
 from covey.classify.target import Target, with_targets
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.parts import map_parts, persist
-from covey.engine.validation import one_of, real_number
+from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, model
 from covey.regress.classes import OfClasses
@@ -80,7 +81,7 @@ class LogisticRegression(OfClasses):
         class_weight: Any = None,
         penalty: str | None = "l2",
         solver: str = "newton-cholesky",
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         n_jobs: int | None = None,
     ) -> None:
         self.formula = formula
@@ -99,7 +100,7 @@ class LogisticRegression(OfClasses):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         cases = self._cases(X, y, sample_weight)
         classes, totals, pairs = with_targets(cases, _classes_in)
         stakes = DecisionRule.of(self.priors, self.costs, classes, totals)
@@ -128,12 +129,12 @@ class LogisticRegression(OfClasses):
         self.odds_ratios_ = np.exp(np.minimum(lines[:, 1:], 700))
         return self
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: TableLike) -> Floats:
         """Each class's log odds against the reference. With two classes, those of the second."""
         odds = self._eta(X) @ self._law().contrasts.T + np.log(np.maximum(self._stakes.factors, 1e-300))
         return odds[:, 1] - odds[:, 0] if len(self.classes_) == 2 else odds
 
-    def predict_interval(self, X: Any, level: float = 0.95) -> pd.DataFrame:
+    def predict_interval(self, X: TableLike, level: float = 0.95) -> pd.DataFrame:
         """With two classes: the probability of the second, and its confidence limits."""
         matrix, offsets = self._new_rows(X)
         if len(self.classes_) > 2:

@@ -7,9 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy.special import logit
+from sklearn.utils import Tags
 
 from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.validation import one_of
@@ -77,12 +79,12 @@ class OrdinalRegression(OfClasses):
         self.tol = tol
         self.max_iter = max_iter
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.poor_score = True
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         is_cumulative = one_of("link", self.link, ("cumulative", "adjacent")) == "cumulative"
         cases = self._cases(X, y, sample_weight)
         if not cases.design.has_intercept:
@@ -125,7 +127,7 @@ class OrdinalRegression(OfClasses):
         ranks = np.argsort([class_index(each, order) for each in target.classes])
         return target._replace(classes=target.classes[ranks], codes=np.argsort(ranks)[target.codes])
 
-    def _eta(self, X: Any) -> Any:
+    def _eta(self, X: TableLike) -> Any:
         matrix, offsets = self._new_rows(X, stand_ins=getattr(self, "_means", None))
         return self._fit.eta(matrix, self._sign * np.nan_to_num(offsets))
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import gammaln, xlogy
+from sklearn.utils import Tags
 
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify
@@ -72,12 +74,14 @@ class PoissonRegression(Regressor, ByLikelihood):
         self.tol = tol
         self.max_iter = max_iter
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, offset: Any = None) -> Self:
+    def fit(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, offset: Any = None
+    ) -> Self:
         cases = self._cases(X, y, sample_weight, offset)
         rows = persist(map_parts(cases, _observed), is_cheap=True)
         head = head_of(cases)
@@ -109,12 +113,12 @@ class PoissonRegression(Regressor, ByLikelihood):
             notify(self._warnings[-1])
         return self
 
-    def predict(self, X: Any, offset: Any = None) -> Floats:
+    def predict(self, X: TableLike, offset: Any = None) -> Floats:
         """The mean count. A row with a gap gets NaN."""
         matrix, offsets = self._with_offsets(X, offset)
         return np.exp(self._fit.eta(matrix, offsets)[:, 0])
 
-    def predict_interval(self, X: Any, level: float = 0.95, offset: Any = None) -> pd.DataFrame:
+    def predict_interval(self, X: TableLike, level: float = 0.95, offset: Any = None) -> pd.DataFrame:
         """The mean count, and its confidence limits."""
         matrix, offsets = self._with_offsets(X, offset)
         logs = self._fit.eta(matrix, offsets)[:, 0]
@@ -133,7 +137,7 @@ class PoissonRegression(Regressor, ByLikelihood):
         estimates = np.append(self.intercept_, self.coef_)[first:]
         return self._summary(title, names, estimates, level, "rate_ratio", dispersion=self.dispersion_)
 
-    def _with_offsets(self, X: Any, offset: Any) -> tuple[Floats, Floats]:
+    def _with_offsets(self, X: TableLike, offset: Any) -> tuple[Floats, Floats]:
         found = self._new_rows(X, offset)
         if offset is None and self._needs_offset:
             notify("The model was fitted with an offset and given none, so these are the rates at an offset of 0.")

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from covey.columns.inputs import TableLike, WeightsLike
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset, total_weight
 from covey.dataset.streamed import as_source, prototype_of
@@ -40,19 +41,19 @@ class Moments:
            [2., 4.]])
     """
 
-    def __init__(self, X: Any = None, sample_weight: Any = None) -> None:
+    def __init__(self, X: Any = None, sample_weight: WeightsLike = None) -> None:
         self._schema: Schema | None = None
         self._scatter: Scatter | None = None
         self._weight = 0.0
         if X is not None:
             self.add(X, sample_weight)
 
-    def add(self, X: Any, sample_weight: Any = None) -> Self:
+    def add(self, X: TableLike, sample_weight: WeightsLike = None) -> Self:
         table = as_source(X)
         schema = self._schema or learn_schema(prototype_of(table), "Moments", NUMBERS)
         return self._absorb(schema, *_summary(schema, table, sample_weight))
 
-    def remove(self, X: Any, sample_weight: Any = None) -> Self:
+    def remove(self, X: TableLike, sample_weight: WeightsLike = None) -> Self:
         """Take out rows that were added. Rows far larger than the rest take digits with them."""
         if self._schema is None:
             raise InputError("There are no rows to remove.")
@@ -109,7 +110,7 @@ class Moments:
         return self
 
 
-def _summary(schema: Schema, table: Any, sample_weight: Any) -> tuple[Scatter, float]:
+def _summary(schema: Schema, table: Any, sample_weight: WeightsLike) -> tuple[Scatter, float]:
     return Dataset.of(schema, table, "Moments", sample_weight).total(
         lambda piece: (Scatter.of(piece.values, piece.weights), float(total_weight(piece))),
         merge_each(Scatter.merge, operator.add),

@@ -5,9 +5,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
+from sklearn.utils import Tags
 
 from covey.columns.column import NUMBER, Column
-from covey.columns.inputs import as_frame, as_table
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_table
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
@@ -60,12 +61,12 @@ class Scaler(TransformerMixin, Estimator):
         self.method = method
         self.ddof = ddof
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.method != "whiten"
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         method = one_of("scaling method", self.method, METHODS)
         ddof = real_number("ddof", self.ddof)
         schema, sheet = self._learn_sheet(X, sample_weight)
@@ -88,7 +89,7 @@ class Scaler(TransformerMixin, Estimator):
             self._colouring = whitening.back
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TableLike) -> Any:
         table = as_table(X)
         encoded = _scaled_part(self._encode(table))
         scaled = (encoded.values - self.center_) / self.scale_
@@ -97,7 +98,7 @@ class Scaler(TransformerMixin, Estimator):
             scaled = scaled @ self.whitening_
         return self._rebuild(table, encoded.columns, scaled.astype(encoded.values.dtype, copy=False))
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: TableLike) -> Any:
         """Scaled rows back in the table's own units, dates and levels."""
         self._require_fit()
         table = as_table(X)

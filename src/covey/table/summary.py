@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from covey.columns.column import DATE, LEFT_OUT, NUMBER, ORDERED, Column
-from covey.columns.inputs import as_frame
+from covey.columns.inputs import TableLike, as_frame
 from covey.columns.kinds import Declared, infer_columns
 
 FIELDS = ("kind", "gaps", "distinct", "mean", "sd", "min", "median", "max", "top", "top_share")
 
 
-def describe(X: Any, *, kinds: Mapping[Any, Declared] | None = None) -> pd.DataFrame:
+def describe(X: TableLike, *, kinds: Mapping[Any, Declared] | None = None) -> pd.DataFrame:
     """Say what Covey takes each column to be, and summarise it.
 
     Parameters

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covey.columns.column import ORDERED
+from covey.columns.inputs import ColumnLike
 from covey.columns.kinds import column_name, infer_columns
 from covey.decompose import PCA
 from covey.discover.pipeline import label_columns, prediction_columns
@@ -101,7 +102,7 @@ def added_columns(model: Any, table: Any, level: float = 0.95) -> dict[str, Any]
     }
 
 
-def diagnostics(model: Any, table: Any, y: Any = None) -> Diagnostics:
+def diagnostics(model: Any, table: Any, y: ColumnLike | None = None) -> Diagnostics:
     """Of the first response. Those of counts are Pearson's residuals."""
     if not isinstance(model, Regression) or hasattr(model, "classes_"):
         raise InputError(f"Residuals are of a regression of amounts or counts, not of a {type(model).__name__}.")

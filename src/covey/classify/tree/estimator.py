@@ -15,14 +15,14 @@ from covey.classify.tree.growing import Grow, grower
 from covey.classify.tree.pruning import Path, pessimistic, with_test_errors
 from covey.classify.tree.rules import branch_conditions, conjunction, paths
 from covey.cluster.validation import require_few_rows
-from covey.columns.inputs import as_table
+from covey.columns.inputs import TableLike, WeightsLike, as_table
 from covey.columns.labels import as_codes
 from covey.columns.schema import Schema
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_percent, format_value, printable
-from covey.engine.validation import one_of, random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 
 
 @classifier("tree")
@@ -106,7 +106,7 @@ class DecisionTreeClassifier(Classifier):
         splitter: str = "best",
         min_weight_fraction_leaf: float = 0.0,
         max_features: Any = None,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
         self.algorithm = algorithm
@@ -132,7 +132,9 @@ class DecisionTreeClassifier(Classifier):
         self.random_state = random_state
         self.record_steps = record_steps
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, validation: tuple[Any, Any] | None = None) -> Self:
+    def fit(
+        self, X: TableLike, y: Any, sample_weight: WeightsLike = None, *, validation: tuple[Any, Any] | None = None
+    ) -> Self:
         """`validation` is a test table and its classes, by which the tree is pruned."""
         prune = one_of("way to prune", self.prune or "none", ("auto", "cv", "pessimistic", "none"))
         alpha = real_number("ccp_alpha", self.ccp_alpha)
@@ -193,7 +195,7 @@ class DecisionTreeClassifier(Classifier):
                 lines.append(f"{premise} {printable(self.classes_[code])} ({evidence})")
         return "\n".join(lines)
 
-    def apply(self, X: Any) -> Ints:
+    def apply(self, X: TableLike) -> Ints:
         """The number of each row's leaf in `tree_`."""
         values = self._encode(X).values
         return np.argsort(self._tree.preorder())[self._tree.leaves_of(values)]
@@ -206,7 +208,7 @@ class DecisionTreeClassifier(Classifier):
         self._require_fit()
         return int(np.count_nonzero(self._tree.n_children == 0))
 
-    def cost_complexity_pruning_path(self, X: Any, y: Any, sample_weight: Any = None) -> Bunch:
+    def cost_complexity_pruning_path(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Bunch:
         """The `ccp_alphas` at which the tree changes, and as `impurities` the error rate at each."""
         table = clone(self).set_params(ccp_alpha=0.0, prune=None).fit(X, y, sample_weight).pruning_
         return Bunch(ccp_alphas=table["alpha"].to_numpy(), impurities=table["error"].to_numpy())
@@ -236,7 +238,7 @@ class DecisionTreeClassifier(Classifier):
     def _leaf_chances(self) -> Floats:
         return normalize_rows(self._tree.counts * self._stakes.factors)
 
-    def _chances(self, X: Any) -> Floats:
+    def _chances(self, X: TableLike) -> Floats:
         values = self._encode(X).values
         rows, leaves, shares = self._tree.stops(values)
         chances = np.zeros((len(values), len(self.classes_)))

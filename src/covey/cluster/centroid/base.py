@@ -23,7 +23,7 @@ from covey.cluster.centroid.runs import (
 )
 from covey.cluster.centroid.seeding import CATEGORY_STARTS, Start, oversampled, reclustered
 from covey.cluster.validation import notify_blank_rows, require_distinct_rows, require_few_for_steps, usable_part
-from covey.columns.inputs import as_table
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table
 from covey.columns.kinds import Declared
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, DatasetPart
@@ -31,7 +31,7 @@ from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted
 from covey.engine.progress import track
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 
 DEFAULT_STARTS = 10
 ROWS_RACED = 20_000
@@ -53,10 +53,10 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     init: Any
     n_init: int | str
     max_iter: int
-    random_state: Any
+    random_state: RandomStateLike
     record_steps: bool
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, sheet, kept, geometry, problem = self._pose(table := as_source(X), sample_weight)
         run = self._best_run(problem, schema, geometry, int(self.n_clusters))
 
@@ -75,16 +75,16 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             warn_not_converged(self, run.n_iter)
         return self
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The nearest centre of each row."""
         return self._label(self._encode(X))
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: TableLike) -> Floats:
         """The distance from each row to each centre."""
         encoded = self._encode(X)
         return self._distances(*self._placed(encoded), encoded).astype(encoded.values.dtype, copy=False)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """The inertia of these rows at their nearest centres, negated so that higher is better."""
         return -self._sheet(X, sample_weight).total(self._cost)
 
@@ -113,7 +113,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def _working_centres(self) -> Floats:
         return self._centres
 
-    def _pose(self, X: Any, sample_weight: Any) -> CentroidSetup:
+    def _pose(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
         n_clusters = whole_number("n_clusters", self.n_clusters)
         table = as_source(X)
         schema, sheet = self._learn_sheet(table, sample_weight, kinds=self._declared_kinds(prototype_of(table)))
@@ -204,7 +204,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         precision = np.result_type(encoded.values, centres)
         return frozen(self._geometry.place(encoded), precision), np.array(centres, precision, order="C")
 
-    def _labels_of(self, X: Any, sheet: Dataset) -> Any:
+    def _labels_of(self, X: TableLike, sheet: Dataset) -> Any:
         """Of the table of the fit, which has told of any blank rows."""
         if sheet.in_parts:
             return self.predict(X)

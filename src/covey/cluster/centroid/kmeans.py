@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.utils import Tags
 
 from covey.cluster.base import method
 from covey.cluster.centroid.base import CentroidClustering
@@ -21,11 +22,11 @@ from covey.cluster.centroid.seeding import NUMBER_STARTS, Start
 from covey.cluster.centroid.small_fit import fused_small_fit
 from covey.cluster.centroid.totals import WEIGHT
 from covey.cluster.centroid.transfers import transfer_steps
-from covey.columns.inputs import as_weights, in_memory_only
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only
 from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError
-from covey.engine.validation import one_of, real_number
+from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.base import NUMBERS
 from covey.stats.whitening import Whitening
 
@@ -125,7 +126,7 @@ class KMeans(CentroidClustering):
         algorithm: str = "auto",
         metric: str = "euclidean",
         center: str = "mean",
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
         verbose: int = 0,
         copy_x: bool = True,
@@ -143,12 +144,12 @@ class KMeans(CentroidClustering):
         self.verbose = verbose
         self.copy_x = copy_x
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._algorithm_name not in ROW_BY_ROW and self.metric in METRICS[:3]
         return tags
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         """Learn from one more batch of rows. The first batch is fitted in full.
 
         Each later row joins its nearest centre, which moves to the mean of all the rows that

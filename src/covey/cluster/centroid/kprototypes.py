@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.utils import Tags
 
 from covey.cluster.base import method
 from covey.cluster.centroid.base import CentroidClustering
@@ -18,7 +19,7 @@ from covey.columns.column import CATEGORY
 from covey.columns.inputs import NO_WEIGHTS
 from covey.columns.kinds import Declared
 from covey.dataset.dataset import Dataset
-from covey.engine.validation import real_number
+from covey.engine.validation import RandomStateLike, real_number
 from covey.estimator.base import CATEGORIES
 from covey.stats.scatter import dataset_moments
 
@@ -76,7 +77,7 @@ class KPrototypes(_WithCategories):
         init: Any = "k-means++",
         n_init: int | str = "auto",
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
@@ -136,7 +137,7 @@ class KModes(_WithCategories):
         init: Any = "k-means++",
         n_init: int | str = "auto",
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
@@ -146,7 +147,7 @@ class KModes(_WithCategories):
         self.random_state = random_state
         self.record_steps = record_steps
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = True
         tags.transformer_tags.preserves_dtype = ["float64"]

@@ -1,6 +1,5 @@
 """DBSCAN (Ester, Kriegel, Sander and Xu, KDD 1996), with no neighbourhood stored."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,9 @@ from covey.cluster.base import in_size_order, method, notify_if_trivial
 from covey.cluster.chart import Chart, thinned
 from covey.cluster.density.cells import cluster_cells, grid_for
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
 from covey.distance.core_points import core_points
 from covey.distance.space import Space
@@ -66,8 +67,8 @@ class DBSCAN(SpaceClustering):
         eps: float | None = None,
         *,
         min_samples: int = 5,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         p: float | None = None,
         algorithm: str = "auto",
         leaf_size: int = 30,
@@ -94,7 +95,7 @@ class DBSCAN(SpaceClustering):
         roles[self.core_sample_indices_] = 2
         return ROLES[roles]
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest core row, or −1 if none is within eps."""
         return labels_within(self._to_kept(X), self.labels_[self.core_sample_indices_], self.eps_)
 

@@ -1,8 +1,5 @@
 """HDBSCAN (Campello, Moulavi and Sander 2013, doi:10.1007/978-3-642-37456-2_14)."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -12,7 +9,9 @@ from covey.cluster.density.condensed import ROOT, Condensed, condense, select
 from covey.cluster.hierarchy.statistics import node_weights
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE, members_of
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
 from covey.distance.edges import Edges
 from covey.distance.prim import prim
@@ -76,8 +75,8 @@ class HDBSCAN(SpaceClustering):
         allow_single_cluster: bool = False,
         alpha: float = 1.0,
         store_centers: str | None = None,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         algorithm: str = "auto",
         leaf_size: int = 40,
         n_jobs: int | None = None,
@@ -98,7 +97,7 @@ class HDBSCAN(SpaceClustering):
         self.n_jobs = n_jobs
         self.copy = copy
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest fitted row, or −1 if it is farther than that cluster is from the next."""
         space = self._to_kept(X)
         labels = self.labels_[self._rows]

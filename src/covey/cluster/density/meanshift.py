@@ -8,7 +8,7 @@ from covey.cluster.base import by_falling_size, method, notify_if_trivial, warn_
 from covey.cluster.density.shifts import local_sums
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import NumberClustering, Points, labels_within
-from covey.columns.inputs import as_table
+from covey.columns.inputs import TableLike, as_table
 from covey.distance.kdtree import KDTree
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
@@ -86,7 +86,7 @@ class MeanShift(NumberClustering):
         self.max_iter = max_iter
         self.n_jobs = n_jobs
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The nearest peak of each row."""
         return self._label(self._whole_rows(X))
 

@@ -1,6 +1,5 @@
 """OPTICS (Ankerst, Breunig, Kriegel and Sander 1999, doi:10.1145/304182.304187)."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,9 @@ from sklearn.cluster import cluster_optics_xi
 from covey.cluster.base import in_size_order, method, notify_if_trivial
 from covey.cluster.chart import Chart, thinned
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
 from covey.distance.prim import prim
 from covey.distance.space import Space
@@ -69,8 +70,8 @@ class OPTICS(SpaceClustering):
         xi: float = 0.05,
         min_cluster_size: float | None = None,
         predecessor_correction: bool = True,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         p: float | None = None,
         algorithm: str = "auto",
         leaf_size: int = 30,
@@ -92,7 +93,7 @@ class OPTICS(SpaceClustering):
         self.memory = memory
         self.n_jobs = n_jobs
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest fitted row, or −1 if it is farther than any row of that cluster had to reach."""
         return labels_within(self._to_kept(X), self.labels_[self._rows], self._reaches)
 

@@ -15,12 +15,13 @@ from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.seeding import STARTS, Start
 from covey.cluster.fuzzy.memberships import dunn_coefficients
 from covey.cluster.fuzzy.sharing import fuzzy_totals, memberships_of
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import EncodedTable
 from covey.dataset.dataset import Dataset, DatasetPart, total_weight
 from covey.engine.arrays import Floats
 from covey.engine.errors import notify
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 from covey.estimator.base import NUMBERS
 
 # Centres have merged if their squared distance is below this share of the columns' total variance.
@@ -87,7 +88,7 @@ class FuzzyCMeans(CentroidClustering):
         n_init: int | str = 1,
         max_iter: int = 1000,
         tol: float = 1e-6,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.m = m
@@ -97,7 +98,7 @@ class FuzzyCMeans(CentroidClustering):
         self.tol = tol
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         m = real_number("m", self.m, 1, strictly=True)
         max_iter = whole_number("max_iter", self.max_iter)
         posed = self._pose(X, sample_weight)
@@ -130,7 +131,7 @@ class FuzzyCMeans(CentroidClustering):
             warn_not_converged(self, best.n_iter)
         return self
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """The memberships of each row."""
         return self._memberships(self._encode(X))
 

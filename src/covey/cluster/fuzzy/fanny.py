@@ -6,7 +6,7 @@ pulls times their distance. Rows are updated one at a time, as in the book, so t
 against all rows come from tiles, a block at a time, and are corrected for changes within the block.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -16,6 +16,8 @@ from covey.cluster.base import method, warn_not_converged
 from covey.cluster.fuzzy.memberships import dunn_coefficients, hardened, size_order
 from covey.cluster.spatial import Points, SpaceClustering
 from covey.cluster.validation import require_rows
+from covey.columns.inputs import TableLike
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
 from covey.distance.sums import weighted_sums
@@ -68,8 +70,8 @@ class Fanny(SpaceClustering):
         self,
         n_clusters: int = 8,
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         m: float = 2.0,
         init: Any = None,
         max_iter: int = 1000,
@@ -83,11 +85,11 @@ class Fanny(SpaceClustering):
         self.max_iter = max_iter
         self.tol = tol
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """The memberships of each row."""
         return self._memberships(self._to_kept(X))
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's largest membership."""
         return hardened(self.predict_proba(X))
 

@@ -1,16 +1,17 @@
 """FLAME (Fu and Medico 2007, doi:10.1186/1471-2105-8-3)."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from covey.cluster.base import by_falling_size, method, warn_not_converged
 from covey.cluster.fuzzy.memberships import hardened
 from covey.cluster.spatial import Points, SpaceClustering
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, require_memory, unsigned
@@ -70,8 +71,8 @@ class Flame(SpaceClustering):
         self,
         n_neighbors: int | str = "auto",
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         outlier_threshold: float = 2.0,
         max_iter: int = 10_000,
         tol: float = 1e-7,
@@ -83,11 +84,11 @@ class Flame(SpaceClustering):
         self.max_iter = max_iter
         self.tol = tol
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """The memberships of each row, from its neighbours among the fitted rows."""
         return self._memberships(self._to_kept(X))
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's largest membership, or −1 for the outlier group."""
         return _labels(self.predict_proba(X))
 

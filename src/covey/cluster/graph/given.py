@@ -4,9 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
+from sklearn.utils import Tags
 
 from covey.cluster.spatial import SpaceClustering, labels_within
-from covey.columns.inputs import as_table, as_weights, weights_or_ones
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights, weights_or_ones
 from covey.columns.schema import Schema
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
@@ -18,12 +19,12 @@ class AffinityClustering(SpaceClustering):
     _columns: Ints  # of a given matrix, that new rows are compared with
     _kept_labels: Ints
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise |= self.affinity == PRECOMPUTED
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         if self.affinity != PRECOMPUTED:
             return super().fit(X, y, sample_weight)
         matrix = _as_matrix(X)
@@ -36,7 +37,7 @@ class AffinityClustering(SpaceClustering):
         self._fit_matrix(matrix, weights_or_ones(weights, matrix.shape[0]), schema)
         return self
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of the likest row that the model keeps. After a matrix, give affinities to the fitted rows."""
         self._require_fit()
         if hasattr(self, "_metric") and self.affinity != PRECOMPUTED:
@@ -54,7 +55,7 @@ class AffinityClustering(SpaceClustering):
         raise NotImplementedError
 
 
-def _as_matrix(X: Any) -> Any:
+def _as_matrix(X: TableLike) -> Any:
     if issparse(X):
         matrix = csr_array(X, dtype=float, copy=True)
     else:

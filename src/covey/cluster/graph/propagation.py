@@ -1,6 +1,6 @@
 """Affinity propagation (Frey and Dueck 2007, doi:10.1126/science.1136800)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from covey.cluster.graph.given import AffinityClustering
 from covey.cluster.medoid.base import as_rows
 from covey.cluster.spatial import Points
 from covey.columns.schema import Schema
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints, frozen, require_memory
 from covey.engine.blocks import split, summarise
@@ -19,7 +20,7 @@ from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, greatest_of, lane_count, load, splat
 from covey.engine.progress import track
-from covey.engine.validation import one_of, real_number, whole_number
+from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 
 # Each row's preference is lowered by up to this share, the later the more, so that tied messages settle.
 TIE_BREAK = 1e-6
@@ -78,9 +79,9 @@ class AffinityPropagation(AffinityClustering):
         max_iter: int = 1000,
         convergence_iter: int = 100,
         affinity: str = "euclidean",
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
-        random_state: Any = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
+        random_state: RandomStateLike = None,
         copy: bool = True,
         verbose: bool = False,
     ) -> None:

@@ -21,11 +21,12 @@ from covey.cluster.spatial import Points, labels_within
 from covey.cluster.validation import require_rows
 from covey.columns.labels import NOISE
 from covey.columns.schema import Schema
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, TooFewRows, notify
-from covey.engine.validation import one_of, random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 
 AFFINITIES = ("auto", "nearest_neighbors", "local", "rbf", PRECOMPUTED)
 MOST_ROTATIONS = 100
@@ -96,9 +97,9 @@ class SpectralClustering(AffinityClustering):
         max_clusters: int = 20,
         n_init: int = 10,
         eigen_tol: float | str = "auto",
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
-        random_state: Any = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
+        random_state: RandomStateLike = None,
         degree: float = 3,
         coef0: float = 1,
         kernel_params: Mapping[str, Any] | None = None,

@@ -1,6 +1,6 @@
 """The estimator behind the grid methods."""
 
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from covey.cluster.chart import MOST_POINTS, Chart
 from covey.cluster.grid.cells import BoundingBox
 from covey.cluster.validation import notify_blank_rows, usable_rows
 from covey.columns.column import NUMBER
-from covey.columns.inputs import as_weights, weights_or_ones
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, weights_or_ones
 from covey.columns.schema import EncodedTable, Schema
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.formatting import format_value
@@ -37,7 +37,7 @@ class GridClustering(Clustering):
     _advice: ClassVar[tuple[str, str]]
     _frame: BoundingBox
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, encoded = self._learn(X)
         values = self._checked(encoded)
         weights = as_weights(sample_weight, len(encoded.values))
@@ -51,7 +51,7 @@ class GridClustering(Clustering):
         notify_if_trivial(self, *self._advice)
         return self
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of the cell that each row falls in."""
         return self._label(self._checked(self._encode(X)))
 

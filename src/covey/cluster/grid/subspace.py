@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from covey.cluster.chart import Chart
 from covey.cluster.grid.base import Box, GridClustering, GridRows
 from covey.cluster.grid.cells import look_up, regions
 from covey.cluster.grid.units import Subspace, Units
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
@@ -32,7 +33,7 @@ class SubspaceClustering(GridClustering):
     _takes_gaps = True
     max_columns: int | None
 
-    def members(self, X: Any) -> Ints:
+    def members(self, X: TableLike) -> Ints:
         """Whether each row is in each cluster of `subspace_clusters_`. A row can be in several."""
         bins = binned(self._encode(X).values, self._edges)
         inside = [look_up(cells, bins[list(columns)].T) >= 0 for columns, cells in self._clusters]

@@ -1,6 +1,5 @@
 """Agglomerative clustering: the choice of a route to the tree, for each linkage and space."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from covey.cluster.hierarchy.linkage import ALIASES, CENTROID, LINKAGES, MEDIAN,
 from covey.cluster.hierarchy.ward import ward
 from covey.cluster.spatial import Points
 from covey.cluster.validation import require_few_rows
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
 from covey.distance.precomputed import PRECOMPUTED, cached_space
 from covey.distance.spanning import spanning_tree
@@ -77,8 +77,8 @@ class AgglomerativeClustering(SpaceTree):
         n_clusters: int | None = 2,
         *,
         linkage: str = "ward",
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         distance_threshold: float | None = None,
         coefficients: Any = 0.625,
         exponent: float = 1.0,

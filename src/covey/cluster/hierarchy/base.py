@@ -10,6 +10,7 @@ from covey.cluster.hierarchy import statistics
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.cluster.validation import count_distinct_rows, require_rows
+from covey.columns.inputs import TableLike
 from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
 from covey.distance.precomputed import PRECOMPUTED
@@ -45,12 +46,12 @@ class TreeClustering(Clustering):
         self._require_fit()
         return self._tree.cut(n_clusters, height)
 
-    def cophenetic_correlation(self, X: Any) -> float:
+    def cophenetic_correlation(self, X: TableLike) -> float:
         """The correlation, over the fitted table's pairs of rows, of their distance with the height where they meet."""
         space = self._measured(X).space()
         return statistics.cophenetic_correlation(self._tree, space)
 
-    def merge_statistics(self, X: Any) -> pd.DataFrame:
+    def merge_statistics(self, X: TableLike) -> pd.DataFrame:
         """For each merge of the fitted table: the new cluster's RMSSTD, the semipartial R², and the R² after it."""
         fitted = self._measured(X)
         n_columns = len(fitted.encoded.columns) if fitted.is_euclidean else 1
@@ -60,7 +61,7 @@ class TreeClustering(Clustering):
         require_rows(int(np.count_nonzero(self.distances_)) + 1, n_clusters, self.n_leaves_)
         return self.cut(n_clusters)
 
-    def _measured(self, X: Any) -> FittedMetric:
+    def _measured(self, X: TableLike) -> FittedMetric:
         self._require_fit()
         fitted = self._fit_metric(X)
         if fitted.n_rows != self._tree.n_rows:
@@ -69,7 +70,7 @@ class TreeClustering(Clustering):
             )
         return fitted
 
-    def _fit_metric(self, X: Any) -> FittedMetric:
+    def _fit_metric(self, X: TableLike) -> FittedMetric:
         raise NotImplementedError
 
     def _set_tree(self, tree: Hierarchy, labels: Ints) -> None:
@@ -83,7 +84,7 @@ class SpaceTree(TreeClustering, SpaceClustering):
 
     n_clusters: int | None
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest fitted row."""
         return labels_within(self._to_kept(X), self.labels_[self._rows], np.inf)
 
@@ -91,7 +92,7 @@ class SpaceTree(TreeClustering, SpaceClustering):
         """Pairs of points, one from each side of a merge, in the order of the merges."""
         raise NotImplementedError
 
-    def _fit_metric(self, X: Any) -> FittedMetric:
+    def _fit_metric(self, X: TableLike) -> FittedMetric:
         weights = self._tree.weights if len(self._tree.weights) else None
         return fit_metric(X, self.metric, self.metric_params, type(self).__name__, weights)
 

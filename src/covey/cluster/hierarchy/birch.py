@@ -12,7 +12,7 @@ from covey.cluster.hierarchy.agglomerative import AgglomerativeClustering
 from covey.cluster.hierarchy.features import DEPTH, N_NODES, FeatureTree, insert
 from covey.cluster.spatial import labels_within
 from covey.cluster.validation import count_distinct_rows, require_distinct_rows
-from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.inputs import NO_WEIGHTS, ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import NOISE
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, DatasetPart
@@ -94,13 +94,13 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         self.outlier_share = outlier_share
         self.compute_labels = compute_labels
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, sheet = self._learn_sheet(X, sample_weight)
         if self._final_count():
             require_distinct_rows(sheet, self._final_count())
         return self._absorb(schema, X, sheet, *self._seed(schema))
 
-    def partial_fit(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(self, X: Any = None, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         """Add one more batch of rows, which `labels_` then describes. With none, only redo the final clustering."""
         if X is None:
             self._require_fit()
@@ -110,11 +110,11 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         schema, sheet = self._learn_sheet(X, sample_weight)
         return self._absorb(schema, X, sheet, *self._seed(schema))
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's nearest subcluster."""
         return self._label(self._encode(X))
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: TableLike) -> Floats:
         """The distance from each row to each subcluster."""
         space = self._to_subclusters(encoded := self._encode(X))
         space.require_matrix("The matrix of distances to the subclusters", "predict needs none.")
@@ -140,7 +140,7 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
     def _label(self, encoded: EncodedTable) -> Ints:
         return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
 
-    def _absorb(self, schema: Schema, X: Any, sheet: Dataset | None, tree: FeatureTree, threshold: float) -> Self:
+    def _absorb(self, schema: Schema, X: TableLike, sheet: Dataset | None, tree: FeatureTree, threshold: float) -> Self:
         share = real_number("outlier_share", self.outlier_share, most=1)
         most_nodes = self._most_nodes(tree)
         if sheet is not None:

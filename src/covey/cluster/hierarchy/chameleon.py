@@ -1,8 +1,8 @@
 """Chameleon (Karypis, Han and Kumar 1999, doi:10.1109/2.781637)."""
 
 import heapq
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -13,12 +13,13 @@ from covey.cluster.base import method
 from covey.cluster.hierarchy.base import SpaceTree, tree_over
 from covey.cluster.hierarchy.bisection import WeightedGraph, bisect, contracted
 from covey.cluster.spatial import Points
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
 from covey.distance.neighbours import k_nearest
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import Ints
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 
 TRIES = 2
 
@@ -93,9 +94,9 @@ class Chameleon(SpaceTree):
         alpha: float = 2.0,
         part_share: float = 0.025,
         min_cluster_share: float = 0.02,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
-        random_state: Any = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.n_neighbors = n_neighbors

@@ -8,6 +8,7 @@ from covey.cluster.base import method
 from covey.cluster.hierarchy.base import SpaceTree, tree_over
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import NumberClustering, Points
+from covey.columns.inputs import TableLike
 from covey.distance.edges import Edges
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
@@ -16,7 +17,7 @@ from covey.engine.blocks import MOST_WORK
 from covey.engine.errors import notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 
 GONE = -1
 # The paper's two purges. When a third as many clusters are left as there were rows, those of one or two rows go.
@@ -90,7 +91,7 @@ class Cure(NumberClustering, SpaceTree):
         shrinkage: float = 0.3,
         sample_size: int = 5_000,
         drop_outliers: bool = True,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.n_representatives = n_representatives
@@ -99,7 +100,7 @@ class Cure(NumberClustering, SpaceTree):
         self.drop_outliers = drop_outliers
         self.random_state = random_state
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's nearest representative."""
         nearest = _nearest(self._whole_rows(X), self.representatives_)
         return self.representative_labels_[nearest]

@@ -1,11 +1,12 @@
 """Build a tree from the top, with no matrix. The height of a split is the diameter of the cluster that it divides."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from covey.cluster.hierarchy.base import SpaceTree
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.edges import Edges
 from covey.distance.space import Space
@@ -24,8 +25,8 @@ class Divisive(SpaceTree):
         self,
         n_clusters: int | None = 2,
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         distance_threshold: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters

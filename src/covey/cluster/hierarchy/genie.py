@@ -1,13 +1,11 @@
 """Genie (Gagolewski, Bartoszuk and Cena 2016, doi:10.1016/j.ins.2016.05.003)."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from covey.cluster.base import method
 from covey.cluster.hierarchy.base import SpaceTree
 from covey.cluster.spatial import Points
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import Floats, Ints
@@ -49,8 +47,8 @@ class Genie(SpaceTree):
         n_clusters: int = 2,
         *,
         gini_threshold: float = 0.3,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.gini_threshold = gini_threshold

@@ -1,7 +1,7 @@
 """MONA (Kaufman and Rousseeuw 1990, doi:10.1002/9780470316801.ch7)."""
 
 from collections import deque
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from covey.cluster.hierarchy.base import TreeClustering, row_names
 from covey.cluster.hierarchy.tree import Hierarchy
 from covey.cluster.validation import require_rows, usable_rows
 from covey.columns.column import BINARY
-from covey.columns.inputs import as_table, as_weights, weights_or_ones
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights, weights_or_ones
 from covey.columns.schema import EncodedTable
 from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
@@ -65,7 +65,7 @@ class Mona(TreeClustering):
     def __init__(self, n_clusters: int = 2) -> None:
         self.n_clusters = n_clusters
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         n_clusters = whole_number("n_clusters", self.n_clusters)
         table = as_table(X)
         schema, encoded = self._learn(table)
@@ -103,12 +103,12 @@ class Mona(TreeClustering):
         )
         return self
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster that each row's answers lead to. A value that was not seen is filled as a gap is."""
         traits = _traits(self._encode(X).values, self._ends)[:, self._order]
         return self._leaf_labels[_leaves(_filled(traits, self._sources, self._flips), self._questions)]
 
-    def _fit_metric(self, X: Any) -> FittedMetric:
+    def _fit_metric(self, X: TableLike) -> FittedMetric:
         return fit_metric(X, "hamming", None, "Mona")
 
 

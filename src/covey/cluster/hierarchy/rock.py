@@ -1,6 +1,5 @@
 """ROCK (Guha, Rastogi and Shim 2000, doi:10.1016/S0306-4379(00)00022-3)."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ from covey.cluster.base import by_falling_size, method, renumbered
 from covey.cluster.hierarchy.base import SpaceTree, tree_over
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
+from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, require_memory
@@ -18,7 +19,7 @@ from covey.engine.blocks import MOST_WORK, split
 from covey.engine.errors import counted, notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, real_number, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 from covey.estimator.base import CATEGORIES
 
 # Above this share of pairs being neighbours, BLAS counts links faster than a sparse product does.
@@ -75,10 +76,10 @@ class Rock(SpaceTree):
         n_clusters: int = 2,
         *,
         theta: float = 0.5,
-        metric: Any = "items",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "items",
+        metric_params: MetricParams = None,
         sample_size: int = 10_000,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.theta = theta
@@ -87,7 +88,7 @@ class Rock(SpaceTree):
         self.sample_size = sample_size
         self.random_state = random_state
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The cluster where each row has most neighbours for the cluster's size, or −1 if it has none."""
         return _vote(self._to_kept(X), self._kept_labels, self._weights, self._theta)[0]
 

@@ -5,8 +5,7 @@ and drops out when its confidence interval lies wholly above another's. The samp
 replacement, so arms that last to the end have their exact prices.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.random import Generator
@@ -17,10 +16,11 @@ from covey.cluster.medoid.base import MedoidClustering, MedoidResult, follow
 from covey.cluster.medoid.starts import require_room
 from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.cluster.spatial import Points
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.sums import weighted_sums
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
 # From candidates and reference rows to each arm's sum of changes, or of their squares. A candidate has a line of arms.
 Pull = Callable[[Ints, Ints, bool], Floats]
@@ -59,11 +59,11 @@ class BanditPAM(MedoidClustering):
         self,
         n_clusters: int = 8,
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         batch_size: int | str = "auto",
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric

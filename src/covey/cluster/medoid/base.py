@@ -14,7 +14,7 @@ from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.cluster.spatial import Points, SpaceClustering
 from covey.cluster.validation import require_rows, too_few_rows
 from covey.columns.column import NUMBER
-from covey.columns.inputs import as_weights
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights
 from covey.distance.metric import Metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
@@ -51,15 +51,15 @@ def cheapest(results: Iterator[MedoidResult]) -> MedoidResult:
 class MedoidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceClustering):
     n_clusters: int
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The nearest medoid of each row."""
         return rank(self._to_kept(X), np.arange(len(self._kept))).nearest
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: TableLike) -> Floats:
         """The distance from each row to each medoid."""
         return self._to_kept(X).table().T
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """The total distance from these rows to their nearest medoids, negated so that higher is better."""
         near = rank(self._to_kept(X), np.arange(len(self._kept))).near.astype(float)
         weights = as_weights(sample_weight, len(near))

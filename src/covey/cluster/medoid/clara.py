@@ -1,7 +1,7 @@
 """CLARA (Kaufman and Rousseeuw 1990, doi:10.1002/9780470316801.ch3)."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -15,12 +15,14 @@ from covey.cluster.medoid.starts import build
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
 from covey.cluster.validation import require_distinct_rows
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.dataset.streamed import as_source, is_in_parts
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.engine.arrays import Ints
 from covey.engine.errors import TooFewRows
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
 LEAST_SAMPLE = 1_000
 
@@ -58,11 +60,11 @@ class CLARA(MedoidClustering):
         self,
         n_clusters: int = 8,
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         n_samples: int = 5,
         sample_size: int | str = "auto",
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -71,7 +73,7 @@ class CLARA(MedoidClustering):
         self.sample_size = sample_size
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         if not is_in_parts(X):
             return super().fit(X, y, sample_weight)
         count = whole_number("n_clusters", self.n_clusters)

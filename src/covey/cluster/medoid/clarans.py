@@ -1,8 +1,7 @@
 """CLARANS (Ng and Han 2002, doi:10.1109/TKDE.2002.1033770)."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
@@ -13,8 +12,9 @@ from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, 
 from covey.cluster.medoid.searches import first_improvement
 from covey.cluster.medoid.starts import random_rows
 from covey.cluster.spatial import Points
+from covey.distance.choose import MetricLike, MetricParams
 from covey.engine.progress import track
-from covey.engine.validation import random_generator, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
 LEAST_NEIGHBOURS = 250
 SHARE_OF_NEIGHBOURS = 0.0125
@@ -50,11 +50,11 @@ class CLARANS(MedoidClustering):
         self,
         n_clusters: int = 8,
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         n_init: int = 2,
         max_neighbors: int | str = "auto",
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric

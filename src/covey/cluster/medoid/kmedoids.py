@@ -1,6 +1,6 @@
 """k-medoids: FasterPAM, PAM and the alternating method."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, 
 from covey.cluster.medoid.searches import Search, alternate, faster_pam, pam
 from covey.cluster.medoid.starts import RANDOM_STARTS, STARTS
 from covey.cluster.spatial import Points
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
 from covey.engine.progress import track
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 
 # Each search, with the start that goes with it.
 SEARCHES: dict[str, tuple[Search, str]] = {
@@ -82,13 +83,13 @@ class KMedoids(MedoidClustering):
         self,
         n_clusters: int = 8,
         *,
-        metric: Any = "auto",
-        metric_params: Mapping[str, Any] | None = None,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
         method: str = "fasterpam",
         init: Any = "auto",
         n_init: int | str = "auto",
         max_iter: int = 300,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
         self.n_clusters = n_clusters

@@ -10,6 +10,7 @@ from covey.cluster.base import MOST_RENUMBERINGS, ClusterSizes
 from covey.cluster.medoid.assignment import rank
 from covey.cluster.sampling import rows_at, sample_parts
 from covey.cluster.validation import usable_part
+from covey.columns.inputs import WeightsLike
 from covey.dataset.dataset import DatasetPart
 from covey.distance.choose import fit_metric_to_dataset
 from covey.distance.metric import Metric
@@ -28,7 +29,7 @@ class ClaraSample(NamedTuple):
 class MedoidParts:
     """Rows go by their numbers among those that count. Medoids are always rows of a sample, whose values are kept."""
 
-    def __init__(self, estimator: Any, source: Any, sample_weight: Any) -> None:
+    def __init__(self, estimator: Any, source: Any, sample_weight: WeightsLike) -> None:
         owner = type(estimator).__name__
         self.metric, sheet = fit_metric_to_dataset(
             source, estimator.metric, estimator.metric_params, owner, sample_weight

@@ -11,7 +11,7 @@ from covey.cluster.base import Clustering, ClusterSizes, by_falling_size, renumb
 from covey.cluster.sampling import rows_at, sample_parts
 from covey.cluster.validation import count_distinct_rows, notify_blank_rows, require_rows, usable_part, usable_rows
 from covey.columns.column import NUMBER
-from covey.columns.inputs import as_frame, as_weights, weights_or_ones
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_weights, weights_or_ones
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.streamed import is_in_parts
@@ -27,7 +27,7 @@ from covey.distance.choose import fit_metric
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, collect_notices, counted, notify
 from covey.engine.storable import storable
-from covey.engine.validation import one_of, random_generator, whole_number
+from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.metrics.agreement import adjusted_rand_score
 from covey.metrics.silhouette import silhouettes
 from covey.table import scaler
@@ -79,12 +79,12 @@ class AutoCluster(Clustering):
 
     _takes_parts = True
 
-    def __init__(self, n_clusters: Any = None, *, scale: str = "auto", random_state: Any = None) -> None:
+    def __init__(self, n_clusters: Any = None, *, scale: str = "auto", random_state: RandomStateLike = None) -> None:
         self.n_clusters = n_clusters
         self.scale = scale
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         if is_in_parts(X):
             return self._fit_sample(X, sample_weight)
         scale = one_of("scaling", self.scale, ("auto", *scaler.METHODS, NO_SCALING))
@@ -152,14 +152,14 @@ class AutoCluster(Clustering):
             notify(caution)
         return self
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: TableLike) -> Ints:
         """The group of each row of a table in its own units."""
         n_rows = len(self._encode(X).values)
         return renumbered(
             _predicted(ScaledClustering(self.scaler_, self.best_estimator_), self._schema, X, n_rows), self._order
         )
 
-    def _fit_sample(self, X: Any, sample_weight: Any) -> Self:
+    def _fit_sample(self, X: TableLike, sample_weight: WeightsLike) -> Self:
         schema, sheet = self._learn_sheet(X, sample_weight)
         sheet = usable_part(sheet).held()
         rows, weights = sample_parts(sheet.pieces, MOST_ROWS_SEARCHED, random_generator(self.random_state))
@@ -206,7 +206,7 @@ def _rows_to_search(encoded: EncodedTable, weights: Floats, rng: np.random.Gener
     return np.sort(rows), False
 
 
-def _table_of(schema: Schema, X: Any, rows: Any) -> pd.DataFrame:
+def _table_of(schema: Schema, X: TableLike, rows: Any) -> pd.DataFrame:
     """Some rows of the columns that are used, which keep their kinds however few they are."""
     found = schema.match(as_frame(X), "AutoCluster")
     table = pd.DataFrame({c.name: found[c.name].iloc[rows].reset_index(drop=True) for c in schema.kept})
@@ -226,7 +226,7 @@ def _fitted(table: pd.DataFrame, schema: Schema, wishes: ClusterOptions) -> Scal
     )
 
 
-def _predicted(model: ScaledClustering, schema: Schema, X: Any, n_rows: int) -> Ints:
+def _predicted(model: ScaledClustering, schema: Schema, X: TableLike, n_rows: int) -> Ints:
     frame = as_frame(X)
     blocks = [slice(start, start + 200_000) for start in range(0, n_rows, 200_000)]
     return np.concatenate([model.predict(_table_of(schema, frame, block)) for block in blocks])
