@@ -23,7 +23,7 @@ from covey.workflows.cluster.sentences import method_sentences
 @pytest.mark.filterwarnings("ignore:The sweep stops at k = 3")
 def test_the_method_suits_the_columns_and_the_sweep_finds_three(columns, method):
     found = analyse_clusters(mixed_table()[columns], ClusterOptions(settings={"n_init": 5}))
-    assert (found.recipe.method, found.sizes) == (method, [42, 30, 18])
+    assert (found.spec.method, found.sizes) == (method, [42, 30, 18])
 
 
 @pytest.mark.parametrize("n_rows", [100, 600])

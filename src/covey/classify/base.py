@@ -23,7 +23,7 @@ class Classifier(ClassifierMixin, Estimator):
     priors: Any
     costs: Any
     classes_: Any
-    _stakes: DecisionRule
+    _decision_rule: DecisionRule
     _needs_scaling: ClassVar[bool] = False
     _instead_in_parts = "NaiveBayes, LinearDiscriminantAnalysis and LogisticRegression"
 
@@ -65,20 +65,20 @@ class Classifier(ClassifierMixin, Estimator):
         raise NotImplementedError
 
     def _choices(self, X: TableLike) -> Ints:
-        return self._stakes.decide(self._chances(X))
+        return self._decision_rule.decide(self._chances(X))
 
-    def _lesson(
+    def _prepare_fit(
         self, X: TableLike, y: Any, sample_weight: WeightsLike
     ) -> tuple[Schema, EncodedTable, Target, DecisionRule]:
         schema, encoded = self._learn(X)
         target = Target.of(y, sample_weight, len(encoded.values))
         return schema, encoded, target, DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
 
-    def _adopt_classes(self, schema: Schema, classes: Any, stakes: DecisionRule) -> None:
-        self._adopt(schema)
+    def _adopt_classes(self, schema: Schema, classes: Any, decision_rule: DecisionRule) -> None:
+        self._set_schema(schema)
         self.classes_ = classes
-        self.priors_ = stakes.priors
-        self._stakes = stakes
+        self.priors_ = decision_rule.priors
+        self._decision_rule = decision_rule
 
 
 Method = TypeVar("Method", bound=type[Classifier])

@@ -142,9 +142,9 @@ class NaiveBayes(Classifier):
     def _begin(self, X: TableLike, y: Any, sample_weight: WeightsLike, classes: Any) -> Self:
         table = prototype_of(source := as_source(X))
         asked = requested_families(table, self.families)
-        schema, sheet = self._learn_sheet(source, sample_weight, y, kinds_for(table, asked))
-        families = choose_families(sheet.outline, asked, finds_flags=False)
-        classes, _, pairs = with_targets(sheet.pieces, of_piece, classes)
+        schema, dataset = self._learn_dataset(source, sample_weight, y, kinds_for(table, asked))
+        families = choose_families(dataset.prototype, asked, finds_flags=False)
+        classes, _, pairs = with_targets(dataset.parts, of_piece, classes)
         tally = map_reduce(
             pairs, lambda pair: ClassStatistics.of(pair[0].encoded, families, pair[1]), ClassStatistics.merge
         )
@@ -154,18 +154,18 @@ class NaiveBayes(Classifier):
         alpha = real_number("alpha", self.alpha)
         floor = real_number("floor", self.floor, most=0.5)
         least = real_number("var_smoothing", self.var_smoothing, strictly=True)
-        stakes = DecisionRule.of(self.priors, self.costs, classes, tally.sizes)
+        decision_rule = DecisionRule.of(self.priors, self.costs, classes, tally.sizes)
         means, variances = _means_and_variances(tally, families.n_normal, least)
         for at in range(families.n_normal, families.n_numbers):
             name, trials = families.names[at], families.trials[at]
             means[:, at] = _smoothed(name, means[:, at], tally.present[:, at], trials, alpha, floor)
         levels = _level_chances(tally.levels, families, alpha)
-        self._adopt_classes(schema, classes, stakes)
+        self._adopt_classes(schema, classes, decision_rule)
         self._tally = tally
         self._families = families
         self._floor = floor
         self.class_count_ = tally.sizes
-        self._components = Components(stakes.priors * (tally.sizes > 0), means, variances, levels)
+        self._components = Components(decision_rule.priors * (tally.sizes > 0), means, variances, levels)
         return self
 
     def _weigh(self, X: TableLike, keep_shares: bool) -> Responsibilities:
@@ -182,7 +182,7 @@ class NaiveBayes(Classifier):
         return self._weigh(X, keep_shares=True).shares
 
     def _choices(self, X: TableLike) -> Ints:
-        return super()._choices(X) if self._stakes.costs.size else self._weigh(X, keep_shares=False).labels
+        return super()._choices(X) if self._decision_rule.costs.size else self._weigh(X, keep_shares=False).labels
 
 
 def _means_and_variances(tally: ClassStatistics, n_normal: int, least: float) -> tuple[Floats, Floats]:

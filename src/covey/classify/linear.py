@@ -80,9 +80,9 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
 
     def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         tol = real_number("tol", self.tol, strictly=True)
-        schema, dummies, classes, stakes, normals = self._normals(X, y, sample_weight, pools=True)
+        schema, dummies, classes, decision_rule, normals = self._normals(X, y, sample_weight, pools=True)
         means = normals.means
-        priors = stakes.priors
+        priors = decision_rule.priors
         variances = normals.whole_variances
         most = min(len(priors) - 1, len(variances))
         if (wanted := most if self.n_components is None else whole_number("n_components", self.n_components)) > most:
@@ -103,7 +103,7 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
         traces = roots[:most] ** 2
         leading = np.abs(scalings * spreads[:, None]).argmax(axis=0)
 
-        self._adopt_classes(schema, classes, stakes)
+        self._adopt_classes(schema, classes, decision_rule)
         self._dummies = dummies
         self._variances = variances
         self._n_scores = min(wanted, len(traces))
@@ -164,7 +164,7 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
         return softmax(self._scores(X), axis=1)
 
     def _choices(self, X: TableLike) -> Ints:
-        return super()._choices(X) if self._stakes.costs.size else self._scores(X).argmax(axis=1)
+        return super()._choices(X) if self._decision_rule.costs.size else self._scores(X).argmax(axis=1)
 
 
 def _whitener(covariance: Floats, spreads: Floats, offsets: Floats, tol: float) -> Floats:

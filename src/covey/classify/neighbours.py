@@ -112,16 +112,18 @@ class KNeighborsClassifier(Classifier):
         parameters = ({"p": self.p} if metric == "minkowski" else {}) | dict(self.metric_params or {})
         fitted = fit_metric(X, metric, parameters, type(self).__name__, sample_weight)
         whole = Target.of(y, sample_weight, fitted.n_rows)
-        stakes = DecisionRule.of(self.priors, self.costs, whole.classes, whole.totals)
+        decision_rule = DecisionRule.of(self.priors, self.costs, whole.classes, whole.totals)
         rows = whole.counting
         target = whole.picked(rows)
         places = np.maximum(target.full_weights, 1)
-        voters = Voters(target.codes, places, target.full_weights / places * stakes.factors[target.codes], by_distance)
+        voters = Voters(
+            target.codes, places, target.full_weights / places * decision_rule.factors[target.codes], by_distance
+        )
         counts = self._counts(places)
         scores = None
         if len(counts) > 1:
-            scores = _leave_one_out(fitted.space().among(rows), voters, stakes, counts)
-        self._adopt_classes(fitted.metric.schema, target.classes, stakes)
+            scores = _leave_one_out(fitted.space().among(rows), voters, decision_rule, counts)
+        self._adopt_classes(fitted.metric.schema, target.classes, decision_rule)
         self._metric = fitted.metric
         self._kept = fitted.metric.points(fitted.encoded, rows).copy()
         self._voters = voters
@@ -173,7 +175,7 @@ class KNeighborsClassifier(Classifier):
                 np.empty((0, self.n_neighbors_), np.int32),
                 _part(found, at),
                 voters,
-                frozen(self._stakes.costs),
+                frozen(self._decision_rule.costs),
             )
 
         for_each(task, split(len(votes), 8 * self.n_neighbors_))
@@ -193,17 +195,17 @@ def _part(found: Neighbours, at: slice) -> Neighbours:
     return Neighbours(frozen(found.distances[at], float), found.indices[at])
 
 
-def _leave_one_out(space: Space, voters: Voters, stakes: DecisionRule, counts: list[int]) -> pd.DataFrame:
+def _leave_one_out(space: Space, voters: Voters, decision_rule: DecisionRule, counts: list[int]) -> pd.DataFrame:
     """A row is left out with all its weight."""
     found = k_nearest(space, min(counts[-1], space.n_rows - 1))
     weights = voters.votes * voters.places
 
     def task(at: slice) -> Floats:
         codes = voters.codes[at, None]
-        votes = np.zeros((len(codes), len(stakes.priors)))
+        votes = np.zeros((len(codes), len(decision_rule.priors)))
         choices = np.empty((len(codes), counts[-1]), np.int32)
-        _vote(votes, choices, _part(found, at), _as_taken(voters), frozen(stakes.costs))
-        return np.array([weights[at] @ (choices == codes), weights[at] @ stakes.losses[codes, choices]])
+        _vote(votes, choices, _part(found, at), _as_taken(voters), frozen(decision_rule.costs))
+        return np.array([weights[at] @ (choices == codes), weights[at] @ decision_rule.losses[codes, choices]])
 
     right, cost = summarise(task, split(space.n_rows, 40 * counts[-1]))[:, np.array(counts) - 1] / weights.sum()
     return pd.DataFrame({"accuracy": right, "cost": cost}, counts)

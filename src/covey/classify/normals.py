@@ -63,9 +63,9 @@ class Discriminant(Classifier):
         self, X: TableLike, y: Any, sample_weight: WeightsLike, pools: bool
     ) -> tuple[Schema, Dummies, Any, DecisionRule, Normals]:
         """With the classes in the middle."""
-        schema, sheet = self._learn_sheet(X, sample_weight, y)
-        classes, totals, pairs = with_targets(sheet.pieces, of_piece)
-        stakes = DecisionRule.of(self.priors, self.costs, classes, totals)
+        schema, dataset = self._learn_dataset(X, sample_weight, y)
+        classes, totals, pairs = with_targets(dataset.parts, of_piece)
+        decision_rule = DecisionRule.of(self.priors, self.costs, classes, totals)
         present = map_reduce(
             pairs, lambda pair: present_levels(pair[0].encoded, pair[1].counting), merge_each(np.union1d)
         )
@@ -75,7 +75,7 @@ class Discriminant(Classifier):
         rows = persist(
             map_parts(pairs, lambda pair: ClassRows(*dummies.expand(pair[0].encoded), pair[1])), is_cheap=True
         )
-        return schema, dummies, classes, stakes, _estimate(rows, len(classes), len(dummies.names), pools)
+        return schema, dummies, classes, decision_rule, _estimate(rows, len(classes), len(dummies.names), pools)
 
     def _matrix(self, X: TableLike) -> tuple[Floats, bool]:
         encoded = self._encode(X)

@@ -68,7 +68,7 @@ class QuadraticDiscriminantAnalysis(Discriminant):
     def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
         share = real_number("reg_param", self.reg_param, most=1)
         tol = real_number("tol", self.tol, strictly=True)
-        schema, dummies, classes, stakes, normals = self._normals(X, y, sample_weight, pools=False)
+        schema, dummies, classes, decision_rule, normals = self._normals(X, y, sample_weight, pools=False)
         variances = normals.whole_variances
         pooled = normals.pooled.diagonal()
         if not variances.any():
@@ -80,7 +80,7 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         covariances = (1 - share) * covariances + share * np.eye(len(variances))
         for name, covariance, size in zip(classes, covariances, normals.sizes, strict=True):
             _require_regular(name, covariance, size, variances, dummies.names, tol)
-        self._adopt_classes(schema, classes, stakes)
+        self._adopt_classes(schema, classes, decision_rule)
         self._dummies = dummies
         self._variances = variances
         self.columns_ = dummies.names
@@ -109,7 +109,7 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         return self._weigh(X, keep_shares=True).shares
 
     def _choices(self, X: TableLike) -> Ints:
-        return super()._choices(X) if self._stakes.costs.size else self._weigh(X, keep_shares=False).labels
+        return super()._choices(X) if self._decision_rule.costs.size else self._weigh(X, keep_shares=False).labels
 
 
 def _require_regular(name: Any, covariance: Floats, size: float, variances: Floats, columns: Any, tol: float) -> None:

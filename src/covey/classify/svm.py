@@ -127,7 +127,7 @@ class SVC(Classifier):
         if not self.probability and not (self.priors is None and self.costs is None):
             raise InputError("priors and costs act on probabilities. Pass probability=True, or use class_weight.")
         one_of("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
-        schema, encoded, whole, stakes = self._lesson(X, y, sample_weight)
+        schema, encoded, whole, decision_rule = self._prepare_fit(X, y, sample_weight)
         counting = whole.counting
         dummies = Dummies.of(
             encoded.columns,
@@ -152,7 +152,7 @@ class SVC(Classifier):
         machine, solver = solve(rows, target.codes, weights, options)
         sigmoids = self._sigmoids(rows, target, weights, options, machine) if self.probability else None
 
-        self._adopt_classes(schema, target.classes, stakes)
+        self._adopt_classes(schema, target.classes, decision_rule)
         self._dummies = dummies
         self._means = means
         self._origin = origin
@@ -265,7 +265,7 @@ class SVC(Classifier):
         count = len(self.classes_)
         blocks = np.array_split(margins, 1 + len(margins) * count**2 // 2**22)
         return normalize_rows(
-            np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._stakes.factors
+            np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._decision_rule.factors
         )
 
     def _choices(self, X: TableLike) -> Ints:

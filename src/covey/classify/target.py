@@ -72,7 +72,7 @@ class Labelled(NamedTuple):
 def with_targets(parts: Any, read: Callable[[Any], tuple[Any, Floats, int]], classes: Any = None) -> Labelled:
     """`read` gives a part's classes as the caller has them, its weights, and its number of rows."""
     if classes is None and isinstance(parts, Parts):
-        seen = parts.total(
+        seen = parts.map_reduce(
             lambda part: _present(*read(part)),
             lambda a, b: factorize_sorted(np.concatenate([a, b]) if len(a) and len(b) else max(a, b, key=len))[1],
         )
@@ -88,8 +88,8 @@ def with_targets(parts: Any, read: Callable[[Any], tuple[Any, Floats, int]], cla
     )
 
 
-def of_piece(piece: DatasetPart) -> tuple[Any, Floats, int]:
-    return piece.y, piece.weights, len(piece.values)
+def of_piece(part: DatasetPart) -> tuple[Any, Floats, int]:
+    return part.y, part.weights, len(part.values)
 
 
 def _present(y: Any, weights: Floats, n_rows: int) -> Any:

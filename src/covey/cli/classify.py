@@ -57,11 +57,11 @@ def classify(
     from covey.workflows.classify.comparison import compare_classifiers
 
     table = read_file(file, reading._replace(labels=target))
-    wishes = ClusterOptions(method, None, metric, scale, given, seed, steps)
-    contest = compare_classifiers(table.frame.drop(columns=table.ignored), table.labels, wishes, folds, positive)
-    ignored = [name for name in table.ignored if name != contest.target_name]
-    rows = with_columns(table.cells, prediction_columns(contest.target.classes, *contest.predictions()))
+    requested = ClusterOptions(method, None, metric, scale, given, seed, steps)
+    comparison = compare_classifiers(table.frame.drop(columns=table.ignored), table.labels, requested, folds, positive)
+    ignored = [name for name in table.ignored if name != comparison.target_name]
+    rows = with_columns(table.cells, prediction_columns(comparison.target.classes, *comparison.predictions()))
     with drafts_of(paths) as drafts:
-        drafts.finish(render(contest, Path(table.name).name, ignored, terminal.notices), contest.model)
+        drafts.finish(render(comparison, Path(table.name).name, ignored, terminal.notices), comparison.model)
         write_csv([rows], drafts.rows, keep_formulas)
-    (standings.as_json if as_json else standings.as_text)(contest, ignored, paths)
+    (standings.as_json if as_json else standings.as_text)(comparison, ignored, paths)

@@ -67,15 +67,15 @@ def cluster(
     from covey.discover.spec import AUTO, ClusterOptions
     from covey.distance.precomputed import PRECOMPUTED
 
-    wishes = ClusterOptions(method, counts, metric, scale, given, seed, steps)
-    reading = reading._replace(labels=compare, is_matrix=wishes.metric_name == PRECOMPUTED)
+    requested = ClusterOptions(method, counts, metric, scale, given, seed, steps)
+    reading = reading._replace(labels=compare, is_matrix=requested.metric_name == PRECOMPUTED)
     writing = clustering.Writing(paths, keep_formulas, as_json)
     if file == "-" and method not in (None, AUTO) and method_name(str(method)) == "recursive":
-        clustering.cluster_stream(reading, wishes, writing)
+        clustering.cluster_stream(reading, requested, writing)
     elif scheduler or options.will_stream(file, stream):
-        clustering.cluster_parts(file, scheduler, reading, wishes, writing)
+        clustering.cluster_parts(file, scheduler, reading, requested, writing)
     else:
-        clustering.cluster_file(file, reading, wishes, writing)
+        clustering.cluster_file(file, reading, requested, writing)
 
 
 def _counts(text: str | None) -> range | None:

@@ -37,24 +37,24 @@ class Writing(NamedTuple):
     as_json: bool
 
 
-def cluster_file(file: str, reading: ReadOptions, wishes: ClusterOptions, writing: Writing) -> None:
+def cluster_file(file: str, reading: ReadOptions, options: ClusterOptions, writing: Writing) -> None:
     table = read_file(file, reading)
     used = table.frame.drop(columns=table.ignored)
-    with precompiling(used) if wishes.leave_the_choice else nullcontext():
-        findings = analyse_clusters(used, wishes, table.labels)
-    findings = findings._replace(command=shlex.join(["covey", "cluster", file, *flags_of(reading)]))
-    rows = with_columns(table.cells, label_columns(findings.model, findings.labels, findings.memberships))
+    with precompiling(used) if options.leave_the_choice else nullcontext():
+        analysis = analyse_clusters(used, options, table.labels)
+    analysis = analysis._replace(command=shlex.join(["covey", "cluster", file, *flags_of(reading)]))
+    rows = with_columns(table.cells, label_columns(analysis.model, analysis.labels, analysis.memberships))
     with drafts_of(writing.paths) as drafts:
-        drafts.finish(render(findings, Path(table.name).name, table.ignored, terminal.notices), findings.saved)
+        drafts.finish(render(analysis, Path(table.name).name, table.ignored, terminal.notices), analysis.saved)
         write_csv([rows], drafts.rows, writing.keep_formulas)
-    (summary.as_json if writing.as_json else summary.as_text)(findings, table.ignored, writing.paths)
+    (summary.as_json if writing.as_json else summary.as_text)(analysis, table.ignored, writing.paths)
 
 
 def cluster_parts(
-    file: str, scheduler: str | None, reading: ReadOptions, wishes: ClusterOptions, writing: Writing
+    file: str, scheduler: str | None, reading: ReadOptions, options: ClusterOptions, writing: Writing
 ) -> None:
     """With a scheduler, its workers read the table and fit. The labels are then written from here."""
-    require_streaming(wishes)
+    require_streaming(options)
     with dask_executor(scheduler) if scheduler else nullcontext() as workers:
         table = stream_file(file, reading, workers)
         paths = {
@@ -62,18 +62,18 @@ def cluster_parts(
             "labels": writing.paths["labels"].with_suffix(".parquet" if table.is_parquet else ".csv"),
         }
         refuse_overwriting([paths["labels"]], file)
-        labelling = Labelling(table, fit_groups(table.frame.drop(columns=table.ignored), wishes), wishes.seed)
+        labelling = Labelling(table, fit_groups(table.frame.drop(columns=table.ignored), options), options.seed)
     with drafts_of(paths) as drafts:
         write_rows(labelling.rows(), Path(drafts.rows.name), table.is_parquet, writing.keep_formulas)
         command = shlex.join(["covey", "cluster", file, "--stream", *flags_of(reading)])
-        findings = labelling.findings()._replace(command=command)
-        drafts.finish(render(findings, Path(table.name).name, table.ignored, terminal.notices), findings.saved)
-    (summary.as_json if writing.as_json else summary.as_text)(findings, table.ignored, paths)
+        analysis = labelling.analysis()._replace(command=command)
+        drafts.finish(render(analysis, Path(table.name).name, table.ignored, terminal.notices), analysis.saved)
+    (summary.as_json if writing.as_json else summary.as_text)(analysis, table.ignored, paths)
 
 
-def cluster_stream(reading: ReadOptions, wishes: ClusterOptions, writing: Writing) -> None:
+def cluster_stream(reading: ReadOptions, options: ClusterOptions, writing: Writing) -> None:
     """The rows are the result, so the summary goes to standard error. Ctrl-C ends the stream, and keeps the files."""
-    stream = Stream(IncrementalReader(STREAM_NAME, reading), wishes)
+    stream = Stream(IncrementalReader(STREAM_NAME, reading), options)
     is_first = True
     has_ended = False
     with drafts_of(writing.paths) as drafts:
@@ -87,13 +87,13 @@ def cluster_stream(reading: ReadOptions, wishes: ClusterOptions, writing: Writin
             has_ended = True
         if is_first:
             raise typer.Exit(INTERRUPTED)
-        findings = stream.findings()
-        drafts.finish(render(findings, STREAM_NAME, stream.ignored, terminal.notices), findings.model)
+        analysis = stream.analysis()
+        drafts.finish(render(analysis, STREAM_NAME, stream.ignored, terminal.notices), analysis.model)
     if writing.as_json:
         totals = {"rows": stream.sizes.sum(), "n_clusters": len(stream.sizes), "sizes": stream.sizes}
-        summary.as_json(findings, stream.ignored, writing.paths, **totals)
+        summary.as_json(analysis, stream.ignored, writing.paths, **totals)
     else:
         with redirect_stdout(sys.stderr):
-            summary.as_text(findings, stream.ignored, writing.paths)
+            summary.as_text(analysis, stream.ignored, writing.paths)
     if not has_ended:
         raise typer.Exit(INTERRUPTED)

@@ -20,18 +20,18 @@ MOST_COLUMNS = 12
 MOST_CANDIDATES = 4
 
 
-def as_text(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
-    print_steps(_steps(findings))
-    terminal.say(headline(findings))
-    print_columns(findings.columns, ignored)
-    terminal.say("", *method_sentences(findings))
-    for story, stability in zip_longest(findings.stories, findings.stabilities):
+def as_text(analysis: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
+    print_steps(_steps(analysis))
+    terminal.say(headline(analysis))
+    print_columns(analysis.columns, ignored)
+    terminal.say("", *method_sentences(analysis))
+    for story, stability in zip_longest(analysis.stories, analysis.stabilities):
         terminal.say("", story.heading, *(f"  {line}" for line in [*story.lines, sureness(stability)] if line))
-    if others := findings.candidates[1:MOST_CANDIDATES]:
-        terminal.say("", f"Runners-up, to a score of {findings.candidates[0]['score']:.2f}")
+    if others := analysis.candidates[1:MOST_CANDIDATES]:
+        terminal.say("", f"Runners-up, to a score of {analysis.candidates[0]['score']:.2f}")
         for each in others:
             terminal.say(f"  {each['score']:.2f}  {each['command']}")
-    if (medoids := findings.medoids) is not None:
+    if (medoids := analysis.medoids) is not None:
         terminal.say(
             "",
             "Medoids, the most central row of each group"
@@ -40,7 +40,7 @@ def as_text(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[st
         medoids = medoids.iloc[:, :MOST_COLUMNS]
         rows = ([str(group), *map(format_cell, cells)] for group, cells in enumerate(medoids.itertuples(name=None)))
         terminal.print_table(["group", "row", *map(str, medoids.columns)], rows)
-    if comparison := findings.comparison:
+    if comparison := analysis.comparison:
         terminal.say("", comparison_sentence(comparison))
         groups = ["noise" if group == NOISE else f"group {group}" for group in comparison.shown]
         rows = (list(map(format_cell, cells)) for cells in comparison.shown.itertuples(name=None))
@@ -48,40 +48,40 @@ def as_text(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[st
     terminal.say("", f"Wrote {', '.join(map(str, paths.values()))}")
 
 
-def as_json(findings: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path], **overrides: Any) -> None:
+def as_json(analysis: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path], **overrides: Any) -> None:
     content: dict[str, Any] = {
-        "rows": findings.n_rows,
-        "method": findings.recipe.method,
-        "n_clusters": len(findings.sizes),
-        "sizes": findings.sizes,
-        "noise": findings.n_noise,
-        "scale": findings.recipe.scale,
-        **column_fields(findings.columns, ignored),
-        "inertia": getattr(findings.model.estimator_, "inertia_", None),
-        "bic": getattr(findings.model.estimator_, "bic_", None),
-        "log_likelihood": getattr(findings.model.estimator_, "log_likelihood_", None),
-        "silhouette": findings.silhouette,
-        "silhouette_metric": findings.recipe.metric,
-        "silhouette_rows": len(findings.scored),
-        "cophenetic_correlation": findings.cophenetic,
-        "sweep": [trial._asdict() for trial in findings.trials],
-        "elbow": elbow(findings.trials),
-        "traits": [story.traits for story in findings.stories],
-        "groups": [story._asdict() for story in findings.stories],
+        "rows": analysis.n_rows,
+        "method": analysis.spec.method,
+        "n_clusters": len(analysis.sizes),
+        "sizes": analysis.sizes,
+        "noise": analysis.n_noise,
+        "scale": analysis.spec.scale,
+        **column_fields(analysis.columns, ignored),
+        "inertia": getattr(analysis.model.estimator_, "inertia_", None),
+        "bic": getattr(analysis.model.estimator_, "bic_", None),
+        "log_likelihood": getattr(analysis.model.estimator_, "log_likelihood_", None),
+        "silhouette": analysis.silhouette,
+        "silhouette_metric": analysis.spec.metric,
+        "silhouette_rows": len(analysis.scored),
+        "cophenetic_correlation": analysis.cophenetic,
+        "sweep": [trial._asdict() for trial in analysis.trials],
+        "elbow": elbow(analysis.trials),
+        "traits": [story.traits for story in analysis.stories],
+        "groups": [story._asdict() for story in analysis.stories],
         "notices": terminal.notices,
         "files": dict(paths),
     }
-    if (medoids := findings.medoids) is not None:
+    if (medoids := analysis.medoids) is not None:
         content["medoids"] = [{"row": row, "values": cells} for row, cells in medoids.to_dict("index").items()]
-    if auto := findings.auto:
-        content |= {"reason": auto.reason_, "rows_searched": auto.n_rows_searched_, "stability": findings.stabilities}
-        content |= {"candidates": findings.candidates, "segmentation": findings.segmentation}
-    if (results := getattr(findings.model.estimator_, "results_", None)) is not None:
+    if auto := analysis.auto:
+        content |= {"reason": auto.reason_, "rows_searched": auto.n_rows_searched_, "stability": analysis.stabilities}
+        content |= {"candidates": analysis.candidates, "segmentation": analysis.segmentation}
+    if (results := getattr(analysis.model.estimator_, "results_", None)) is not None:
         content["covariance_type"] = results["covariance_type"][0]
         content["search"] = results.to_dict("records")
-    if comparison := findings.comparison:
+    if comparison := analysis.comparison:
         content["comparison"] = comparison._asdict() | {"confusion": comparison.confusion.to_dict("split")}
-    if steps := _steps(findings):
+    if steps := _steps(analysis):
         content["steps"] = [step.attrs | step.to_dict("split") for step in steps]
     terminal.print_json(content | overrides)
 
@@ -114,8 +114,8 @@ def column_fields(columns: Sequence[Column], ignored: Sequence[str]) -> dict[str
     }
 
 
-def _steps(findings: ClusterAnalysis) -> list[pd.DataFrame]:
-    return getattr(findings.model.estimator_, "steps_", [])
+def _steps(analysis: ClusterAnalysis) -> list[pd.DataFrame]:
+    return getattr(analysis.model.estimator_, "steps_", [])
 
 
 def _in_step(cell: Any) -> str:

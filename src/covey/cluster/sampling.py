@@ -44,7 +44,7 @@ def sample_parts(parts: Parts[Any], size: int, rng: Generator, include: Any = ()
     def merge(*both: _Draws) -> _Draws:
         return _Draws(*map(np.concatenate, zip(*both, strict=True))).top(size + 1)
 
-    drawn = parts.map(draw, starts).total(lambda own: own, merge)
+    drawn = parts.map(draw, starts).map_reduce(lambda own: own, merge)
     if size >= starts[-1]:
         return np.sort(drawn.rows), drawn.weights[np.argsort(drawn.rows)]
     bits.advance(starts[-1])
@@ -54,7 +54,7 @@ def sample_parts(parts: Parts[Any], size: int, rng: Generator, include: Any = ()
 def rows_at(parts: Parts[Any], rows: Ints, take: Callable[[Any, Ints], Any] | None = None) -> Any:
     """The values of some rows, whose numbers rise. `take` gets something else of a part's own."""
     picked = parts.map(take or (lambda part, picks: part.values[picks]), rows_by_part(rows, _starts(parts)))
-    return np.concatenate(picked.total(lambda found: [found]))
+    return np.concatenate(picked.map_reduce(lambda found: [found]))
 
 
 def every_nth(rows: Any, most: int) -> tuple[Floats, Floats]:
@@ -66,12 +66,14 @@ def every_nth(rows: Any, most: int) -> tuple[Floats, Floats]:
         return part.values[-start % step :: step].copy(), part.weights[-start % step :: step].copy()
 
     return (
-        rows.map(thinned, starts).total(tuple, merge_each(concatenate)) if isinstance(rows, Parts) else thinned(rows, 0)
+        rows.map(thinned, starts).map_reduce(tuple, merge_each(concatenate))
+        if isinstance(rows, Parts)
+        else thinned(rows, 0)
     )
 
 
 def _starts(parts: Parts[Any]) -> list[int]:
-    return np.cumsum([0, *(length or 0 for length in parts.listed(_length))]).tolist()
+    return np.cumsum([0, *(length or 0 for length in parts.cached_map(_length))]).tolist()
 
 
 def _length(part: Any) -> int:

@@ -120,7 +120,7 @@ class SpaceClustering(Clustering):
 
     def _keep(self, points: Points, picks: Any = slice(None)) -> None:
         """Take on the columns and the metric, and the points that new rows will be measured against."""
-        self._adopt(points.fitted.metric.schema)
+        self._set_schema(points.fitted.metric.schema)
         self._metric = points.fitted.metric
         self._kept = points.kept(picks)
 

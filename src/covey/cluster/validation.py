@@ -31,13 +31,13 @@ def count_distinct_rows(values: Floats, enough: int) -> int:
     return len(some_distinct_rows(values, enough))
 
 
-def require_distinct_rows(sheet: Dataset, n_clusters: int) -> Floats:
+def require_distinct_rows(dataset: Dataset, n_clusters: int) -> Floats:
     """Returns so many rows that differ."""
-    found = sheet.total(
-        lambda piece: some_distinct_rows(piece.values, n_clusters), lambda a, b: list(dict.fromkeys(a + b))[:n_clusters]
+    found = dataset.map_reduce(
+        lambda part: some_distinct_rows(part.values, n_clusters), lambda a, b: list(dict.fromkeys(a + b))[:n_clusters]
     )
-    require_rows(len(found), n_clusters, sheet.n_rows)
-    rows = np.frombuffer(b"".join(found), sheet.outline.values.dtype).reshape(n_clusters, -1)
+    require_rows(len(found), n_clusters, dataset.n_rows)
+    rows = np.frombuffer(b"".join(found), dataset.prototype.values.dtype).reshape(n_clusters, -1)
     return frozen(np.where(rows < np.inf, rows, np.nan))
 
 
@@ -68,17 +68,17 @@ def usable_rows(encoded: EncodedTable, weights: Floats) -> Any:
     return counting
 
 
-def usable_part(sheet: Dataset) -> Dataset:
+def usable_part(dataset: Dataset) -> Dataset:
     """Without the rows that do not count."""
-    mask_of = usable_mask if sheet.in_parts else usable_rows
+    mask_of = usable_mask if dataset.in_parts else usable_rows
 
-    def kept(piece: DatasetPart) -> DatasetPart | None:
-        if (mask := mask_of(piece.encoded, piece.weights)) is None:
-            return piece
-        notify_blank_rows(piece.encoded)
-        return piece.where(mask) if mask.any() else None
+    def kept(part: DatasetPart) -> DatasetPart | None:
+        if (mask := mask_of(part.encoded, part.weights)) is None:
+            return part
+        notify_blank_rows(part.encoded)
+        return part.where(mask) if mask.any() else None
 
-    return sheet.map(kept)
+    return dataset.map(kept)
 
 
 def notify_blank_rows(encoded: EncodedTable) -> None:
@@ -97,7 +97,7 @@ def require_few_rows(n_rows: int, most: int = MOST_ROWS_FOR_STEPS) -> None:
         )
 
 
-def require_few_for_steps(sheet: Dataset) -> None:
-    if sheet.in_parts:
+def require_few_for_steps(dataset: Dataset) -> None:
+    if dataset.in_parts:
         raise in_memory_only("Listing the steps", "A fit without them")
-    require_few_rows(sheet.n_rows)
+    require_few_rows(dataset.n_rows)

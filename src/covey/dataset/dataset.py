@@ -40,8 +40,8 @@ class DatasetPart(NamedTuple):
 
 
 class Dataset(NamedTuple):
-    outline: EncodedTable  # the table or, if it is in parts, a miniature with all its levels
-    pieces: Any  # a `DatasetPart`, or `Parts` of them
+    prototype: EncodedTable  # the table or, if it is in parts, a miniature with all its levels
+    parts: Any  # a `DatasetPart`, or `Parts` of them
 
     @classmethod
     def whole(cls, encoded: EncodedTable, sample_weight: WeightsLike = None, y: ColumnLike | None = None) -> "Dataset":
@@ -54,22 +54,24 @@ class Dataset(NamedTuple):
         """`source` is from `as_source`."""
         if not isinstance(source, Streamed):
             return cls.whole(schema.encode(source, owner), sample_weight, y)
-        pieces = batches(source, y=y, sample_weight=sample_weight).map(lambda batch: _piece(schema, owner, *batch))
+        parts = batches(source, y=y, sample_weight=sample_weight).map(
+            lambda batch: _encoded_part(schema, owner, *batch)
+        )
         try:
-            return cls(schema.encode(source._outline, owner), pieces)
+            return cls(schema.encode(source._prototype, owner), parts)
         except InputError:
             # The part that has the cell can say where it is.
-            pieces.total(lambda _: 0)
+            parts.map_reduce(lambda _: 0)
             raise
 
     @property
     def in_parts(self) -> bool:
-        return isinstance(self.pieces, Parts)
+        return isinstance(self.parts, Parts)
 
     @property
     def encoded(self) -> EncodedTable:
         """The outline, with the truth about gaps."""
-        return self.outline._replace(has_gaps=self._facts[2]) if self.in_parts else self.outline
+        return self.prototype._replace(has_gaps=self._facts[2]) if self.in_parts else self.prototype
 
     @property
     def n_rows(self) -> int:
@@ -79,26 +81,26 @@ class Dataset(NamedTuple):
     def weight(self) -> float:
         return self._facts[1]
 
-    def total(self, task: Callable[[DatasetPart], Summary], merge: Merge = operator.add) -> Summary:
-        if (found := map_reduce(self.pieces, task, merge)) is None:
+    def map_reduce(self, task: Callable[[DatasetPart], Summary], merge: Merge = operator.add) -> Summary:
+        if (found := map_reduce(self.parts, task, merge)) is None:
             raise InputError("No row has both a value and a weight.")
         return found
 
     def map(self, change: Callable[[DatasetPart], DatasetPart | None]) -> "Dataset":
-        pieces = map_parts(self.pieces, change)
-        return Dataset(self.outline if self.in_parts else pieces.encoded, pieces)
+        parts = map_parts(self.parts, change)
+        return Dataset(self.prototype if self.in_parts else parts.encoded, parts)
 
-    def held(self) -> "Dataset":
-        return self._replace(pieces=persist(self.pieces))
+    def persist(self) -> "Dataset":
+        return self._replace(parts=persist(self.parts))
 
     def refuse_gaps(self, method: str, way_out: str) -> None:
         if self.encoded.has_gaps:
-            map_reduce(self.pieces, lambda piece: piece.encoded.refuse_gaps(method, way_out))
+            map_reduce(self.parts, lambda part: part.encoded.refuse_gaps(method, way_out))
 
     @property
     def _facts(self) -> tuple[int, float, bool]:
         if (
-            found := cached_reduce(self.pieces, _facts_of, merge_each(operator.add, operator.add, operator.or_))
+            found := cached_reduce(self.parts, _facts_of, merge_each(operator.add, operator.add, operator.or_))
         ) is None:
             raise InputError("No row has both a value and a weight.")
         return found
@@ -118,11 +120,11 @@ def is_weightless(sample_weight: WeightsLike) -> bool:
     )
 
 
-def _facts_of(piece: DatasetPart) -> tuple[int, float, bool]:
-    return len(piece.values), total_weight(piece), bool(piece.encoded.has_gaps)
+def _facts_of(part: DatasetPart) -> tuple[int, float, bool]:
+    return len(part.values), total_weight(part), bool(part.encoded.has_gaps)
 
 
-def _piece(
+def _encoded_part(
     schema: Schema, owner: str, table: Any, first_row: int, y: Any, sample_weight: WeightsLike
 ) -> DatasetPart | None:
     if is_weightless(sample_weight):

@@ -19,7 +19,7 @@ from covey.engine.parts import Parts, keep_first, merge_each, rows_by_part
 
 class Metadata(NamedTuple):
     lengths: list[int]
-    outline: Any  # a small table with the same columns, kinds and levels
+    prototype: Any  # a small table with the same columns, kinds and levels
 
 
 class Streamed:
@@ -29,9 +29,9 @@ class Streamed:
     each part in turn, and `compute()` gathers them all.
     """
 
-    def __init__(self, parts: Parts[Any], lengths: list[int] | None = None, outline: Any = None) -> None:
+    def __init__(self, parts: Parts[Any], lengths: list[int] | None = None, prototype: Any = None) -> None:
         self._parts = parts
-        self._known = Metadata(lengths or [], outline)
+        self._known = Metadata(lengths or [], prototype)
 
     def __len__(self) -> int:
         return sum(self._lengths)
@@ -48,27 +48,27 @@ class Streamed:
     def __getitem__(self, names: Any) -> "Streamed":
         if isinstance(names, slice):
             raise InputError("A streamed table gives columns, not rows. Iterate over it for its parts.")
-        return self._changed(lambda part: part[names], self._outline[names])
+        return self._changed(lambda part: part[names], self._prototype[names])
 
     @property
     def columns(self) -> pd.Index:
-        return as_frame(self._outline).columns
+        return as_frame(self._prototype).columns
 
     def drop(self, *, columns: Any) -> "Streamed":
-        return self[list(self._outline.drop(columns=columns).columns)]
+        return self[list(self._prototype.drop(columns=columns).columns)]
 
     def compute(self) -> Any:
         parts = [part for part in self._parts if part is not None]
         return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else pd.concat(parts)
 
-    def _changed(self, change: Callable[[Any], Any], outline: Any = None) -> "Streamed":
+    def _changed(self, change: Callable[[Any], Any], prototype: Any = None) -> "Streamed":
         """`change` keeps every row."""
-        return Streamed(self._parts.map(change), self._known.lengths, outline)
+        return Streamed(self._parts.map(change), self._known.lengths, prototype)
 
     def _picked(self, rows: Ints) -> pd.DataFrame:
         own = rows_by_part(rows, np.cumsum([0, *self._lengths]))
-        picked = pd.concat(self._parts.map(lambda part, picks: part.iloc[picks], own).total(lambda found: [found]))
-        picked.attrs = self._outline.attrs
+        picked = pd.concat(self._parts.map(lambda part, picks: part.iloc[picks], own).map_reduce(lambda found: [found]))
+        picked.attrs = self._prototype.attrs
         return picked
 
     @property
@@ -78,10 +78,10 @@ class Streamed:
         return self._known.lengths
 
     @property
-    def _outline(self) -> Any:
-        if self._known.outline is None:
+    def _prototype(self) -> Any:
+        if self._known.prototype is None:
             self._known = _surveyed(self._parts)
-        return self._known.outline
+        return self._known.prototype
 
 
 def is_in_parts(X: object) -> bool:
@@ -95,7 +95,7 @@ def as_source(X: TableLike) -> Any:
 
 def prototype_of(source: Any) -> Any:
     """A table from which to learn the columns of a source. In memory, that is itself."""
-    return source._outline if isinstance(source, Streamed) else source
+    return source._prototype if isinstance(source, Streamed) else source
 
 
 def batches(source: Any, **columns: Any) -> Any:
@@ -131,28 +131,28 @@ def _surveyed(parts: Parts[Any]) -> Metadata:
         return {at: len(frame)}, form, [ColumnSketch.of(cells) for _, cells in frame.items()]
 
     merge = merge_each(lambda a, b: a | b, keep_first, merge_each(ColumnSketch.merge))
-    if not (found := parts.map(survey, range(len(parts))).total(lambda own: own, merge)):
+    if not (found := parts.map(survey, range(len(parts))).map_reduce(lambda own: own, merge)):
         raise InputError("The table has no rows.")
-    lengths, (form, attrs, names), censuses = found
+    lengths, (form, attrs, names), sketches = found
     miniatures = {}
     kinds = dict(attrs.get(KINDS_ATTRIBUTE, {}))
-    for name, census in zip(names, censuses, strict=True):
-        miniatures[name] = census.miniature() if census.values.dtype.kind == "O" else _distinct(census)
-        if census.is_cut and census.values.dtype == "category":
-            miniatures[name] = pd.Series(census.values.cat.categories, dtype=census.values.dtype)
-        elif census.is_cut and pd.api.types.infer_dtype(census.values) == "string":
+    for name, sketch in zip(names, sketches, strict=True):
+        miniatures[name] = sketch.miniature() if sketch.values.dtype.kind == "O" else _distinct(sketch)
+        if sketch.is_cut and sketch.values.dtype == "category":
+            miniatures[name] = pd.Series(sketch.values.cat.categories, dtype=sketch.values.dtype)
+        elif sketch.is_cut and pd.api.types.infer_dtype(sketch.values) == "string":
             kinds[str(name)] = IDENTIFIER
-            if census.counts.mean() > 2:
+            if sketch.counts.mean() > 2:
                 notify_too_many_levels(name)
-    outline = side_by_side(miniatures)
-    outline.attrs[KINDS_ATTRIBUTE] = kinds
+    prototype = side_by_side(miniatures)
+    prototype.attrs[KINDS_ATTRIBUTE] = kinds
     return Metadata(
-        [lengths.get(at, 0) for at in range(len(parts))], outline.to_numpy() if form is np.ndarray else outline
+        [lengths.get(at, 0) for at in range(len(parts))], prototype.to_numpy() if form is np.ndarray else prototype
     )
 
 
-def _distinct(census: ColumnSketch) -> pd.Series:
-    return census._replace(counts=np.ones_like(census.counts)).miniature()
+def _distinct(sketch: ColumnSketch) -> pd.Series:
+    return sketch._replace(counts=np.ones_like(sketch.counts)).miniature()
 
 
 def _aligned(name: str, column: Any, source: Streamed, starts: list[int]) -> Sequence[Any] | Parts[Any]:
@@ -167,7 +167,7 @@ def _aligned(name: str, column: Any, source: Streamed, starts: list[int]) -> Seq
     if hasattr(type(column), "rechunk") and column.shape[0] == starts[-1] and all(source._lengths):
         column = column.rechunk({0: tuple(source._lengths)})
     parts = as_source(column)._parts
-    if len(parts) != len(spans) or type(parts.runner) is not type(source._parts.runner):
+    if len(parts) != len(spans) or type(parts.executor) is not type(source._parts.executor):
         raise InputError(f"{name} is in {len(parts):,} parts and the table in {len(spans):,}. Divide them alike.")
     return parts
 

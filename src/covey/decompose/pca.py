@@ -91,21 +91,23 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.random_state = random_state
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        schema, sheet = self._learn_sheet(X, sample_weight)
-        n_rows = sheet.n_rows
+        schema, dataset = self._learn_dataset(X, sample_weight)
+        n_rows = dataset.n_rows
         width = len(schema.kept)
-        precision = sheet.outline.values.dtype
-        solver = self._solver_for(sheet)
-        freedom = sheet.weight - (sheet.weight > 1.5)
-        n_repeats = n_rows if sample_weight is None else sheet.total(lambda piece: int(np.ceil(piece.weights).sum()))
+        precision = dataset.prototype.values.dtype
+        solver = self._solver_for(dataset)
+        freedom = dataset.weight - (dataset.weight > 1.5)
+        n_repeats = (
+            n_rows if sample_weight is None else dataset.map_reduce(lambda part: int(np.ceil(part.weights).sum()))
+        )
         count, share = self._wanted(min(n_repeats, width))
         if solver == "eigen":
-            scatter = scatter_of(sheet)
+            scatter = scatter_of(dataset)
             present = scatter.weight.diagonal()
             means = scatter.mean
             squares = scatter.products.diagonal()
         else:
-            present, means, squares = dataset_moments(sheet)
+            present, means, squares = dataset_moments(dataset)
         if not squares.any():
             raise InputError(f"No column varies (n_samples={n_rows}), so there are no components.")
         spreads = np.sqrt(np.abs(squares) / np.maximum(present - (present > 1.5), 1e-300))
@@ -116,21 +118,21 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         if solver == "eigen":
             parts, axes = (each[..., ::-1] for each in np.linalg.eigh(scatter.products / np.outer(units, units)))
         elif solver == "svd":
-            triangle = sheet.total(lambda piece: _triangle(piece, means, units), merge_r_factors)
+            triangle = dataset.map_reduce(lambda part: _triangle(part, means, units), merge_r_factors)
             _, lengths, right = np.linalg.svd(triangle, full_matrices=False)
             parts = lengths**2
             axes = right.T
         else:
             limits = real_number("tol", self.tol) or 1e-9, whole_number("max_iter", self.max_iter)
-            weights = sheet.pieces.weights if sample_weight is not None else np.ones(n_rows)
+            weights = dataset.parts.weights if sample_weight is not None else np.ones(n_rows)
             axes, parts, n_iter, converged = nipals(
-                (sheet.outline.values - means) / units, np.array(weights), count, *limits
+                (dataset.prototype.values - means) / units, np.array(weights), count, *limits
             )
         parts = np.maximum(parts[:count], 0)
         whole = (squares / units**2).sum()
         parts = parts[: np.searchsorted(parts.cumsum() / whole, share - 1e-12) + 1] if share else parts
 
-        self._adopt(schema)
+        self._set_schema(schema)
         self._axes = axes[:, : len(parts)] * signs_of(axes[:, : len(parts)])
         self._centre = means
         self.scale_ = units
@@ -193,18 +195,18 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _spreads(self) -> Floats:
         return np.sqrt(np.maximum(self.explained_variance_, 1e-30 * self.explained_variance_[0]))
 
-    def _solver_for(self, sheet: Dataset) -> str:
+    def _solver_for(self, dataset: Dataset) -> str:
         asked = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS))
-        width = len(sheet.outline.columns)
-        if sheet.in_parts:
-            sheet.refuse_gaps("PCA of a table in parts", "Drop such rows, or fit a sample.")
+        width = len(dataset.prototype.columns)
+        if dataset.in_parts:
+            dataset.refuse_gaps("PCA of a table in parts", "Drop such rows, or fit a sample.")
             if asked == "nipals":
                 raise in_memory_only("NIPALS", "The svd and eigen solvers")
-        if asked == "nipals" or (asked == "auto" and sheet.encoded.has_gaps):
+        if asked == "nipals" or (asked == "auto" and dataset.encoded.has_gaps):
             return "nipals"
-        is_tall = sheet.n_rows >= 10 * width and sheet.n_rows * width >= LEAST_CELLS_FOR_EIGEN
+        is_tall = dataset.n_rows >= 10 * width and dataset.n_rows * width >= LEAST_CELLS_FOR_EIGEN
         solver = SOLVERS.get(asked, "eigen" if is_tall else "svd")
-        sheet.refuse_gaps(f"the {solver} solver", 'svd_solver="nipals" can.')
+        dataset.refuse_gaps(f"the {solver} solver", 'svd_solver="nipals" can.')
         return solver
 
     def _wanted(self, most: int) -> tuple[int, float]:
@@ -219,12 +221,12 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return count, 0
 
 
-def _triangle(piece: DatasetPart, means: Floats, units: Floats) -> Floats:
+def _triangle(part: DatasetPart, means: Floats, units: Floats) -> Floats:
     """A matrix with the singular values and the axes of the standardised rows. A few rows are that already."""
-    n_rows, width = piece.values.shape
-    weights = piece.weights
+    n_rows, width = part.values.shape
+    weights = part.weights
 
     def standard(at: slice) -> Floats:
-        return (piece.values[at] - means) / units * (np.sqrt(weights[at, None]) if len(weights) else 1)
+        return (part.values[at] - means) / units * (np.sqrt(weights[at, None]) if len(weights) else 1)
 
     return standard(slice(None)) if n_rows < 2 * width else r_factor(standard, n_rows, width)

@@ -64,13 +64,13 @@ class ModelSpec(NamedTuple):
         return self.cls(**(self.settings | count | changes))
 
 
-def resolve_spec(wishes: ClusterOptions, columns: Sequence[Column], n_rows: int) -> ModelSpec:
-    method = method_name(wishes.method or _default_method(wishes.metric_name, columns, n_rows))
+def resolve_spec(options: ClusterOptions, columns: Sequence[Column], n_rows: int) -> ModelSpec:
+    method = method_name(options.method or _default_method(options.metric_name, columns, n_rows))
     defaults = {name: each.default for name, each in signature(METHODS[method]).parameters.items()}
-    settings: dict[str, Any] = {"random_state": wishes.seed} if "random_state" in defaults else {}
-    asked = {"metric": wishes.metric_name, "record_steps": wishes.steps or None}
-    _refuse_flags(method, {"--metric": wishes.metric_name, "--steps": wishes.steps, "-k": wishes.counts})
-    settings |= {name: value for name, value in asked.items() if value} | dict(wishes.settings)
+    settings: dict[str, Any] = {"random_state": options.seed} if "random_state" in defaults else {}
+    asked = {"metric": options.metric_name, "record_steps": options.steps or None}
+    _refuse_flags(method, {"--metric": options.metric_name, "--steps": options.steps, "-k": options.counts})
+    settings |= {name: value for name, value in asked.items() if value} | dict(options.settings)
     metric = metric_name(settings.get("metric", defaults.get("metric", "auto")))
     if metric == "auto":
         metric = "euclidean" if all(column.kind == NUMBER for column in columns) else "gower"
@@ -87,10 +87,10 @@ def resolve_spec(wishes: ClusterOptions, columns: Sequence[Column], n_rows: int)
         or all(c.is_nominal for c in columns)
         or ("metric" in defaults and metric in UNSCALED_METRICS)
     )
-    scale = one_of("scaling", wishes.scale or (NO_SCALING if unscaled else "standard"), (*scaler.METHODS, NO_SCALING))
+    scale = one_of("scaling", options.scale or (NO_SCALING if unscaled else "standard"), (*scaler.METHODS, NO_SCALING))
     if metric == PRECOMPUTED and scale != NO_SCALING:
         raise InputError("A matrix of distances cannot be scaled. Leave out --scale.")
-    counts = _counts_to_try(METHODS[method], wishes.counts, settings)
+    counts = _counts_to_try(METHODS[method], options.counts, settings)
     power = {"p": settings["p"]} if metric == "minkowski" and "p" in settings else {}
     return ModelSpec(method, settings, counts, scale, metric, dict(settings.get("metric_params") or {}) | power)
 

@@ -58,15 +58,17 @@ def boruvka(space: Space, tree: KDTree, listed: Neighbours, cores: Floats, bar: 
         resting = _mark_nodes(tree, forest, count)
         limits[resting] = -np.inf
         best.lengths[resting] = bar
-        for found in _search_all(tree, forest, limits, space.ruler, blocks):
+        for found in _search_all(tree, forest, limits, space.compiled_metric, blocks):
             _offer(best, found, forest.components)
         before = count
         count = _join(edges, best, forest.components, bar)
     return Edges(tree.order[edges.first], tree.order[edges.second], edges.lengths), forest.components
 
 
-def _search_all(tree: KDTree, forest: Forest, bests: Floats, ruler: CompiledMetric, blocks: list[slice]) -> list[Edges]:
-    return summarise(lambda at: [_search(at.start, at.stop, tree, forest, bests, ruler)], blocks)
+def _search_all(
+    tree: KDTree, forest: Forest, bests: Floats, compiled_metric: CompiledMetric, blocks: list[slice]
+) -> list[Edges]:
+    return summarise(lambda at: [_search(at.start, at.stop, tree, forest, bests, compiled_metric)], blocks)
 
 
 @kernel
@@ -124,7 +126,9 @@ def _mark_nodes(tree: KDTree, forest: Forest, count: int) -> int:
 
 
 @kernel
-def _search(begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, ruler: CompiledMetric) -> Edges:
+def _search(
+    begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, compiled_metric: CompiledMetric
+) -> Edges:
     """Edges from some rows that are shorter than their components' best."""
     rows = tree.rows
     components = forest.components
@@ -163,7 +167,7 @@ def _search(begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, r
                 common = MIXED - 1
         limits[0, filled:] = -np.inf
         fill_tile(tile, rows, picks, 0)
-        _walk(tree, forest, ruler, tile, out, stack, limits, picks, owners, targets, filled, common)
+        _walk(tree, forest, compiled_metric, tile, out, stack, limits, picks, owners, targets, filled, common)
         for lane in range(filled):
             own = owners[lane]
             # Under a bar, a component stops at its first edge with a limit below 0, which raises no floor.
@@ -183,7 +187,7 @@ def _search(begin: int, end: int, tree: KDTree, forest: Forest, bests: Floats, r
 def _walk(
     tree: KDTree,
     forest: Forest,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
     tile: Floats,
     out: Floats,
     stack: Ints,
@@ -209,7 +213,7 @@ def _walk(
             if greatest_of(load(limits, 0)) < 0:
                 return
             count = min(BATCH, tree.nodes[node, END] - start)
-            measure(ruler, out, tile, tree.rows, tree.picks, start, count)
+            measure(compiled_metric, out, tile, tree.rows, tree.picks, start, count)
             for line in range(count):
                 theirs = forest.components[unsigned(start + line)]
                 hits = less_bits(load(out, line * lane_count(tile)), load(limits, 0))

@@ -63,9 +63,9 @@ def fit_metric(
     if metric == PRECOMPUTED:
         precomputed, matrix = Precomputed.fit(X)
         return FittedMetric(precomputed, matrix, as_weights(sample_weight, len(matrix.columns)))
-    fitted, sheet = fit_metric_to_dataset(as_table(X), metric, given, owner, sample_weight, takes)
-    _warn_if_matrix(sheet.outline.values)
-    return FittedMetric(fitted, sheet.outline, sheet.pieces.weights)
+    fitted, dataset = fit_metric_to_dataset(as_table(X), metric, given, owner, sample_weight, takes)
+    _warn_if_matrix(dataset.prototype.values)
+    return FittedMetric(fitted, dataset.prototype, dataset.parts.weights)
 
 
 def fit_metric_to_dataset(
@@ -89,12 +89,12 @@ def fit_metric_to_dataset(
         metric = "euclidean" if all(column.kind == NUMBER for column in schema.kept) else Gower()
     if isinstance(metric, str):
         schema = _held_to(metric, schema, table)
-    sheet = Dataset.of(schema, source, owner, sample_weight).held()
+    dataset = Dataset.of(schema, source, owner, sample_weight).persist()
     if isinstance(metric, str):
-        return NamedMetric(metric, schema, sheet, given), sheet
-    return GowerMetric(metric, schema, sheet) if isinstance(metric, Gower) else FunctionMetric(
+        return NamedMetric(metric, schema, dataset, given), dataset
+    return GowerMetric(metric, schema, dataset) if isinstance(metric, Gower) else FunctionMetric(
         metric, schema, given
-    ), sheet
+    ), dataset
 
 
 def _checked(metric: Any, given: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:

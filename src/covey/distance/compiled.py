@@ -34,10 +34,13 @@ class CompiledMetric(NamedTuple):
 
 @kernel(inline=True)
 def measure(
-    ruler: CompiledMetric, out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int
+    compiled_metric: CompiledMetric, out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int
 ) -> None:
     """Fill a line of `out` for each of `others[picks[start:start + count]]`. An odd count fills one more."""
-    call_kernel(ruler.address, (out, tile, others, picks, np.intp(start), np.intp(count), ruler.settings, ruler.given))
+    call_kernel(
+        compiled_metric.address,
+        (out, tile, others, picks, np.intp(start), np.intp(count), compiled_metric.settings, compiled_metric.given),
+    )
 
 
 def tile_function(name: str, add: Callable[..., Any], finish: Callable[..., Any], *, named: bool = False) -> Any:

@@ -29,7 +29,7 @@ def core_points(space: Space, weights: Floats, radius: float, amount: float) -> 
     # Lanes add up a batch of weights in the rows' own precision.
     needed = amount * min(ENOUGH, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
     for_each(
-        lambda at: _gather(found, at.start, at.stop, tree, in_order, reduced.ruler, limit, needed),
+        lambda at: _gather(found, at.start, at.stop, tree, in_order, reduced.compiled_metric, limit, needed),
         tree.blocks(tree.rows, space.work),
     )
     return found
@@ -37,7 +37,14 @@ def core_points(space: Space, weights: Floats, radius: float, amount: float) -> 
 
 @kernel
 def _gather(
-    found: Ints, begin: int, end: int, tree: KDTree, weights: Floats, ruler: CompiledMetric, limit: float, needed: float
+    found: Ints,
+    begin: int,
+    end: int,
+    tree: KDTree,
+    weights: Floats,
+    compiled_metric: CompiledMetric,
+    limit: float,
+    needed: float,
 ) -> None:
     rows = tree.rows
     lanes = lane_count(tree.rows)
@@ -64,7 +71,7 @@ def _gather(
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
                 count = min(BATCH, tree.nodes[node, END] - start)
                 total = splat(0, tile)
-                measure(ruler, out, tile, rows, tree.picks, start, count)
+                measure(compiled_metric, out, tile, rows, tree.picks, start, count)
                 for line in range(count):
                     more = total + splat(weights[unsigned(start + line)], tile)
                     total = if_less(splat(limit, tile), load(out, line * lanes), total, more)

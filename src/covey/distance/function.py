@@ -55,8 +55,8 @@ class FunctionMetric(Metric):
             return 0
 
         callback = _Callback(fill)
-        ruler = CompiledMetric.of(_from_function, rows, [ctypes.cast(callback, ctypes.c_void_p).value])
-        return Space(rows, rows if points is None else others, ruler, 100_000, keep_alive=callback)
+        compiled_metric = CompiledMetric.of(_from_function, rows, [ctypes.cast(callback, ctypes.c_void_p).value])
+        return Space(rows, rows if points is None else others, compiled_metric, 100_000, keep_alive=callback)
 
     def _as_cells(self, values: Floats) -> Any:
         numbers = all(column.kind == NUMBER for column in self.schema.kept)

@@ -82,18 +82,18 @@ def table_kinds(gower: Gower, names: Sequence[str]) -> dict[str, Declared]:
 
 @storable
 class GowerMetric(Metric):
-    def __init__(self, gower: Gower, schema: Schema, sheet: Dataset) -> None:
+    def __init__(self, gower: Gower, schema: Schema, dataset: Dataset) -> None:
         self.name = "gower"
         self.schema = schema
         names = [column.name for column in schema.columns]
-        columns = sheet.outline.columns
+        columns = dataset.prototype.columns
         kinds = by_column("kinds", gower.kinds, names)
         weights = by_column("weights", gower.weights, names)
         self.weights = np.array([real_number(f'The weight of "{c.name}"', weights.get(c.name, 1)) for c in columns])
         if not self.weights.any():
             raise InputError("Every one of Gower's weights is zero. At least one column must count.")
         scaled = [column.name for column in columns if not column.is_nominal]
-        self.least, self.ranges = (each[: len(scaled)] for each in extremes(sheet))
+        self.least, self.ranges = (each[: len(scaled)] for each in extremes(dataset))
         for name, extent in by_column("ranges", gower.ranges, names).items():
             if name in scaled:
                 extent = extent[1] - extent[0] if np.shape(extent) == (2,) else extent

@@ -45,9 +45,9 @@ def space_of(
     return Space(rows, others, CompiledMetric.of(function, rows, settings), work, norm)
 
 
-def extremes(sheet: Dataset) -> tuple[Floats, Floats]:
+def extremes(dataset: Dataset) -> tuple[Floats, Floats]:
     """Each column's least value and its range, in float64. Both are 0 if it is all gaps."""
-    least, most = np.nan_to_num(dataset_ranges(sheet))
+    least, most = np.nan_to_num(dataset_ranges(dataset))
     return least, most - least
 
 

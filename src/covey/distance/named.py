@@ -43,15 +43,15 @@ _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0,
 
 @storable
 class NamedMetric(Metric):
-    def __init__(self, name: str, schema: Schema, sheet: Dataset, given: dict[str, Any]) -> None:
+    def __init__(self, name: str, schema: Schema, dataset: Dataset, given: dict[str, Any]) -> None:
         self.name = name
         self.schema = schema
         self.parameter = 1.0
         self.degrees = bool(given.get("degrees", "unit" in given))
         self.whitening: Whitening | None = None
-        self.least, self.ranges = extremes(sheet)
+        self.least, self.ranges = extremes(dataset)
         self.spreads = np.ones_like(self.ranges)
-        self._refuse_gaps(sheet)
+        self._refuse_gaps(dataset)
         if name == "minkowski":
             p = given.get("p", 2)
             self.parameter = p if p == np.inf else real_number("p", p, strictly=True)
@@ -60,9 +60,9 @@ class NamedMetric(Metric):
             usual = EARTH_RADII[one_of("unit", given["unit"], EARTH_RADII)] if "unit" in given else 1
             self.parameter = real_number("radius", given.get("radius", usual), strictly=True)
         elif name == "seuclidean":
-            self.spreads = _spreads(sheet, given.get("V"))
+            self.spreads = _spreads(dataset, given.get("V"))
         elif name == "mahalanobis" and given.get("VI") is None:
-            self.whitening = Whitening.of(sheet, "the Mahalanobis metric")
+            self.whitening = Whitening.of(dataset, "the Mahalanobis metric")
         elif name == "mahalanobis":
             self.whitening = _given_whitening(self.least, given["VI"])
 
@@ -132,10 +132,10 @@ def euclidean_space(points: Floats, others: Floats | None = None) -> Space:
     return space_of(WHOLE["euclidean"], points, others, (), named=False, norm=norm)
 
 
-def _spreads(sheet: Dataset, given: Any) -> Floats:
-    width = len(sheet.outline.columns)
+def _spreads(dataset: Dataset, given: Any) -> Floats:
+    width = len(dataset.prototype.columns)
     if given is None:
-        weight, _, squares = dataset_moments(sheet)
+        weight, _, squares = dataset_moments(dataset)
         variances = squares / np.where(weight > 1 + 1e-9, weight - 1, np.where(weight > 0, weight, 1))
         return np.sqrt(np.where(variances > 0, variances, 1))
     variances = np.asarray(given, float)

@@ -31,7 +31,9 @@ def k_nearest(space: Space, k: int) -> Neighbours:
     quick, screen = screened(space.reduced())
     tree, asking = _trees(quick)
     for_each(
-        lambda at: _k_nearest(found, asking.rows[at], asking.order[at], asking is tree, tree, quick.ruler, screen),
+        lambda at: _k_nearest(
+            found, asking.rows[at], asking.order[at], asking is tree, tree, quick.compiled_metric, screen
+        ),
         tree.blocks(asking.rows, space.work + k),
     )
     return found._replace(distances=space.restored(found.distances))
@@ -47,7 +49,7 @@ def nearest_in_tree(tree: KDTree, space: Space, k: int) -> Neighbours:
     tree, screen = tree._replace(order=tree.picks[:n_rows], nodes=nodes), Prefilter(tree.rows, tree.rows, 1.0, 0.0)
     found = Neighbours(np.empty((n_rows, k), tree.rows.dtype), np.empty((n_rows, k), np.int32))
     for_each(
-        lambda at: _k_nearest(found, tree.rows[at], tree.order[at], True, tree, space.ruler, screen),
+        lambda at: _k_nearest(found, tree.rows[at], tree.order[at], True, tree, space.compiled_metric, screen),
         tree.blocks(tree.rows, space.work + k),
     )
     return found
@@ -63,7 +65,7 @@ def in_radius(space: Space, radius: float) -> tuple[Neighbours, Ints]:
         found = Neighbours(np.empty(size, space.rows.dtype), np.empty(size, np.int32))
         for_each(
             lambda at: _in_radius(
-                found, cursors, asking.rows[at], asking.order[at], asking is tree, tree, reduced.ruler, limit
+                found, cursors, asking.rows[at], asking.order[at], asking is tree, tree, reduced.compiled_metric, limit
             ),
             tree.blocks(asking.rows, space.work),
         )
@@ -90,7 +92,7 @@ def _k_nearest(
     numbers: Ints,
     skip_self: bool,
     tree: KDTree,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
     screen: Prefilter,
 ) -> None:
     lanes = lane_count(rows)
@@ -123,7 +125,7 @@ def _k_nearest(
                 continue
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
                 count = min(BATCH, tree.nodes[node, END] - start)
-                measure(ruler, out, tile, tree.rows, tree.picks, start, count)
+                measure(compiled_metric, out, tile, tree.rows, tree.picks, start, count)
                 for line in range(count):
                     hits = at_most_bits(load(out, line * lanes), load(limits, 0))
                     while hits:
@@ -167,7 +169,7 @@ def _in_radius(
     numbers: Ints,
     skip_self: bool,
     tree: KDTree,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
     limit: float,
 ) -> None:
     """Each neighbour moves its row's cursor on, and is written there unless `found` is empty."""
@@ -196,7 +198,7 @@ def _in_radius(
                 continue
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
                 count = min(BATCH, tree.nodes[node, END] - start)
-                measure(ruler, out, tile, tree.rows, tree.picks, start, count)
+                measure(compiled_metric, out, tile, tree.rows, tree.picks, start, count)
                 for line in range(count):
                     hits = at_most_bits(load(out, line * lanes), load(limits, 0))
                     while hits:

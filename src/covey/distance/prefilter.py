@@ -54,7 +54,7 @@ def screened(space: Space) -> tuple[Space, Prefilter]:
 
     rows = rough(space.rows)
     others = rows if space.others is space.rows else rough(space.others)
-    quick = space._replace(rows=rows, others=others, ruler=CompiledMetric.of(_by_products, rows))
+    quick = space._replace(rows=rows, others=others, compiled_metric=CompiledMetric.of(_by_products, rows))
     return quick, Prefilter(space.rows, space.others, scale**2, (width + 8) * 2.0**-21)
 
 

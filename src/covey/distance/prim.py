@@ -46,7 +46,16 @@ def prim(space: Space, cores: Floats, *, one_way: bool = False, limit: float = n
     edges = Edges.blank(n_rows - 1, dtype)
     stride = max(1, int(MOST_WORK / (4 * n_rows * space.work)))
     for start in track(strides := range(0, n_rows - 1, stride), "Spanning tree", len(strides)):
-        _grow(edges, start, min(start + stride, n_rows - 1), outside, space.others, cores, space.ruler, float(limit))
+        _grow(
+            edges,
+            start,
+            min(start + stride, n_rows - 1),
+            outside,
+            space.others,
+            cores,
+            space.compiled_metric,
+            float(limit),
+        )
     return edges
 
 
@@ -58,7 +67,7 @@ def _grow(
     outside: Outside,
     others: Floats,
     cores: Floats,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
     limit: float,
 ) -> None:
     lanes = lane_count(others)
@@ -69,7 +78,7 @@ def _grow(
         count = len(edges.second) - edge
         core = splat(cores[newest[0]], out)
         for slot in range(0, count, lanes):
-            measure(ruler, out, outside.tiles[slot // lanes], others, newest, 0, 1)
+            measure(compiled_metric, out, outside.tiles[slot // lanes], others, newest, 0, 1)
             length = greater(greater(load(out, 0), core), load(outside.cores, slot))
             before = load(outside.lengths, slot)
             length = if_less(splat(limit, out), length, splat(np.inf, out), length)

@@ -33,7 +33,7 @@ class Space(NamedTuple):
 
     rows: Floats
     others: Floats
-    ruler: CompiledMetric
+    compiled_metric: CompiledMetric
     work: float  # for one distance, in multiply-adds
     norm: Norm | None = None
     keep_alive: Any = None
@@ -59,8 +59,8 @@ class Space(NamedTuple):
         """The space under its norm, if it has one. That orders pairs in the same way, and is quicker."""
         if not self.norm:
             return self
-        ruler = CompiledMetric.of(self.norm.function, self.rows, self.ruler.settings)
-        return self._replace(ruler=ruler, norm=self.norm._replace(to_distance=np.asarray))
+        compiled_metric = CompiledMetric.of(self.norm.function, self.rows, self.compiled_metric.settings)
+        return self._replace(compiled_metric=compiled_metric, norm=self.norm._replace(to_distance=np.asarray))
 
     def restored(self, reduced: Floats) -> Floats:
         """Distances, from those of the reduced space."""
@@ -91,14 +91,16 @@ class Space(NamedTuple):
         table = np.empty((len(self.others), self.n_rows), self.rows.dtype)
         if len(self.others) > 4 * BATCH * TILES_ABREAST:
             blocks = split(len(self.others), self.n_rows * self.work, BATCH)
-            for_each(lambda at: _tabulate(table[at], 0, self.rows, self.others[at], self.ruler), blocks)
+            for_each(lambda at: _tabulate(table[at], 0, self.rows, self.others[at], self.compiled_metric), blocks)
         else:
-            for_each(lambda at: _tabulate(table, at.start, self.rows[at], self.others, self.ruler), self.blocks())
+            for_each(
+                lambda at: _tabulate(table, at.start, self.rows[at], self.others, self.compiled_metric), self.blocks()
+            )
         return table
 
 
 @kernel
-def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, ruler: CompiledMetric) -> None:
+def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, compiled_metric: CompiledMetric) -> None:
     lanes = lane_count(rows)
     width = rows.shape[1]
     picks, other_picks = all_rows(rows), all_rows(others)
@@ -111,7 +113,7 @@ def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, ru
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
             for t in range(n_tiles):
-                measure(ruler, out, tiles[t * width : (t + 1) * width], others, other_picks, start, count)
+                measure(compiled_metric, out, tiles[t * width : (t + 1) * width], others, other_picks, start, count)
                 column = first_column + first + t * lanes
                 filled = min(lanes, len(rows) - first - t * lanes)
                 for line in range(count):

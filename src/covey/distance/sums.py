@@ -16,7 +16,9 @@ def weighted_sums(space: Space, weights: Floats, *, squared: bool = False) -> Fl
     columns = frozen(weights.reshape(len(weights), -1), float)
     sums = np.empty((space.n_rows, columns.shape[1]))
     blocks = space._replace(work=space.work + columns.shape[1]).blocks()
-    for_each(lambda at: _add_up(sums[at], space.rows[at], space.others, columns, squared, space.ruler), blocks)
+    for_each(
+        lambda at: _add_up(sums[at], space.rows[at], space.others, columns, squared, space.compiled_metric), blocks
+    )
     return sums.reshape(space.n_rows, *weights.shape[1:])
 
 
@@ -27,7 +29,9 @@ def medoid_of(space: Space, weights: Floats) -> int:
 
 
 @kernel
-def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, ruler: CompiledMetric) -> None:
+def _add_up(
+    sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, compiled_metric: CompiledMetric
+) -> None:
     lanes = lane_count(rows)
     picks = all_rows(rows)
     other_picks = all_rows(others)
@@ -40,7 +44,7 @@ def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared
         totals[:] = 0
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
-            measure(ruler, out, tile, others, other_picks, start, count)
+            measure(compiled_metric, out, tile, others, other_picks, start, count)
             for column in range(weights.shape[1]):
                 total = splat(0, tile)
                 for line in range(count):

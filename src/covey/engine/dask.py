@@ -30,7 +30,7 @@ class DaskExecutor:
             jobs = [self.job(merge, *jobs[start : start + FAN_IN]) for start in range(0, len(jobs), FAN_IN)]
         return compute(*jobs, optimize_graph=False)
 
-    def held(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]:
+    def persist(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]:
         """With no client, holding the parts would gather them in this process."""
         from dask.base import get_scheduler, persist
 
@@ -48,9 +48,9 @@ def parts_of(collection: Any) -> Parts[Any]:
         blocks = list(whole_rows(collection).to_delayed().ravel())
     else:
         blocks = collection.to_delayed()
-    runner = DaskExecutor()
+    executor = DaskExecutor()
     places = [PartLocation(f"Partition {at}") for at in range(len(blocks))]
-    return Parts(runner, [runner.job(_as_outcome, block) for block in blocks], places)
+    return Parts(executor, [executor.job(_as_outcome, block) for block in blocks], places)
 
 
 def whole_rows(array: Any) -> Any:

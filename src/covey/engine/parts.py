@@ -59,7 +59,7 @@ class Executor(Protocol):
     def outcomes(self, jobs: Sequence[Any], merge: Callable[..., TaskResult] | None) -> Iterable[TaskResult]:
         """In order. With `merge`, it may merge neighbours first."""
 
-    def held(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]: ...
+    def persist(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]: ...
 
 
 class ThreadExecutor:
@@ -71,15 +71,15 @@ class ThreadExecutor:
     def outcomes(self, jobs: Sequence[Any], merge: Any) -> Iterable[TaskResult]:
         return track(in_order(operator.call, jobs), "Parts", len(jobs))
 
-    def held(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]:
+    def persist(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]:
         return jobs if is_cheap else list(map(Scratch().remembering, jobs))
 
 
 class Parts(Generic[Part]):
     def __init__(
-        self, runner: Executor, jobs: Sequence[Any], places: Sequence[PartLocation], told: set[str] | None = None
+        self, executor: Executor, jobs: Sequence[Any], places: Sequence[PartLocation], told: set[str] | None = None
     ):
-        self.runner = runner
+        self.executor = executor
         self.jobs = jobs
         self.places = places
         self._told = set() if told is None else told
@@ -87,10 +87,10 @@ class Parts(Generic[Part]):
 
     @classmethod
     def read_by(
-        cls, readers: Sequence[Callable[[], Any]], places: Sequence[PartLocation], runner: Executor
+        cls, readers: Sequence[Callable[[], Any]], places: Sequence[PartLocation], executor: Executor
     ) -> "Parts[Any]":
-        jobs = [runner.job(partial(_done, place, read)) for read, place in zip(readers, places, strict=True)]
-        return cls(runner, jobs, places)
+        jobs = [executor.job(partial(_done, place, read)) for read, place in zip(readers, places, strict=True)]
+        return cls(executor, jobs, places)
 
     def __len__(self) -> int:
         return len(self.jobs)
@@ -101,43 +101,43 @@ class Parts(Generic[Part]):
         for at, (job, place) in enumerate(zip(self.jobs, self.places, strict=True)):
             items = [_FROM_JOB if isinstance(each, Parts) else each[at] for each in beside]
             others = [each.jobs[at] for each in beside if isinstance(each, Parts)]
-            jobs.append(self.runner.job(partial(_changed, place, change, items), job, *others))
+            jobs.append(self.executor.job(partial(_changed, place, change, items), job, *others))
         return self._with(jobs)
 
-    def held(self, is_cheap: bool = False) -> "Parts[Part]":
+    def persist(self, is_cheap: bool = False) -> "Parts[Part]":
         """The same parts, for many passes. Those that are cheap to make again are not worth the disk."""
-        return self._with(self.runner.held(self.jobs, is_cheap))
+        return self._with(self.executor.persist(self.jobs, is_cheap))
 
     def only(self, at: int) -> "Parts[Part]":
-        return Parts(self.runner, [self.jobs[at]], [self.places[at]], self._told)
+        return Parts(self.executor, [self.jobs[at]], [self.places[at]], self._told)
 
     def __iter__(self) -> Iterator[Part]:
         """Bring each part here, as None if it is empty. On Dask, that is for summaries."""
         return self._values(None)
 
-    def total(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
+    def map_reduce(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
         values = (value for value in self.map(task)._values(merge) if value is not None)
         first = next(values, None)
         return reduce(merge, values, first)
 
-    def fact(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
+    def cached_reduce(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
         """A total that is worked out only once."""
         if task not in self._facts:
-            self._facts[task] = self.total(task, merge)
+            self._facts[task] = self.map_reduce(task, merge)
         return self._facts[task]
 
-    def listed(self, task: Callable[[Part], Any]) -> list[Any]:
+    def cached_map(self, task: Callable[[Part], Any]) -> list[Any]:
         """Likewise something small of each part."""
         if task not in self._facts:
             self._facts[task] = list(self.map(task))
         return self._facts[task]
 
     def _with(self, jobs: Sequence[Any]) -> "Parts[Any]":
-        return Parts(self.runner, jobs, self.places, self._told)
+        return Parts(self.executor, jobs, self.places, self._told)
 
     def _values(self, merge: Merge | None) -> Iterator[Any]:
         heard = TaskResult(None, {})
-        for outcome in self.runner.outcomes(self.jobs, merge and partial(_merged, merge)):
+        for outcome in self.executor.outcomes(self.jobs, merge and partial(_merged, merge)):
             heard = _merged(operator.add, heard, TaskResult(None, outcome.notices))
             yield outcome.value
         for key, (message, category, n_parts) in heard.notices.items():
@@ -151,15 +151,15 @@ def map_parts(parts: "Part | Parts[Part]", change: Callable[[Part], Any]) -> Any
 
 
 def map_reduce(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
-    return parts.total(task, merge) if isinstance(parts, Parts) else task(parts)
+    return parts.map_reduce(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
 def cached_reduce(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
-    return parts.fact(task, merge) if isinstance(parts, Parts) else task(parts)
+    return parts.cached_reduce(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
 def persist(parts: Any, is_cheap: bool = False) -> Any:
-    return parts.held(is_cheap) if isinstance(parts, Parts) else parts
+    return parts.persist(is_cheap) if isinstance(parts, Parts) else parts
 
 
 def fold(parts: "Part | Parts[Part]", step: Callable[[Other, Part], Other], state: Other) -> Other:
@@ -167,7 +167,7 @@ def fold(parts: "Part | Parts[Part]", step: Callable[[Other, Part], Other], stat
     if not isinstance(parts, Parts):
         return step(state, parts)
     for at in track(range(len(parts)), "Parts", len(parts)):
-        state = parts.only(at).total(partial(step, state)) or state
+        state = parts.only(at).map_reduce(partial(step, state)) or state
     return state
 
 

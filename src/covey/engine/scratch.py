@@ -42,8 +42,8 @@ class Scratch:
 
     def _write(self, value: Any) -> tuple[Any, ...]:
         arrays: list[pickle.PickleBuffer] = []
-        pieces = [memoryview(pickle.dumps(value, 5, buffer_callback=arrays.append)), *(each.raw() for each in arrays)]
-        sizes = [piece.nbytes for piece in pieces]
+        parts = [memoryview(pickle.dumps(value, 5, buffer_callback=arrays.append)), *(each.raw() for each in arrays)]
+        sizes = [part.nbytes for part in parts]
         with self._lock:
             if shutil.disk_usage(scratch_folder()).free < self._size + 2 * sum(sizes):
                 return ()
@@ -51,15 +51,15 @@ class Scratch:
                 self._file = tempfile.TemporaryFile(buffering=0, dir=scratch_folder())  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             start = self._file.seek(self._size)
-            if list(map(self._file.write, pieces)) != sizes:
+            if list(map(self._file.write, parts)) != sizes:
                 return ()
             self._size += sum(sizes)
         return start, sizes
 
     def _read(self, start: int, sizes: list[int]) -> Any:
-        pieces = [np.empty(size, np.uint8) for size in sizes]
+        parts = [np.empty(size, np.uint8) for size in sizes]
         with self._lock:
             self._file.seek(start)
-            for piece in pieces:
-                self._file.readinto(piece)
-        return pickle.loads(pieces[0].data, buffers=pieces[1:])
+            for part in parts:
+                self._file.readinto(part)
+        return pickle.loads(parts[0].data, buffers=parts[1:])

@@ -138,13 +138,13 @@ def _turner(most_columns: int) -> Any:
                 offset = builder.mul(context.cast(builder, row, picks.dtype, types.intp), width)
                 return vector_address(context, builder, rows, args[2], builder.add(offset, args[5]), count)
 
-            pieces = [builder.load(address(i, span), align=1) for i in range(side)]
+            parts = [builder.load(address(i, span), align=1) for i in range(side)]
             # Rows seldom start on a cache line, so a span has one at each end.
             for i in range(side if span == side else 0):
-                ahead = builder.bitcast(address(4 * side + i, 1), pieces[0].type.element.as_pointer())
+                ahead = builder.bitcast(address(4 * side + i, 1), parts[0].type.element.as_pointer())
                 _prefetch(builder, ahead)
                 _prefetch(builder, builder.gep(ahead, [number(span - 1)]))
-            for i, register in enumerate(_transposed(builder, pieces)):
+            for i, register in enumerate(_transposed(builder, parts)):
                 target = builder.add(args[5], number(i))
                 with builder.if_then(builder.icmp_signed("<", target, width)):
                     offset = builder.add(builder.mul(target, number(4 * side)), args[1])

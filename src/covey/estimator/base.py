@@ -106,7 +106,7 @@ class Estimator(Fittable):
         schema = learn_schema(table, name, self._takes, kinds)
         return schema, schema.encode(table, name)
 
-    def _learn_sheet(
+    def _learn_dataset(
         self,
         X: TableLike,
         sample_weight: WeightsLike,
@@ -119,11 +119,11 @@ class Estimator(Fittable):
         schema = learn_schema(prototype_of(source), name, self._takes, kinds)
         return schema, Dataset.of(schema, source, name, sample_weight, y)
 
-    def _sheet(self, X: TableLike, sample_weight: WeightsLike) -> Dataset:
+    def _dataset(self, X: TableLike, sample_weight: WeightsLike) -> Dataset:
         self._require_fit()
         return Dataset.of(self._schema, as_source(X), type(self).__name__, sample_weight)
 
-    def _adopt(self, schema: Schema) -> None:
+    def _set_schema(self, schema: Schema) -> None:
         """Drop the results of any earlier fit, once this one can no longer fail."""
         for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
             delattr(self, name)

@@ -124,9 +124,9 @@ def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Streamed:
                 ThreadExecutor(),
             )
             if sep is None or options.keep_case:
-                return StreamedLists(parts.held())
-            changes = respellings(os.fspath(source), parts.total(_counted))
-            return StreamedLists(parts.map(partial(_respelled, changes)).held())
+                return StreamedLists(parts.persist())
+            changes = respellings(os.fspath(source), parts.map_reduce(_counted))
+            return StreamedLists(parts.map(partial(_respelled, changes)).persist())
     table = stream_file(source, options)
     return table.frame.drop(columns=table.ignored)
 

@@ -88,12 +88,12 @@ def stream_file(source: Any, options: ReadOptions, workers: Executor | None = No
     keys = list(files[0][1])
     readers, places = _aligned(cuts, [own for _, own in files])
     found = Parts.read_by(readers, places, workers or ThreadExecutor()).map(_survey, range(len(readers)))
-    if not (surveyed := found.total(tuple, merge_each(lambda a, b: a | b, merge_each(ColumnSketch.merge)))):
+    if not (surveyed := found.map_reduce(tuple, merge_each(lambda a, b: a | b, merge_each(ColumnSketch.merge)))):
         raise InputError(f"{name} has no rows below its header.")
     lengths = [surveyed[0].get(at, 0) for at in range(len(readers))]
-    censuses = surveyed[1]
+    sketches = surveyed[1]
     headings = None if cuts[0].headings is None else [*cuts[0].headings, *keys]
-    kept = [at for at, census in enumerate(censuses) if (headings and headings[at].strip()) or not _is_blank(census)]
+    kept = [at for at, sketch in enumerate(sketches) if (headings and headings[at].strip()) or not _is_blank(sketch)]
     roles = ColumnRoles.of(name, headings and [headings[at] for at in kept], len(kept), options)
     starts = np.cumsum([0, *lengths]).tolist()
     firsts = dict[str, int]()
@@ -102,16 +102,16 @@ def stream_file(source: Any, options: ReadOptions, workers: Executor | None = No
         for each, start in zip(places, starts, strict=False)
     ]
 
-    def read_with(plans: list[_Plan], runner: Executor) -> Parts[tuple[pa.Table, pd.DataFrame]]:
+    def read_with(plans: list[_Plan], executor: Executor) -> Parts[tuple[pa.Table, pd.DataFrame]]:
         own = [partial(_read, reader, kept, plans, start) for reader, start in zip(readers, starts, strict=False)]
-        return Parts.read_by(own, places, runner)
+        return Parts.read_by(own, places, executor)
 
-    plans, outline = _planned(
-        roles, [censuses[at] for at in kept], options, lambda plans: read_with(plans, ThreadExecutor())
+    plans, prototype = _planned(
+        roles, [sketches[at] for at in kept], options, lambda plans: read_with(plans, ThreadExecutor())
     )
     frames = read_with(plans, workers or ThreadExecutor()).map(lambda both: both[1])
     is_parquet = cuts[0].schema is not None
-    frame = Streamed(frames if is_parquet else frames.held(), lengths, outline)
+    frame = Streamed(frames if is_parquet else frames.persist(), lengths, prototype)
     return StreamedFile(name, frame, read_with(plans, ThreadExecutor()), roles.ignored, roles.labels, is_parquet)
 
 
@@ -194,28 +194,28 @@ def _arranged(chunk: Callable[[], Grid], order: list[int] | None, types: Any, co
 
 
 def _survey(grid: Grid, at: int) -> tuple[dict[int, int], list[ColumnSketch]]:
-    censuses = [
+    sketches = [
         ColumnSketch.of(as_series(cells), telling_cells if is_text(cells) else extremes) for cells in grid.columns
     ]
-    return {at: len(grid.columns[0])}, censuses
+    return {at: len(grid.columns[0])}, sketches
 
 
-def _is_blank(census: ColumnSketch) -> bool:
-    return census.pick is telling_cells and not any(str(value).strip() for value in census.values[:100])
+def _is_blank(sketch: ColumnSketch) -> bool:
+    return sketch.pick is telling_cells and not any(str(value).strip() for value in sketch.values[:100])
 
 
 def _planned(
     roles: ColumnRoles,
-    censuses: Sequence[ColumnSketch],
+    sketches: Sequence[ColumnSketch],
     options: ReadOptions,
     read_with: Callable[[list[_Plan]], Parts[Any]],
 ) -> tuple[list[_Plan], pd.DataFrame]:
     """And the table in miniature."""
-    miniatures = [census.miniature() for census in censuses]
-    texts = {at: as_text(cells) for at, cells in enumerate(miniatures) if censuses[at].pick is telling_cells}
+    miniatures = [sketch.miniature() for sketch in sketches]
+    texts = {at: as_text(cells) for at, cells in enumerate(miniatures) if sketches[at].pick is telling_cells}
     spelling = ParseOptions.of(list(texts.values()), options)
     plans = []
-    outline = {}
+    prototype = {}
     for at, (name, values) in enumerate(zip(roles.names, miniatures, strict=True)):
         declared = roles.declared.get(name)
         reading = None
@@ -226,20 +226,20 @@ def _planned(
             except InputError:
                 # The chunk that has the cell can name its line.
                 alone = [_Plan(Column(each, IDENTIFIER), reading if each == name else None) for each in roles.names]
-                read_with(alone).total(lambda _: 0)
+                read_with(alone).map_reduce(lambda _: 0)
                 raise
         kind = declared or conventional_kind(roles.headings[at], values)
-        if censuses[at].is_cut and kind not in (NUMBER, DATE, *LEFT_OUT):
+        if sketches[at].is_cut and kind not in (NUMBER, DATE, *LEFT_OUT):
             if declared and name != roles.labels and not options.expected:
                 raise InputError(
-                    f'Column "{name}" has over {censuses[at].most:,} values, too many for a streamed category.'
+                    f'Column "{name}" has over {sketches[at].most:,} values, too many for a streamed category.'
                 )
             if not declared:
                 notify_too_many_levels(name)
             kind = IDENTIFIER
         plans.append(_Plan(as_kind(name, values, kind), reading, values.dtype))
-        outline[name] = in_kind(plans[-1].column, values)
-    return plans, _marked(side_by_side(outline), plans)
+        prototype[name] = in_kind(plans[-1].column, values)
+    return plans, _marked(side_by_side(prototype), plans)
 
 
 def _read(reader: Callable[[], Grid | None], kept: list[int], plans: list[_Plan], start: int) -> Any:

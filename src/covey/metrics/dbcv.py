@@ -68,7 +68,9 @@ def _inside(space: Space, rows: Ints, dimension: float) -> tuple[Ints, Floats, f
     """
     space = space.among(rows)
     cores = np.empty(len(rows), space.rows.dtype)
-    for_each(lambda at: _cores(cores[at], space.rows[at], space.others, dimension, space.ruler), space.blocks())
+    for_each(
+        lambda at: _cores(cores[at], space.rows[at], space.others, dimension, space.compiled_metric), space.blocks()
+    )
     edges = prim(space, cores)
     is_inner = np.bincount(np.concatenate([edges.first, edges.second])) > 1
     lengths = edges.lengths[is_inner[edges.first] & is_inner[edges.second]]
@@ -77,7 +79,7 @@ def _inside(space: Space, rows: Ints, dimension: float) -> tuple[Ints, Floats, f
 
 
 @kernel
-def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, ruler: CompiledMetric) -> None:
+def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, compiled_metric: CompiledMetric) -> None:
     """The mean of distance^−dimension over the other rows, to the power −1/dimension. Repeats add nothing.
 
     Powers are summed relative to the least distance so far, so that none overflows.
@@ -96,7 +98,7 @@ def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, ruler:
         total = zero
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
-            measure(ruler, out, tile, others, other_picks, start, count)
+            measure(compiled_metric, out, tile, others, other_picks, start, count)
             for line in range(count):
                 distance = if_less(zero, load(out, line * lanes), load(out, line * lanes), nowhere)
                 ratio = power(if_less(distance, least, distance / least, least / distance), dimension)

@@ -45,7 +45,9 @@ def extremes(space: Space, codes: Ints, cores: Floats | None = None) -> tuple[Fl
     widths = np.empty_like(names)
     gaps = np.empty_like(names)
     for_each(
-        lambda at: _extremes(widths[at], gaps[at], space.rows[at], names[at], space.others, names, floors, space.ruler),
+        lambda at: _extremes(
+            widths[at], gaps[at], space.rows[at], names[at], space.others, names, floors, space.compiled_metric
+        ),
         space.blocks(),
     )
     return widths, np.maximum(gaps, floors)
@@ -60,7 +62,7 @@ def _extremes(
     others: Floats,
     other_codes: Floats,
     cores: Floats,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
 ) -> None:
     lanes = lane_count(rows)
     picks = all_rows(rows)
@@ -76,7 +78,7 @@ def _extremes(
         gap = splat(np.inf, tile)
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
-            measure(ruler, out, tile, others, other_picks, start, count)
+            measure(compiled_metric, out, tile, others, other_picks, start, count)
             for line in range(count):
                 distance = load(out, line * lanes)
                 code = splat(other_codes[start + line], tile)

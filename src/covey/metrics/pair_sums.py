@@ -38,7 +38,9 @@ def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats
     codes = groups.codes
     if n_rows < LEAST_TILES_IN_A_CLUSTER * lanes * len(ends):
         for_each(
-            lambda at: _to_all(own[at], nearest[at], space.rows[at], codes[at], space.others, ends, space.ruler),
+            lambda at: _to_all(
+                own[at], nearest[at], space.rows[at], codes[at], space.others, ends, space.compiled_metric
+            ),
             space.blocks(),
         )
     else:
@@ -57,7 +59,7 @@ def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats
             return later
 
         def measured(block: tuple[int, int, int]) -> Echo:
-            return Echo(block[0], _to_later(own, nearest, *block, space.rows, ends, space.ruler))
+            return Echo(block[0], _to_later(own, nearest, *block, space.rows, ends, space.compiled_metric))
 
         step = TILES_IN_A_BLOCK * lanes
         blocks = [
@@ -73,7 +75,7 @@ def mean_distances(space: Space, groups: ClusterMembers) -> tuple[Floats, Floats
 
 @kernel
 def _to_all(
-    own: Floats, nearest: Floats, rows: Floats, codes: Ints, others: Floats, ends: Ints, ruler: CompiledMetric
+    own: Floats, nearest: Floats, rows: Floats, codes: Ints, others: Floats, ends: Ints, compiled_metric: CompiledMetric
 ) -> None:
     lanes = lane_count(rows)
     picks = all_rows(rows)
@@ -89,7 +91,7 @@ def _to_all(
             for start in range(begin, ends[cluster], BATCH):
                 count = min(BATCH, ends[cluster] - start)
                 total = splat(0, tile)
-                measure(ruler, out, tile, others, other_picks, start, count)
+                measure(compiled_metric, out, tile, others, other_picks, start, count)
                 for line in range(count):
                     total += load(out, line * lanes)
                 add_lanes(sums, 0, total, out)
@@ -110,7 +112,7 @@ def _to_later(
     bottom: int,
     rows: Floats,
     ends: Ints,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
 ) -> Floats:
     """Measure the rows from `top` to `bottom` against themselves and all later ones. Returns the echo."""
     lanes = lane_count(rows)
@@ -132,7 +134,7 @@ def _to_later(
         for start in range(begin, ends[cluster], BATCH):
             count = min(BATCH, ends[cluster] - start)
             for t in range(n_tiles):
-                measure(ruler, out, tiles[t], rows, picks, start, count)
+                measure(compiled_metric, out, tiles[t], rows, picks, start, count)
                 total = splat(0, out)
                 counting = load(counts, t * lanes)
                 for line in range(count):

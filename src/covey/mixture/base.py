@@ -123,11 +123,11 @@ class MixtureModel(Clustering):
         return self._criteria(*self._judged(X, sample_weight))
 
     def _judged(self, X: TableLike, sample_weight: WeightsLike) -> tuple[float, float, float]:
-        def judged(piece: DatasetPart) -> tuple[float, float, float]:
-            self._families.check(piece.encoded)
-            return self._judge(piece.encoded, self._weigh(piece.encoded), piece.weights if len(piece.weights) else None)
+        def judged(part: DatasetPart) -> tuple[float, float, float]:
+            self._families.check(part.encoded)
+            return self._judge(part.encoded, self._weigh(part.encoded), part.weights if len(part.weights) else None)
 
-        if not (found := self._sheet(X, sample_weight).total(judged, merge_each(operator.add)))[2]:
+        if not (found := self._dataset(X, sample_weight).map_reduce(judged, merge_each(operator.add)))[2]:
             raise InputError("Every row that has any weight holds nothing but gaps.")
         return found
 
@@ -137,24 +137,24 @@ class MixtureModel(Clustering):
     def _keep(
         self,
         X: TableLike,
-        posed: MixtureSetup,
+        setup: MixtureSetup,
         problem: MixtureProblem,
         run: EMResult,
         collapsed: Ints,
         is_numbered: bool,
     ) -> None:
         """Take the results of EM. Unless the start gave the components their numbers, they count by falling size."""
-        encoded = posed.encoded
+        encoded = setup.encoded
         count = len(run.parameters.means)
-        self._adopt(posed.schema)
-        self._set_components(posed, problem.families, run.parameters, problem.noise)
-        weighed = map_parts(posed.sheet.pieces, lambda piece: (piece, self._weigh(piece.encoded)))
+        self._set_schema(setup.schema)
+        self._set_components(setup, problem.families, run.parameters, problem.noise)
+        weighed = map_parts(setup.dataset.parts, lambda part: (part, self._weigh(part.encoded)))
         sizes, judged = map_reduce(
             weighed, self._sizes_and_scores, merge_each(ClusterSizes.merge, merge_each(operator.add))
         )
         order = np.arange(count) if is_numbered else sizes.order
-        self._set_components(posed, problem.families, run.parameters.picked(order), problem.noise)
-        if posed.sheet.in_parts:
+        self._set_components(setup, problem.families, run.parameters.picked(order), problem.noise)
+        if setup.dataset.in_parts:
             self.labels_, self.uncertainty_ = self.predict(X), self.uncertainty(X)
         else:
             self.labels_ = renumbered(self._as_labels(weighed[1].labels), order)
@@ -165,23 +165,23 @@ class MixtureModel(Clustering):
             history = [each.picked(order) for each in run.history]
             self.steps_ = step_tables(problem, history, encoded, getattr(as_table(X), "index", None))
         if len(problem.noise):
-            self._box = np.array(dataset_ranges(posed.sheet))
+            self._box = np.array(dataset_ranges(setup.dataset))
         self._notify_pinned(problem, encoded)
 
     def _sizes_and_scores(
         self, weighed: tuple[DatasetPart, Responsibilities]
     ) -> tuple[ClusterSizes, tuple[float, float, float]]:
-        piece, found = weighed
-        sizes = ClusterSizes.of(self._as_labels(found.labels), piece.weights, len(self._components.means))
-        return sizes, judge(self._families, piece.encoded, found, piece.weights)
+        part, found = weighed
+        sizes = ClusterSizes.of(self._as_labels(found.labels), part.weights, len(self._components.means))
+        return sizes, judge(self._families, part.encoded, found, part.weights)
 
     def _set_components(
-        self, posed: MixtureSetup, families: Families, components: Components, noise: Floats = NO_NOISE
+        self, setup: MixtureSetup, families: Families, components: Components, noise: Floats = NO_NOISE
     ) -> None:
-        every = posed.families
+        every = setup.families
         count = len(components.means)
         kept = np.flatnonzero(np.isin(every.positions[: every.n_numbers], families.positions))
-        means = np.tile(posed.constants, (count, 1))
+        means = np.tile(setup.constants, (count, 1))
         normal = kept[: families.n_normal]
         means[:, kept] = components.means
         covariances = np.zeros((count, *[every.n_normal] * (components.covariances.ndim - 1)))
@@ -190,7 +190,7 @@ class MixtureModel(Clustering):
         self._components = components._replace(hint=())
         self._noise = noise
         whole = Components(components.weights, means, covariances, components.levels)
-        self._publish(every, whole, posed.encoded.values.dtype)
+        self._publish(every, whole, setup.encoded.values.dtype)
 
     def _publish(self, families: Families, whole: Components, precision: Any) -> None:
         self._all_families = families

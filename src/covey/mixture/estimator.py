@@ -49,16 +49,16 @@ class FittedByEM(MixtureModel):
         kind = one_of("init_params", self.init_params, KINDS)
         rng = random_generator(self.random_state)
         n_starts = self._usual_starts if self.n_init == "auto" else whole_number("n_init", self.n_init)
-        posed, problem = self._pose(X, sample_weight, count)
+        setup, problem = self._pose(X, sample_weight, count)
         if stopping.record:
-            require_few_for_steps(posed.sheet)
+            require_few_for_steps(setup.dataset)
         problem = replace(problem, fixed=held_fixed(self, STARTING_OPTIONS))
-        given = given_parts(self, posed, problem, count)
+        given = given_parts(self, setup, problem, count)
 
         def completed(start: Start) -> Start:
             return lambda problem: start(problem)._replace(**given)
 
-        if own := self._own_start(posed, count, given):
+        if own := self._own_start(setup, count, given):
             run, collapsed = solve(problem, None, [own], stopping)
         else:
             source = Starts(problem, count, rng)
@@ -67,41 +67,41 @@ class FittedByEM(MixtureModel):
             run, collapsed = solve(
                 problem, source, starts, stopping, lambda: [*map(completed, source.make("random", count, n_spares))]
             )
-        self._keep(X, posed, problem, run, collapsed, is_numbered=bool(own or given))
+        self._keep(X, setup, problem, run, collapsed, is_numbered=bool(own or given))
         return self
 
     def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         raise NotImplementedError
 
-    def _own_start(self, posed: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
+    def _own_start(self, setup: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
         """The one start that the caller's memberships or means make."""
         if self.memberships_init is not None:
-            if posed.sheet.in_parts:
+            if setup.dataset.in_parts:
                 raise in_memory_only("memberships_init", "means_init and the usual starts")
-            n_rows = len(posed.encoded.values)
-            has_noise = bool(len(posed.problem.noise))
+            n_rows = len(setup.encoded.values)
+            has_noise = bool(len(setup.problem.noise))
             shares = given_memberships(self.memberships_init, n_rows, count, has_noise)
-            shares = shares if posed.counting is None else shares[posed.counting]
+            shares = shares if setup.counting is None else shares[setup.counting]
 
             def from_shares(problem: MixtureProblem) -> Components:
-                start = replace(problem, rows=posed.problem.rows).from_memberships(shares, count)
+                start = replace(problem, rows=setup.problem.rows).from_memberships(shares, count)
                 return (start if shares.ndim == 2 else softened(problem, start))._replace(**given)
 
             return from_shares
         return (lambda problem: round_means(problem, count, given)) if "means" in given else None
 
 
-def given_parts(estimator: Any, posed: MixtureSetup, problem: MixtureProblem, count: int) -> dict[str, Any]:
+def given_parts(estimator: Any, setup: MixtureSetup, problem: MixtureProblem, count: int) -> dict[str, Any]:
     """The fields of `Components` that the estimator's options give."""
     given = {}
-    every = posed.families
+    every = setup.families
     own = problem.families
     if getattr(estimator, "weights_init", None) is not None:
         given["weights"] = initial_probabilities(
             "weights_init", estimator.weights_init, (count + bool(len(problem.noise)),)
         )
     if estimator.means_init is not None:
-        means = initial_array("means_init", estimator.means_init, (count, every.n_numbers))[:, posed.places]
+        means = initial_array("means_init", estimator.means_init, (count, every.n_numbers))[:, setup.places]
         others = means[:, own.n_normal :]
         if ((others <= 0) | (others >= own.trials[own.n_normal : own.n_numbers])).any():
             raise InputError("In means_init, counts and waits need a mean above 0, and below any number of trials.")

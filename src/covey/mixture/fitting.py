@@ -30,7 +30,7 @@ SPARE_STARTS = 5
 
 class MixtureSetup(NamedTuple):
     schema: Schema
-    sheet: Dataset
+    dataset: Dataset
     counting: Any  # a mask of the rows that count, or None if all do
     families: Families  # with the columns that never vary, which the problem leaves out
     constants: Floats  # the mean of each of its numbers
@@ -38,12 +38,12 @@ class MixtureSetup(NamedTuple):
 
     @property
     def encoded(self) -> EncodedTable:
-        return self.sheet.outline
+        return self.dataset.prototype
 
     @property
     def weights(self) -> Floats:
         """Of a table in memory."""
-        return self.sheet.pieces.weights
+        return self.dataset.parts.weights
 
     @property
     def places(self) -> Ints:
@@ -75,17 +75,17 @@ class EMStopping(NamedTuple):
         return cls(tol, max_iter, bool(getattr(estimator, "record_steps", False)))
 
 
-def set_up_mixture(schema: Schema, sheet: Dataset, families: Families, count: int, ridge: Any = 0) -> MixtureSetup:
-    def checked(piece: DatasetPart) -> DatasetPart:
-        families.check(piece.encoded)
-        return piece
+def set_up_mixture(schema: Schema, dataset: Dataset, families: Families, count: int, ridge: Any = 0) -> MixtureSetup:
+    def checked(part: DatasetPart) -> DatasetPart:
+        families.check(part.encoded)
+        return part
 
-    sheet = sheet.map(checked).held()
+    dataset = dataset.map(checked).persist()
     ridge = real_number("reg_covar", ridge)
-    require_distinct_rows(kept_rows := usable_part(sheet), count)
-    rows = persist(map_parts(kept_rows.pieces, MixtureRows.of), is_cheap=True)
-    encoded = sheet.outline
-    counting = None if sheet.in_parts else kept_rows.pieces.mask
+    require_distinct_rows(kept_rows := usable_part(dataset), count)
+    rows = persist(map_parts(kept_rows.parts, MixtureRows.of), is_cheap=True)
+    encoded = dataset.prototype
+    counting = None if dataset.in_parts else kept_rows.parts.mask
     overall, is_constant = overall_of(rows, families)
     kept = families
     constants = overall.means[0]
@@ -95,7 +95,9 @@ def set_up_mixture(schema: Schema, sheet: Dataset, families: Families, count: in
         notify(f"The density leaves out {names}: a column with one value has no variance to fit.")
         kept = families.without(positions)
         overall = overall_of(rows, kept)[0]
-    return MixtureSetup(schema, sheet, counting, families, constants, MixtureProblem(rows, kept, overall, ridge=ridge))
+    return MixtureSetup(
+        schema, dataset, counting, families, constants, MixtureProblem(rows, kept, overall, ridge=ridge)
+    )
 
 
 def with_floors(problem: MixtureProblem) -> MixtureProblem:
@@ -114,21 +116,21 @@ def with_floors(problem: MixtureProblem) -> MixtureProblem:
     return replace(problem, floors=np.minimum(floors, problem.overall.covariances[0] / 2))
 
 
-def with_noise(posed: MixtureSetup, noise: Any) -> MixtureSetup:
+def with_noise(setup: MixtureSetup, noise: Any) -> MixtureSetup:
     """Noise is even over the smaller of two boxes: along the columns, and along the principal axes, as in mclust."""
     if noise is None or noise is False:
-        return posed
-    sides = _sides(posed.problem, None)
+        return setup
+    sides = _sides(setup.problem, None)
     if not (sides > 0).all():
         raise InputError("Noise needs every column to vary. Leave out those that do not.")
     log_volume = np.log(sides).sum()
     if noise is not True:
         log_volume = np.log(real_number("noise, the volume that it is spread over,", noise, strictly=True))
-    elif not posed.sheet.encoded.has_gaps:
-        turned = _sides(posed.problem, np.linalg.eigh(_scatter(posed.problem).products)[1])
+    elif not setup.dataset.encoded.has_gaps:
+        turned = _sides(setup.problem, np.linalg.eigh(_scatter(setup.problem).products)[1])
         log_volume = min(log_volume, np.log(turned).sum()) if turned.min() > 1e-9 * sides.min() else log_volume
     densities = (np.log(sides).sum() - log_volume) / len(sides) - np.log(sides)
-    return posed._replace(problem=replace(posed.problem, noise=densities))
+    return setup._replace(problem=replace(setup.problem, noise=densities))
 
 
 def _scatter(problem: MixtureProblem) -> Scatter:

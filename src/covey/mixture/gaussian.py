@@ -142,16 +142,16 @@ class GaussianMixture(FittedByEM):
         return roots**2 if self._form in ("diag", "spherical") else roots @ np.swapaxes(roots, -1, -2)
 
     def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
-        schema, sheet = self._learn_sheet(X, sample_weight)
-        posed = set_up_mixture(schema, sheet, all_normal(len(schema.kept)), count, self.reg_covar)
-        posed = with_noise(posed, self.noise)
-        return posed, posed.modelled(self.covariance_type, count, self.prior)
+        schema, dataset = self._learn_dataset(X, sample_weight)
+        setup = set_up_mixture(schema, dataset, all_normal(len(schema.kept)), count, self.reg_covar)
+        setup = with_noise(setup, self.noise)
+        return setup, setup.modelled(self.covariance_type, count, self.prior)
 
-    def _own_start(self, posed: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
+    def _own_start(self, setup: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
         if not (self.warm_start and self.__sklearn_is_fitted__()):
-            return super()._own_start(posed, count, given)
+            return super()._own_start(setup, count, given)
         last = self._components
-        problem = posed.problem
+        problem = setup.problem
         if last.means.shape != (count, problem.families.n_normal) or len(self._noise) != len(problem.noise):
             raise InputError("warm_start needs the columns, n_components and noise of the last fit.")
         return lambda problem: last._replace(covariances=problem.shaped(last.matrices))

@@ -117,22 +117,22 @@ class HiddenMarkov(MixtureModel):
         _refuse_strays(len(table), y, sample_weight)
         asked = requested_families(table, self.families)
         schema, encoded = self._learn(table, kinds_for(table, asked))
-        posed = set_up_mixture(schema, Dataset.whole(encoded), choose_families(encoded, asked), count, self.reg_covar)
-        mixture = replace(with_floors(posed.modelled(self.covariance_type, count)), fixed=held_fixed(self, _FIXABLE))
+        setup = set_up_mixture(schema, Dataset.whole(encoded), choose_families(encoded, asked), count, self.reg_covar)
+        mixture = replace(with_floors(setup.modelled(self.covariance_type, count)), fixed=held_fixed(self, _FIXABLE))
         # A row of gaps still takes a step of the chain.
         emitting = replace(mixture, rows=MixtureRows(encoded.values, has_gaps=encoded.has_gaps))
         problem = ChainProblem.of(emitting, lengths, count)
-        run, collapsed = solve(problem, None, self._starts(posed._replace(problem=mixture), count), stopping)
+        run, collapsed = solve(problem, None, self._starts(setup._replace(problem=mixture), count), stopping)
         n_parameters = problem.count_parameters(count)
         del problem
 
-        self._adopt(schema)
-        self._hold(posed, run.parameters)
+        self._set_schema(schema)
+        self._hold(setup, run.parameters)
         weighed = self._weigh(encoded, lengths=lengths)
         order = np.arange(count)
         if all(getattr(self, f"{name}_init") is None for name in ("means", "levels", "transmat", "startprob")):
-            order = by_falling_size(weighed.labels, posed.weights, count)
-        self._hold(posed, run.parameters.picked(order))
+            order = by_falling_size(weighed.labels, setup.weights, count)
+        self._hold(setup, run.parameters.picked(order))
         self.labels_ = renumbered(weighed.labels, order)
         self.uncertainty_ = 1 - weighed.highest
         self.n_parameters_ = n_parameters
@@ -191,10 +191,10 @@ class HiddenMarkov(MixtureModel):
         _refuse_strays(len(encoded.values), None, sample_weight)
         return self._criteria(*self._judge(encoded, self._weigh(encoded, lengths=lengths), None))
 
-    def _starts(self, posed: MixtureSetup, count: int) -> list[Any]:
-        mixture = posed.problem
+    def _starts(self, setup: MixtureSetup, count: int) -> list[Any]:
+        mixture = setup.problem
         rng = random_generator(self.random_state)
-        given = given_parts(self, posed, mixture, count)
+        given = given_parts(self, setup, mixture, count)
         chain: dict[str, Any] = {}
         if self.levels_init is not None:
             given["levels"] = initial_array("levels_init", self.levels_init, (count, mixture.families.level_starts[-1]))
@@ -218,8 +218,8 @@ class HiddenMarkov(MixtureModel):
 
         return [partial(begin, number) for number in range(len(starts))]
 
-    def _hold(self, posed: MixtureSetup, chain: Chain) -> None:
-        self._set_components(posed, posed.problem.families, chain.states)
+    def _hold(self, setup: MixtureSetup, chain: Chain) -> None:
+        self._set_components(setup, setup.problem.families, chain.states)
         self.startprob_ = chain.starts
         self.transmat_ = chain.transitions
 

@@ -110,13 +110,13 @@ class Mixture(FittedByEM):
     def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
         table = prototype_of(source := as_source(X))
         asked = requested_families(table, self.families)
-        schema, sheet = self._learn_sheet(source, sample_weight, kinds=kinds_for(table, asked))
-        families = choose_families(sheet.outline, asked, self.inputs)
+        schema, dataset = self._learn_dataset(source, sample_weight, kinds=kinds_for(table, asked))
+        families = choose_families(dataset.prototype, asked, self.inputs)
         if families.n_inputs and (self.covariance_type not in ("diag", "full") or "means" in (self.fixed or ())):
             raise InputError("With inputs, each component has a regression of its own. Drop covariance_type and fixed.")
-        posed = set_up_mixture(schema, sheet, families, count, self.reg_covar)
-        problem = posed.modelled("full" if families.n_inputs else self.covariance_type, count)
+        setup = set_up_mixture(schema, dataset, families, count, self.reg_covar)
+        problem = setup.modelled("full" if families.n_inputs else self.covariance_type, count)
         # With no normal column many rows are alike, and EM need see each pattern only once.
-        return posed, with_floors(problem) if families.n_normal else replace(
+        return setup, with_floors(problem) if families.n_normal else replace(
             problem, rows=persist(map_parts(problem.rows, merged))
         )

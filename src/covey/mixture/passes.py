@@ -33,8 +33,8 @@ class MixtureRows(NamedTuple):
     has_gaps: bool = True
 
     @classmethod
-    def of(cls, piece: DatasetPart) -> "MixtureRows":
-        return cls(piece.values, piece.weights, piece.encoded.has_gaps)
+    def of(cls, part: DatasetPart) -> "MixtureRows":
+        return cls(part.values, part.weights, part.encoded.has_gaps)
 
     @property
     def weight(self) -> float:
@@ -64,7 +64,7 @@ def e_step(
     """The totals and the log-likelihood. If a block's shares are `given`, the law supplies only the centres."""
     merge = merge_each(SufficientStatistics.merge, operator.add)
     if isinstance(rows, Parts):
-        return rows.total(lambda part: e_step(law, part, given), merge)
+        return rows.map_reduce(lambda part: e_step(law, part, given), merge)
 
     def task(block: slice) -> tuple[SufficientStatistics, float]:
         totals = SufficientStatistics.blank(law)

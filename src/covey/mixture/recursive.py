@@ -137,7 +137,7 @@ class RecursiveMixture(MixtureModel):
         arrivals = self._arrivals(encoded, families, sample_weight, known)
         counting = usable_rows(encoded, arrivals.weights)
         require_distinct_rows(
-            Dataset.whole(encoded).map(lambda piece: piece if counting is None else piece.where(counting)),
+            Dataset.whole(encoded).map(lambda part: part if counting is None else part.where(counting)),
             self.n_components,
         )
         self._take(schema, encoded, families, arrivals, is_first=True)
@@ -185,31 +185,31 @@ class RecursiveMixture(MixtureModel):
             seed = int(random_generator(self.random_state).integers(2**31)) if is_first else self._seed
             first = rows.part(slice(n_start)).in_full()
             start, n_parameters = self._start(schema, encoded, families, first, fixed, seed, held is not None)
-            belief = Posterior.at(start, families, strength)
+            posterior = Posterior.at(start, families, strength)
             held = None
             if len(rows.values) < n_start:
                 held = Arrivals(*(part.copy() for part in first))
         else:
-            belief = self._belief
+            posterior = self._posterior
             seed = self._seed
             n_parameters = self.n_parameters_
-            belief = belief._replace(levels=families.widened(belief.levels, self._families))
-            n_parameters += belief.levels.size - self._belief.levels.size
+            posterior = posterior._replace(levels=families.widened(posterior.levels, self._families))
+            n_parameters += posterior.levels.size - self._posterior.levels.size
         labels = np.empty(len(rows.values), np.int32)
-        habits = UpdateSettings.of(families, forgetting, strength, fixed)
-        for block in track(split(len(labels), 50 * belief.counters.size + 20 * belief.lower.size), "Blocks"):
+        settings = UpdateSettings.of(families, forgetting, strength, fixed)
+        for block in track(split(len(labels), 50 * posterior.counters.size + 20 * posterior.lower.size), "Blocks"):
             values, weights, known = rows.part(block)
-            belief, labels[block] = learn(
-                belief, habits, frozen(values, float), frozen(weights), frozen(known, np.int32)
+            posterior, labels[block] = learn(
+                posterior, settings, frozen(values, float), frozen(weights), frozen(known, np.int32)
             )
 
         n_before = 0 if is_first else self.n_rows_seen_
-        self._adopt(schema)
+        self._set_schema(schema)
         self._held = held
         self._seed = seed
         self.n_parameters_ = n_parameters
         self.collapsed_ = np.empty(0, int)
-        self._hold(belief, families, encoded.values.dtype)
+        self._hold(posterior, families, encoded.values.dtype)
         self.n_rows_seen_ = n_before + len(new.values)
         self.arrival_labels_ = labels[-len(new.values) :]
         weighed = self._weigh(encoded)
@@ -223,12 +223,12 @@ class RecursiveMixture(MixtureModel):
     def _renumber(self, order: Ints) -> None:
         self.labels_ = renumbered(self.labels_, order)
         self.arrival_labels_ = renumbered(self.arrival_labels_, order)
-        self._hold(self._belief.picked(order), self._families, self.means_.dtype)
+        self._hold(self._posterior.picked(order), self._families, self.means_.dtype)
 
-    def _hold(self, belief: Posterior, families: Families, precision: Any) -> None:
-        self._belief = belief
+    def _hold(self, posterior: Posterior, families: Families, precision: Any) -> None:
+        self._posterior = posterior
         self._families = families
-        self._components = belief.estimates()
+        self._components = posterior.estimates()
         self._noise = NO_NOISE
         self._publish(families, self._components, precision)
 

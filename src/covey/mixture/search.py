@@ -120,23 +120,23 @@ class MixtureSearch(MixtureModel):
         counts = sorted({whole_number("n_components", count) for count in asked})
         schema, encoded = self._learn(X)
         width = len(encoded.columns)
-        posed = with_noise(
+        setup = with_noise(
             set_up_mixture(schema, Dataset.whole(encoded, sample_weight), all_normal(width), counts[0], self.reg_covar),
             self.noise,
         )
         names = _listed("covariance_types", self.covariance_types, CODES if width > 1 else ONE_COLUMN_CODES)
         names = list({code_of(name, width): name for name in names}.values())
-        if (distinct := count_distinct_rows(posed.problem.rows.values, counts[-1])) < counts[-1]:
+        if (distinct := count_distinct_rows(setup.problem.rows.values, counts[-1])) < counts[-1]:
             counts = [count for count in counts if count <= distinct]
             notify(f"The search stops at k = {counts[-1]}: too few rows differ to make more components.")
 
-        cells = self._search(posed, names, counts, stopping)
-        lines = [_line_of(cell, posed) for cell in cells]
+        cells = self._search(setup, names, counts, stopping)
+        lines = [_line_of(cell, setup) for cell in cells]
         finished: set[int] = set()
         while waiting := _close_to_best(lines, criterion) - finished:
             for at in waiting:
                 cells[at] = _continued(cells[at], stopping.tol, stopping.max_iter)
-                lines[at] = _line_of(cells[at], posed)
+                lines[at] = _line_of(cells[at], setup)
             finished |= waiting
         if not finished:
             raise InputError(
@@ -145,8 +145,8 @@ class MixtureSearch(MixtureModel):
             )
         results = pd.DataFrame(lines)
         # Of models that differ only by rounding, the simplest is first.
-        order = np.argsort((results[criterion] / posed.problem.weight).round(9).to_numpy(), kind="stable")
-        self._take_best(X, posed, cells[order[0]])
+        order = np.argsort((results[criterion] / setup.problem.weight).round(9).to_numpy(), kind="stable")
+        self._take_best(X, setup, cells[order[0]])
         self.results_ = results.iloc[order].reset_index(drop=True)
         self.bic_table_ = pd.DataFrame(results["bic"].to_numpy().reshape(len(counts), -1), counts, names)
         if len(counts) > 1 and self.n_components_ == counts[-1] < distinct + (counts[-1] == distinct):
@@ -154,36 +154,36 @@ class MixtureSearch(MixtureModel):
         return self
 
     def _search(
-        self, posed: MixtureSetup, names: Sequence[str], counts: Sequence[int], stopping: EMStopping
+        self, setup: MixtureSetup, names: Sequence[str], counts: Sequence[int], stopping: EMStopping
     ) -> list[SearchCandidate]:
-        source = Starts(posed.problem, counts[-1], random_generator(self.random_state))
+        source = Starts(setup.problem, counts[-1], random_generator(self.random_state))
         tol = max(stopping.tol, ROUGH_TOL * min(len(source.rows.values) / 5_000, 1))
         cells: list[SearchCandidate] = []
         for count in track(counts, "Numbers of components", len(counts)):
             fresh = source.make("auto", count, whole_number("n_init", self.n_init))
-            line = [SearchCandidate(name, count, source.on_sample(self._problem(posed, name, count))) for name in names]
+            line = [SearchCandidate(name, count, source.on_sample(self._problem(setup, name, count))) for name in names]
             _fill(line, cells[-len(names) :], fresh, source, EMStopping(tol, stopping.max_iter))
             cells += line
         if source.is_whole:
             return cells
-        cells = [cell._replace(problem=self._problem(posed, cell.name, cell.count)) for cell in cells]
+        cells = [cell._replace(problem=self._problem(setup, cell.name, cell.count)) for cell in cells]
         return [_continued(cell, tol, stopping.max_iter, afresh=True) for cell in track(cells, "Fits", len(cells))]
 
-    def _problem(self, posed: MixtureSetup, name: str, count: int) -> MixtureProblem:
+    def _problem(self, setup: MixtureSetup, name: str, count: int) -> MixtureProblem:
         """No more rows than columns lie in a plane, so they cannot show a component's own shape or axes."""
-        problem = posed.modelled(name, count, self.prior)
+        problem = setup.modelled(name, count, self.prior)
         if is_diagonal(problem.code) or "V" not in problem.code[1:] or self.reg_covar:
             return problem
         row_weight = min(problem.weight / len(problem.rows.values), 1)
         return replace(problem, least_size=(problem.families.n_normal + 0.5) * row_weight)
 
-    def _take_best(self, X: TableLike, posed: MixtureSetup, cell: SearchCandidate) -> None:
+    def _take_best(self, X: TableLike, setup: MixtureSetup, cell: SearchCandidate) -> None:
         assert cell.run is not None
         chosen: dict[str, Any] = {"covariance_type": cell.name, "n_components": cell.count}
         shared = ("tol", "reg_covar", "max_iter", "prior", "noise", "random_state")
         best = GaussianMixture(**chosen | {name: getattr(self, name) for name in shared})
-        best._keep(X, posed, cell.problem, cell.run, np.empty(0, int), is_numbered=False)
-        self._adopt(posed.schema)
+        best._keep(X, setup, cell.problem, cell.run, np.empty(0, int), is_numbered=False)
+        self._set_schema(setup.schema)
         for name in vars(best).keys() - best.get_params().keys():
             setattr(self, name, getattr(best, name))
         self.best_estimator_ = best
@@ -250,15 +250,15 @@ def _continued(cell: SearchCandidate, tol: float, max_iter: int, afresh: bool = 
     return cell._replace(run=None)
 
 
-def _line_of(cell: SearchCandidate, posed: MixtureSetup) -> dict[str, Any]:
+def _line_of(cell: SearchCandidate, setup: MixtureSetup) -> dict[str, Any]:
     judged = (np.nan, np.nan, 1.0)
     n_parameters = cell.problem.count_parameters(cell.count)
-    encoded = posed.encoded
+    encoded = setup.encoded
     if cell.run:
         weighed = responsibilities_of(
             cell.problem.law(cell.run.parameters), MixtureRows(encoded.values, has_gaps=encoded.has_gaps)
         )
-        judged = judge(cell.problem.families, encoded, weighed, posed.weights)
+        judged = judge(cell.problem.families, encoded, weighed, setup.weights)
     return {
         "covariance_type": cell.name,
         "n_components": cell.count,

@@ -27,8 +27,10 @@ LEAST_SHARE = 4
 
 class BasketParts:
     def __init__(self, parts: Parts[Baskets]) -> None:
-        self._parts = parts.held()
-        if not (found := self._parts.map(_tally, range(len(parts))).total(tuple, merge_each(operator.or_, _added))):
+        self._parts = parts.persist()
+        if not (
+            found := self._parts.map(_tally, range(len(parts))).map_reduce(tuple, merge_each(operator.or_, _added))
+        ):
             raise InputError("There are no baskets.")
         self.sizes = np.array([found[0].get(at, 0) for at in range(len(parts))])
         self.counts = found[1]
@@ -38,13 +40,15 @@ class BasketParts:
         names = sorted((name for name, count in self.counts.items() if count >= least), key=self.counts.__getitem__)[
             ::-1
         ]
-        return names, self._parts.map(partial(_as_matrix, {name: at for at, name in enumerate(names)})).held()
+        return names, self._parts.map(partial(_as_matrix, {name: at for at, name in enumerate(names)})).persist()
 
 
 def two_passes(matrices: Parts[Any], sizes: Any, limits: SearchLimits) -> dict[Itemset, int] | None:
     """Every frequent set, or None if the parts alone have too many."""
     try:
-        found = matrices.map(partial(_mined, limits), _shares(sizes, limits.least)).total(set, partial(_joined, limits))
+        found = matrices.map(partial(_mined, limits), _shares(sizes, limits.least)).map_reduce(
+            set, partial(_joined, limits)
+        )
     except OverBudget:
         return None
     sets = sorted(found)

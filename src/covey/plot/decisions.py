@@ -49,7 +49,7 @@ def decision_tree(model: Any, *, max_leaves: int = MOST_LEAVES, ax: Any = None) 
     for y, (node, is_open) in enumerate(lines.items()):
         places[node] = y
         x = depths[node] * step
-        code = int(model._stakes.decide(chances[node]))
+        code = int(model._decision_rule.decide(chances[node]))
         if node:
             ax.plot([x - step, x - step, x], [places[parents[node]], y, y], color=MUTED, linewidth=0.8, zorder=1)
         ax.plot(x, y, "o", markersize=7, color=colour_of(code), markerfacecolor="white" if is_open else colour_of(code))

@@ -61,8 +61,8 @@ def draw_ellipses(axes: Axes, ellipses: Ellipses) -> None:
     angles = np.linspace(0, 2 * np.pi, 73)
     for group, (centre, covariance) in enumerate(zip(*ellipses, strict=True)):
         variances, directions = np.linalg.eigh(covariance)
-        outline = (directions * np.sqrt(np.maximum(variances, 0))) @ [np.cos(angles), np.sin(angles)]
-        axes.plot(*(centre[:, None] + RADIUS * outline), color=colour_of(group), linewidth=1.4)
+        prototype = (directions * np.sqrt(np.maximum(variances, 0))) @ [np.cos(angles), np.sin(angles)]
+        axes.plot(*(centre[:, None] + RADIUS * prototype), color=colour_of(group), linewidth=1.4)
 
 
 def draw_density(axes: Axes, density: Density, n_groups: int) -> None:

@@ -147,7 +147,7 @@ class ARX(Fittable):
         return self
 
 
-def _rows(schema: Schema | None, X: TableLike | None, y: Any) -> Floats:
+def _rows(schema: Schema | None, X: Any, y: Any) -> Floats:
     if (schema is None) != (X is None) or y is None:
         raise InputError(
             f"This ARX takes {'a table of inputs' if schema else 'None for its inputs'} first, and then the output."

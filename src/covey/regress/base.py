@@ -119,7 +119,7 @@ class _Read(NamedTuple):
 
 def head_of(cases: Any) -> Cases:
     """Cases in memory, or else the first row of them, which has all that is the same in every part."""
-    return cases.fact(Cases.first, keep_first) if isinstance(cases, Parts) else cases
+    return cases.cached_reduce(Cases.first, keep_first) if isinstance(cases, Parts) else cases
 
 
 class Regression(Estimator):
@@ -170,7 +170,7 @@ class Regression(Estimator):
         return formula._replace(has_intercept=formula.has_intercept and getattr(self, "fit_intercept", True)), schema
 
     def _keep_cases(self, cases: Cases) -> None:
-        self._adopt(cases.schema)
+        self._set_schema(cases.schema)
         self._design = cases.design
         self._is_flat = cases.is_flat
         self.columns_ = tuple(cases.design.names)

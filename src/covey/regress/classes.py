@@ -25,14 +25,14 @@ class OfClasses(Classifier, ByLikelihood):
         return self._truth(X, y)
 
     def _keep_classes(
-        self, cases: Any, rows: Any, fit: LikelihoodFit, classes: Any, stakes: DecisionRule, way_out: str
+        self, cases: Any, rows: Any, fit: LikelihoodFit, classes: Any, decision_rule: DecisionRule, way_out: str
     ) -> None:
         totals, sums = map_reduce(rows, partial(_class_and_column_sums, len(classes)), merge_each(np.add))
         null = xlogy(totals, totals / totals.sum() if head_of(cases).design.has_intercept else 1 / len(totals)).sum()
         self._keep_fit(cases, fit, (-2 * fit.likelihood, float(-2 * null)), way_out)
         self.classes_ = classes
-        self.priors_ = stakes.priors
-        self._stakes = stakes
+        self.priors_ = decision_rule.priors
+        self._decision_rule = decision_rule
         self._means = sums / fit.weight
 
     def _eta(self, X: TableLike) -> Floats:
@@ -43,7 +43,7 @@ class OfClasses(Classifier, ByLikelihood):
         raise NotImplementedError
 
     def _chances(self, X: TableLike) -> Floats:
-        return normalize_rows(np.maximum(self._law().chances(self._eta(X)), 0) * self._stakes.factors)
+        return normalize_rows(np.maximum(self._law().chances(self._eta(X)), 0) * self._decision_rule.factors)
 
 
 def _class_and_column_sums(count: int, rows: Observed) -> tuple[Floats, Floats]:

@@ -103,7 +103,7 @@ class LogisticRegression(OfClasses):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         cases = self._cases(X, y, sample_weight)
         classes, totals, pairs = with_targets(cases, _classes_in)
-        stakes = DecisionRule.of(self.priors, self.costs, classes, totals)
+        decision_rule = DecisionRule.of(self.priors, self.costs, classes, totals)
         count = len(classes)
         base = 0 if self.reference_class is None else class_index(self.reference_class, classes)
         factors = None if self.class_weight is None else class_weights(self.class_weight, classes, totals)
@@ -117,7 +117,7 @@ class LogisticRegression(OfClasses):
         law = Logits(np.delete(np.eye(count), base, 1))
         odds = np.log(np.delete(totals, base) / totals[base])
         fit = self._maximise(cases, law, rows, odds, ridge=ridge, is_firths=bool(self.firth))
-        self._keep_classes(cases, rows, fit, classes, stakes, "Pass firth=True.")
+        self._keep_classes(cases, rows, fit, classes, decision_rule, "Pass firth=True.")
         lines, covariance = fit.in_own_units()
         self._base = base
         shown = np.flatnonzero(np.tile(np.arange(lines.shape[1]) >= (not self._design.has_intercept), count - 1))
@@ -131,7 +131,7 @@ class LogisticRegression(OfClasses):
 
     def decision_function(self, X: TableLike) -> Floats:
         """Each class's log odds against the reference. With two classes, those of the second."""
-        odds = self._eta(X) @ self._law().contrasts.T + np.log(np.maximum(self._stakes.factors, 1e-300))
+        odds = self._eta(X) @ self._law().contrasts.T + np.log(np.maximum(self._decision_rule.factors, 1e-300))
         return odds[:, 1] - odds[:, 0] if len(self.classes_) == 2 else odds
 
     def predict_interval(self, X: TableLike, level: float = 0.95) -> pd.DataFrame:
@@ -140,7 +140,7 @@ class LogisticRegression(OfClasses):
         if len(self.classes_) > 2:
             raise InputError("Intervals are for two classes.")
         odds = self._fit.eta(matrix, offsets)[:, 0] * (1 - 2 * self._base) + np.diff(
-            np.log(np.maximum(self._stakes.factors, 1e-300))
+            np.log(np.maximum(self._decision_rule.factors, 1e-300))
         )
         width = reach(level) * np.sqrt(self._fit.variances(matrix))
         return pd.DataFrame(

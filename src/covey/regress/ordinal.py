@@ -92,12 +92,14 @@ class OrdinalRegression(OfClasses):
         cells = cases.single("OrdinalRegression")
         target = self._in_order(Target.of(cells, cases.weights if len(cases.weights) else None, len(cells)), cells)
         totals = target.totals
-        stakes = DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
+        decision_rule = DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
         start = logit(totals.cumsum()[:-1] / totals.sum()) if is_cumulative else -np.diff(np.log(totals))
         self._sign = sign = -1 if is_cumulative else 1
         rows = cases.observed(target.codes)._replace(offsets=sign * cases.offsets)
         fit = self._maximise(cases, self._law(len(totals)), rows, start, self.shared_slopes)
-        self._keep_classes(cases, rows, fit, target.classes, stakes, "Merge rare classes or levels, or fit less.")
+        self._keep_classes(
+            cases, rows, fit, target.classes, decision_rule, "Merge rare classes or levels, or fit less."
+        )
         lines, covariance = fit.in_own_units()
         places = np.arange(lines.size).reshape(lines.shape)
         slopes = places[: 1 if self.shared_slopes else None, 1:].ravel()

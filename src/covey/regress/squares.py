@@ -22,9 +22,9 @@ class Squares(NamedTuple):
     @classmethod
     def of(cls, matrix: Floats, responses: Floats, weights: Floats, origin: Floats) -> "Squares":
         def rows(at: slice) -> Floats:
-            piece = on_their_side(matrix[at], origin)
-            piece[matrix.shape[1] + 1 :] = (responses[at] - origin[matrix.shape[1] :]).T
-            return (piece * np.sqrt(weights[at]) if len(weights) else piece).T
+            part = on_their_side(matrix[at], origin)
+            part[matrix.shape[1] + 1 :] = (responses[at] - origin[matrix.shape[1] :]).T
+            return (part * np.sqrt(weights[at]) if len(weights) else part).T
 
         weight = float(weights.sum()) if len(weights) else len(matrix)
         return cls(

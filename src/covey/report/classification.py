@@ -16,9 +16,9 @@ MOST_RULES = 200
 MOST_CLASSES = 40
 
 
-def render(contest: ModelComparison, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
-    curves = contest.curves()
-    tree = contest.tree
+def render(comparison: ModelComparison, source: str, ignored: Sequence[str], notices: Sequence[str]) -> str:
+    curves = comparison.curves()
+    tree = comparison.tree
     drawings: dict[str, Any] = {}
     if curves:
         rocs, gains = ({name: pair[at] for name, pair in curves.items()} for at in range(2))
@@ -35,20 +35,20 @@ def render(contest: ModelComparison, source: str, ignored: Sequence[str], notice
         importances = sorted(zip(names, tree.feature_importances_, strict=True), key=lambda pair: -pair[1])
     return page(
         "classification.html",
-        contest=contest,
-        report=contest.best.report,
+        comparison=comparison,
+        report=comparison.best.report,
         source=source,
-        headline=sentences.headline(contest),
-        sentences=sentences.sentences(contest),
-        standings=sentences.standings(contest),
+        headline=sentences.headline(comparison),
+        sentences=sentences.sentences(comparison),
+        standings=sentences.standings(comparison),
         figures={name: Markup(as_svg(draw, name, size)) for name, (draw, size) in drawings.items()},
         gains_table=next(iter(curves.values()))[1] if len(curves) == 1 else None,
         rules=rules,
         importances=[pair for pair in importances if pair[1] >= 0.005],
         most_rules=MOST_RULES,
         most_classes=MOST_CLASSES,
-        columns=column_roles(contest.table.isna().sum(), contest.columns, ignored),
-        method=contest.winner.name,
-        settings=sorted(contest.model.estimator_.get_params().items()),
+        columns=column_roles(comparison.table.isna().sum(), comparison.columns, ignored),
+        method=comparison.winner.name,
+        settings=sorted(comparison.model.estimator_.get_params().items()),
         notices=notices,
     )

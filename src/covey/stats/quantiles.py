@@ -48,22 +48,22 @@ def column_ranges(values: Floats) -> tuple[Floats, Floats]:
     return reduced(np.fmin), reduced(np.fmax)
 
 
-def dataset_ranges(sheet: Dataset) -> tuple[Floats, Floats]:
+def dataset_ranges(dataset: Dataset) -> tuple[Floats, Floats]:
     """The same over the rows that have weight."""
-    return sheet.total(
-        lambda piece: column_ranges(piece.values if piece.weights.all() else piece.values[piece.weights > 0]),
+    return dataset.map_reduce(
+        lambda part: column_ranges(part.values if part.weights.all() else part.values[part.weights > 0]),
         merge_each(np.fmin, np.fmax),
     )
 
 
-def dataset_quantiles(sheet: Dataset, shares: Sequence[float], interpolates: bool = True) -> Floats:
+def dataset_quantiles(dataset: Dataset, shares: Sequence[float], interpolates: bool = True) -> Floats:
     """A line for each share, of the columns that are on a scale. Without interpolation, the lower value is taken."""
-    width = sheet.outline.n_scaled
-    if not sheet.in_parts and interpolates:
-        found = [quantiles(cells, sheet.pieces.weights, shares) for cells in sheet.outline.values.T[:width]]
+    width = dataset.prototype.n_scaled
+    if not dataset.in_parts and interpolates:
+        found = [quantiles(cells, dataset.parts.weights, shares) for cells in dataset.prototype.values.T[:width]]
         return np.reshape(found, (width, len(shares))).T
-    columns = sheet._replace(pieces=persist(map_parts(sheet.pieces, lambda piece: _in_order(piece, width))))
-    totals, lightest = columns.total(_total_and_least, merge_each(operator.add, np.minimum))
+    columns = dataset._replace(parts=persist(map_parts(dataset.parts, lambda part: _in_order(part, width))))
+    totals, lightest = columns.map_reduce(_total_and_least, merge_each(operator.add, np.minimum))
     # In units of the lightest row, the value at a place is the first whose running weight is beyond it.
     places = np.outer(np.maximum(totals / lightest - 1, 0), shares)
     targets = np.hstack([places, np.minimum(places + 1, (totals / lightest - 0.5)[:, None])]) * lightest[:, None]
@@ -73,14 +73,14 @@ def dataset_quantiles(sheet: Dataset, shares: Sequence[float], interpolates: boo
     return (lower + between * (upper - lower)).T
 
 
-def _in_order(piece: DatasetPart, width: int) -> list[tuple[Any, Floats]]:
+def _in_order(part: DatasetPart, width: int) -> list[tuple[Any, Floats]]:
     """For each column, its values as whole numbers of the same order, and their running weight if they have any."""
     found = []
-    for cells in piece.values.T[:width]:
-        present = ~np.isnan(cells) & (piece.weights > 0 if len(piece.weights) else True)
+    for cells in part.values.T[:width]:
+        present = ~np.isnan(cells) & (part.weights > 0 if len(part.weights) else True)
         bits = (cells[present].astype(float) + 0.0).view(np.uint64)
         keys = np.where(bits & _SIGN, ~bits, bits | _SIGN)
-        running = np.cumsum(np.append(0, piece.weights[present][np.argsort(keys)])) if len(piece.weights) else cells[:0]
+        running = np.cumsum(np.append(0, part.weights[present][np.argsort(keys)])) if len(part.weights) else cells[:0]
         found.append((np.sort(keys), running))
     return found
 
@@ -100,7 +100,7 @@ def _first_beyond(columns: Dataset, targets: Floats) -> tuple[Any, Floats]:
     digits = np.arange(2**DIGIT_BITS, dtype=np.uint64)
     for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):
         probes = found[..., None] + (digits << np.uint64(shift)) + np.uint64(2**shift - 1)
-        weights = columns.total(partial(_weights_up_to, probes))
+        weights = columns.map_reduce(partial(_weights_up_to, probes))
         chosen = (weights > targets[..., None] * (1 + 1e-13)).argmax(axis=-1)
         found += chosen.astype(np.uint64) << np.uint64(shift)
     return found, np.take_along_axis(weights, chosen[..., None], -1)[..., 0]

@@ -81,8 +81,8 @@ def projected(values: Floats, centre: Floats, directions: Floats) -> Floats:
     return scores
 
 
-def scatter_of(sheet: Dataset) -> Scatter:
-    return sheet.total(lambda piece: Scatter.of(piece.values, piece.weights), Scatter.merge)
+def scatter_of(dataset: Dataset) -> Scatter:
+    return dataset.map_reduce(lambda part: Scatter.of(part.values, part.weights), Scatter.merge)
 
 
 def column_moments(values: Floats, weights: Floats) -> Floats:
@@ -90,11 +90,13 @@ def column_moments(values: Floats, weights: Floats) -> Floats:
     return stack_scatters(column_scatters(values, weights))
 
 
-def dataset_moments(sheet: Dataset) -> Floats:
+def dataset_moments(dataset: Dataset) -> Floats:
     """The same of the columns that are on a scale."""
-    width = sheet.outline.n_scaled
+    width = dataset.prototype.n_scaled
     return stack_scatters(
-        sheet.total(lambda piece: column_scatters(piece.values[:, :width], piece.weights), merge_each(Scatter.merge))
+        dataset.map_reduce(
+            lambda part: column_scatters(part.values[:, :width], part.weights), merge_each(Scatter.merge)
+        )
     )
 
 

@@ -21,13 +21,13 @@ class Whitening(NamedTuple):
     back: Floats
 
     @classmethod
-    def of(cls, sheet: Dataset, task: str, ddof: float = 1) -> "Whitening":
+    def of(cls, dataset: Dataset, task: str, ddof: float = 1) -> "Whitening":
         """It goes by way of the correlations, so columns of very different scale keep their digits.
 
         A direction with no variance is flattened to zero.
         """
-        sheet.refuse_gaps(task, "Standardise the columns instead, or remove the row.")
-        scatter = scatter_of(sheet)
+        dataset.refuse_gaps(task, "Standardise the columns instead, or remove the row.")
+        scatter = scatter_of(dataset)
         covariance = scatter.covariance(ddof if scatter.weight[0, 0] > ddof + 1e-9 else 0)
         spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
         spread[spread == 0] = 1

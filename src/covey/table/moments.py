@@ -111,7 +111,7 @@ class Moments:
 
 
 def _summary(schema: Schema, table: Any, sample_weight: WeightsLike) -> tuple[Scatter, float]:
-    return Dataset.of(schema, table, "Moments", sample_weight).total(
-        lambda piece: (Scatter.of(piece.values, piece.weights), float(total_weight(piece))),
+    return Dataset.of(schema, table, "Moments", sample_weight).map_reduce(
+        lambda part: (Scatter.of(part.values, part.weights), float(total_weight(part))),
         merge_each(Scatter.merge, operator.add),
     )

@@ -69,19 +69,19 @@ class Scaler(TransformerMixin, Estimator):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         method = one_of("scaling method", self.method, METHODS)
         ddof = real_number("ddof", self.ddof)
-        schema, sheet = self._learn_sheet(X, sample_weight)
-        sheet = sheet.map(lambda piece: piece._replace(encoded=_scaled_part(piece.encoded)))
+        schema, dataset = self._learn_dataset(X, sample_weight)
+        dataset = dataset.map(lambda part: part._replace(encoded=_scaled_part(part.encoded)))
         whitening = None
-        if method == "whiten" and sheet.outline.n_scaled:
-            whitening = Whitening.of(sheet, "whitening", ddof)
+        if method == "whiten" and dataset.prototype.n_scaled:
+            whitening = Whitening.of(dataset, "whitening", ddof)
             centre = whitening.mean
             scale = np.ones(len(whitening.mean))
         else:
-            centre, scale = _centres_and_scales(sheet, method, ddof)
-        is_light = sample_weight is not None and sheet.n_rows > 1 and sheet.weight <= ddof + 1e-9
+            centre, scale = _centres_and_scales(dataset, method, ddof)
+        is_light = sample_weight is not None and dataset.n_rows > 1 and dataset.weight <= ddof + 1e-9
         if method in ("standard", "whiten") and is_light:
-            raise InputError(f"The rows weigh {sheet.weight:g} in all, no more than ddof={ddof:g}. Pass ddof=0.")
-        self._adopt(schema)
+            raise InputError(f"The rows weigh {dataset.weight:g} in all, no more than ddof={ddof:g}. Pass ddof=0.")
+        self._set_schema(schema)
         self.center_ = np.nan_to_num(centre)
         self.scale_ = np.where(scale > 0, scale, 1.0)
         if whitening:
@@ -133,13 +133,13 @@ def _scaled_part(encoded: EncodedTable) -> EncodedTable:
     return EncodedTable(values, encoded.columns[: encoded.n_scaled], encoded.has_gaps and bool(np.isnan(values).any()))
 
 
-def _centres_and_scales(sheet: Dataset, method: str, ddof: float) -> tuple[Floats, Floats]:
+def _centres_and_scales(dataset: Dataset, method: str, ddof: float) -> tuple[Floats, Floats]:
     if method in ("standard", "whiten"):
-        weight, means, squares = dataset_moments(sheet)
+        weight, means, squares = dataset_moments(dataset)
         return means, np.sqrt(np.maximum(squares, 0) / np.where(weight > ddof, weight - ddof, np.inf))
     if method == "range":
-        least, most = dataset_ranges(sheet)
+        least, most = dataset_ranges(dataset)
         return least, most - least
-    least, lower, median, upper, most = dataset_quantiles(sheet, [0, 0.25, 0.5, 0.75, 1])
+    least, lower, median, upper, most = dataset_quantiles(dataset, [0, 0.25, 0.5, 0.75, 1])
     # A column that is mostly one value has no interquartile range, and would stay in its own units.
     return median, np.where(upper > lower, upper - lower, most - least)

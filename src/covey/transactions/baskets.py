@@ -111,13 +111,15 @@ def _is_one_hot(frame: pd.DataFrame) -> bool:
     return all(cells.dtype.kind == "b" or cells.dropna().isin([0, 1]).all() for _, cells in frame.items())
 
 
-def flags_in(frame: pd.DataFrame, is_outline: bool = False) -> pd.DataFrame | None:
+def flags_in(frame: pd.DataFrame, is_prototype: bool = False) -> pd.DataFrame | None:
     """The columns of a one-hot table, but for a first one that names the baskets."""
     first = frame.iloc[:, 0]
-    is_name = (is_outline or first.is_unique) and (_NAMES_A_BASKET.search(str(first.name)) or first.dtype.kind == "O")
+    is_name = (is_prototype or first.is_unique) and (_NAMES_A_BASKET.search(str(first.name)) or first.dtype.kind == "O")
     flags = frame.iloc[:, 1:] if frame.shape[1] > 2 and is_name and not _is_one_hot(frame.iloc[:, :1]) else frame
     return (
-        flags if _is_one_hot(flags) and not (is_outline and flags is not frame and first.dtype == "category") else None
+        flags
+        if _is_one_hot(flags) and not (is_prototype and flags is not frame and first.dtype == "category")
+        else None
     )
 
 
@@ -160,9 +162,9 @@ class ValueItems(NamedTuple):
         edges = []
         items = []
         cut = []
-        sheet = Dataset.of(schema, source, "Covey")
-        thirds = cache(lambda: dataset_quantiles(sheet, [1 / 3, 2 / 3], interpolates=False))
-        for at, (column, cells) in enumerate(zip(schema.used, sheet.outline.values.T, strict=True)):
+        dataset = Dataset.of(schema, source, "Covey")
+        thirds = cache(lambda: dataset_quantiles(dataset, [1 / 3, 2 / 3], interpolates=False))
+        for at, (column, cells) in enumerate(zip(schema.used, dataset.prototype.values.T, strict=True)):
             edges.append(np.unique(cells[~np.isnan(cells)]))
             if column.kind in (NUMBER, DATE) and len(edges[-1]) > MOST_VALUES_AS_ITEMS:
                 edges[-1] = np.unique(thirds()[:, at])

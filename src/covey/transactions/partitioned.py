@@ -24,18 +24,18 @@ def basket_parts(X: Any, basket: Any, item: Any) -> Parts[Baskets]:
     source = as_source(X)
     if isinstance(X, StreamedLists) or hasattr(type(X), "foldby"):
         return source._parts.map(partial(as_baskets, basket=basket, item=item))
-    outline = as_frame(source._outline)
-    if basket is None and item is None and outline.shape[1] == 2:
-        basket, item = columns_by_role(outline, BASKET, ITEM) or (None, None)
+    prototype = as_frame(source._prototype)
+    if basket is None and item is None and prototype.shape[1] == 2:
+        basket, item = columns_by_role(prototype, BASKET, ITEM) or (None, None)
     if basket is None and item is None:
-        if (flags := flags_in(outline, is_outline=True)) is not None:
+        if (flags := flags_in(prototype, is_prototype=True)) is not None:
             return source._parts.map(lambda part: Baskets.of_flags(as_frame(part)[list(flags.columns)]))
-        if isinstance(source._outline, np.ndarray):
+        if isinstance(source._prototype, np.ndarray):
             return source._parts.map(lambda part: as_baskets(part.tolist()))
-        if outline.shape[1] != 2 or not looks_long(outline):
+        if prototype.shape[1] != 2 or not looks_long(prototype):
             return source._parts.map(ValueItems.learn(source).baskets)
     if not is_on_dask(X):
         raise in_memory_only("A long table of baskets on disk", "A Dask frame, and a file of one basket a line,")
-    together = X.shuffle(on=column_of(outline, 0 if basket is None else basket).name)
+    together = X.shuffle(on=column_of(prototype, 0 if basket is None else basket).name)
     named = {"basket": 0} if basket is item is None else {"basket": basket, "item": item}
     return as_source(together)._parts.map(partial(as_baskets, **named))

@@ -139,16 +139,18 @@ class DecisionTreeClassifier(Classifier):
         prune = one_of("way to prune", self.prune or "none", ("auto", "cv", "pessimistic", "none"))
         alpha = real_number("ccp_alpha", self.ccp_alpha)
         n_errors = real_number("n_standard_errors", self.n_standard_errors)
-        schema, encoded, whole, stakes = self._lesson(X, y, sample_weight)
+        schema, encoded, whole, decision_rule = self._prepare_fit(X, y, sample_weight)
         if self.record_steps:
             require_few_rows(len(whole.codes))
-        stakes = stakes._replace(factors=stakes.factors * class_weights(self.class_weight, whole.classes, whole.totals))
+        decision_rule = decision_rule._replace(
+            factors=decision_rule.factors * class_weights(self.class_weight, whole.classes, whole.totals)
+        )
         encoded = encoded._replace(values=frozen(encoded.values[whole.counting], float))
         target = whole.picked(whole.counting)
         rng = random_generator(self.random_state)
-        grow = grower(self, encoded, target, stakes)
+        grow = grower(self, encoded, target, decision_rule)
         tree = grown = grow(None, rng)
-        path = Path.of(grown, stakes) if alpha or validation or prune == "cv" or self.record_steps else None
+        path = Path.of(grown, decision_rule) if alpha or validation or prune == "cv" or self.record_steps else None
         table = None
         if path and validation:
             test, truth = _test_table(validation, schema, target.classes)
@@ -160,11 +162,11 @@ class DecisionTreeClassifier(Classifier):
         if path and (alpha or table is not None):
             tree = path.at(max(alpha * (1 + 1e-12), 0 if table is None else table["alpha"][table["chosen"]].item()))
         if prune == "pessimistic" or (prune == "auto" and self.algorithm == "c4.5" and not validation):
-            counts = tree.counts * stakes.factors * stakes.losses.sum(axis=1)
+            counts = tree.counts * decision_rule.factors * decision_rule.losses.sum(axis=1)
             counts *= np.maximum(target.full_weights, 1).sum() / counts[0].sum()
             tree = pessimistic(tree, counts, real_number("confidence", self.confidence, most=0.5, strictly=True))
 
-        self._adopt_classes(schema, target.classes, stakes)
+        self._adopt_classes(schema, target.classes, decision_rule)
         self._tree = tree
         self._pruning = table
         self.n_classes_ = len(target.classes)
@@ -188,7 +190,7 @@ class DecisionTreeClassifier(Classifier):
         lines = []
         for node, conditions in paths(tree):
             if not tree.n_children[node]:
-                code = self._stakes.decide(chances[node])
+                code = self._decision_rule.decide(chances[node])
                 size = tree.counts[node].sum()
                 premise = f"if {conjunction(conditions, self._schema.used)} then" if conditions else "always"
                 evidence = f"{format_value(size, 10)} row{'s' * bool(size != 1)}, {format_percent(chances[node, code])}"
@@ -216,7 +218,7 @@ class DecisionTreeClassifier(Classifier):
     @property
     def pruning_(self) -> pd.DataFrame:
         self._require_fit()
-        return Path.of(self._tree, self._stakes).table() if self._pruning is None else self._pruning
+        return Path.of(self._tree, self._decision_rule).table() if self._pruning is None else self._pruning
 
     @property
     def splits_(self) -> pd.DataFrame:
@@ -227,7 +229,7 @@ class DecisionTreeClassifier(Classifier):
     def tree_(self) -> Any:
         self._require_fit()
         is_entropy = self.criterion != "gini" or self.algorithm != "cart"
-        return views.as_arrays(self._tree, self._stakes.factors, is_entropy, self._positions)
+        return views.as_arrays(self._tree, self._decision_rule.factors, is_entropy, self._positions)
 
     @property
     def _positions(self) -> Ints:
@@ -236,7 +238,7 @@ class DecisionTreeClassifier(Classifier):
 
     @property
     def _leaf_chances(self) -> Floats:
-        return normalize_rows(self._tree.counts * self._stakes.factors)
+        return normalize_rows(self._tree.counts * self._decision_rule.factors)
 
     def _chances(self, X: TableLike) -> Floats:
         values = self._encode(X).values
@@ -273,7 +275,9 @@ def _cross_validated(
 
     def task(fold: tuple[int, np.random.Generator]) -> Floats:
         is_held = folds == fold[0]
-        return Path.of(grow(~is_held, fold[1]), path.stakes).tested(values[is_held], target.picked(is_held), middles)
+        return Path.of(grow(~is_held, fold[1]), path.decision_rule).tested(
+            values[is_held], target.picked(is_held), middles
+        )
 
     numbers = np.unique(folds)
     return summarise(task, list(zip(numbers, rng.spawn(len(numbers)), strict=True)))

@@ -31,14 +31,14 @@ CRITERIA = ("gini", "entropy", "log_loss")
 Grow = Callable[[Any, np.random.Generator], DecisionTree]
 
 
-def grower(options: Any, encoded: EncodedTable, target: Target, stakes: DecisionRule) -> Grow:
+def grower(options: Any, encoded: EncodedTable, target: Target, decision_rule: DecisionRule) -> Grow:
     """Costs shape the splits by Breiman's altered priors: a class weighs the sum of the costs of mistaking it."""
     algorithm = one_of("algorithm", options.algorithm, ALGORITHMS)
     n_scaled = encoded.n_scaled
     is_entropy = one_of("criterion", options.criterion, CRITERIA) != "gini"
     limits = _limits(options, encoded, target)
     most_leaves = options.max_leaf_nodes and whole_number("max_leaf_nodes", options.max_leaf_nodes, least=2)
-    factors = stakes.factors * (stakes.costs.sum(axis=1) if stakes.costs.size else 1)
+    factors = decision_rule.factors * (decision_rule.costs.sum(axis=1) if decision_rule.costs.size else 1)
     sample = TrainingRows(encoded.values, target.codes, frozen(target.weights), frozen(factors))
     n_levels = level_counts(encoded)
     entries = sorted_entries(encoded.values, n_scaled) if algorithm == "cart" else np.empty(0)
@@ -50,7 +50,7 @@ def grower(options: Any, encoded: EncodedTable, target: Target, stakes: Decision
             tree = Grower(sample, n_levels, is_entropy, limits, rng).grow(own)
         elif algorithm == "c4.5":
             ask = partial(by_gain_ratio, sample, n_levels, limits.leaf_size)
-            tree = Path.of(multiway.grow(sample, rows, n_scaled, limits, ask, spreads_gaps=True), stakes).at(0)
+            tree = Path.of(multiway.grow(sample, rows, n_scaled, limits, ask, spreads_gaps=True), decision_rule).at(0)
         else:
             cells = encoded.values[rows]
             weights = target.full_weights[rows]

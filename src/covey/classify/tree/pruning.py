@@ -19,15 +19,15 @@ class Path(NamedTuple):
     """The nested subtrees that are best as the price α of a leaf rises. A cost is a mean over the rows."""
 
     tree: DecisionTree
-    stakes: DecisionRule
+    decision_rule: DecisionRule
     costs: Floats  # of each node as a leaf
     limits: Floats  # the α from which each node has no children
 
     @classmethod
-    def of(cls, tree: DecisionTree, stakes: DecisionRule) -> "Path":
-        weights = tree.counts * stakes.factors
-        costs = (weights @ stakes.losses).min(axis=1) / weights[0].sum()
-        return cls(tree, stakes, costs, _limits(tree, costs))
+    def of(cls, tree: DecisionTree, decision_rule: DecisionRule) -> "Path":
+        weights = tree.counts * decision_rule.factors
+        costs = (weights @ decision_rule.losses).min(axis=1) / weights[0].sum()
+        return cls(tree, decision_rule, costs, _limits(tree, costs))
 
     @property
     def alphas(self) -> Floats:
@@ -57,8 +57,10 @@ class Path(NamedTuple):
         counts = np.zeros(tree.counts.shape)
         np.add.at(counts, (leaves, target.codes[rows]), shares * target.full_weights[rows])
         counts = tree.sums_below(counts)
-        losses = self.stakes.losses.T[self.stakes.decide(tree.counts * self.stakes.factors)]
-        return np.array([self.sums((counts * losses**power) @ self.stakes.factors, alphas) for power in range(3)])
+        losses = self.decision_rule.losses.T[self.decision_rule.decide(tree.counts * self.decision_rule.factors)]
+        return np.array(
+            [self.sums((counts * losses**power) @ self.decision_rule.factors, alphas) for power in range(3)]
+        )
 
     def steps(self, names: list[str]) -> list[pd.DataFrame]:
         """Each round of cutting the weakest links. `names` has each node's question."""

@@ -39,7 +39,7 @@ ROWS_RACED = 20_000
 
 class CentroidSetup(NamedTuple):
     schema: Schema
-    sheet: Dataset
+    dataset: Dataset
     kept: Dataset  # the rows that count
     geometry: Geometry
     problem: CentroidProblem
@@ -57,20 +57,22 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     record_steps: bool
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        schema, sheet, kept, geometry, problem = self._pose(table := as_source(X), sample_weight)
+        schema, dataset, kept, geometry, problem = self._pose(table := as_source(X), sample_weight)
         run = self._best_run(problem, schema, geometry, int(self.n_clusters))
 
-        self._adopt(schema)
+        self._set_schema(schema)
         self._geometry = geometry
         self._keep(problem, run)
-        self.labels_ = self._labels_of(X, sheet) if sheet.in_parts or kept.pieces.mask is not None else run.end.labels
+        self.labels_ = (
+            self._labels_of(X, dataset) if dataset.in_parts or kept.parts.mask is not None else run.end.labels
+        )
         self.inertia_ = geometry.as_inertia(run.costs.sum())
         self.n_iter_ = run.n_iter
         self.converged_ = run.converged
         if self.record_steps:
             names = table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
-            names = names if kept.pieces.mask is None else names[kept.pieces.mask]
-            self.steps_ = [self._step_table(kept.outline, problem, names, *step) for step in run.history]
+            names = names if kept.parts.mask is None else names[kept.parts.mask]
+            self.steps_ = [self._step_table(kept.prototype, problem, names, *step) for step in run.history]
         if not run.converged:
             warn_not_converged(self, run.n_iter)
         return self
@@ -86,14 +88,14 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """The inertia of these rows at their nearest centres, negated so that higher is better."""
-        return -self._sheet(X, sample_weight).total(self._cost)
+        return -self._dataset(X, sample_weight).map_reduce(self._cost)
 
     # The methods differ in these.
 
     def _declared_kinds(self, table: Any) -> Mapping[Any, Declared] | None:
         return None
 
-    def _choose_geometry(self, sheet: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: Dataset) -> Geometry:
         raise NotImplementedError
 
     def _algorithm(self) -> Algorithm:
@@ -116,15 +118,15 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def _pose(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
         n_clusters = whole_number("n_clusters", self.n_clusters)
         table = as_source(X)
-        schema, sheet = self._learn_sheet(table, sample_weight, kinds=self._declared_kinds(prototype_of(table)))
+        schema, dataset = self._learn_dataset(table, sample_weight, kinds=self._declared_kinds(prototype_of(table)))
         if getattr(self, "record_steps", False):
-            require_few_for_steps(sheet)
-        kept = usable_part(sheet).held()
+            require_few_for_steps(dataset)
+        kept = usable_part(dataset).persist()
         distinct = require_distinct_rows(kept, n_clusters)
         geometry = self._choose_geometry(kept)
-        if sheet.in_parts:
-            return CentroidSetup(schema, sheet, kept, geometry, PartitionedProblem(kept, geometry, distinct))
-        return CentroidSetup(schema, sheet, kept, geometry, geometry.problem(kept.outline, kept.pieces.weights))
+        if dataset.in_parts:
+            return CentroidSetup(schema, dataset, kept, geometry, PartitionedProblem(kept, geometry, distinct))
+        return CentroidSetup(schema, dataset, kept, geometry, geometry.problem(kept.prototype, kept.parts.weights))
 
     def _best_run(
         self, problem: CentroidProblem, schema: Schema, geometry: Geometry, n_clusters: int
@@ -204,17 +206,17 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         precision = np.result_type(encoded.values, centres)
         return frozen(self._geometry.place(encoded), precision), np.array(centres, precision, order="C")
 
-    def _labels_of(self, X: TableLike, sheet: Dataset) -> Any:
+    def _labels_of(self, X: TableLike, dataset: Dataset) -> Any:
         """Of the table of the fit, which has told of any blank rows."""
-        if sheet.in_parts:
+        if dataset.in_parts:
             return self.predict(X)
-        return nearest_centres(*self._placed(sheet.outline), self._geometry.measure(sheet.outline))
+        return nearest_centres(*self._placed(dataset.prototype), self._geometry.measure(dataset.prototype))
 
-    def _cost(self, piece: DatasetPart) -> float:
-        rows, centres = self._placed(piece.encoded)
-        measure = self._geometry.measure(piece.encoded)
+    def _cost(self, part: DatasetPart) -> float:
+        rows, centres = self._placed(part.encoded)
+        measure = self._geometry.measure(part.encoded)
         labels = nearest_centres(rows, centres, measure)
-        return self._geometry.as_inertia(cluster_costs(rows, piece.weights, labels, centres, measure).sum())
+        return self._geometry.as_inertia(cluster_costs(rows, part.weights, labels, centres, measure).sum())
 
     def _label(self, encoded: EncodedTable) -> Ints:
         notify_blank_rows(encoded)

@@ -178,19 +178,19 @@ class KMeans(CentroidClustering):
     def _algorithm_name(self) -> Any:
         return self.algorithm.lower().replace("_", "-") if isinstance(self.algorithm, str) else repr(self.algorithm)
 
-    def _choose_geometry(self, sheet: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: Dataset) -> Geometry:
         metric = one_of("k-means metric", self.metric, METRICS).replace("auto", "euclidean")
         if one_of("center", self.center, (MEAN, MEDIAN)) == MEDIAN and metric != "manhattan":
             raise InputError('center="median" minimises Manhattan distance. Pass metric="manhattan" too.')
-        if sheet.in_parts and (self.center == MEDIAN or self._algorithm_name in ROW_BY_ROW):
+        if dataset.in_parts and (self.center == MEDIAN or self._algorithm_name in ROW_BY_ROW):
             raise in_memory_only(
                 "k-medians" if self.center == MEDIAN else self.algorithm, "The default k-means and CLARA"
             )
         if self._algorithm_name in ROW_BY_ROW:
             if metric in ("manhattan", "cosine"):
                 raise InputError(f'{self.algorithm} cannot use the {metric} metric. Pass algorithm="auto".')
-            sheet.refuse_gaps(self.algorithm, 'algorithm="auto" can.')
-        whitening = Whitening.of(sheet, "the Mahalanobis metric") if metric == "mahalanobis" else None
+            dataset.refuse_gaps(self.algorithm, 'algorithm="auto" can.')
+        whitening = Whitening.of(dataset, "the Mahalanobis metric") if metric == "mahalanobis" else None
         return Geometry(metric, self.center, whitening=whitening)
 
     def _algorithm(self) -> Algorithm:

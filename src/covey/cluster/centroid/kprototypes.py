@@ -94,9 +94,9 @@ class KPrototypes(_WithCategories):
             return None
         return dict.fromkeys([self.categorical] if np.isscalar(self.categorical) else self.categorical, CATEGORY)
 
-    def _choose_geometry(self, sheet: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: Dataset) -> Geometry:
         automatic = self.gamma is None or self.gamma == "auto"
-        gamma = _balancing_gamma(sheet) if automatic else real_number("gamma", self.gamma)
+        gamma = _balancing_gamma(dataset) if automatic else real_number("gamma", self.gamma)
         return Geometry(MISMATCH, gamma=gamma)
 
     def _keep(self, problem: CentroidProblem, run: CentroidResult) -> None:
@@ -153,18 +153,18 @@ class KModes(_WithCategories):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _choose_geometry(self, sheet: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: Dataset) -> Geometry:
         return Geometry(MISMATCH)
 
 
-def _balancing_gamma(sheet: Dataset) -> float:
-    if sheet.outline.n_scaled in (0, len(sheet.outline.columns)):
+def _balancing_gamma(dataset: Dataset) -> float:
+    if dataset.prototype.n_scaled in (0, len(dataset.prototype.columns)):
         return 1.0
-    weight, _, squares = dataset_moments(sheet)
+    weight, _, squares = dataset_moments(dataset)
     variance = np.mean(squares[weight > 0] / weight[weight > 0]) if weight.any() else 0.0
     problem = Geometry(MISMATCH).problem
-    totals = sheet.total(lambda piece: problem(piece.encoded, piece.weights).grand_totals[0])
-    each_level = np.split(totals, problem(sheet.outline, NO_WEIGHTS).levels)[1:-1]
+    totals = dataset.map_reduce(lambda part: problem(part.encoded, part.weights).grand_totals[0])
+    each_level = np.split(totals, problem(dataset.prototype, NO_WEIGHTS).levels)[1:-1]
     impurities = [1 - np.square(counts / counts.sum()).sum() for counts in each_level if counts.any()]
     impurity = np.mean(impurities) if impurities else 0.0
     return float(variance / impurity) if variance > 0 and impurity > 0 else 1.0

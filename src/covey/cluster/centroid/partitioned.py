@@ -31,16 +31,16 @@ class PartitionedProblem(CentroidProblem):
     `rows` are only a few that differ, one for each cluster.
     """
 
-    def __init__(self, sheet: Dataset, geometry: Geometry, distinct: Floats) -> None:
-        has_gaps = sheet.encoded.has_gaps
-        self._shares = sheet.pieces.map(
-            lambda piece: _Share(geometry.problem(piece.encoded._replace(has_gaps=has_gaps), piece.weights))
-        ).held(is_cheap=True)
-        self._size = max(sheet.n_rows, sheet.weight)
+    def __init__(self, dataset: Dataset, geometry: Geometry, distinct: Floats) -> None:
+        has_gaps = dataset.encoded.has_gaps
+        self._shares = dataset.parts.map(
+            lambda part: _Share(geometry.problem(part.encoded._replace(has_gaps=has_gaps), part.weights))
+        ).persist(is_cheap=True)
+        self._size = max(dataset.n_rows, dataset.weight)
         if geometry.metric == "cosine":
             # So that the part with the bad row is the one to name it.
-            self._shares.total(lambda _: 0)
-        few = geometry.problem(sheet.encoded._replace(values=distinct), NO_WEIGHTS)
+            self._shares.map_reduce(lambda _: 0)
+        few = geometry.problem(dataset.encoded._replace(values=distinct), NO_WEIGHTS)
         super().__init__(few.rows, few.weights, few.measure, few.level_counts, few.rule)
 
     def sampled(self, size: int, rng: Generator) -> CentroidProblem:
@@ -52,23 +52,23 @@ class PartitionedProblem(CentroidProblem):
     def size(self) -> float:
         return self._size
 
-    def total(self, task: Callable[[CentroidProblem], Any], merge: Merge = operator.add) -> Any:
-        return self._shares.total(lambda share: task(share.problem), merge)
+    def map_reduce(self, task: Callable[[CentroidProblem], Any], merge: Merge = operator.add) -> Any:
+        return self._shares.map_reduce(lambda share: task(share.problem), merge)
 
     def tally(self, labels: Floats, n_clusters: int) -> Floats:
-        return self._shares.total(lambda share: share.problem.tally(share.labels(labels), n_clusters))
+        return self._shares.map_reduce(lambda share: share.problem.tally(share.labels(labels), n_clusters))
 
     def costs(self, labels: Floats, centres: Floats, measure: Measure | None = None) -> Floats:
-        return self._shares.total(lambda share: share.problem.costs(share.labels(labels), centres, measure))
+        return self._shares.map_reduce(lambda share: share.problem.costs(share.labels(labels), centres, measure))
 
     def assigner(self, new: NewAssigner, n_clusters: int) -> Assigner:
-        return _Everywhere(lambda centres: self._shares.total(partial(_Share.assign, new=new, centres=centres)))
+        return _Everywhere(lambda centres: self._shares.map_reduce(partial(_Share.assign, new=new, centres=centres)))
 
     def nearest(self, centres: Floats) -> Floats:
         return centres
 
     def size_order(self, labels: Floats, n_clusters: int) -> Ints:
-        return self._shares.total(
+        return self._shares.map_reduce(
             lambda share: ClusterSizes.of(share.labels(labels), share.weights, n_clusters), ClusterSizes.merge
         ).order
 
@@ -81,7 +81,7 @@ class PartitionedProblem(CentroidProblem):
 
     def revived_centres(self, totals: Floats, labels: Floats, before: Floats) -> Floats:
         task = partial(_worst_served, before, int(np.count_nonzero(totals[:, ROWS] == 0)))
-        worst = self._of(*self.total(task, merge_each(concatenate)))
+        worst = self._of(*self.map_reduce(task, merge_each(concatenate)))
         return worst.revived_centres(totals, worst.nearest(before), before)
 
     def _of(self, rows: Floats, weights: Floats) -> CentroidProblem:

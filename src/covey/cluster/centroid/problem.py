@@ -80,7 +80,7 @@ class CentroidProblem:
         """The number of rows, or their weight if that is more."""
         return max(self.weights.sum(), len(self.rows))
 
-    def total(self, task: Callable[["CentroidProblem"], Any], merge: Merge = operator.add) -> Any:
+    def map_reduce(self, task: Callable[["CentroidProblem"], Any], merge: Merge = operator.add) -> Any:
         return task(self)
 
     def assigner(self, new: Callable[["CentroidProblem", int], Any], n_clusters: int) -> Any:

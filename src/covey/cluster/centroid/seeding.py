@@ -55,7 +55,7 @@ def oversampled(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Ce
         if done >= ROUNDS and count_distinct_rows(drawn, n_clusters) == n_clusters:
             break
         task = partial(_costliest, drawn, wanted, int(rng.integers(2**63)))
-        if not len(more := problem.total(task, lambda a, b: _highest(np.vstack([a, b]), wanted))[:, 1:]):
+        if not len(more := problem.map_reduce(task, lambda a, b: _highest(np.vstack([a, b]), wanted))[:, 1:]):
             break
         drawn = np.vstack([drawn, np.where(np.isnan(more), problem.grand_mean, more)], dtype=drawn.dtype)
     weights = problem.tally(problem.nearest(drawn), len(drawn))[:, WEIGHT]

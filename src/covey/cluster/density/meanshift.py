@@ -166,12 +166,12 @@ def _climb(
 ) -> tuple[Floats, int, bool]:
     """Move the seeds in place. Returns the density at each, the steps taken, and whether all settled."""
     tree = KDTree.of(space)
-    ruler = space.reduced().ruler
+    compiled_metric = space.reduced().compiled_metric
     densities = np.zeros(len(seeds))
     weights = frozen(weights[tree.order])
     moving = KDTree.of(euclidean_space(seeds)).order
     for step in track(range(1, max_iter + 1), "Steps"):
-        sums = local_sums(seeds[moving], tree, weights, ruler, bandwidth, shape == "gaussian")
+        sums = local_sums(seeds[moving], tree, weights, compiled_metric, bandwidth, shape == "gaussian")
         densities[moving] = sums[:, -1]
         moving, sums = moving[sums[:, -1] > 0], sums[sums[:, -1] > 0]
         means = sums[:, :-1] / sums[:, -1:]

@@ -18,20 +18,26 @@ GAUSSIAN_REACH = 8
 
 
 def local_sums(
-    seeds: Floats, tree: KDTree, weights: Floats, ruler: CompiledMetric, bandwidth: float, gaussian: bool
+    seeds: Floats, tree: KDTree, weights: Floats, compiled_metric: CompiledMetric, bandwidth: float, gaussian: bool
 ) -> Floats:
     """For each seed, the kernel-weighted sum of each column, and last of the weights. `weights` are in tree order."""
     seeds, sums = frozen(seeds), np.empty((len(seeds), seeds.shape[1] + 1))
     limit = (bandwidth * (GAUSSIAN_REACH if gaussian else 1)) ** 2
     decay = -math.log2(math.e) / (2 * bandwidth**2) if gaussian else 0.0
     blocks = split(len(seeds), tree.rows.size * 8, lanes_of(seeds))
-    for_each(lambda at: _add_up(sums[at], seeds[at], tree, weights, ruler, limit, decay), blocks)
+    for_each(lambda at: _add_up(sums[at], seeds[at], tree, weights, compiled_metric, limit, decay), blocks)
     return sums
 
 
 @kernel
 def _add_up(
-    sums: Floats, seeds: Floats, tree: KDTree, weights: Floats, ruler: CompiledMetric, limit: float, decay: float
+    sums: Floats,
+    seeds: Floats,
+    tree: KDTree,
+    weights: Floats,
+    compiled_metric: CompiledMetric,
+    limit: float,
+    decay: float,
 ) -> None:
     lanes = lane_count(seeds)
     width = seeds.shape[1]
@@ -59,7 +65,7 @@ def _add_up(
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
                 count = min(BATCH, tree.nodes[node, END] - start)
                 total = load(totals, width * lanes)
-                measure(ruler, out, tile, tree.rows, tree.picks, start, count)
+                measure(compiled_metric, out, tile, tree.rows, tree.picks, start, count)
                 for line in range(count):
                     squares = load(out, line * lanes)
                     pull = splat(weights[unsigned(start + line)], tile)

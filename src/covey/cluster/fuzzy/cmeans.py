@@ -101,12 +101,12 @@ class FuzzyCMeans(CentroidClustering):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         m = real_number("m", self.m, 1, strictly=True)
         max_iter = whole_number("max_iter", self.max_iter)
-        posed = self._pose(X, sample_weight)
-        problem = posed.problem
+        setup = self._pose(X, sample_weight)
+        problem = setup.problem
         best = None
         least_shift = real_number("tol", self.tol) ** 2 * problem.mean_variance
         rng = random_generator(self.random_state)
-        for centres in self._first_centres(problem, posed.schema, posed.geometry, int(self.n_clusters), rng):
+        for centres in self._first_centres(problem, setup.schema, setup.geometry, int(self.n_clusters), rng):
             run = _follow(problem, centres, m, max_iter, least_shift)
             best = run if best is None or run.objective < best.objective * (1 - 1e-9) else best
         assert best is not None
@@ -114,17 +114,19 @@ class FuzzyCMeans(CentroidClustering):
         if not self._has_given_centres:
             centres = centres[problem.size_order(problem.nearest(centres), len(centres))]
 
-        self._adopt(posed.schema)
-        self._geometry = posed.geometry
+        self._set_schema(setup.schema)
+        self._geometry = setup.geometry
         self._m = m
         self.cluster_centers_ = centres
-        self.memberships_ = self.predict_proba(X) if posed.sheet.in_parts else self._memberships(posed.sheet.outline)
-        self.labels_ = self._labels_of(X, posed.sheet)
+        self.memberships_ = (
+            self.predict_proba(X) if setup.dataset.in_parts else self._memberships(setup.dataset.prototype)
+        )
+        self.labels_ = self._labels_of(X, setup.dataset)
         self.inertia_ = best.objective
         self.n_iter_ = best.n_iter
         self.converged_ = best.converged
         self.dunn_coefficient_, self.normalized_dunn_coefficient_ = (
-            posed.kept.total(self._crispness) / posed.kept.weight
+            setup.kept.map_reduce(self._crispness) / setup.kept.weight
         ).tolist()
         _warn_if_merged(problem, centres, m)
         if not best.converged:
@@ -135,22 +137,22 @@ class FuzzyCMeans(CentroidClustering):
         """The memberships of each row."""
         return self._memberships(self._encode(X))
 
-    def _cost(self, piece: DatasetPart) -> float:
-        rows, centres = self._placed(piece.encoded)
-        measure = self._geometry.measure(piece.encoded)
-        return float(fuzzy_totals(rows, piece.weights, centres, measure, self._m)[:, -1].sum())
+    def _cost(self, part: DatasetPart) -> float:
+        rows, centres = self._placed(part.encoded)
+        measure = self._geometry.measure(part.encoded)
+        return float(fuzzy_totals(rows, part.weights, centres, measure, self._m)[:, -1].sum())
 
-    def _crispness(self, piece: DatasetPart) -> Floats:
+    def _crispness(self, part: DatasetPart) -> Floats:
         """Dunn's coefficients times the piece's weight. A table in memory already has its memberships."""
         shares = getattr(self, "memberships_", None)
-        if not isinstance(shares, np.ndarray) or piece.mask is not None:
-            shares = self._memberships(piece.encoded)
-        return total_weight(piece) * np.array(dunn_coefficients(shares, piece.weights))
+        if not isinstance(shares, np.ndarray) or part.mask is not None:
+            shares = self._memberships(part.encoded)
+        return total_weight(part) * np.array(dunn_coefficients(shares, part.weights))
 
     def _memberships(self, encoded: EncodedTable) -> Floats:
         return memberships_of(*self._placed(encoded), self._geometry.measure(encoded), self._m)
 
-    def _choose_geometry(self, sheet: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: Dataset) -> Geometry:
         return Geometry("euclidean")
 
     def _working_centres(self) -> Floats:
@@ -165,7 +167,7 @@ def _steps(problem: CentroidProblem, centres: Floats, m: float) -> Iterator[tupl
     """The centres and their objective, from the start on."""
     width = centres.shape[1]
     while True:
-        totals = problem.total(partial(_totals, centres, m))
+        totals = problem.map_reduce(partial(_totals, centres, m))
         yield centres, float(totals[:, -1].sum())
         offsets = totals[:, :width]
         weights = totals[:, width:-1]

@@ -18,16 +18,16 @@ MOST_BANDWIDTH = 4_000
 SHIFT = 1e-9
 
 
-def smoothest(affinities: Any, masses: Floats, pieces: Ints, count: int, tol: float) -> tuple[Floats, Floats]:
+def smoothest(affinities: Any, masses: Floats, parts: Ints, count: int, tol: float) -> tuple[Floats, Floats]:
     """Eigenvalues, and eigenvectors scaled by the root of the masses. `pieces` numbers the connected components.
 
     Each piece has a constant vector of eigenvalue 0. These are known, and Lanczos' method would miss
     repeats of a value, so they are written down and it looks only among the rest.
     """
     n_rows = len(masses)
-    n_pieces = pieces.max() + 1
+    n_pieces = parts.max() + 1
     roots = np.sqrt(masses)
-    constants = csr_array((roots / np.sqrt(np.bincount(pieces, masses))[pieces], (np.arange(n_rows), pieces)))
+    constants = csr_array((roots / np.sqrt(np.bincount(parts, masses))[parts], (np.arange(n_rows), parts)))
     if count <= n_pieces:
         return np.zeros(count), constants[:, :count].toarray()
     diagonal = affinities.sum(axis=1) / masses

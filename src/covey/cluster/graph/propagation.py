@@ -113,7 +113,7 @@ class AffinityPropagation(AffinityClustering):
             raise InputError("AffinityPropagation takes a dense matrix of similarities. Pass X.toarray().")
         _require_room(len(weights))
         found = self._elect(matrix, weights, everyone := np.arange(len(weights)))
-        self._adopt(schema)
+        self._set_schema(schema)
         self._columns = found.exemplars
         self._kept_labels = np.arange(len(found.exemplars), dtype=np.int32)
         self._set_results(found, everyone, found.labels)

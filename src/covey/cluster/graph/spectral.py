@@ -140,7 +140,7 @@ class SpectralClustering(AffinityClustering):
     def _fit_matrix(self, matrix: Any, weights: Floats, schema: Schema) -> None:
         spectrum = self._spectrum(matrix := checked(matrix), weights)
         spectrum.labels[spectrum.labels == NOISE] = spectrum.labels.max()
-        self._adopt(schema)
+        self._set_schema(schema)
         self._columns = np.arange(len(weights))
         self._set_results(spectrum, matrix, weights, self._columns)
 
@@ -187,11 +187,11 @@ class SpectralClustering(AffinityClustering):
         tol = 1e-7 if self.eigen_tol == "auto" else real_number("eigen_tol", self.eigen_tol)
         k = self._count(len(weights), len(weights))
         n_rows = len(weights)
-        matrix, masses, pieces = _weighted_graph(matrix, weights, by_degree=kind != "plain")
-        n_pieces = int(pieces.max()) + 1
+        matrix, masses, parts = _weighted_graph(matrix, weights, by_degree=kind != "plain")
+        n_pieces = int(parts.max()) + 1
         most = whole_number("max_clusters", self.max_clusters, 2)
         width = k if self.n_components is None else whole_number("n_components", self.n_components)
-        values, vectors = smoothest(matrix, masses, pieces, min(max(k or most + 1, width or 0), n_rows), tol)
+        values, vectors = smoothest(matrix, masses, parts, min(max(k or most + 1, width or 0), n_rows), tol)
         if k is None:
             k = (
                 min(n_pieces, most)
@@ -207,7 +207,7 @@ class SpectralClustering(AffinityClustering):
                 "joined to others. Raise n_neighbors, or lower gamma."
             )
         if n_pieces >= k:
-            return Spectrum(values, embedding, np.where(pieces < k, pieces, NOISE))
+            return Spectrum(values, embedding, np.where(parts < k, parts, NOISE))
         if way == "kmeans":
             return Spectrum(values, embedding, self._by_kmeans(embedding, weights, k))
         return Spectrum(values, embedding, _by_rotation(embedding, weights, refine=way == "discretize"))
@@ -237,9 +237,9 @@ class SpectralClustering(AffinityClustering):
 
 def cuts_by_rotation(matrix: Any, weights: Floats, counts: Sequence[int]) -> Iterator[Ints]:
     """The labels of "cluster_qr" from one eigenproblem, for each count that is more than the graph's pieces."""
-    matrix, masses, pieces = _weighted_graph(matrix, weights, by_degree=True)
-    if counts := [count for count in counts if count > pieces.max()]:
-        embedding = smoothest(matrix, masses, pieces, max(counts), 1e-5)[1] / np.sqrt(masses / masses.sum())[:, None]
+    matrix, masses, parts = _weighted_graph(matrix, weights, by_degree=True)
+    if counts := [count for count in counts if count > parts.max()]:
+        embedding = smoothest(matrix, masses, parts, max(counts), 1e-5)[1] / np.sqrt(masses / masses.sum())[:, None]
         for count in counts:
             yield _by_rotation(embedding[:, :count], weights, refine=False)
 
@@ -251,8 +251,8 @@ def _weighted_graph(matrix: Any, weights: Floats, by_degree: bool) -> tuple[Any,
     # So faint a tie is lost in rounding, and the row is taken as unconnected.
     if (is_faint := degrees < 1e-200).any():
         matrix = diags_array(1.0 * ~is_faint) @ matrix @ diags_array(1.0 * ~is_faint)
-    pieces = in_size_order(connected_components(csr_array(matrix > 0), directed=False)[1], frozen(weights))
-    return matrix, np.where(is_faint, weights, degrees) if by_degree else weights, pieces
+    parts = in_size_order(connected_components(csr_array(matrix > 0), directed=False)[1], frozen(weights))
+    return matrix, np.where(is_faint, weights, degrees) if by_degree else weights, parts
 
 
 def _unit(rows: Floats) -> Floats:

@@ -68,7 +68,7 @@ class GridClustering(Clustering):
         raise NotImplementedError
 
     def _keep(self, rows: GridRows) -> None:
-        self._adopt(rows.schema)
+        self._set_schema(rows.schema)
         self._frame = rows.frame
 
     def _in_words(self, box: Box) -> str:

@@ -26,7 +26,7 @@ SLOTS, LINES = 0, 1
 
 class Active(NamedTuple):
     rule: Linkage
-    ruler: CompiledMetric
+    compiled_metric: CompiledMetric
     others: Floats
     centres: Floats  # the same memory as `others`, or empty if clusters have no centres
     tiles: Floats
@@ -52,7 +52,7 @@ class Active(NamedTuple):
         # The pool is only address space until a line is used.
         pool = np.empty((n_lines, -(-n_rows // lanes) * lanes))
         return cls(
-            rule, space.ruler, frozen(space.others), np.empty((0, 0)) if centres is None else centres,
+            rule, space.compiled_metric, frozen(space.others), np.empty((0, 0)) if centres is None else centres,
             as_tiles(space.rows, everyone), new_tile(space.rows, 2),
             everyone.copy(), weights.astype(float), np.zeros(n_rows, bool), everyone.copy(),
             pool, np.arange(n_lines), np.empty(n_lines, np.int32), np.array([n_rows, 0]), Edges.blank(n_rows - 1),
@@ -88,7 +88,7 @@ def line_of(active: Active, name: int) -> Floats:
     lanes = lane_count(active.out)
     line = pool[active.lines[n_lines]]
     for first in range(0, count, lanes):
-        measure(active.ruler, out, active.tiles[first // lanes], active.others, active.names, own, 1)
+        measure(active.compiled_metric, out, active.tiles[first // lanes], active.others, active.names, own, 1)
         for lane in range(lanes):
             line[unsigned(first + lane)] = out[0, lane]
     if not len(active.centres):

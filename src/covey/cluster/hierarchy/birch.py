@@ -95,10 +95,10 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         self.compute_labels = compute_labels
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        schema, sheet = self._learn_sheet(X, sample_weight)
+        schema, dataset = self._learn_dataset(X, sample_weight)
         if self._final_count():
-            require_distinct_rows(sheet, self._final_count())
-        return self._absorb(schema, X, sheet, *self._seed(schema))
+            require_distinct_rows(dataset, self._final_count())
+        return self._absorb(schema, X, dataset, *self._seed(schema))
 
     def partial_fit(self, X: Any = None, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         """Add one more batch of rows, which `labels_` then describes. With none, only redo the final clustering."""
@@ -106,9 +106,9 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
             self._require_fit()
             return self._absorb(self._schema, None, None, self._features, self.threshold_)
         if self.__sklearn_is_fitted__():
-            return self._absorb(self._schema, X, self._sheet(X, sample_weight), self._features, self.threshold_)
-        schema, sheet = self._learn_sheet(X, sample_weight)
-        return self._absorb(schema, X, sheet, *self._seed(schema))
+            return self._absorb(self._schema, X, self._dataset(X, sample_weight), self._features, self.threshold_)
+        schema, dataset = self._learn_dataset(X, sample_weight)
+        return self._absorb(schema, X, dataset, *self._seed(schema))
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's nearest subcluster."""
@@ -140,12 +140,14 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
     def _label(self, encoded: EncodedTable) -> Ints:
         return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
 
-    def _absorb(self, schema: Schema, X: TableLike, sheet: Dataset | None, tree: FeatureTree, threshold: float) -> Self:
+    def _absorb(
+        self, schema: Schema, X: TableLike, dataset: Dataset | None, tree: FeatureTree, threshold: float
+    ) -> Self:
         share = real_number("outlier_share", self.outlier_share, most=1)
         most_nodes = self._most_nodes(tree)
-        if sheet is not None:
+        if dataset is not None:
             before = threshold
-            tree, threshold = fold(sheet.pieces, partial(_fed, most_nodes), (tree, threshold))
+            tree, threshold = fold(dataset.parts, partial(_fed, most_nodes), (tree, threshold))
             if threshold > before:
                 notify(
                     f"Birch raised its threshold to {threshold:.3g}, to stay within memory_limit={self.memory_limit}."
@@ -153,7 +155,7 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         centres, masses, squares = tree.subclusters()
         labels, clusterer = self._cluster(centres, masses, masses >= min(share * masses.mean(), masses.max()))
 
-        self._adopt(schema)
+        self._set_schema(schema)
         self._features = tree
         self.threshold_ = threshold
         self.clusterer_ = clusterer
@@ -161,8 +163,8 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         self.subcluster_weights_ = np.array(masses)
         self.subcluster_radii_ = np.sqrt(squares / masses)
         self.subcluster_labels_ = labels
-        if sheet is not None and self.compute_labels:
-            self.labels_ = self.predict(X) if sheet.in_parts else self._label(sheet.outline)
+        if dataset is not None and self.compute_labels:
+            self.labels_ = self.predict(X) if dataset.in_parts else self._label(dataset.prototype)
         return self
 
     def _most_nodes(self, tree: FeatureTree) -> int:
@@ -193,13 +195,13 @@ def _refuse_gaps(encoded: EncodedTable) -> None:
     encoded.refuse_gaps("Birch", "KMeans and CLARA can.")
 
 
-def _fed(most_nodes: int, state: tuple[FeatureTree, float], piece: DatasetPart) -> tuple[FeatureTree, float]:
+def _fed(most_nodes: int, state: tuple[FeatureTree, float], part: DatasetPart) -> tuple[FeatureTree, float]:
     """A copy of the tree with the piece's rows in it. It travels, so it has no spare room."""
-    _refuse_gaps(piece.encoded)
+    _refuse_gaps(part.encoded)
     tree = state[0].resized(len(state[0].counts))
     threshold = state[1]
-    for at in track(blocks := split(len(piece.values)), "Rows", len(blocks)):
-        tree, threshold = _grown(tree, (piece.values[at], piece.weights[at], NO_WEIGHTS), threshold, most_nodes)
+    for at in track(blocks := split(len(part.values)), "Rows", len(blocks)):
+        tree, threshold = _grown(tree, (part.values[at], part.weights[at], NO_WEIGHTS), threshold, most_nodes)
     return tree.resized(tree.state[N_NODES]), threshold
 
 

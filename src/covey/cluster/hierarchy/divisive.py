@@ -39,7 +39,7 @@ class Split(NamedTuple):
     """A cluster from which a splinter group grows."""
 
     rows: Floats
-    ruler: CompiledMetric
+    compiled_metric: CompiledMetric
     weights: Floats
     totals: Floats  # of each row's weighted distances to the whole cluster
     to_splinter: Floats  # and to the splinter
@@ -75,7 +75,7 @@ def _splits(space: Space, weights: Floats, splitter: Splitter) -> Iterator[tuple
         if not (diameter := _measure(inner, own_weights, totals)):
             yield from ((members[0], other, 0.0) for other in members[:0:-1])
             continue
-        split = _started(inner.rows, inner.ruler, own_weights, totals)
+        split = _started(inner.rows, inner.compiled_metric, own_weights, totals)
         while not splitter(split, max(1, int(MOST_DISTANCES / (len(members) * space.work)))):
             pass
         sides = sorted([members[split.has_moved], members[~split.has_moved]], key=lambda side: -side[0])
@@ -85,12 +85,14 @@ def _splits(space: Space, weights: Floats, splitter: Splitter) -> Iterator[tuple
 
 def _measure(space: Space, weights: Floats, totals: Floats) -> float:
     return summarise(
-        lambda at: _add_up(totals[at], space.rows[at], space.others, weights, space.ruler), space.blocks(), max
+        lambda at: _add_up(totals[at], space.rows[at], space.others, weights, space.compiled_metric),
+        space.blocks(),
+        max,
     )
 
 
 @kernel
-def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler: CompiledMetric) -> float:
+def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, compiled_metric: CompiledMetric) -> float:
     """Also returns the greatest distance."""
     lanes = lane_count(rows)
     picks = all_rows(rows)
@@ -105,7 +107,7 @@ def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
             total = splat(0, tile)
-            measure(ruler, out, tile, others, other_picks, start, count)
+            measure(compiled_metric, out, tile, others, other_picks, start, count)
             for line in range(count):
                 total = multiply_add(load(out, line * lanes), splat(weights[unsigned(start + line)], tile), total)
                 farthest = greater(load(out, line * lanes), farthest)
@@ -116,13 +118,13 @@ def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, ruler
 
 
 @kernel
-def _started(rows: Floats, ruler: CompiledMetric, weights: Floats, totals: Floats) -> Split:
+def _started(rows: Floats, compiled_metric: CompiledMetric, weights: Floats, totals: Floats) -> Split:
     """The splinter starts from the row that is farthest from the rest in total."""
     count = len(rows)
     picks = all_rows(rows)
     rounding = 8 * np.finfo(rows.dtype).eps
     working = (np.zeros(count), np.zeros(count), np.zeros(count, np.bool_), as_tiles(rows, picks[:count]))
-    split = Split(rows, ruler, weights, totals, *working, new_tile(rows, 2), picks, np.float64(rounding))
+    split = Split(rows, compiled_metric, weights, totals, *working, new_tile(rows, 2), picks, np.float64(rounding))
     remotest = 0
     for row in range(count):
         remotest = row if totals[row] > totals[remotest] * (1 + rounding) else remotest
@@ -136,7 +138,7 @@ def move(split: Split, row: int) -> None:
     count = len(split.rows)
     split.has_moved[row] = True
     for first in range(0, count, lanes):
-        measure(split.ruler, split.out, split.tiles[first // lanes], split.rows, split.picks, row, 1)
+        measure(split.compiled_metric, split.out, split.tiles[first // lanes], split.rows, split.picks, row, 1)
         for lane in range(min(lanes, count - first)):
             split.to_latest[unsigned(first + lane)] = split.out[0, lane]
             split.to_splinter[unsigned(first + lane)] += split.out[0, lane] * split.weights[row]

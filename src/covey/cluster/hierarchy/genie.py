@@ -64,14 +64,14 @@ def genie_merges(edges: Edges, weights: Floats, threshold: float) -> Edges:
     distinct, counts = np.unique(weights, return_counts=True)
     # The sum of the differences over all pairs of sizes.
     unevenness = (np.sort(weights) * np.arange(1 - len(weights), len(weights), 2)).sum()
-    census = np.zeros((2, len(weights) + 1))
-    census[:, : len(distinct)] = distinct, counts
-    merges = edges.at(_order(edges, np.array(weights), census, len(distinct), float(unevenness), threshold))
+    sketch = np.zeros((2, len(weights) + 1))
+    sketch[:, : len(distinct)] = distinct, counts
+    merges = edges.at(_order(edges, np.array(weights), sketch, len(distinct), float(unevenness), threshold))
     return merges._replace(lengths=np.minimum.accumulate(merges.lengths[::-1])[::-1])
 
 
 @kernel
-def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness: float, threshold: float) -> Ints:
+def _order(edges: Edges, sizes: Floats, sketch: Floats, n_sizes: int, unevenness: float, threshold: float) -> Ints:
     """`census` holds each size that occurs, and below it how often."""
     count = len(edges.first)
     total = sizes.sum()
@@ -84,7 +84,7 @@ def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness
     for step in range(count):
         edge = find_root(unused, 0)
         if unevenness > threshold * (count - step) * total:
-            least = census[0, :n_sizes].min()
+            least = sketch[0, :n_sizes].min()
             # Edges that were passed over stay unfit until the smallest size changes.
             edge = find_root(unused, forced if least == smallest else 0)
             smallest = least
@@ -95,8 +95,8 @@ def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness
             forced = edge
         a, b = find_root(parents, edges.first[edge]), find_root(parents, edges.second[edge])
         for size, change in ((sizes[a], -1), (sizes[b], -1), (sizes[a] + sizes[b], 1)):
-            unevenness += change * _differences(census, n_sizes, size)
-            n_sizes = _recount(census, n_sizes, size, change)
+            unevenness += change * _differences(sketch, n_sizes, size)
+            n_sizes = _recount(sketch, n_sizes, size, change)
         a, b = (a, b) if sizes[a] >= sizes[b] else (b, a)
         order[step] = edge
         unused[edge] = edge + 1
@@ -106,22 +106,22 @@ def _order(edges: Edges, sizes: Floats, census: Floats, n_sizes: int, unevenness
 
 
 @kernel(inline=True, sums=True)
-def _differences(census: Floats, n_sizes: int, size: float) -> float:
+def _differences(sketch: Floats, n_sizes: int, size: float) -> float:
     total = 0.0
     for at in range(n_sizes):
-        total += abs(census[0, at] - size) * census[1, at]
+        total += abs(sketch[0, at] - size) * sketch[1, at]
     return total
 
 
 @kernel(inline=True)
-def _recount(census: Floats, n_sizes: int, size: float, change: int) -> int:
+def _recount(sketch: Floats, n_sizes: int, size: float, change: int) -> int:
     for at in range(n_sizes):
-        if census[0, at] == size:
-            census[1, at] += change
-            if census[1, at]:
+        if sketch[0, at] == size:
+            sketch[1, at] += change
+            if sketch[1, at]:
                 return n_sizes
-            census[0, at], census[1, at] = census[0, n_sizes - 1], census[1, n_sizes - 1]
+            sketch[0, at], sketch[1, at] = sketch[0, n_sizes - 1], sketch[1, n_sizes - 1]
             return n_sizes - 1
-    census[0, n_sizes] = size
-    census[1, n_sizes] = 1
+    sketch[0, n_sizes] = size
+    sketch[1, n_sizes] = 1
     return n_sizes + 1

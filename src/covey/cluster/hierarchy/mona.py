@@ -83,7 +83,7 @@ class Mona(TreeClustering):
         require_rows(len(firsts), n_clusters, len(table))
         division = _divide(traits[counting][firsts], np.bincount(sets, weights[counting]))
 
-        self._adopt(schema)
+        self._set_schema(schema)
         self._ends = ends
         self._order = order
         self._sources = sources

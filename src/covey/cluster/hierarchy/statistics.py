@@ -69,12 +69,14 @@ def _across_merges(tree: Hierarchy, space: Space) -> Floats:
     space = space.among(order)
     weights = frozen(_weights(tree)[order])
     return summarise(
-        lambda at: _sum_across(at.start, at.stop, space.rows, weights, borders, space.ruler), space.blocks()
+        lambda at: _sum_across(at.start, at.stop, space.rows, weights, borders, space.compiled_metric), space.blocks()
     )
 
 
 @kernel
-def _sum_across(begin: int, end: int, rows: Floats, weights: Floats, borders: Ints, ruler: CompiledMetric) -> Floats:
+def _sum_across(
+    begin: int, end: int, rows: Floats, weights: Floats, borders: Ints, compiled_metric: CompiledMetric
+) -> Floats:
     lanes = lane_count(rows)
     picks = all_rows(rows)
     sums = np.zeros((len(rows) - 1, 2))
@@ -91,7 +93,7 @@ def _sum_across(begin: int, end: int, rows: Floats, weights: Floats, borders: In
             count = min(BATCH, len(rows) - start)
             total = zero
             squares = zero
-            measure(ruler, out, tile, rows, picks, start, count)
+            measure(compiled_metric, out, tile, rows, picks, start, count)
             for other in range(start, start + count):
                 distances = load(out, (other - start) * lanes)
                 before = min(lanes, other - first)

@@ -52,18 +52,20 @@ def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
             most = min(count // 2, int(MOST_WORK / (min(count, 64 * 2.0 ** min(len(tree.caps), 30)) * space.work)))
             follow_chains(merges, done, max(most, 1), clusters, tree, lightest)
         else:
-            _find_nearest(clusters, tree, lightest, space.ruler, space.work)
+            _find_nearest(clusters, tree, lightest, space.compiled_metric, space.work)
             _merge_pairs(merges, done, clusters)
         clusters = _in_order(clusters, np.flatnonzero(clusters.sizes).astype(np.int32))
         stalled = not stalled and count - len(clusters.names) < max(LEAST_SHARE * count, 1)
         yield
 
 
-def _find_nearest(clusters: WardClusters, tree: KDTree, lightest: Floats, ruler: CompiledMetric, work: float) -> None:
+def _find_nearest(
+    clusters: WardClusters, tree: KDTree, lightest: Floats, compiled_metric: CompiledMetric, work: float
+) -> None:
     asking = np.flatnonzero(clusters.nearest == NOBODY).astype(np.int32)
     padded = np.append(asking, asking[-1:].repeat(len(tree.picks) - len(tree.rows)))
     for_each(
-        lambda at: _search(padded, at.start, at.stop, clusters, tree, lightest, ruler),
+        lambda at: _search(padded, at.start, at.stop, clusters, tree, lightest, compiled_metric),
         tree.blocks(tree.rows[: len(asking)], work),
     )
 
@@ -103,7 +105,13 @@ def _lightest(tree: KDTree, sizes: Floats) -> Floats:
 
 @kernel
 def _search(
-    asking: Ints, begin: int, end: int, clusters: WardClusters, tree: KDTree, lightest: Floats, ruler: CompiledMetric
+    asking: Ints,
+    begin: int,
+    end: int,
+    clusters: WardClusters,
+    tree: KDTree,
+    lightest: Floats,
+    compiled_metric: CompiledMetric,
 ) -> None:
     """The cost of a merge is the squared distance over the sum of the reciprocal sizes. Lanes test it undivided."""
     rows = tree.rows
@@ -133,7 +141,7 @@ def _search(
                 continue
             for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
                 count = min(BATCH, tree.nodes[node, END] - start)
-                measure(ruler, out, tile, rows, tree.picks, start, count)
+                measure(compiled_metric, out, tile, rows, tree.picks, start, count)
                 for line in range(count):
                     other = start + line
                     theirs = 1 / clusters.sizes[unsigned(other)]

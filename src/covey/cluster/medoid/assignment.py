@@ -31,7 +31,7 @@ def rank(space: Space, medoids: Ints, ranks: Ranks | None = None, changed: int =
     medoids = np.array(medoids, np.int32)
     for_each(
         lambda at: _rank(
-            Ranks(*(part[at] for part in found)), space.rows[at], space.others, medoids, changed, space.ruler
+            Ranks(*(part[at] for part in found)), space.rows[at], space.others, medoids, changed, space.compiled_metric
         ),
         space.blocks(len(medoids) if changed == EVERY_MEDOID else 4),
     )
@@ -67,7 +67,9 @@ class Assignment:
 
 
 @kernel
-def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: int, ruler: CompiledMetric) -> None:
+def _rank(
+    ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: int, compiled_metric: CompiledMetric
+) -> None:
     lanes = lane_count(rows)
     picks = all_rows(rows)
     stale = all_rows(rows)
@@ -76,7 +78,7 @@ def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: in
     n_stale = len(rows) if changed == EVERY_MEDOID else 0
     for first in range(0, len(rows) - n_stale, lanes):
         fill_tile(tile, rows, picks, first)
-        measure(ruler, out, tile, others, medoids, changed, 1)
+        measure(compiled_metric, out, tile, others, medoids, changed, 1)
         for lane in range(min(lanes, len(rows) - first)):
             row = unsigned(first + lane)
             distance = out[0, lane]
@@ -93,7 +95,7 @@ def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: in
     pad(stale, n_stale, rows)
     for first in range(0, n_stale, lanes):
         fill_tile(tile, rows, stale, first)
-        _two_nearest(out, tile, others, medoids, ruler)
+        _two_nearest(out, tile, others, medoids, compiled_metric)
         for lane in range(min(lanes, n_stale - first)):
             row = unsigned(stale[first + lane])
             ranks.nearest[row], ranks.second[row] = out[0, lane], out[1, lane]
@@ -101,14 +103,14 @@ def _rank(ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: in
 
 
 @kernel(inline=True)
-def _two_nearest(out: Floats, tile: Floats, others: Floats, medoids: Ints, ruler: CompiledMetric) -> None:
+def _two_nearest(out: Floats, tile: Floats, others: Floats, medoids: Ints, compiled_metric: CompiledMetric) -> None:
     """Leaves the four parts of `Ranks` in the first lines of `out`."""
     lanes = lane_count(tile)
     nearest = second = splat(0, tile)
     near = far = splat(np.inf, tile)
     for start in range(0, len(medoids), BATCH):
         count = min(BATCH, len(medoids) - start)
-        measure(ruler, out, tile, others, medoids, start, count)
+        measure(compiled_metric, out, tile, others, medoids, start, count)
         for line in range(count):
             distance = load(out, line * lanes)
             position = splat(start + line, tile)

@@ -78,10 +78,10 @@ class CLARA(MedoidClustering):
             return super().fit(X, y, sample_weight)
         count = whole_number("n_clusters", self.n_clusters)
         table = MedoidParts(self, as_source(X), sample_weight)
-        require_distinct_rows(table.sheet, count)
-        found = self._best_of_samples(table.sheet.n_rows, count, table.sample, table.cost)
+        require_distinct_rows(table.dataset, count)
+        found = self._best_of_samples(table.dataset.n_rows, count, table.sample, table.cost)
         medoids = table.in_order_of_size(found.medoids)
-        self._adopt(table.metric.schema)
+        self._set_schema(table.metric.schema)
         self._metric = table.metric
         self._kept = table.values(medoids)
         self.medoid_indices_ = table.places(medoids)

@@ -31,17 +31,17 @@ class MedoidParts:
 
     def __init__(self, estimator: Any, source: Any, sample_weight: WeightsLike) -> None:
         owner = type(estimator).__name__
-        self.metric, sheet = fit_metric_to_dataset(
+        self.metric, dataset = fit_metric_to_dataset(
             source, estimator.metric, estimator.metric_params, owner, sample_weight
         )
-        self.sheet = usable_part(sheet)
+        self.dataset = usable_part(dataset)
         self._values = dict[int, Floats]()
 
     def sample(self, size: int, rng: Generator, include: Ints) -> ClaraSample:
-        rows, weights = sample_parts(self.sheet.pieces, size, rng, include)
-        firsts, sets = distinct_rows(values := rows_at(self.sheet.pieces, rows))
+        rows, weights = sample_parts(self.dataset.parts, size, rng, include)
+        firsts, sets = distinct_rows(values := rows_at(self.dataset.parts, rows))
         self._values |= dict(zip(rows.tolist(), values, strict=True))
-        space = self.metric.space(self.sheet.encoded._replace(values=frozen(values[firsts])))
+        space = self.metric.space(self.dataset.encoded._replace(values=frozen(values[firsts])))
         return ClaraSample(rows[firsts], frozen(np.bincount(sets, weights)), space)
 
     def values(self, medoids: Ints) -> Floats:
@@ -49,7 +49,7 @@ class MedoidParts:
 
     def places(self, medoids: Ints) -> Ints:
         """In the table."""
-        return rows_at(self.sheet.pieces, np.sort(medoids), DatasetPart.places)[np.argsort(np.argsort(medoids))]
+        return rows_at(self.dataset.parts, np.sort(medoids), DatasetPart.places)[np.argsort(np.argsort(medoids))]
 
     def cost(self, medoids: Ints) -> float:
         return self._judged(medoids)[0]
@@ -62,12 +62,12 @@ class MedoidParts:
         return medoids
 
     def _judged(self, medoids: Ints) -> tuple[float, ClusterSizes]:
-        return self.sheet.total(
+        return self.dataset.map_reduce(
             partial(_judge, self.metric, self.values(medoids)), merge_each(np.add, ClusterSizes.merge)
         )
 
 
-def _judge(metric: Metric, medoids: Floats, piece: DatasetPart) -> tuple[float, ClusterSizes]:
-    ranks = rank(metric.space(piece.encoded, medoids), np.arange(len(medoids)))
-    costs = ranks.near.astype(float) * (piece.weights if len(piece.weights) else 1)
-    return float(costs.sum()), ClusterSizes.of(ranks.nearest, piece.weights, len(medoids))
+def _judge(metric: Metric, medoids: Floats, part: DatasetPart) -> tuple[float, ClusterSizes]:
+    ranks = rank(metric.space(part.encoded, medoids), np.arange(len(medoids)))
+    costs = ranks.near.astype(float) * (part.weights if len(part.weights) else 1)
+    return float(costs.sum()), ClusterSizes.of(ranks.nearest, part.weights, len(medoids))

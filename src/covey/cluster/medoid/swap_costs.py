@@ -51,7 +51,7 @@ class SwapEvaluator:
         sums = np.empty((len(rows), len(self.ends) + 1))
         for_each(
             lambda at: _price(
-                sums[at], rows[at], space.others, self.order, self.ends, ranks, weights, squared, space.ruler
+                sums[at], rows[at], space.others, self.order, self.ends, ranks, weights, squared, space.compiled_metric
             ),
             split(len(rows), len(self.order) * space.work, lanes_of(rows)),
         )
@@ -68,7 +68,7 @@ def _price(
     ranks: Ranks,
     weights: Floats,
     squared: bool,
-    ruler: CompiledMetric,
+    compiled_metric: CompiledMetric,
 ) -> None:
     lanes = lane_count(candidates)
     picks = all_rows(candidates)
@@ -86,7 +86,7 @@ def _price(
                 count = min(BATCH, ends[medoid] - start)
                 gain = zero
                 loss = zero
-                measure(ruler, out, tile, others, order, start, count)
+                measure(compiled_metric, out, tile, others, order, start, count)
                 for line in range(count):
                     row = unsigned(order[unsigned(start + line)])
                     weight = splat(weights[row], tile)

@@ -121,17 +121,17 @@ class AutoCluster(Clustering):
                 raise InputError(f"No method made {counted(wanted[0], 'group')} of these rows. Ask for fewer.")
             best = entries[0]
             in_order = np.sort(rows)
-            wishes = ClusterOptions(
+            options = ClusterOptions(
                 best.method, range(best.n_clusters, best.n_clusters + 1), None, best.scale, best.settings, seed
             )
-            model = _fitted(_table_of(schema, X, in_order), schema, wishes)
+            model = _fitted(_table_of(schema, X, in_order), schema, options)
             is_whole = np.array_equal(in_order, np.arange(len(shares)))
             labels = model.labels_ if is_whole else _predicted(model, schema, X, len(shares))
             segments = (
                 _segmentation(searched, table, schema, asked, seed) if best.n_clusters == 1 and not wanted else None
             )
 
-        self._adopt(schema)
+        self._set_schema(schema)
         self.scaler_ = model.scaler_
         self.best_estimator_ = model.estimator_
         self._order = by_falling_size(labels, weights, best.n_clusters)
@@ -160,18 +160,18 @@ class AutoCluster(Clustering):
         )
 
     def _fit_sample(self, X: TableLike, sample_weight: WeightsLike) -> Self:
-        schema, sheet = self._learn_sheet(X, sample_weight)
-        sheet = usable_part(sheet).held()
-        rows, weights = sample_parts(sheet.pieces, MOST_ROWS_SEARCHED, random_generator(self.random_state))
-        self.fit(schema.decode_typed(rows_at(sheet.pieces, rows)), sample_weight=weights)
+        schema, dataset = self._learn_dataset(X, sample_weight)
+        dataset = usable_part(dataset).persist()
+        rows, weights = sample_parts(dataset.parts, MOST_ROWS_SEARCHED, random_generator(self.random_state))
+        self.fit(schema.decode_typed(rows_at(dataset.parts, rows)), sample_weight=weights)
         model = ScaledClustering(self.scaler_, self.best_estimator_)
         count = self.n_clusters_
-        sizes = sheet.total(
-            lambda piece: ClusterSizes.of(model.predict(schema.decode_typed(piece.values)), piece.weights, count),
+        sizes = dataset.map_reduce(
+            lambda part: ClusterSizes.of(model.predict(schema.decode_typed(part.values)), part.weights, count),
             ClusterSizes.merge,
         )
         results = {name: value for name, value in vars(self).items() if name.endswith("_") and "_in_" not in name}
-        self._adopt(schema)
+        self._set_schema(schema)
         self.__dict__.update(results, _order=sizes.order, _is_whole=False)
         self.labels_ = self.predict(X)
         return self
@@ -215,14 +215,12 @@ def _table_of(schema: Schema, X: TableLike, rows: Any) -> pd.DataFrame:
     return table
 
 
-def _fitted(table: pd.DataFrame, schema: Schema, wishes: ClusterOptions) -> ScaledClustering:
-    recipe = resolve_spec(wishes, schema.kept, len(table))
-    scaling = None if recipe.scale == NO_SCALING else scaler.Scaler(recipe.scale).fit(table)
+def _fitted(table: pd.DataFrame, schema: Schema, options: ClusterOptions) -> ScaledClustering:
+    spec = resolve_spec(options, schema.kept, len(table))
+    scaling = None if spec.scale == NO_SCALING else scaler.Scaler(spec.scale).fit(table)
     return ScaledClustering(
         scaling,
-        recipe.estimator(recipe.counts[0] if recipe.counts else None).fit(
-            scaling.transform(table) if scaling else table
-        ),
+        spec.estimator(spec.counts[0] if spec.counts else None).fit(scaling.transform(table) if scaling else table),
     )
 
 

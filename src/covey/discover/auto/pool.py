@@ -106,8 +106,8 @@ def _mixtures(view: View, counts: list[int]) -> Iterator[Candidate]:
     n_rows, width = view.rows.shape
     rows = frozen((view.rows - view.rows.mean(axis=0)) / np.where(spreads > 0, spreads, 1))
     schema = Schema.of(rows)
-    posed = set_up_mixture(schema, Dataset.whole(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])
-    starts = Starts(posed.problem, 1, np.random.default_rng(0))
+    setup = set_up_mixture(schema, Dataset.whole(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])
+    starts = Starts(setup.problem, 1, np.random.default_rng(0))
     for count in counts:
         forms = (
             ["full"] * (n_rows > 3 * width * count and width <= 20)
@@ -116,7 +116,7 @@ def _mixtures(view: View, counts: list[int]) -> Iterator[Candidate]:
         )
         for form in forms:
             with suppress(ComponentCollapse):
-                problem = posed.modelled(form, count)
+                problem = setup.modelled(form, count)
                 run = run_em(
                     problem, starts.make("hierarchy", count, 1)[0](problem), MIXTURE["tol"], MIXTURE["max_iter"]
                 )

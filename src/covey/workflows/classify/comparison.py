@@ -72,7 +72,7 @@ class ModelComparison(NamedTuple):
     columns: tuple[Column, ...]
     target_name: str
     target: Target
-    stakes: DecisionRule
+    decision_rule: DecisionRule
     n_folds: int
     results: list[CrossValidation]  # the best first
     baseline: CrossValidation
@@ -87,7 +87,7 @@ class ModelComparison(NamedTuple):
 
     @property
     def has_stakes(self) -> bool:
-        return bool(self.stakes.costs.size or (self.stakes.factors != 1).any())
+        return bool(self.decision_rule.costs.size or (self.decision_rule.factors != 1).any())
 
     def curves(self) -> dict[Any, tuple[pd.DataFrame, pd.DataFrame]]:
         """The ROC and gains tables of the positive class, or of the largest ones."""
@@ -108,7 +108,7 @@ class ModelComparison(NamedTuple):
         is_known = self.target.codes != NO_CLASS
         best = self.best
         taken = np.empty(len(is_known), self.target.classes.dtype)
-        chances = np.empty((len(is_known), len(self.stakes.priors)))
+        chances = np.empty((len(is_known), len(self.decision_rule.priors)))
         taken[is_known] = self.target.classes[best.choices]
         chances[is_known] = 0 if best.chances is None else best.chances
         if not is_known.all():
@@ -122,7 +122,7 @@ class ModelComparison(NamedTuple):
 
 
 def compare_classifiers(
-    table: pd.DataFrame, known: Any, wishes: ClusterOptions, n_folds: int, positive: Any = None
+    table: pd.DataFrame, known: Any, options: ClusterOptions, n_folds: int, positive: Any = None
 ) -> ModelComparison:
     if not table.shape[1]:
         raise InputError("No column is left to predict from. Ignore fewer.")
@@ -134,12 +134,14 @@ def compare_classifiers(
     )
     used = used.iloc[target.counting]
     codes = target.codes[target.counting]
-    stakes = DecisionRule.of(wishes.settings.get("priors"), wishes.settings.get("costs"), target.classes, target.totals)
+    decision_rule = DecisionRule.of(
+        options.settings.get("priors"), options.settings.get("costs"), target.classes, target.totals
+    )
     positive = None if positive is None else target.classes[class_index(positive, target.classes)]
     if n_folds > len(codes):
         notify(f"There are only {counted(len(codes), 'row')} with a class, so each is a fold.")
-    folds = stratified_folds(codes, n_folds := min(n_folds, len(codes)), np.random.default_rng(wishes.seed))
-    entrants, absent = _entrants(wishes, schema.kept, len(codes))
+    folds = stratified_folds(codes, n_folds := min(n_folds, len(codes)), np.random.default_rng(options.seed))
+    specs, absent = _entrants(options, schema.kept, len(codes))
 
     def judged(name: str, choices: Ints, chances: Floats | None) -> CrossValidation:
         report = confusion_report(
@@ -148,28 +150,39 @@ def compare_classifiers(
         areas = (
             [] if chances is None else [roc_table(codes == at, each).attrs["auc"] for at, each in enumerate(chances.T)]
         )
-        cost = np.average(stakes.losses[codes, choices], weights=stakes.factors[codes])
+        cost = np.average(decision_rule.losses[codes, choices], weights=decision_rule.factors[codes])
         return CrossValidation(name, choices, chances, report, float(cost), float(np.mean(areas or np.nan)))
 
     results = []
-    for entrant in track(entrants.values(), "Methods", len(entrants)):
+    for spec in track(specs.values(), "Methods", len(specs)):
         try:
-            results.append(judged(entrant.name, *_held_out(entrant, used, target.classes, codes, folds, stakes)))
+            results.append(judged(spec.name, *_held_out(spec, used, target.classes, codes, folds, decision_rule)))
         except InputError as error:
-            if wishes.method:
+            if options.method:
                 raise
-            absent[entrant.name] = str(error)
+            absent[spec.name] = str(error)
     if not results:
-        raise InputError(absent[next(iter(entrants))])
+        raise InputError(absent[next(iter(specs))])
     results.sort(key=lambda result: round(result.cost, 12))
-    baseline = judged(BASELINE, np.full(len(codes), stakes.decide(stakes.priors)), None)
-    winner = entrants[results[0].name]
+    baseline = judged(BASELINE, np.full(len(codes), decision_rule.decide(decision_rule.priors)), None)
+    winner = specs[results[0].name]
     model = winner.fitted(used, target.classes[codes])
     tree = model.estimator_ if winner.name == "tree" else None
     if tree is None and any(result.name == "tree" for result in results):
-        tree = entrants["tree"].fitted(used, target.classes[codes]).estimator_
+        tree = specs["tree"].fitted(used, target.classes[codes]).estimator_
     return ModelComparison(
-        table, schema.columns, str(known.name), target, stakes, n_folds, results, baseline, absent, winner, model, tree
+        table,
+        schema.columns,
+        str(known.name),
+        target,
+        decision_rule,
+        n_folds,
+        results,
+        baseline,
+        absent,
+        winner,
+        model,
+        tree,
     )
 
 
@@ -189,60 +202,62 @@ def _target_of(known: pd.Series) -> Target:
 
 
 def _entrants(
-    wishes: ClusterOptions, columns: tuple[Column, ...], n_rows: int
+    options: ClusterOptions, columns: tuple[Column, ...], n_rows: int
 ) -> tuple[dict[str, ClassifierSpec], dict[str, str]]:
     """An option goes to each method that has it."""
-    names = [method_name(wishes.method, CLASSIFIERS)] if wishes.method else list(USUAL)
-    options: Mapping[str, Any] = {name: signature(CLASSIFIERS[name]).parameters for name in names}
-    given: dict[str, Any] = {"metric": wishes.metric_name} if wishes.metric_name else {}
-    given |= ({"record_steps": True} if wishes.steps else {}) | dict(wishes.settings)
-    if strays := [key for key in given if not any(key in own for own in options.values())]:
-        raise unknown_name(f"{' or '.join(names)} option", strays[0], sorted(set().union(*options.values())))
+    names = [method_name(options.method, CLASSIFIERS)] if options.method else list(USUAL)
+    parameters: Mapping[str, Any] = {name: signature(CLASSIFIERS[name]).parameters for name in names}
+    given: dict[str, Any] = {"metric": options.metric_name} if options.metric_name else {}
+    given |= ({"record_steps": True} if options.steps else {}) | dict(options.settings)
+    if strays := [key for key in given if not any(key in own for own in parameters.values())]:
+        raise unknown_name(f"{' or '.join(names)} option", strays[0], sorted(set().union(*parameters.values())))
     metric = metric_name(given.get("metric", "auto"))
     if metric == PRECOMPUTED:
         raise InputError("covey classify takes a table, not a matrix of distances. KNeighborsClassifier takes either.")
     is_plain = all(column.kind == NUMBER for column in columns)
     width = sum(len(column.levels) if column.is_nominal else 1 for column in columns)
-    entrants, absent = {}, {}
+    specs, absent = {}, {}
     for name in names:
         settings = USUAL.get(name, {}) | ({"shrinkage": "auto"} if name == "qda" and not is_plain else {})
         settings |= {
-            key: value for key, value in ({"random_state": wishes.seed} | given).items() if key in options[name]
+            key: value for key, value in ({"random_state": options.seed} | given).items() if key in parameters[name]
         }
         scales = CLASSIFIERS[name]._needs_scaling and (is_plain if metric == "auto" else metric not in UNSCALED_METRICS)
-        scale = one_of("scaling", wishes.scale or ("standard" if scales else NO_SCALING), (*scaler.METHODS, NO_SCALING))
-        if wishes.scale and name == "svm":
+        scale = one_of(
+            "scaling", options.scale or ("standard" if scales else NO_SCALING), (*scaler.METHODS, NO_SCALING)
+        )
+        if options.scale and name == "svm":
             settings["scale"] = given.get("scale", False)
-        if wishes.method or (n_rows <= MOST_ROWS.get(name, n_rows) and width <= MOST_DUMMIES.get(name, width)):
-            entrants[name] = ClassifierSpec(name, settings, scale)
+        if options.method or (n_rows <= MOST_ROWS.get(name, n_rows) and width <= MOST_DUMMIES.get(name, width)):
+            specs[name] = ClassifierSpec(name, settings, scale)
         else:
             absent[name] = f"It would be slow on a table of this size. To run it, pass --method {name}."
-    return entrants, absent
+    return specs, absent
 
 
 def _held_out(
-    entrant: ClassifierSpec, table: pd.DataFrame, classes: Any, codes: Ints, folds: Ints, stakes: DecisionRule
+    spec: ClassifierSpec, table: pd.DataFrame, classes: Any, codes: Ints, folds: Ints, decision_rule: DecisionRule
 ) -> tuple[Ints, Floats | None]:
     """A fold may lack a class of one row, and then has no prior or cost for it."""
     choices = np.empty(len(codes), int)
     chances = np.zeros((len(codes), len(classes)))
-    has_chances = entrant.settings.get("probability", True)
+    has_chances = spec.settings.get("probability", True)
 
     def task(fold: int) -> None:
         is_held = folds == fold
         seen = np.unique(codes[~is_held])
-        changes: dict[str, Any] = {"record_steps": False} if entrant.settings.get("record_steps") else {}
+        changes: dict[str, Any] = {"record_steps": False} if spec.settings.get("record_steps") else {}
         if len(seen) < len(classes):
             own = {
-                "priors": stakes.priors[seen] / stakes.priors[seen].sum(),
-                "costs": stakes.losses[np.ix_(seen, seen)],
+                "priors": decision_rule.priors[seen] / decision_rule.priors[seen].sum(),
+                "costs": decision_rule.losses[np.ix_(seen, seen)],
             }
-            changes |= {name: value for name, value in own.items() if entrant.settings.get(name) is not None}
-        model = entrant.fitted(table[~is_held], classes[codes[~is_held]], **changes)
+            changes |= {name: value for name, value in own.items() if spec.settings.get(name) is not None}
+        model = spec.fitted(table[~is_held], classes[codes[~is_held]], **changes)
         if has_chances:
             learnt = pd.Index(classes).get_indexer(model.classes_)
             chances[np.ix_(is_held, learnt)] = found = model.predict_proba(table[is_held])
-            choices[is_held] = learnt[model.estimator_._stakes.decide(found)]
+            choices[is_held] = learnt[model.estimator_._decision_rule.decide(found)]
         else:
             choices[is_held] = pd.Index(classes).get_indexer(model.predict(table[is_held]))
 

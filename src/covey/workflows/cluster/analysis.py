@@ -34,7 +34,7 @@ STABILITY_RESAMPLES = 20
 class ClusterAnalysis(NamedTuple):
     table: pd.DataFrame  # of a streamed table, a sample
     columns: tuple[Column, ...]  # those that were left out too
-    recipe: ModelSpec
+    spec: ModelSpec
     model: ScaledClustering
     labels: Ints
     totals: GroupTotals
@@ -90,7 +90,7 @@ class ClusterAnalysis(NamedTuple):
     def memberships(self) -> Floats | None:
         if self.auto:
             return None
-        if self.recipe.cls._is_by_likelihood:
+        if self.spec.cls._is_by_likelihood:
             return self.model.predict_proba(self.table)
         return getattr(self.model.estimator_, "memberships_", None)
 
@@ -108,12 +108,12 @@ class ClusterAnalysis(NamedTuple):
         return None if self.widths is None else float(np.nanmean(self.widths))
 
 
-def analyse_clusters(table: pd.DataFrame, wishes: ClusterOptions, known: pd.Series | None = None) -> ClusterAnalysis:
+def analyse_clusters(table: pd.DataFrame, options: ClusterOptions, known: pd.Series | None = None) -> ClusterAnalysis:
     """`known` holds labels to compare the groups with."""
     if known is not None:
         require_labels(known)
-    fit = fit_groups(table, wishes)
-    return describe_groups(table, fit, (fit.auto or fit.model).labels_, wishes.seed, known)
+    fit = fit_groups(table, options)
+    return describe_groups(table, fit, (fit.auto or fit.model).labels_, options.seed, known)
 
 
 def describe_groups(
@@ -125,13 +125,13 @@ def describe_groups(
     totals: GroupTotals | None = None,
 ) -> ClusterAnalysis:
     """With the `totals` of a streamed table, these rows are a sample, and their index says which."""
-    schema, recipe, model, trials, auto = fit
-    is_matrix = fit.recipe.metric == PRECOMPUTED
+    schema, spec, model, trials, auto = fit
+    is_matrix = fit.spec.metric == PRECOMPUTED
     columns = () if is_matrix else schema.kept
     estimator = model.estimator_
     scaled = square_matrix(table) if is_matrix else model._scaled(table[[column.name for column in columns]])
     scored = np.arange(len(table)) if totals else random_rows(len(table), MOST_ROWS_SCORED, seed)
-    space = space_for(recipe, scaled)
+    space = space_for(spec, scaled)
     drawn = random_rows(len(table), MOST_ROWS_DRAWN, seed)
     totals = totals or GroupTotals.of(table, columns, labels, labels.max() + 1)
     is_whole = auto is None or auto._is_whole
@@ -152,7 +152,7 @@ def describe_groups(
     return ClusterAnalysis(
         table=table,
         columns=() if is_matrix else schema.columns,
-        recipe=recipe,
+        spec=spec,
         model=model,
         labels=labels,
         totals=totals,
@@ -160,7 +160,7 @@ def describe_groups(
         scored=scored,
         widths=widths_of(space.among(scored), labels[scored]),
         drawn=drawn,
-        projection=project(space.among(drawn), recipe.metric in STRAIGHT_METRICS),
+        projection=project(space.among(drawn), spec.metric in STRAIGHT_METRICS),
         profiles=found,
         comparison=None if known is None else compare(known, labels),
         cophenetic=cophenetic_correlation(estimator._tree, space) if has_tree else None,
@@ -168,16 +168,16 @@ def describe_groups(
         stories=stories,
         row_names=row_names,
         auto=auto,
-        stabilities=_stabilities(recipe, scaled, labels, seed) if auto and auto.n_clusters_ > 1 else (),
+        stabilities=_stabilities(spec, scaled, labels, seed) if auto and auto.n_clusters_ > 1 else (),
     )
 
 
-def _stabilities(recipe: ModelSpec, scaled: pd.DataFrame, labels: Ints, seed: int) -> list[float]:
+def _stabilities(spec: ModelSpec, scaled: pd.DataFrame, labels: Ints, seed: int) -> list[float]:
     rows = random_rows(len(scaled), STABILITY_ROWS, seed)
-    count = (recipe.counts or [None])[0]
+    count = (spec.counts or [None])[0]
 
     def refit(picks: Ints) -> Ints:
-        return recipe.estimator(count).fit_predict(scaled.iloc[rows[picks]])
+        return spec.estimator(count).fit_predict(scaled.iloc[rows[picks]])
 
     scores = jaccards(refit, labels[rows], STABILITY_RESAMPLES, np.random.default_rng(seed))
     return pd.DataFrame(scores).mean().reindex(range(labels.max() + 1)).tolist()

@@ -30,7 +30,7 @@ MOST_ROWS_SCORED = 10_000
 
 class ClusterFit(NamedTuple):
     schema: Schema
-    recipe: ModelSpec
+    spec: ModelSpec
     model: ScaledClustering
     trials: list[Trial]  # empty unless the number of groups was swept
     auto: AutoCluster | None = None  # if it chose the model
@@ -44,41 +44,45 @@ class ClusterFit(NamedTuple):
         return getattr(estimator, "n_clusters_", None) or estimator.n_clusters
 
 
-def require_streaming(wishes: ClusterOptions) -> None:
+def require_streaming(options: ClusterOptions) -> None:
     """Refuse before the file is read."""
     able = ", ".join([AUTO, *(name for name, cls in METHODS.items() if cls._takes_parts)])
-    if wishes.method not in (None, AUTO) and not METHODS[name := method_name(str(wishes.method))]._takes_parts:
+    if options.method not in (None, AUTO) and not METHODS[name := method_name(str(options.method))]._takes_parts:
         raise in_memory_only(name, f"The methods {able}")
-    if wishes.metric_name == PRECOMPUTED:
+    if options.metric_name == PRECOMPUTED:
         raise in_memory_only("A matrix of distances", "The other metrics")
 
 
-def fit_groups(table: Any, wishes: ClusterOptions) -> ClusterFit:
+def fit_groups(table: Any, options: ClusterOptions) -> ClusterFit:
     if not len(table.columns):
         raise InputError("No column is left to use. Ignore fewer.")
-    if wishes.metric_name == PRECOMPUTED:
+    if options.metric_name == PRECOMPUTED:
         used = square_matrix(table)
         schema = Schema(tuple(Column(str(name), NUMBER) for name in used), named=True)
     else:
         schema = learn_schema(prototype_of(table), "Covey")
         used = table[[column.name for column in schema.kept]]
-    if wishes.leave_the_choice:
-        return _unaided(used, schema, wishes)
-    recipe = resolve_spec(wishes, schema.kept, 2**62 if isinstance(table, Streamed) else len(table))
-    scaler = None if recipe.scale == NO_SCALING else Scaler(recipe.scale).fit(used)
+    if options.leave_the_choice:
+        return _unaided(used, schema, options)
+    spec = resolve_spec(options, schema.kept, 2**62 if isinstance(table, Streamed) else len(table))
+    scaler = None if spec.scale == NO_SCALING else Scaler(spec.scale).fit(used)
     scaled = scaler.transform(used) if scaler else used
-    if isinstance(used, Streamed) and scaler and recipe.scale != "whiten":
+    if isinstance(used, Streamed) and scaler and spec.scale != "whiten":
         # That spares a pass to find what is already known.
-        scaled = used._changed(scaler.transform, scaler.transform(used._outline))
-    count, trials = choose_count(recipe, scaled, wishes.seed)
-    return ClusterFit(schema, recipe, ScaledClustering(scaler, recipe.estimator(count).fit(scaled)), trials)
+        scaled = used._changed(scaler.transform, scaler.transform(used._prototype))
+    count, trials = choose_count(spec, scaled, options.seed)
+    return ClusterFit(schema, spec, ScaledClustering(scaler, spec.estimator(count).fit(scaled)), trials)
 
 
-def _unaided(used: Any, schema: Schema, wishes: ClusterOptions) -> ClusterFit:
-    auto = AutoCluster(wishes.counts and list(wishes.counts), scale=wishes.scale or "auto", random_state=wishes.seed)
+def _unaided(used: Any, schema: Schema, options: ClusterOptions) -> ClusterFit:
+    auto = AutoCluster(
+        options.counts and list(options.counts), scale=options.scale or "auto", random_state=options.seed
+    )
     best = auto.fit(used).candidates_.iloc[0]
     count = auto.n_clusters_
-    chosen = ClusterOptions(best["method"], range(count, count + 1), None, best["scale"], best["settings"], wishes.seed)
+    chosen = ClusterOptions(
+        best["method"], range(count, count + 1), None, best["scale"], best["settings"], options.seed
+    )
     return ClusterFit(
         schema,
         resolve_spec(chosen, schema.kept, len(used)),
@@ -88,23 +92,23 @@ def _unaided(used: Any, schema: Schema, wishes: ClusterOptions) -> ClusterFit:
     )
 
 
-def choose_count(recipe: ModelSpec, scaled: Any, seed: int) -> tuple[int | None, list[Trial]]:
-    if not recipe.counts or len(recipe.counts) == 1:
-        return recipe.counts[0] if recipe.counts else None, []
+def choose_count(spec: ModelSpec, scaled: Any, seed: int) -> tuple[int | None, list[Trial]]:
+    if not spec.counts or len(spec.counts) == 1:
+        return spec.counts[0] if spec.counts else None, []
     rows = random_rows(len(scaled), MOST_ROWS_SCORED, seed)
     if isinstance(scaled, Streamed):
         scaled = scaled._picked(rows)
         rows = np.arange(len(rows))
-    fitted = np.arange(len(scaled)) if recipe.cls._is_sequential else rows
-    sample = scaled.iloc[rows, rows] if recipe.metric == PRECOMPUTED else scaled.iloc[fitted]
-    quiet = {"record_steps": False} if recipe.settings.get("record_steps") else {}
+    fitted = np.arange(len(scaled)) if spec.cls._is_sequential else rows
+    sample = scaled.iloc[rows, rows] if spec.metric == PRECOMPUTED else scaled.iloc[fitted]
+    quiet = {"record_steps": False} if spec.settings.get("record_steps") else {}
 
     def fit_sample(n_clusters: int) -> Clustering:
         # Too many components collapse or are slow to settle, which says nothing of the fit that is chosen.
-        with collect_notices() if recipe.cls._is_by_likelihood else nullcontext():
-            return recipe.estimator(n_clusters, **quiet).fit(sample)
+        with collect_notices() if spec.cls._is_by_likelihood else nullcontext():
+            return spec.estimator(n_clusters, **quiet).fit(sample)
 
-    trials = sweep(fit_sample, recipe.counts, cache(lambda: space_for(recipe, scaled).among(rows)))
+    trials = sweep(fit_sample, spec.counts, cache(lambda: space_for(spec, scaled).among(rows)))
     return best_count(trials), trials
 
 
@@ -112,5 +116,5 @@ def random_rows(n_rows: int, size: int, seed: int) -> Ints:
     return np.sort(np.random.default_rng(seed).choice(n_rows, min(size, n_rows), replace=False))
 
 
-def space_for(recipe: ModelSpec, scaled: pd.DataFrame) -> Space:
-    return fit_metric(scaled, recipe.metric, recipe.metric_params, recipe.method).space()
+def space_for(spec: ModelSpec, scaled: pd.DataFrame) -> Space:
+    return fit_metric(scaled, spec.metric, spec.metric_params, spec.method).space()

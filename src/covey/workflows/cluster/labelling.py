@@ -34,7 +34,7 @@ class Labelling:
             self._totals = totals if self._totals is None else self._totals.merge(totals)
             yield rows
 
-    def findings(self) -> ClusterAnalysis:
+    def analysis(self) -> ClusterAnalysis:
         frames, labels = zip(*self._samples, strict=True)
         sample = pd.concat(frames)
         order = np.unique(sample.index, return_index=True)[1]

@@ -27,12 +27,12 @@ MOST_PIECES_HELD = 20
 class Stream:
     """The first rows decide the kinds of the columns and the start, so until they are in, each piece begins anew."""
 
-    def __init__(self, reader: IncrementalReader, wishes: ClusterOptions) -> None:
-        if wishes.scale not in (None, NO_SCALING):
+    def __init__(self, reader: IncrementalReader, options: ClusterOptions) -> None:
+        if options.scale not in (None, NO_SCALING):
             raise InputError("Rows that arrive one by one cannot be scaled, and a mixture needs no scaling.")
         self._reader = reader
-        self._wishes = wishes
-        self._n_start = whole_number("n_start", wishes.settings.get("n_start", RecursiveMixture().n_start))
+        self._wishes = options
+        self._n_start = whole_number("n_start", options.settings.get("n_start", RecursiveMixture().n_start))
         # The latest rows, and the labels that they were given.
         self._table: FileTable
         self._later: list[pd.DataFrame] = []
@@ -49,7 +49,7 @@ class Stream:
         if not self._is_settled:
             yield from self._begin(b"", is_last=True)
 
-    def findings(self) -> ClusterAnalysis:
+    def analysis(self) -> ClusterAnalysis:
         """Of the latest rows, with the labels that they were given."""
         self._join_pieces()
         frame = _used(self._table)
@@ -99,15 +99,15 @@ class Stream:
 
     def _first_fit(self, frame: pd.DataFrame, is_final: bool) -> Any:
         """None while the number of groups waits for the first rows to be in."""
-        self._recipe = recipe = resolve_spec(self._wishes, learn_schema(frame, "Covey").kept, len(frame))
-        if len(recipe.counts or ()) > 1 and not is_final:
+        self._recipe = spec = resolve_spec(self._wishes, learn_schema(frame, "Covey").kept, len(frame))
+        if len(spec.counts or ()) > 1 and not is_final:
             return None
-        count, trials = choose_count(recipe, frame[: self._n_start], self._wishes.seed)
+        count, trials = choose_count(spec, frame[: self._n_start], self._wishes.seed)
         if trials:
             first = counted(min(len(frame), self._n_start), "row")
             tried = f"{trials[0].n_clusters} to {trials[-1].n_clusters}"
             notify(f"Of k = {tried}, k = {count} has the best BIC on the first {first}.")
-        return recipe.estimator(count).partial_fit(frame)
+        return spec.estimator(count).partial_fit(frame)
 
     def _go_on(self, piece: bytes) -> Iterator[tuple[pa.Table, Ints]]:
         table = self._reader.read(piece)

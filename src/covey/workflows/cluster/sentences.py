@@ -25,11 +25,11 @@ _STRENGTHS = [
 ]
 
 
-def headline(findings: ClusterAnalysis) -> str:
-    if findings.auto and findings.auto.n_clusters is None and len(findings.sizes) == 1:
-        return f"No separate groups: the {counted(findings.n_rows, 'row')} are one group"
-    noise = f", with {counted(findings.n_noise, 'row')} in none" if findings.n_noise else ""
-    return f"{counted(len(findings.sizes), 'group')} in {counted(findings.n_rows, 'row')}{noise}"
+def headline(analysis: ClusterAnalysis) -> str:
+    if analysis.auto and analysis.auto.n_clusters is None and len(analysis.sizes) == 1:
+        return f"No separate groups: the {counted(analysis.n_rows, 'row')} are one group"
+    noise = f", with {counted(analysis.n_noise, 'row')} in none" if analysis.n_noise else ""
+    return f"{counted(len(analysis.sizes), 'group')} in {counted(analysis.n_rows, 'row')}{noise}"
 
 
 def sureness(stability: float | None) -> str:
@@ -48,14 +48,14 @@ def sureness(stability: float | None) -> str:
     return f"{reading}: it overlaps {format_percent(stability)} with its match when the rows are resampled"
 
 
-def _unaided_sentences(findings: ClusterAnalysis, how: str) -> list[str]:
-    auto: Any = findings.auto
-    sentences = [auto.reason_, *[f"Of the methods tried, the best is {how}"] * (len(findings.sizes) > 1)]
-    if auto.n_rows_searched_ < findings.n_rows:
+def _unaided_sentences(analysis: ClusterAnalysis, how: str) -> list[str]:
+    auto: Any = analysis.auto
+    sentences = [auto.reason_, *[f"Of the methods tried, the best is {how}"] * (len(analysis.sizes) > 1)]
+    if auto.n_rows_searched_ < analysis.n_rows:
         sentences.append(
             f"The search used a sample of {counted(auto.n_rows_searched_, 'row')}, and then every row was labelled."
         )
-    if offer := findings.segmentation:
+    if offer := analysis.segmentation:
         sentences.append(
             f"If you need segments all the same, the most stable are {offer['n_clusters']}, which overlap "
             f"{format_percent(offer['stability'])} with their matches when the rows are resampled: {offer['command']}"
@@ -76,25 +76,25 @@ def comparison_sentence(comparison: Comparison) -> str:
     )
 
 
-def method_sentences(findings: ClusterAnalysis) -> list[str]:
+def method_sentences(analysis: ClusterAnalysis) -> list[str]:
     streamed = (
         "The table was streamed. The sizes, means and shares are of every row. The figures, quartiles, rules, examples "
-        f"and any comparison are of a random sample of {counted(len(findings.labels), 'row')}."
+        f"and any comparison are of a random sample of {counted(len(analysis.labels), 'row')}."
     )
-    return _of_the_method(findings) + [streamed] * (len(findings.labels) < findings.n_rows)
+    return _of_the_method(analysis) + [streamed] * (len(analysis.labels) < analysis.n_rows)
 
 
-def _of_the_method(findings: ClusterAnalysis) -> list[str]:
-    recipe = findings.recipe
-    trials = findings.trials
-    sampled = len(findings.scored) < findings.n_rows
-    sample = f" on a random sample of {len(findings.scored):,} rows" if sampled else ""
-    ranged = recipe.scale == "none" and recipe.metric == "gower" and not recipe.cls._is_by_likelihood
-    scaling = "Gower distance measures each number against its range." if ranged else SCALINGS[recipe.scale]
-    if findings.auto:
-        return _unaided_sentences(findings, f"{recipe.method}. {scaling}")
-    sentences = [f"The method is {recipe.method}. {scaling}"]
-    estimator: Any = findings.model.estimator_
+def _of_the_method(analysis: ClusterAnalysis) -> list[str]:
+    spec = analysis.spec
+    trials = analysis.trials
+    sampled = len(analysis.scored) < analysis.n_rows
+    sample = f" on a random sample of {len(analysis.scored):,} rows" if sampled else ""
+    ranged = spec.scale == "none" and spec.metric == "gower" and not spec.cls._is_by_likelihood
+    scaling = "Gower distance measures each number against its range." if ranged else SCALINGS[spec.scale]
+    if analysis.auto:
+        return _unaided_sentences(analysis, f"{spec.method}. {scaling}")
+    sentences = [f"The method is {spec.method}. {scaling}"]
+    estimator: Any = analysis.model.estimator_
     if hasattr(estimator, "results_"):
         results = estimator.results_
         criterion = estimator.criterion.upper()
@@ -108,7 +108,7 @@ def _of_the_method(findings: ClusterAnalysis) -> list[str]:
             f"BIC{'' if estimator._is_sequential else sample}."
         )
     elif trials:
-        best = len(findings.sizes)
+        best = len(analysis.sizes)
         bend = elbow(trials)
         sentences.append(
             f"Of k = {trials[0].n_clusters} to {trials[-1].n_clusters}, k = {best} has the best silhouette{sample}."
@@ -116,21 +116,21 @@ def _of_the_method(findings: ClusterAnalysis) -> list[str]:
         )
     if hasattr(estimator, "uncertainty_"):
         if is_in_parts(doubts := estimator.uncertainty_):
-            doubts = estimator.uncertainty(findings.model._scaled(findings.table))
+            doubts = estimator.uncertainty(analysis.model._scaled(analysis.table))
         size = counted(estimator.n_parameters_, "parameter")
         doubt = format_percent(doubts.mean())
         sentences.append(
             f"The log-likelihood is {estimator.log_likelihood_:,.2f} with {size}, and the BIC {estimator.bic_:,.2f}. "
             f"The model expects {doubt} of its labels to be wrong."
         )
-    if (score := findings.silhouette) is not None:
+    if (score := analysis.silhouette) is not None:
         reading = next(words for least, words in _STRENGTHS if score > least or least < 0)
         if estimator._finds_shapes and score <= 0.5:
             reading = "that is low, but it undervalues groups that are not round, which this method can find"
-        sentences.append(f"The mean silhouette{sample} is {score:.2f} ({recipe.metric} distance): {reading}.")
+        sentences.append(f"The mean silhouette{sample} is {score:.2f} ({spec.metric} distance): {reading}.")
     if (crispness := getattr(estimator, "normalized_dunn_coefficient_", None)) is not None:
         sentences.append(f"Dunn's coefficient is {crispness:.2f}, from 0 if rows are shared evenly to 1 if none is.")
-    if (fit := findings.cophenetic) is not None and fit == fit:
+    if (fit := analysis.cophenetic) is not None and fit == fit:
         sentences.append(
             f"The heights of the tree correlate with the distances between rows at {fit:.2f} (cophenetic)."
         )
