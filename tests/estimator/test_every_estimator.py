@@ -18,7 +18,7 @@ import covey
 from covey import InputError
 from covey.classify.base import Classifier
 from covey.cluster.base import Clustering
-from covey.engine.storable import STORABLE
+from covey.engine.storable import layout_of
 
 every_estimator = pytest.mark.parametrize("cls", ESTIMATORS.values(), ids=ESTIMATORS)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -47,7 +47,7 @@ def bits(cls):
 
 def attributes(value):
     """The names that a model file holds, however deep."""
-    if STORABLE.get(type(value).__name__) is type(value):
+    if layout_of(type(value)):
         fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
         return {f"{type(value).__name__}.{name}" for name in fields} | attributes(list(fields.values()))
     return set().union(*map(attributes, value)) if isinstance(value, list | tuple) else set()

@@ -99,7 +99,7 @@ def test_loading_runs_no_pickle_and_builds_no_foreign_class(path):
     rewrite(path, **{"0.npy": pickled.getvalue()})
     with pytest.raises(InputError, match="allow_pickle"):
         covey.load(path)
-    rewrite(path, lambda text: json.dumps(json.loads(text) | {"model": {"class": ["pathlib.Path", {}]}}))
+    rewrite(path, lambda text: json.dumps(json.loads(text) | {"model": {"object": {"type": "pathlib.Path"}}}))
     with pytest.raises(InputError, match=r'names the class "pathlib\.Path"'):
         covey.load(path)
 
@@ -110,7 +110,7 @@ def test_files_that_cannot_be_read_say_why(path):
     with pytest.raises(InputError, match="not a Covey model file"):
         covey.load(PENGUINS)
     covey.save(KMeans(1).fit([1, 2]), path)
-    rewrite(path, lambda text: text.replace('"version": 1', '"version": 99'))
+    rewrite(path, lambda text: text.replace('"version": 2', '"version": 99'))
     with pytest.raises(InputError, match="version 99, from a newer Covey"):
         covey.load(path)
 

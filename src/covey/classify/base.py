@@ -15,7 +15,7 @@ from covey.dataset.dataset import is_weightless
 from covey.dataset.streamed import as_source, batches, is_in_parts
 from covey.engine.arrays import Floats, Ints
 from covey.engine.parts import map_reduce
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.estimator.base import Estimator
 
 
@@ -26,6 +26,7 @@ class Classifier(ClassifierMixin, Estimator):
     _decision_rule: DecisionRule
     _needs_scaling: ClassVar[bool] = False
     _instead_in_parts = "NaiveBayes, LinearDiscriminantAnalysis and LogisticRegression"
+    _state = saved("classes_ priors_", decision_rule="_decision_rule")
 
     def predict(self, X: TableLike) -> Any:
         """The class of each row that has the least expected cost. With no `costs`, that is the likeliest."""
@@ -90,7 +91,7 @@ def classifier(name: str) -> Callable[[Method], Method]:
     """Give a classifier its name in the command, and with that a model file and a place in the comparison."""
 
     def register(cls: Method) -> Method:
-        CLASSIFIERS[name] = storable(cls)
+        CLASSIFIERS[name] = storable(cls.__name__)(cls)
         return cls
 
     return register

@@ -15,7 +15,7 @@ from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats, Ints
 from covey.engine.parts import map_reduce
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number
 from covey.mixture.components import Components, log_density_of
 from covey.mixture.factors import TINY
@@ -24,7 +24,7 @@ from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities
 from covey.mixture.tables import parameter_table
 
 
-@storable
+@storable("class_statistics", "sizes present means squares", level_counts="levels")
 class ClassStatistics(NamedTuple):
     """A line for each class."""
 
@@ -92,6 +92,13 @@ class NaiveBayes(Classifier):
     _takes_parts = True
     _tally: ClassStatistics
     _families: Families
+    _state = saved(
+        "class_count_",
+        class_statistics="_tally",
+        families="_families",
+        variance_floor="_floor",
+        components="_components",
+    )
 
     def __init__(
         self,

@@ -14,7 +14,7 @@ from covey.engine.validation import real_number
 from covey.mixture.initial_values import initial_array, initial_probabilities
 
 
-@storable
+@storable("decision_rule", "priors costs", prior_ratios="factors")
 class DecisionRule(NamedTuple):
     priors: Floats
     factors: Floats  # each prior over its class's share of the rows

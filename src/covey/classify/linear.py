@@ -11,6 +11,7 @@ from covey.classify.normals import RIDGE, Discriminant, normal_law
 from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 from covey.mixture.factors import TINY
 from covey.mixture.passes import MixtureRows, responsibilities_of
@@ -58,6 +59,16 @@ class LinearDiscriminantAnalysis(TransformerMixin, Discriminant):
     >>> model.coef_, model.intercept_, model.transform([6])
     (array([[4.]]), array([-16.]), array([[2.]]))
     """
+
+    _state = saved(
+        "columns_ means_ covariance_ xbar_ scalings_ explained_variance_ratio_ coef_ intercept_ fisher_direction_ "
+        "fisher_cutoff_",
+        dummies="_dummies",
+        variances="_variances",
+        n_scores="_n_scores",
+        slopes="_slopes",
+        offsets="_offsets",
+    )
 
     def __init__(
         self,

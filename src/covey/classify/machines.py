@@ -14,7 +14,9 @@ from covey.engine.storable import storable
 MOST_PRODUCTS = 2**18
 
 
-@storable
+@storable(
+    "svm_solution", "kernel gamma coef0 degree counts intercepts", support_vectors="vectors", dual_coefficients="duals"
+)
 class Machine(NamedTuple):
     """One border for each pair of classes, whose margin is positive on the side of the earlier."""
 

@@ -20,13 +20,13 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, whole_number
 
 MOST_TRIED = 25
 
 
-@storable
+@storable("neighbor_votes", "places votes by_distance", classes="codes")
 class Voters(NamedTuple):
     """A row of weight w takes w of the k places, or one if w is less, and votes with its weight."""
 
@@ -74,6 +74,13 @@ class KNeighborsClassifier(Classifier):
     """
 
     _needs_scaling = True
+    _state = saved(
+        "n_samples_fit_ n_neighbors_ leave_one_out_",
+        metric="_metric",
+        reference_rows="_kept",
+        votes="_voters",
+        rows="_rows",
+    )
 
     def __init__(
         self,

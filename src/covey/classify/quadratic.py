@@ -9,6 +9,7 @@ from covey.classify.normals import RIDGE, Discriminant, normal_law
 from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import real_number
 from covey.mixture.components import LOG_TAU, LogDensity
 from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
@@ -45,6 +46,8 @@ class QuadraticDiscriminantAnalysis(Discriminant):
     >>> QuadraticDiscriminantAnalysis().fit([-1, 0, 1, -9, 1, 9], list("aaabbb")).predict([-6, 0, 6]).tolist()
     ['b', 'a', 'b']
     """
+
+    _state = saved("columns_ means_ covariance_", dummies="_dummies", variances="_variances")
 
     def __init__(
         self,

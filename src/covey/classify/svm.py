@@ -16,6 +16,7 @@ from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 from covey.stats.scatter import column_moments
 
@@ -79,6 +80,17 @@ class SVC(Classifier):
     >>> model.coef_, model.intercept_, model.multipliers_
     (array([[0.5]]), array([-1.5]), array([0.   , 0.125, 0.125, 0.   ]))
     """
+
+    _state = saved(
+        "columns_ support_ support_vectors_ n_support_ dual_coef_ intercept_ n_iter_ converged_ coef_",
+        dummies="_dummies",
+        means="_means",
+        origin="_origin",
+        scales="_units",
+        solution="_machine",
+        sigmoids="_curves",
+        n_rows="_n_rows",
+    )
 
     def __init__(
         self,

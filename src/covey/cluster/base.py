@@ -56,7 +56,7 @@ def method(name: str) -> Callable[[Method], Method]:
     """Give a clustering its name in the command, and with that a model file and a report."""
 
     def register(cls: Method) -> Method:
-        METHODS[name] = storable(cls)
+        METHODS[name] = storable(cls.__name__)(cls)
         return cls
 
     return register

@@ -18,6 +18,7 @@ from covey.distance.neighbours import k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.storable import saved
 from covey.estimator.base import NUMBERS
 from covey.stats.distinct import distinct_rows
 
@@ -81,6 +82,7 @@ class SpaceClustering(Clustering):
     metric_params: Mapping[str, Any] | None
     _metric: Metric
     _kept: Floats
+    _state = saved(metric="_metric", reference_rows="_kept")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

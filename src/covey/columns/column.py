@@ -26,7 +26,7 @@ _EPOCH = pd.Timestamp(0, unit="s")
 _DAY = np.timedelta64(1, "D")
 
 
-@storable
+@storable("column", "name kind levels")
 class Column(NamedTuple):
     name: str
     kind: str

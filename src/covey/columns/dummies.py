@@ -11,7 +11,7 @@ from covey.engine.arrays import Floats, Ints, frozen, require_memory
 from covey.engine.storable import storable
 
 
-@storable
+@storable("dummy_coding", "sources levels references names")
 class Dummies(NamedTuple):
     """The columns are in the table's order. A gap, or a level that the fit did not see, is NaN in all of its own."""
 

@@ -38,7 +38,7 @@ class EncodedTable(NamedTuple):
             raise InputError(f'Row {row}, column "{name}" is a gap (NaN), which {method} cannot take. {way_out}')
 
 
-@storable
+@storable("schema", "columns", has_names="named")
 class Schema(NamedTuple):
     """The columns of a table in their own order, and whether their names mean anything."""
 

@@ -14,7 +14,7 @@ from covey.decompose.nipals import nipals, scores_through_gaps
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 from covey.estimator.base import NUMBERS, Estimator
 from covey.estimator.summary import Summary
@@ -33,7 +33,7 @@ SOLVERS = {
 LEAST_CELLS_FOR_EIGEN = 200_000
 
 
-@storable
+@storable("PCA")
 class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """The directions along which the rows vary most. The largest loading of each is positive.
 
@@ -68,6 +68,12 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     _takes = NUMBERS
     _takes_parts = True
+    _state = saved(
+        "scale_ components_ mean_ explained_variance_ explained_variance_ratio_ singular_values_ n_components_ "
+        "n_samples_ n_iter_ converged_",
+        axes="_axes",
+        center="_centre",
+    )
 
     def __init__(
         self,

@@ -37,14 +37,14 @@ class Scaled:
         return self.scaler_.transform(X) if self.scaler_ else X
 
 
-@storable
+@storable("scaled_clustering", "scaler_ estimator_")
 class ScaledClustering(Scaled):
     @property
     def labels_(self) -> Ints:
         return self.estimator_.labels_
 
 
-@storable
+@storable("scaled_classifier", "scaler_ estimator_")
 class ScaledClassifier(Scaled):
     @property
     def classes_(self) -> Any:

@@ -29,7 +29,7 @@ _ASYMMETRIC = 1
 _WEIGHTS = 2
 
 
-@storable
+@storable("Gower", "weights kinds ranges")
 @dataclass
 class Gower:
     """The weighted mean, over the columns that both rows have, of a difference from 0 to 1.
@@ -80,7 +80,7 @@ def table_kinds(gower: Gower, names: Sequence[str]) -> dict[str, Declared]:
     return {name: _SYNONYMS.get(kind, kind) if isinstance(kind, str) else kind for name, kind in kinds.items()}
 
 
-@storable
+@storable("gower_metric", "name schema weights ranges is_asymmetric", minima="least")
 class GowerMetric(Metric):
     def __init__(self, gower: Gower, schema: Schema, dataset: Dataset) -> None:
         self.name = "gower"

@@ -41,7 +41,7 @@ WITHOUT_GAPS = ("mahalanobis", "cosine", "correlation", "haversine")
 _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
 
 
-@storable
+@storable("named_metric", "name schema parameter degrees whitening ranges spreads", minima="least")
 class NamedMetric(Metric):
     def __init__(self, name: str, schema: Schema, dataset: Dataset, given: dict[str, Any]) -> None:
         self.name = name

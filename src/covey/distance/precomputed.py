@@ -25,7 +25,7 @@ LEAST_WORK_TO_REMEMBER = 100
 MOST_BYTES_REMEMBERED = 2**29
 
 
-@storable
+@storable("precomputed_metric", "name schema")
 class Precomputed(Metric):
     def __init__(self, schema: Schema) -> None:
         self.name = PRECOMPUTED

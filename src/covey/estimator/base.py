@@ -19,6 +19,7 @@ from covey.dataset.dataset import Dataset
 from covey.dataset.lazy import lazily
 from covey.dataset.streamed import as_source, is_in_parts, prototype_of
 from covey.engine.errors import InputError, notify, quoted
+from covey.engine.storable import saved
 
 # What a method takes. Ordered levels and dates are numbers: a rank, and days since 1970.
 NUMBERS = "numbers"
@@ -60,6 +61,8 @@ def learn_schema(table: Any, owner: str, takes: str = MIXED, kinds: Mapping[Any,
 
 
 class Fittable(BaseEstimator):
+    _state = saved(output_config="_sklearn_output_config")
+
     def __sklearn_is_fitted__(self) -> bool:
         raise NotImplementedError
 
@@ -77,6 +80,7 @@ class Estimator(Fittable):
     # Whether the order of the rows is part of the model, so that neither a sample nor a part can stand alone.
     _is_sequential: ClassVar[bool] = False
     _schema: Schema
+    _state = saved("n_features_in_ feature_names_in_", schema="_schema")
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Each method that answers row by row also takes a table in parts, and no fit gathers one."""

@@ -16,6 +16,7 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.parts import map_parts, map_reduce, merge_each
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, whole_number
 from covey.mixture.components import NO_NOISE, Components, log_density_of
 from covey.mixture.draws import draw_rows
@@ -42,6 +43,16 @@ class MixtureModel(Clustering):
     # The same, with the columns that never vary.
     _all_families: Families
     _whole: Components
+    _state = saved(
+        "labels_ uncertainty_ n_parameters_ steps_ n_components_ n_clusters_ weights_ means_ covariances_ families_ "
+        "coef_ intercept_ collapsed_ log_likelihood_ bic_ aic_ icl_ n_iter_ converged_ lower_bounds_ lower_bound_",
+        bounding_box="_box",
+        families="_families",
+        components="_components",
+        noise="_noise",
+        all_families="_all_families",
+        all_components="_whole",
+    )
 
     def predict(self, X: TableLike) -> Ints:
         """The likeliest component of each row."""

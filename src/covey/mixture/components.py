@@ -16,7 +16,7 @@ NO_NOISE = np.empty(0)
 _NO_LEVELS = np.empty((0, 0))
 
 
-@storable
+@storable("mixture_components", "weights means covariances", level_probabilities="levels", warm_start="hint")
 class Components(NamedTuple):
     """Columns are in the order of `Families`. A mean is all that a Poisson, exponential or binomial column needs."""
 

@@ -30,7 +30,7 @@ _DOMAINS = {
 }
 
 
-@storable
+@storable("mixture_families", "positions names trials level_starts n_inputs")
 class Families(NamedTuple):
     """The columns in the kernels' order: inputs, the other normal ones, other numbers, and then categories."""
 

@@ -8,6 +8,7 @@ from covey.cluster.base import method
 from covey.columns.inputs import TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike
 from covey.estimator.base import NUMBERS
 from covey.mixture.components import Components, log_density_of
@@ -80,6 +81,7 @@ class GaussianMixture(FittedByEM):
     """
 
     _takes = NUMBERS
+    _state = saved(covariance_form="_form")
 
     def __init__(
         self,

@@ -12,6 +12,7 @@ from covey.columns.schema import EncodedTable
 from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.mixture.base import MixtureModel
 from covey.mixture.baum_welch import Chain, ChainProblem, first_rows, unweighted
@@ -72,6 +73,7 @@ class HiddenMarkov(MixtureModel):
 
     _needs_scaling = False
     _is_sequential = True
+    _state = saved("startprob_ transmat_")
 
     def __init__(
         self,

@@ -18,7 +18,13 @@ from covey.mixture.families import Families
 LEAST_VARIANCE = 1e-10
 
 
-@storable
+@storable(
+    "mixture_posterior",
+    "sizes counters means lower precisions",
+    prior_sizes="first_sizes",
+    max_precisions="most_precisions",
+    level_probabilities="levels",
+)
 class Posterior(NamedTuple):
     sizes: Floats  # the Dirichlet counters of the components' weights
     first_sizes: Floats

@@ -16,7 +16,7 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split
 from covey.engine.errors import InputError
 from covey.engine.progress import track
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 from covey.mixture.base import MixtureModel, judge
 from covey.mixture.components import NO_NOISE, Components, log_density_of
@@ -36,7 +36,7 @@ FIRST_STARTS = 6
 FIRST_STOPPING = EMStopping(1e-4, 100)
 
 
-@storable
+@storable("buffered_rows", "values weights", known_components="known")
 class Arrivals(NamedTuple):
     values: Floats
     weights: Floats  # empty if all are 1
@@ -99,6 +99,7 @@ class RecursiveMixture(MixtureModel):
     n_rows_seen_: int
     _held: Arrivals | None
     _seed: int
+    _state = saved("n_rows_seen_ arrival_labels_", buffered_rows="_held", seed="_seed", posterior="_posterior")
 
     def __init__(
         self,

@@ -16,6 +16,7 @@ from covey.dataset.dataset import Dataset
 from covey.engine.blocks import for_each
 from covey.engine.errors import InputError, notify
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.estimator.base import NUMBERS
 from covey.mixture.base import MixtureModel, criteria, judge
@@ -87,6 +88,7 @@ class MixtureSearch(MixtureModel):
 
     _takes = NUMBERS
     _searches_counts = True
+    _state = saved("results_ bic_table_ best_estimator_ best_params_", covariance_form="_form")
 
     def __init__(
         self,

@@ -7,13 +7,13 @@ import pandas as pd
 
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.engine.arrays import Floats, Ints
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import whole_number
 from covey.recommend.base import ItemScores, Recommender, is_history, known_user, weightiest
 from covey.transactions.baskets import Baskets, as_baskets
 
 
-@storable
+@storable("BasketRecommender")
 class BasketRecommender(Recommender):
     """Each other basket votes for its items, by its correlation (φ) with the user's.
 
@@ -33,6 +33,8 @@ class BasketRecommender(Recommender):
     >>> BasketRecommender().fit([["tea", "milk"], ["beer", "nuts"], ["jam"]]).recommend(["tea"], 1)["reason"][0]
     'because of tea'
     """
+
+    _state = saved("users_ items_ popularity_", n_neighbors="_most", matrix="_matrix")
 
     def __init__(self, n_neighbors: int | None = None) -> None:
         self.n_neighbors = n_neighbors

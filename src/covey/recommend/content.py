@@ -10,12 +10,12 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from covey.columns.inputs import ColumnLike, as_frame
 from covey.engine.errors import InputError, notify, quoted
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of
 from covey.recommend.base import ItemScores, Recommender, finite, is_history, places_in, weightiest
 
 
-@storable
+@storable("ContentRecommender")
 class ContentRecommender(Recommender):
     """The items whose TF-IDF has the highest cosine with a profile. TF is count / length, and IDF is ln(N / documents).
 
@@ -39,6 +39,8 @@ class ContentRecommender(Recommender):
     >>> ContentRecommender().fit(texts).recommend(["A"], 1)[["item", "reason"]].values.tolist()
     [['B', 'because of A']]
     """
+
+    _state = saved("idf_ tf_idf_ items_ terms_ popularity_", unit_vectors="_unit", fallback_reason="_fallback")
 
     def __init__(self, *, norm: str = "full", stop_words: Any = None, token_pattern: str = r"(?u)\b\w+\b") -> None:
         self.norm = norm

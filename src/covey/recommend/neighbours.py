@@ -11,7 +11,7 @@ from covey.columns.inputs import ColumnLike
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.blocks import for_each, split
 from covey.engine.errors import InputError
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, real_number, whole_number
 from covey.recommend.base import ItemScores, Recommender, finite, is_history, known_user, places_in, weightiest
 from covey.recommend.ratings import Ratings, as_ratings
@@ -25,7 +25,7 @@ BASELINE_ROUNDS = 10
 DAMPING = 0.1
 
 
-@storable
+@storable("NeighborsRecommender")
 class NeighborsRecommender(Recommender):
     """Ratings, predicted from those of similar items or similar users.
 
@@ -58,6 +58,19 @@ class NeighborsRecommender(Recommender):
       item  score        reason
     0    z   4.33  because of x
     """
+
+    _state = saved(
+        "users_ items_ popularity_",
+        vote_settings="_vote",
+        by_users="_by_users",
+        bias_priors="_priors",
+        mean="_mean",
+        user_biases="_user_biases",
+        item_biases="_item_biases",
+        by_user="_by_user",
+        by_item="_by_item",
+        rating_range="_range",
+    )
 
     def __init__(
         self,

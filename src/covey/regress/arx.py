@@ -10,7 +10,7 @@ from covey.columns.inputs import ColumnLike, TableLike, as_table
 from covey.columns.schema import Schema
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, counted
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number, whole_number
 from covey.estimator.base import NUMBERS, Fittable, learn_schema
 from covey.estimator.summary import Summary
@@ -18,7 +18,7 @@ from covey.regress.inference import reach
 from covey.regress.linear import LinearRegression
 
 
-@storable
+@storable("ARX")
 class ARX(Fittable):
     """yₜ = a₁yₜ₋₁ + … + b₀uₜ + b₁uₜ₋₁ + … + k + noise, for rows in the order of time.
 
@@ -50,6 +50,12 @@ class ARX(Fittable):
     _past: Floats  # the last rows: the output and then the inputs
     _inner: LinearRegression
     _inputs: Schema | None
+    _state = saved(
+        "coef_ intercept_ columns_ sigma_ output_coef_ input_coef_",
+        input_schema="_inputs",
+        regression="_inner",
+        lagged_rows="_past",
+    )
 
     def __init__(
         self,

@@ -17,7 +17,7 @@ from covey.dataset.streamed import as_source, batches, prototype_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import Parts, keep_first, map_parts, map_reduce, merge_each, persist
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.estimator.base import Estimator, learn_schema
 from covey.regress.design import Design, Seen, numbers_of
 from covey.regress.expressions import columns_in
@@ -127,6 +127,7 @@ class Regression(Estimator):
     reference: Any
     _design: Design
     _instead_in_parts = "LinearRegression, LogisticRegression and PoissonRegression"
+    _state = saved("columns_ n_rows_left_out_", design="_design", has_one_response="_is_flat", responses="_responses")
 
     def _cases(
         self, X: TableLike, y: Any, sample_weight: WeightsLike, offset: Any = None, goes_on: bool = False
@@ -259,7 +260,7 @@ def model(name: str) -> Callable[[Model], Model]:
     """Give a regression its name in the command, and with that a model file."""
 
     def register(cls: Model) -> Model:
-        MODELS[name] = storable(cls)
+        MODELS[name] = storable(cls.__name__)(cls)
         return cls
 
     return register

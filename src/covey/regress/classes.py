@@ -11,12 +11,15 @@ from covey.classify.decisions import DecisionRule
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.parts import map_reduce, merge_each
+from covey.engine.storable import saved
 from covey.regress.base import head_of
 from covey.regress.likelihood import ByLikelihood, LikelihoodFit
 from covey.regress.newton import Observed
 
 
 class OfClasses(Classifier, ByLikelihood):
+    _state = saved(means="_means")
+
     def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
         """The accuracy. With a formula, `y` may be left out."""
         return super().score(X, y, sample_weight)

@@ -30,7 +30,7 @@ class Seen(NamedTuple):
         return numbers_of(variable.label, variable.expression, self.encoded)[self.counting], weights
 
 
-@storable
+@storable("design_factor", "label expression levels names recurrence")
 class Factor(NamedTuple):
     """One variable of a term. It has levels, or else is a number, of which it may take orthogonal polynomials."""
 
@@ -124,7 +124,7 @@ def numbers_of(label: str, expression: Expression, encoded: EncodedTable) -> Flo
     return values
 
 
-@storable
+@storable("design", "terms offsets has_intercept is_plain")
 class Design(NamedTuple):
     """A term is factors, each with a column for every level or for all but its reference. The intercept has none."""
 

@@ -13,6 +13,7 @@ from covey.columns.labels import as_codes
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases
@@ -51,6 +52,13 @@ class Folded(NamedTuple):
 
 class OnComponents(TransformerMixin, Regressor):
     _name: str
+    _state = saved(
+        "n_components_ x_weights_ x_rotations_ x_loadings_ y_loadings_ x_scores_ y_scores_ coef_ intercept_ "
+        "variance_explained_ vip_ cv_errors_",
+        center="_centre",
+        response_mean="_level",
+        scales="_units",
+    )
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from covey.engine.arrays import Floats
 from covey.engine.errors import counted, notify, quoted
 from covey.engine.parts import cached_reduce, map_reduce, merge_each
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number, whole_number
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, Regression, head_of
@@ -27,7 +27,12 @@ REDUNDANT = 1e-7
 ROWS_SAMPLED = 20_000
 
 
-@storable
+@storable(
+    "likelihood_fit",
+    "origin coefficients covariance dropped n_parameters weight n_iter converged",
+    unbounded="runaways",
+    log_likelihood="likelihood",
+)
 class LikelihoodFit(NamedTuple):
     """In the columns [1, matrix − origin], with one for each equation."""
 
@@ -62,6 +67,11 @@ class ByLikelihood(Regression):
     tol: float
     max_iter: int
     _fit: LikelihoodFit
+    _state = saved(
+        "dropped_ separated_ n_iter_ converged_ deviance_ null_deviance_ log_likelihood_ aic_",
+        fit="_fit",
+        warnings="_warnings",
+    )
 
     def _maximise(
         self, cases: Any, law: Family, rows: Any, intercepts: Floats, shares_slopes: bool = False, **penalties: Any

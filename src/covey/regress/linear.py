@@ -12,6 +12,7 @@ from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.parts import map_reduce
+from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, head_of, model
@@ -68,6 +69,14 @@ class LinearRegression(Regressor):
     adjusted_r_squared_: Any
     f_statistic_: Any
     aic_: Any
+    _state = saved(
+        "dropped_ rank_ df_residual_ coef_ intercept_ covariance_ sigma_ r_squared_ adjusted_r_squared_ "
+        "f_statistic_ aic_",
+        squares="_squares",
+        solution="_solution",
+        slopes="_slopes",
+        response_mean="_level",
+    )
 
     def __init__(
         self,

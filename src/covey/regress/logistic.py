@@ -16,6 +16,7 @@ from covey.columns.labels import class_index
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.parts import map_parts, persist
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, model
@@ -64,6 +65,7 @@ class LogisticRegression(OfClasses):
     """
 
     _takes_parts = True
+    _state = saved("covariance_ intercept_ coef_ odds_ratios_", reference_class="_base", estimates="_estimates")
 
     def __init__(
         self,

@@ -14,6 +14,7 @@ from covey.classify.target import Target
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
 from covey.engine.errors import InputError, notify, quoted
+from covey.engine.storable import saved
 from covey.engine.validation import one_of
 from covey.estimator.summary import Summary
 from covey.regress.base import model
@@ -55,6 +56,8 @@ class OrdinalRegression(OfClasses):
     >>> OrdinalRegression("y ~ 1", order=["low", "mid", "high"]).fit(table).intercept_.round(3)
     array([-1.386,  0.847])
     """
+
+    _state = saved("covariance_ intercept_ coef_", sign="_sign", estimates="_estimates")
 
     def __init__(
         self,

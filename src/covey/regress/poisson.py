@@ -15,6 +15,7 @@ from covey.engine.arrays import Floats
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify
 from covey.engine.parts import map_parts, map_reduce, persist
+from covey.engine.storable import saved
 from covey.estimator.summary import Summary
 from covey.regress.base import INTERCEPT, Cases, head_of, model
 from covey.regress.families import Poisson
@@ -56,6 +57,7 @@ class PoissonRegression(Regressor, ByLikelihood):
     """
 
     _takes_parts = True
+    _state = saved("intercept_ coef_ covariance_ dispersion_", needs_offset="_needs_offset")
 
     def __init__(
         self,

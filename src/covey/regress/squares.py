@@ -11,7 +11,7 @@ from covey.engine.storable import storable
 from covey.stats.qr import independent_columns, merge_r_factors, r_factor
 
 
-@storable
+@storable("least_squares_summary", "origin weight n_rows log_weights", r_factor="triangle")
 class Squares(NamedTuple):
     origin: Floats  # a real row, which is subtracted if there is an intercept, so that the rest keep their digits
     triangle: Floats
@@ -40,7 +40,13 @@ class Squares(NamedTuple):
         return self._replace(triangle=self.triangle * np.sqrt(share), weight=self.weight * share)
 
 
-@storable
+@storable(
+    "least_squares_solution",
+    "kept estimates",
+    covariance_root="root",
+    residual_squares="residual",
+    explained_squares="explained",
+)
 class Solution(NamedTuple):
     """In the columns that are `kept` of [1, X − origin]."""
 

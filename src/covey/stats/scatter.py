@@ -17,7 +17,7 @@ from covey.engine.storable import storable
 from covey.stats.qr import qr_blocks
 
 
-@storable
+@storable("scatter", "origin weight offset products")
 class Scatter(NamedTuple):
     """Entry [i, j] of each matrix is over the rows that have both column i and column j."""
 

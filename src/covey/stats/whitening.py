@@ -12,7 +12,7 @@ from covey.engine.storable import storable
 from covey.stats.scatter import scatter_of
 
 
-@storable
+@storable("whitening", "mean forward", inverse="back")
 class Whitening(NamedTuple):
     """Centres rows and gives them unit covariance, by the symmetric inverse square root."""
 

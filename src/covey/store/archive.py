@@ -17,11 +17,12 @@ from covey import __version__
 from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
 from covey.engine.files import atomic_write
-from covey.engine.storable import STORABLE
-from covey.store.tree import flatten, rebuild
+from covey.engine.storable import layout_of
+from covey.store.migration import migrate
+from covey.store.serialize import flatten, rebuild
 
 FORMAT = "covey"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "model.json"
 MOST_UNPACKED, MOST_MANIFEST = 2**36, 2**30
 # Parsed JSON takes about so many times its size in memory.
@@ -51,7 +52,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
 
 
 def write_archive(model: Any, path: Path) -> None:
-    if STORABLE.get(type(model).__name__) is not type(model):
+    if not layout_of(type(model)):
         raise InputError(f"save takes one of Covey's own models first and a path second, not a {type(model).__name__}.")
     if hasattr(model, "_require_fit"):
         model._require_fit()
@@ -107,8 +108,9 @@ def _read_archive(name: str, archive: zipfile.ZipFile) -> Any:
         )
     # Each is taken once, so that a small file cannot fill the memory by repeating one.
     unread = {entry.filename: entry for entry in archive.filelist}
-    model = rebuild(manifest["model"], lambda number: _read_array(archive, unread.pop(f"{number}.npy")))
-    if type(model) not in STORABLE.values():
+    tree = migrate(manifest["model"], manifest["version"])
+    model = rebuild(tree, lambda number: _read_array(archive, unread.pop(f"{number}.npy")))
+    if not layout_of(type(model)):
         raise ValueError("it holds no model")
     if manifest["digest"] != _digest(archive, manifest):
         raise ValueError("it was changed after it was saved")

@@ -12,13 +12,13 @@ from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.parts import merge_each
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number
 from covey.estimator.base import NUMBERS, learn_schema
 from covey.stats.scatter import Scatter, ratio
 
 
-@storable
+@storable("Moments")
 class Moments:
     """The weight, mean and covariance of rows that come and go.
 
@@ -40,6 +40,8 @@ class Moments:
     array([[4., 2.],
            [2., 4.]])
     """
+
+    _state = saved(schema="_schema", scatter="_scatter", weight="_weight")
 
     def __init__(self, X: Any = None, sample_weight: WeightsLike = None) -> None:
         self._schema: Schema | None = None

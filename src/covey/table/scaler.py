@@ -14,7 +14,7 @@ from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, real_number
 from covey.estimator.base import Estimator
 from covey.stats.quantiles import dataset_quantiles, dataset_ranges
@@ -24,7 +24,7 @@ from covey.stats.whitening import Whitening
 METHODS = ("standard", "range", "robust", "whiten")
 
 
-@storable
+@storable("Scaler")
 class Scaler(TransformerMixin, Estimator):
     """Centre and scale the numbers, dates and ordered levels of a table.
 
@@ -56,6 +56,7 @@ class Scaler(TransformerMixin, Estimator):
     """
 
     _takes_parts = True
+    _state = saved("center_ scale_ whitening_", inverse_whitening="_colouring")
 
     def __init__(self, method: str = "standard", *, ddof: float = 1) -> None:
         self.method = method

@@ -22,6 +22,7 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_percent, format_value, printable
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 
 
@@ -82,6 +83,8 @@ class DecisionTreeClassifier(Classifier):
     if age < 35 then no (2 rows, 100%)
     if age ≥ 35 then yes (3 rows, 100%)
     """
+
+    _state = saved("n_classes_ n_outputs_ feature_importances_ steps_", tree="_tree", pruning_table="_pruning")
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from covey.engine.storable import storable
 NO_BRANCH = -1
 
 
-@storable
+@storable("tree_splits", "columns scores starts lengths keys branches")
 class Splits(NamedTuple):
     """Each has a run of rising keys. A number takes the branch of the first key above it, and a level its own."""
 

@@ -12,7 +12,7 @@ from covey.engine.kernel import kernel
 from covey.engine.storable import storable
 
 
-@storable
+@storable("decision_tree", "counts n_children n_splits fallbacks takes_gaps splits", n_numeric="n_scaled")
 class DecisionTree(NamedTuple):
     """Nodes are level by level, so a node's children are side by side. Its first split asks, and the rest stand in."""
 

@@ -31,6 +31,7 @@ from covey.dataset.streamed import as_source, prototype_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 
 DEFAULT_STARTS = 10
@@ -55,6 +56,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     max_iter: int
     random_state: RandomStateLike
     record_steps: bool
+    _state = saved("labels_ inertia_ n_iter_ converged_ steps_", geometry="_geometry", centers="_centres")
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, dataset, kept, geometry, problem = self._pose(table := as_source(X), sample_weight)

@@ -20,7 +20,7 @@ from covey.stats.whitening import Whitening
 MISMATCH = "mismatch"
 
 
-@storable
+@storable("centroid_geometry", "metric gamma whitening", center_rule="rule")
 class Geometry(NamedTuple):
     metric: str
     rule: str = MEAN

@@ -26,6 +26,7 @@ from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights,
 from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.base import NUMBERS
 from covey.stats.whitening import Whitening
@@ -114,6 +115,7 @@ class KMeans(CentroidClustering):
     _starts: ClassVar[Mapping[str, Start]] = NUMBER_STARTS
     cluster_centers_: Floats
     _totals: Floats
+    _state = saved("cluster_centers_ within_ss_ between_ss_ total_ss_", totals="_totals")
 
     def __init__(
         self,

@@ -19,6 +19,7 @@ from covey.columns.column import CATEGORY
 from covey.columns.inputs import NO_WEIGHTS
 from covey.columns.kinds import Declared
 from covey.dataset.dataset import Dataset
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, real_number
 from covey.estimator.base import CATEGORIES
 from covey.stats.scatter import dataset_moments
@@ -67,6 +68,8 @@ class KPrototypes(_WithCategories):
     array([[2.0, 'tea'],
            [10.0, 'beer']], dtype=object)
     """
+
+    _state = saved("gamma_")
 
     def __init__(
         self,

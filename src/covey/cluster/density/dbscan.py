@@ -17,6 +17,7 @@ from covey.distance.space import Space
 from covey.distance.spanning import components
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import notify
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
 ROLES = np.array(["noise", "border", "core"], object)
@@ -61,6 +62,7 @@ class DBSCAN(SpaceClustering):
     """
 
     _finds_shapes = True
+    _state = saved("labels_ core_sample_indices_ eps_ n_clusters_")
 
     def __init__(
         self,

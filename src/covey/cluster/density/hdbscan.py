@@ -20,6 +20,7 @@ from covey.distance.spanning import mutual_reachability_tree
 from covey.distance.sums import medoid_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number, whole_number
 
 
@@ -63,6 +64,13 @@ class HDBSCAN(SpaceClustering):
     """
 
     _finds_shapes = True
+    _state = saved(
+        "n_clusters_ probabilities_ labels_ condensed_tree_ centroids_ medoids_",
+        rows="_rows",
+        point_of_row="_of_row",
+        spanning_tree="_reach_tree",
+        reach_limits="_reaches",
+    )
 
     def __init__(
         self,

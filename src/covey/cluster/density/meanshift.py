@@ -17,6 +17,7 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number, whole_number
 from covey.stats.distinct import distinct_rows
 
@@ -62,6 +63,7 @@ class MeanShift(NumberClustering):
     """
 
     _gap_advice = "DBSCAN and KMeans can."
+    _state = saved("cluster_centers_ n_clusters_ bandwidth_ n_iter_ converged_ labels_", reach="_reach")
 
     def __init__(
         self,

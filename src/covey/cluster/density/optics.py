@@ -16,6 +16,7 @@ from covey.distance.prim import prim
 from covey.distance.space import Space
 from covey.engine.arrays import Ints, require_memory
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number, whole_number
 
 
@@ -59,6 +60,19 @@ class OPTICS(SpaceClustering):
     """
 
     _finds_shapes = True
+    _state = saved(
+        "ordering_ reachability_ core_distances_ predecessor_ cluster_hierarchy_ labels_ n_clusters_",
+        rows="_rows",
+        point_of_row="_of_row",
+        max_distance="_most",
+        sizes="_sizes",
+        order="_order",
+        reachability="_reach",
+        predecessors="_before",
+        core_distances="_cores",
+        positions="_places",
+        reach_limits="_reaches",
+    )
 
     def __init__(
         self,

@@ -21,6 +21,7 @@ from covey.dataset.dataset import Dataset, DatasetPart, total_weight
 from covey.engine.arrays import Floats
 from covey.engine.errors import notify
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 from covey.estimator.base import NUMBERS
 
@@ -78,6 +79,7 @@ class FuzzyCMeans(CentroidClustering):
     _takes = NUMBERS
     _starts: ClassVar[Mapping[str, Start]] = STARTS
     cluster_centers_: Floats
+    _state = saved("cluster_centers_ memberships_ dunn_coefficient_ normalized_dunn_coefficient_", fuzzifier="_m")
 
     def __init__(
         self,

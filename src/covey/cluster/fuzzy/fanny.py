@@ -25,6 +25,7 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
 BLOCK_ROWS = 256
@@ -65,6 +66,13 @@ class Fanny(SpaceClustering):
     >>> Fanny(2).fit([0, 1, 2, 9, 10]).memberships_[:, 0].round(2)
     array([0.94, 0.97, 0.93, 0.03, 0.03])
     """
+
+    _state = saved(
+        "memberships_ labels_ n_iter_ converged_ inertia_ dunn_coefficient_ normalized_dunn_coefficient_",
+        weighted_memberships="_pulls",
+        scatters="_scatters",
+        fuzzifier="_m",
+    )
 
     def __init__(
         self,

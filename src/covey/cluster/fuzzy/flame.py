@@ -19,6 +19,7 @@ from covey.engine.blocks import summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
 LEAST_NEIGHBOURS = 10
@@ -66,6 +67,11 @@ class Flame(SpaceClustering):
     """
 
     _finds_shapes = True
+    _state = saved(
+        "n_neighbors_ memberships_ labels_ n_clusters_ support_indices_ outlier_indices_ n_iter_ converged_",
+        rows="_rows",
+        weights="_weights",
+    )
 
     def __init__(
         self,

@@ -20,6 +20,7 @@ from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, greatest_of, lane_count, load, splat
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 
 # Each row's preference is lowered by up to this share, the later the more, so that tied messages settle.
@@ -69,6 +70,12 @@ class AffinityPropagation(AffinityClustering):
     >>> AffinityPropagation(preference=-20).fit([0, 1, 2, 10, 11, 12]).cluster_centers_.ravel()
     array([ 1., 11.])
     """
+
+    _state = saved(
+        "cluster_centers_ cluster_centers_indices_ labels_ n_clusters_ preference_ n_iter_ converged_",
+        reference_labels="_kept_labels",
+        affinity_columns="_columns",
+    )
 
     def __init__(
         self,

@@ -26,6 +26,7 @@ from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, TooFewRows, notify
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 
 AFFINITIES = ("auto", "nearest_neighbors", "local", "rbf", PRECOMPUTED)
@@ -83,6 +84,11 @@ class SpectralClustering(AffinityClustering):
     """
 
     _finds_shapes = True
+    _state = saved(
+        "labels_ n_clusters_ eigenvalues_ embedding_ affinity_matrix_",
+        affinity_columns="_columns",
+        reference_labels="_kept_labels",
+    )
 
     def __init__(
         self,

@@ -13,6 +13,7 @@ from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights,
 from covey.columns.schema import EncodedTable, Schema
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.formatting import format_value
+from covey.engine.storable import saved
 from covey.estimator.base import NUMBERS
 
 # From the name of a column to its least and greatest values.
@@ -36,6 +37,7 @@ class GridClustering(Clustering):
     # What to change if there is only noise, and if there is one cluster.
     _advice: ClassVar[tuple[str, str]]
     _frame: BoundingBox
+    _state = saved("labels_ n_clusters_", bounding_box="_frame")
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, encoded = self._learn(X)

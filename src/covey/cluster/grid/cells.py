@@ -19,7 +19,7 @@ OUTSIDE = -(2**20)
 MOST_COLUMNS_FOR_CORNERS = 3
 
 
-@storable
+@storable("bounding_box", minima="least", maxima="most")
 class BoundingBox(NamedTuple):
     """The box that the fitted rows lie in."""
 

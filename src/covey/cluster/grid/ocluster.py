@@ -12,6 +12,7 @@ from covey.cluster.grid.cells import BoundingBox
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.kernel import kernel
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 from covey.stats.scatter import column_moments
 
@@ -55,6 +56,7 @@ class OCluster(GridClustering):
 
     _takes_gaps = True
     _advice = ("", "Raise significance or sensitivity.")
+    _state = saved("boxes_", cuts="_cuts", cluster_numbers="_names")
 
     def __init__(
         self, *, significance: float = 0.05, sensitivity: float = 0.9, max_clusters: int | None = None

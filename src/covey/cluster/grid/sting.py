@@ -14,7 +14,7 @@ from covey.columns.labels import NOISE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.kernel import kernel
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number, whole_number
 
 MOST_LEVELS = 20
@@ -23,7 +23,7 @@ ROWS_IN_A_CELL = 8
 MEAN, SQUARES, LEAST, MOST = range(4)
 
 
-@storable
+@storable("sting_layer", "cells weights", statistics="figures", parents="of_child")
 class Layer(NamedTuple):
     cells: Ints
     weights: Floats
@@ -61,6 +61,7 @@ class Sting(GridClustering):
     """
 
     _advice = ("Lower min_density or n_levels.", "Raise min_density or n_levels.")
+    _state = saved("n_levels_", layers="_layers", cell_labels="_cell_labels")
 
     def __init__(
         self, n_levels: int | str = "auto", *, min_density: float = 1.2, min_cluster_share: float = 0.01

@@ -18,6 +18,7 @@ from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
+from covey.engine.storable import saved
 from covey.engine.validation import whole_number
 
 MOST_BOXES_IN_WORDS = 3
@@ -32,6 +33,7 @@ class SubspaceCluster(NamedTuple):
 class SubspaceClustering(GridClustering):
     _takes_gaps = True
     max_columns: int | None
+    _state = saved("subspace_clusters_", edges="_edges", clusters="_clusters", cluster_numbers="_names")
 
     def members(self, X: TableLike) -> Ints:
         """Whether each row is in each cluster of `subspace_clusters_`. A row can be in several."""

@@ -10,6 +10,7 @@ from covey.columns.labels import NOISE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number, whole_number
 
 _ROOT_3 = 3**0.5
@@ -59,6 +60,9 @@ class WaveCluster(GridClustering):
     """
 
     _advice = ("Lower min_density or n_cells.", "Raise min_density or n_cells.")
+    _state = saved(
+        "n_cells_ labels_by_level_", cells="_cells", cell_labels="_cell_labels", shift="_shift", level="_level"
+    )
 
     def __init__(
         self,

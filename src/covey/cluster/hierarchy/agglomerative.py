@@ -20,6 +20,7 @@ from covey.distance.precomputed import PRECOMPUTED, cached_space
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number
 
 
@@ -71,6 +72,8 @@ class AgglomerativeClustering(SpaceTree):
     >>> model.distances_.round(2), model.cut(3)
     (array([1.  , 2.5 , 8.67]), array([0, 0, 1, 2], dtype=int32))
     """
+
+    _state = saved("steps_")
 
     def __init__(
         self,

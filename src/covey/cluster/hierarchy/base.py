@@ -16,12 +16,14 @@ from covey.distance.edges import Edges
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
 
 class TreeClustering(Clustering):
     _tree: Hierarchy
     _has_one_tree: ClassVar[bool] = True
+    _state = saved("labels_ n_clusters_", tree="_tree")
 
     @property
     def linkage_(self) -> Floats:
@@ -83,6 +85,7 @@ class SpaceTree(TreeClustering, SpaceClustering):
     """A tree over the points of a space. A new row joins the cluster of the nearest fitted one."""
 
     n_clusters: int | None
+    _state = saved(rows="_rows")
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest fitted row."""

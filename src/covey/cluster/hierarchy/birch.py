@@ -24,6 +24,7 @@ from covey.engine.blocks import split
 from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import fold
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 from covey.estimator.base import NUMBERS
 
@@ -76,6 +77,10 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
     _takes_parts = True
     _features: FeatureTree
     threshold_: float
+    _state = saved(
+        "threshold_ clusterer_ subcluster_centers_ subcluster_weights_ subcluster_radii_ subcluster_labels_ labels_",
+        cf_tree="_features",
+    )
 
     def __init__(
         self,
@@ -141,7 +146,7 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
 
     def _absorb(
-        self, schema: Schema, X: TableLike, dataset: Dataset | None, tree: FeatureTree, threshold: float
+        self, schema: Schema, X: TableLike | None, dataset: Dataset | None, tree: FeatureTree, threshold: float
     ) -> Self:
         share = real_number("outlier_share", self.outlier_share, most=1)
         most_nodes = self._most_nodes(tree)

@@ -19,6 +19,7 @@ from covey.distance.neighbours import k_nearest
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import Ints
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 
 TRIES = 2
@@ -85,6 +86,7 @@ class Chameleon(SpaceTree):
 
     _has_one_tree = False
     _finds_shapes = True
+    _state = saved("part_labels_")
 
     def __init__(
         self,

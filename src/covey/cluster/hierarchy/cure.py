@@ -17,6 +17,7 @@ from covey.engine.blocks import MOST_WORK
 from covey.engine.errors import notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 
 GONE = -1
@@ -82,6 +83,7 @@ class Cure(NumberClustering, SpaceTree):
     _has_one_tree = False
     _finds_shapes = True
     _gap_advice = "Chameleon and Genie can."
+    _state = saved("representatives_ representative_labels_ outlier_indices_")
 
     def __init__(
         self,

@@ -20,7 +20,7 @@ ROOT, N_NODES, DEPTH = range(3)
 STRIDE = 4
 
 
-@storable
+@storable("cf_tree", "nodes children counts state branching")
 class FeatureTree(NamedTuple):
     nodes: Floats  # by node, line and entry. There is room for one entry too many.
     children: Ints  # by node and entry; -1 in a leaf

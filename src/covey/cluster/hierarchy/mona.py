@@ -18,6 +18,7 @@ from covey.distance.edges import Edges
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, quoted
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import whole_number
 from covey.estimator.base import TWO_VALUED
 from covey.stats.distinct import distinct_rows
@@ -61,6 +62,15 @@ class Mona(TreeClustering):
     """
 
     _takes = TWO_VALUED
+    _state = saved(
+        "splits_",
+        leaf_ends="_ends",
+        order="_order",
+        imputation_sources="_sources",
+        imputation_flips="_flips",
+        splits="_questions",
+        leaf_labels="_leaf_labels",
+    )
 
     def __init__(self, n_clusters: int = 2) -> None:
         self.n_clusters = n_clusters

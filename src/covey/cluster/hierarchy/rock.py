@@ -19,6 +19,7 @@ from covey.engine.blocks import MOST_WORK, split
 from covey.engine.errors import counted, notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 from covey.estimator.base import CATEGORIES
 
@@ -70,6 +71,7 @@ class Rock(SpaceTree):
 
     _takes = CATEGORIES
     _has_one_tree = False
+    _state = saved(reference_labels="_kept_labels", weights="_weights", theta="_theta")
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ from covey.engine.validation import real_number, whole_number
 LEFT, RIGHT, HEIGHT, SIZE = range(4)
 
 
-@storable
+@storable("hierarchy", "linkage weights names")
 class Hierarchy(NamedTuple):
     linkage: Floats
     weights: Floats  # of the rows, or empty

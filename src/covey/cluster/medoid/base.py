@@ -19,6 +19,7 @@ from covey.distance.metric import Metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import whole_number
 
 
@@ -50,6 +51,7 @@ def cheapest(results: Iterator[MedoidResult]) -> MedoidResult:
 
 class MedoidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceClustering):
     n_clusters: int
+    _state = saved("medoid_indices_ cluster_centers_ labels_ inertia_ n_iter_ converged_ steps_")
 
     def predict(self, X: TableLike) -> Ints:
         """The nearest medoid of each row."""

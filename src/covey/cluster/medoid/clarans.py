@@ -14,6 +14,7 @@ from covey.cluster.medoid.starts import random_rows
 from covey.cluster.spatial import Points
 from covey.distance.choose import MetricLike, MetricParams
 from covey.engine.progress import track
+from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
 LEAST_NEIGHBOURS = 250
@@ -45,6 +46,8 @@ class CLARANS(MedoidClustering):
     >>> CLARANS(2, random_state=0).fit([0, 1, 2, 3, 4, 30, 31, 32]).medoid_indices_.tolist()
     [2, 6]
     """
+
+    _state = saved("max_neighbors_")
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ from covey.discover.spec import NO_SCALING, ClusterOptions, resolve_spec
 from covey.distance.choose import fit_metric
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, collect_notices, counted, notify
-from covey.engine.storable import storable
+from covey.engine.storable import saved, storable
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.metrics.agreement import adjusted_rand_score
 from covey.metrics.silhouette import silhouettes
@@ -43,7 +43,7 @@ SEGMENT_ROWS = 1_000
 SEGMENT_RESAMPLES = 10
 
 
-@storable
+@storable("AutoCluster")
 class AutoCluster(Clustering):
     """Try several methods, scalings and numbers of groups, and keep the best. It may find that there is one group.
 
@@ -78,6 +78,12 @@ class AutoCluster(Clustering):
     """
 
     _takes_parts = True
+    _state = saved(
+        "scaler_ best_estimator_ labels_ n_clusters_ reason_ n_rows_searched_ segmentation_ candidates_",
+        order="_order",
+        searched_all_rows="_is_whole",
+        seed="_seed",
+    )
 
     def __init__(self, n_clusters: Any = None, *, scale: str = "auto", random_state: RandomStateLike = None) -> None:
         self.n_clusters = n_clusters

@@ -17,7 +17,7 @@ from sklearn.base import BaseEstimator
 
 from covey.dataset.streamed import is_in_parts
 from covey.engine.errors import InputError
-from covey.engine.storable import STORABLE
+from covey.engine.storable import STORABLE, Layout, layout_of
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
@@ -28,10 +28,12 @@ def flatten(value: Any, keep: Callable[[np.ndarray], int], path: str = "the mode
     def each(items: Any) -> list[Any]:
         return [flatten(item, keep, path) for item in items]
 
-    if STORABLE.get(type(value).__name__) is type(value):
-        fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
-        fields = {name: each for name, each in fields.items() if not is_in_parts(each)}
-        return {"class": [type(value).__name__, {name: flatten(v, keep, name) for name, v in fields.items()}]}
+    if layout := layout_of(type(value)):
+        flat: dict[str, Any] = {"type": layout.name}
+        for section, fields in _sections(value, layout).items():
+            if fields:
+                flat[section] = {name: flatten(field, keep, name) for name, field in fields.items()}
+        return {"object": flat}
     match value:
         case np.str_():
             return str(value)
@@ -72,6 +74,21 @@ def flatten(value: Any, keep: Callable[[np.ndarray], int], path: str = "the mode
     )
 
 
+def _sections(model: Any, layout: Layout) -> dict[str, dict[str, Any]]:
+    """An object's parameters, its declared state, and any attributes that the caller has added."""
+    attributes = model._asdict() if isinstance(model, tuple) else vars(model)  # type: ignore[attr-defined]
+    # Lazy results belong to the table that they are of.
+    rest = {name: value for name, value in attributes.items() if not is_in_parts(value)}
+    parameters = {name: rest.pop(name) for name in _defaults(type(model)) if name in rest}
+    state = {name: rest.pop(attribute) for name, attribute in layout.state.items() if attribute in rest}
+    return {"parameters": parameters, "state": state, "extra": rest}
+
+
+def _defaults(cls: type) -> dict[str, Any]:
+    parameters = signature(cls).parameters if issubclass(cls, BaseEstimator) else {}
+    return {name: parameter.default for name, parameter in parameters.items()}
+
+
 def _cells(column: pd.Series) -> np.ndarray:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(object, na_value=None)
 
@@ -82,8 +99,8 @@ def rebuild(tree: Any, fetch: Callable[[int], np.ndarray]) -> Any:
     if not isinstance(tree, dict):
         return tree
     [(kind, content)] = tree.items()
-    if kind == "class":
-        return _instance(content[0], {name: rebuild(value, fetch) for name, value in content[1].items()})
+    if kind == "object":
+        return _instance(content, fetch)
     content = rebuild(content, fetch)
     match kind:
         case "float":
@@ -115,16 +132,17 @@ def rebuild(tree: Any, fetch: Callable[[int], np.ndarray]) -> Any:
     raise ValueError(f'it holds a "{kind}"')
 
 
-def _instance(name: str, fields: dict[str, Any]) -> Any:
-    if name not in STORABLE:
-        raise ValueError(f'it names the class "{name}", which this version of Covey does not have')
-    cls: Any = STORABLE[name]
+def _instance(flat: dict[str, Any], fetch: Callable[[int], np.ndarray]) -> Any:
+    cls = STORABLE.get(flat["type"])
+    if cls is None or (layout := layout_of(cls)) is None:
+        raise ValueError(f'it names the class "{flat["type"]}", which this version of Covey does not have')
+    stored = flat.get("parameters", {}) | flat.get("extra", {})
+    stored |= {layout.state.get(name, name): value for name, value in flat.get("state", {}).items()}
+    attributes = {name: rebuild(value, fetch) for name, value in stored.items()}
     if issubclass(cls, tuple):
-        return cls(**fields)
-    instance = object.__new__(cls)
-    if issubclass(cls, BaseEstimator):
-        # An option that is newer than the file takes its default.
-        options = signature(cls).parameters.values()
-        fields = {each.name: each.default for each in options if each.default is not Parameter.empty} | fields
-    vars(instance).update(fields)
+        return cls(**attributes)
+    instance: object = object.__new__(cls)
+    # A parameter that is newer than the file takes its default.
+    defaults = {name: value for name, value in _defaults(cls).items() if value is not Parameter.empty}
+    vars(instance).update(defaults | attributes)
     return instance
