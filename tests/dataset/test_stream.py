@@ -15,12 +15,12 @@ import covey
 from covey import InputError
 from covey.cluster import KMeans
 from covey.dataset import sketch
+from covey.dataset.dataset import Dataset
 from covey.discover import AutoCluster
 from covey.engine import scratch
 from covey.engine.parts import PartLocation, Parts, ThreadExecutor
 from covey.io import stream, write
 from covey.patterns import frequent_itemsets
-from covey.transactions.partitioned import StreamedLists
 
 pytestmark = [pytest.mark.filterwarnings("ignore::covey.engine.errors.Notice"), pytest.mark.usefixtures("small_chunks")]
 
@@ -108,7 +108,7 @@ def test_itemsets_in_two_passes_are_exact(pieces, least, kind, top_k):
     )
     found, expected = (
         frequent_itemsets(each, least, kind=kind, top_k=top_k)
-        for each in (StreamedLists(parts), [basket for own in pieces for basket in own])
+        for each in (Dataset(parts, prototype=[]), [basket for own in pieces for basket in own])
     )
     assert found["count"].tolist() == expected["count"].tolist()
     assert top_k or set(map(frozenset, found["itemset"])) == set(map(frozenset, expected["itemset"]))
@@ -117,7 +117,7 @@ def test_itemsets_in_two_passes_are_exact(pieces, least, kind, top_k):
 def test_a_part_that_would_explode_alone_is_counted_level_by_level():
     pieces = [[list(range(30))] * 10, [[0, 1]] * 90]
     parts = Parts.read_by([lambda own=own: own for own in pieces], [PartLocation("")] * 2, ThreadExecutor())
-    assert frequent_itemsets(StreamedLists(parts), 50, max_results=1_000)["count"].tolist() == [100] * 3
+    assert frequent_itemsets(Dataset(parts, prototype=[]), 50, max_results=1_000)["count"].tolist() == [100] * 3
 
 
 def test_rules_from_a_streamed_file(command):

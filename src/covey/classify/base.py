@@ -11,8 +11,8 @@ from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
 from covey.columns.inputs import TableLike, WeightsLike
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import is_weightless
-from covey.dataset.streamed import as_source, batches, is_in_parts
+from covey.dataset.dataset import Dataset, is_in_parts
+from covey.dataset.part import is_weightless
 from covey.engine.arrays import Floats, Ints
 from covey.engine.parts import map_reduce
 from covey.engine.storable import saved, storable
@@ -54,9 +54,8 @@ class Classifier(ClassifierMixin, Estimator):
             )
             return np.array([found, len(guesses) if weights is None else np.sum(weights)])
 
-        found, weight = map_reduce(
-            batches(as_source(X) if is_in_parts(X) else X, y=y, sample_weight=sample_weight), hits
-        )
+        dataset = Dataset.of(X) if is_in_parts(X) else Dataset(X)
+        found, weight = map_reduce(dataset.batches(y=y, sample_weight=sample_weight), hits)
         return float(found / weight)
 
     def _classes_of(self, X: TableLike, y: Any) -> Any:

@@ -12,7 +12,7 @@ from covey.classify.totals import ClassRows
 from covey.columns.inputs import TableLike, WeightsLike, as_table
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.streamed import as_source, prototype_of
+from covey.dataset.dataset import Dataset
 from covey.engine.arrays import Floats, Ints
 from covey.engine.parts import map_reduce
 from covey.engine.storable import saved, storable
@@ -147,7 +147,8 @@ class NaiveBayes(Classifier):
         return {name: lines.droplevel(0).rename_axis(None).T for name, lines in groups}
 
     def _begin(self, X: TableLike, y: Any, sample_weight: WeightsLike, classes: Any) -> Self:
-        table = prototype_of(source := as_source(X))
+        source = Dataset.of(X)
+        table = source.prototype
         asked = requested_families(table, self.families)
         schema, dataset = self._learn_dataset(source, sample_weight, y, kinds_for(table, asked))
         families = choose_families(dataset.prototype, asked, finds_flags=False)

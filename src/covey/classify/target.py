@@ -9,7 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from covey.columns.inputs import WeightsLike, as_weights
 from covey.columns.labels import as_label_array, factorize_sorted
-from covey.dataset.dataset import DatasetPart
+from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import Parts, map_parts, map_reduce, persist

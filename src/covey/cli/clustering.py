@@ -62,7 +62,7 @@ def cluster_parts(
             "labels": writing.paths["labels"].with_suffix(".parquet" if table.is_parquet else ".csv"),
         }
         refuse_overwriting([paths["labels"]], file)
-        labelling = Labelling(table, fit_groups(table.frame.drop(columns=table.ignored), options), options.seed)
+        labelling = Labelling(table, fit_groups(table.dataset.drop(columns=table.ignored), options), options.seed)
     with drafts_of(paths) as drafts:
         write_rows(labelling.rows(), Path(drafts.rows.name), table.is_parquet, writing.keep_formulas)
         command = shlex.join(["covey", "cluster", file, "--stream", *flags_of(reading)])

@@ -9,7 +9,7 @@ import pandas as pd
 from covey.cli import terminal
 from covey.cli.drafts import drafts_of
 from covey.estimator.summary import format_estimate
-from covey.io.read import FileTable
+from covey.io.file_table import FileTable
 from covey.io.write import with_columns, write_csv
 from covey.report.fits import MOST_COMPONENTS_LISTED, render, summary_of
 from covey.workflows.regress import added_columns

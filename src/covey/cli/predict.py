@@ -27,6 +27,7 @@ def predict(
 
     from covey.columns.inputs import in_memory_only
     from covey.engine.files import atomic_write
+    from covey.engine.parts import map_parts
     from covey.io.read import read_file
     from covey.io.stream import stream_file
     from covey.io.write import print_csv, with_columns, write_rows
@@ -39,17 +40,17 @@ def predict(
     schema = fitted._schema
     reading = reading._replace(expected=schema.kept, by_position=not schema.named)
 
-    def predicted(part: tuple[Any, Any]) -> Any:
+    def predicted(part: Any) -> Any:
         cells, frame = part
         used = frame if schema.named else frame.set_axis(range(frame.shape[1]), axis=1)
         return with_columns(cells, added_columns(fitted, used, level))
 
     if not options.will_stream(file, stream):
-        rows: Any = [predicted(((table := read_file(file, reading)).cells, table.frame))]
+        rows: Any = [predicted(read_file(file, reading).rows)]
     elif getattr(fitted, "estimator_", fitted)._is_sequential:
         raise in_memory_only("A model of the rows' order", "Other models")
     else:
-        rows = (each for each in stream_file(file, reading).rows.map(predicted) if each is not None)
+        rows = (each for each in map_parts(stream_file(file, reading).rows, predicted) if each is not None)
     if out is None or out == Path("-"):
         print_csv(rows, keep_formulas)
     else:

@@ -6,7 +6,8 @@ import numpy as np
 
 from covey.columns.inputs import in_memory_only
 from covey.columns.schema import EncodedTable
-from covey.dataset.dataset import Dataset, DatasetPart
+from covey.dataset.dataset import EncodedDataset
+from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError, TooFewRows, counted, notify
 
@@ -31,7 +32,7 @@ def count_distinct_rows(values: Floats, enough: int) -> int:
     return len(some_distinct_rows(values, enough))
 
 
-def require_distinct_rows(dataset: Dataset, n_clusters: int) -> Floats:
+def require_distinct_rows(dataset: EncodedDataset, n_clusters: int) -> Floats:
     """Returns so many rows that differ."""
     found = dataset.map_reduce(
         lambda part: some_distinct_rows(part.values, n_clusters), lambda a, b: list(dict.fromkeys(a + b))[:n_clusters]
@@ -68,7 +69,7 @@ def usable_rows(encoded: EncodedTable, weights: Floats) -> Any:
     return counting
 
 
-def usable_part(dataset: Dataset) -> Dataset:
+def usable_part(dataset: EncodedDataset) -> EncodedDataset:
     """Without the rows that do not count."""
     mask_of = usable_mask if dataset.in_parts else usable_rows
 
@@ -97,7 +98,7 @@ def require_few_rows(n_rows: int, most: int = MOST_ROWS_FOR_STEPS) -> None:
         )
 
 
-def require_few_for_steps(dataset: Dataset) -> None:
+def require_few_for_steps(dataset: EncodedDataset) -> None:
     if dataset.in_parts:
         raise in_memory_only("Listing the steps", "A fit without them")
     require_few_rows(dataset.n_rows)

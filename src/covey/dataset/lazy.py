@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.dataset.streamed import Streamed
+from covey.dataset.dataset import Dataset
 from covey.engine.dask import whole_rows
 from covey.engine.errors import InputError, collect_notices
 
 
 def lazily(answer: Callable[[Any], Any], X: Any) -> Any:
     """A streamed result, a Dask array, or a Dask series or frame with the table's index."""
-    if isinstance(X, Streamed):
-        return X._changed(answer)
+    if isinstance(X, Dataset):
+        return X.transform(answer)
     if hasattr(type(X), "divisions"):
         blank = _blank(partial(_as_pandas, answer, None), _frames_like(X))
         return X.map_partitions(partial(_as_pandas, answer, blank), meta=blank, enforce_metadata=False)

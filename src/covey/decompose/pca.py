@@ -9,7 +9,8 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, in_memory_only
-from covey.dataset.dataset import Dataset, DatasetPart
+from covey.dataset.dataset import EncodedDataset
+from covey.dataset.part import DatasetPart
 from covey.decompose.nipals import nipals, scores_through_gaps
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
@@ -130,7 +131,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             axes = right.T
         else:
             limits = real_number("tol", self.tol) or 1e-9, whole_number("max_iter", self.max_iter)
-            weights = dataset.parts.weights if sample_weight is not None else np.ones(n_rows)
+            weights = dataset.whole.weights if sample_weight is not None else np.ones(n_rows)
             axes, parts, n_iter, converged = nipals(
                 (dataset.prototype.values - means) / units, np.array(weights), count, *limits
             )
@@ -201,7 +202,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _spreads(self) -> Floats:
         return np.sqrt(np.maximum(self.explained_variance_, 1e-30 * self.explained_variance_[0]))
 
-    def _solver_for(self, dataset: Dataset) -> str:
+    def _solver_for(self, dataset: EncodedDataset) -> str:
         asked = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS))
         width = len(dataset.prototype.columns)
         if dataset.in_parts:

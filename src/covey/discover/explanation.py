@@ -144,7 +144,7 @@ def stories_of(
     )
     part = encoded._replace(values=frozen(encoded.values[studied], float))
     own = labels[studied]
-    space = GowerMetric(Gower(), schema, Dataset.whole(part)).space(part)
+    space = GowerMetric(Gower(), schema, Dataset.of_encoded(part)).space(part)
     has_rivals = len(np.unique(own[own > NOISE])) > 1
     widths = silhouettes(space, own) if has_rivals else None
     entries = sorted_entries(part.values, part.n_scaled)

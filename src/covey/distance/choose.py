@@ -8,8 +8,7 @@ import numpy as np
 from covey.columns.column import BINARY, CATEGORY, NUMBER, Column
 from covey.columns.inputs import TableLike, WeightsLike, as_frame, as_table, as_weights, in_memory_only
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset
-from covey.dataset.streamed import prototype_of
+from covey.dataset.dataset import Dataset, EncodedDataset, RawDataset
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.function import FunctionMetric
 from covey.distance.gower import Gower, GowerMetric, table_kinds
@@ -63,22 +62,22 @@ def fit_metric(
     if metric == PRECOMPUTED:
         precomputed, matrix = Precomputed.fit(X)
         return FittedMetric(precomputed, matrix, as_weights(sample_weight, len(matrix.columns)))
-    fitted, dataset = fit_metric_to_dataset(as_table(X), metric, given, owner, sample_weight, takes)
+    fitted, dataset = fit_metric_to_dataset(Dataset.of(as_table(X)), metric, given, owner, sample_weight, takes)
     _warn_if_matrix(dataset.prototype.values)
-    return FittedMetric(fitted, dataset.prototype, dataset.parts.weights)
+    return FittedMetric(fitted, dataset.prototype, dataset.whole.weights)
 
 
 def fit_metric_to_dataset(
-    source: Any,
+    source: RawDataset,
     metric: Any,
     given: Mapping[str, Any] | None,
     owner: str,
     sample_weight: WeightsLike,
     takes: str = MIXED,
-) -> tuple[Metric, Dataset]:
-    """The same for something from `as_source`, which may be in parts."""
+) -> tuple[Metric, EncodedDataset]:
+    """The same for a table that may be in parts."""
     metric, given = _checked(metric, given)
-    table = prototype_of(source)
+    table = source.prototype
     if metric == PRECOMPUTED:
         raise in_memory_only("A matrix of distances", "The other metrics")
     metric = Gower(**given) if metric == "gower" else metric
@@ -89,7 +88,7 @@ def fit_metric_to_dataset(
         metric = "euclidean" if all(column.kind == NUMBER for column in schema.kept) else Gower()
     if isinstance(metric, str):
         schema = _held_to(metric, schema, table)
-    dataset = Dataset.of(schema, source, owner, sample_weight).persist()
+    dataset = source.encode(schema, owner, sample_weight).persist()
     if isinstance(metric, str):
         return NamedMetric(metric, schema, dataset, given), dataset
     return GowerMetric(metric, schema, dataset) if isinstance(metric, Gower) else FunctionMetric(

@@ -9,7 +9,7 @@ import numpy as np
 from covey.columns.column import BINARY, Column
 from covey.columns.kinds import Declared, column_name
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.distance.compiled import tile_function
 from covey.distance.formulas import first_sum
 from covey.distance.metric import Metric, extremes, has_gaps, space_of
@@ -82,7 +82,7 @@ def table_kinds(gower: Gower, names: Sequence[str]) -> dict[str, Declared]:
 
 @storable("gower_metric", "name schema weights ranges is_asymmetric", minima="least")
 class GowerMetric(Metric):
-    def __init__(self, gower: Gower, schema: Schema, dataset: Dataset) -> None:
+    def __init__(self, gower: Gower, schema: Schema, dataset: EncodedDataset) -> None:
         self.name = "gower"
         self.schema = schema
         names = [column.name for column in schema.columns]

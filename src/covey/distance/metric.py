@@ -6,7 +6,7 @@ import numpy as np
 
 from covey.columns.inputs import TableLike, as_table
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.distance.compiled import CompiledMetric, with_names
 from covey.distance.space import Norm, Space
 from covey.engine.arrays import Floats, Ints, frozen
@@ -45,7 +45,7 @@ def space_of(
     return Space(rows, others, CompiledMetric.of(function, rows, settings), work, norm)
 
 
-def extremes(dataset: Dataset) -> tuple[Floats, Floats]:
+def extremes(dataset: EncodedDataset) -> tuple[Floats, Floats]:
     """Each column's least value and its range, in float64. Both are 0 if it is all gaps."""
     least, most = np.nan_to_num(dataset_ranges(dataset))
     return least, most - least

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import Dataset, EncodedDataset
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.formulas import GAPPED, WHOLE
 from covey.distance.metric import Metric, extremes, has_gaps, space_of
@@ -43,7 +43,7 @@ _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0,
 
 @storable("named_metric", "name schema parameter degrees whitening ranges spreads", minima="least")
 class NamedMetric(Metric):
-    def __init__(self, name: str, schema: Schema, dataset: Dataset, given: dict[str, Any]) -> None:
+    def __init__(self, name: str, schema: Schema, dataset: EncodedDataset, given: dict[str, Any]) -> None:
         self.name = name
         self.schema = schema
         self.parameter = 1.0
@@ -132,7 +132,7 @@ def euclidean_space(points: Floats, others: Floats | None = None) -> Space:
     return space_of(WHOLE["euclidean"], points, others, (), named=False, norm=norm)
 
 
-def _spreads(dataset: Dataset, given: Any) -> Floats:
+def _spreads(dataset: EncodedDataset, given: Any) -> Floats:
     width = len(dataset.prototype.columns)
     if given is None:
         weight, _, squares = dataset_moments(dataset)

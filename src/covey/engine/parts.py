@@ -9,7 +9,7 @@ import pickle
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial, reduce
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -146,15 +146,18 @@ class Parts(Generic[Part]):
                 notify(message + f" It is like that in {counted(n_parts - 1, 'more part')}." * (n_parts > 1), category)
 
 
-def map_parts(parts: "Part | Parts[Part]", change: Callable[[Part], Any]) -> Any:
+WholeOrParts: TypeAlias = Part | Parts[Part]
+
+
+def map_parts(parts: WholeOrParts[Part], change: Callable[[Part], Any]) -> Any:
     return parts.map(change) if isinstance(parts, Parts) else change(parts)
 
 
-def map_reduce(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
+def map_reduce(parts: WholeOrParts[Part], task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
     return parts.map_reduce(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
-def cached_reduce(parts: "Part | Parts[Part]", task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
+def cached_reduce(parts: WholeOrParts[Part], task: Callable[[Part], Other], merge: Merge = operator.add) -> Other:
     return parts.cached_reduce(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
@@ -162,7 +165,7 @@ def persist(parts: Any, is_cheap: bool = False) -> Any:
     return parts.persist(is_cheap) if isinstance(parts, Parts) else parts
 
 
-def fold(parts: "Part | Parts[Part]", step: Callable[[Other, Part], Other], state: Other) -> Other:
+def fold(parts: WholeOrParts[Part], step: Callable[[Other, Part], Other], state: Other) -> Other:
     """Pass a state through the parts, one after another."""
     if not isinstance(parts, Parts):
         return step(state, parts)

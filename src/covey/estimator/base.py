@@ -15,9 +15,8 @@ from covey.columns.column import CATEGORY, LEFT_OUT
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
 from covey.columns.kinds import MOST_LEVELS, Declared
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import Dataset, EncodedDataset, is_in_parts
 from covey.dataset.lazy import lazily
-from covey.dataset.streamed import as_source, is_in_parts, prototype_of
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved
 
@@ -116,16 +115,16 @@ class Estimator(Fittable):
         sample_weight: WeightsLike,
         y: ColumnLike | None = None,
         kinds: Mapping[Any, Declared] | None = None,
-    ) -> tuple[Schema, Dataset]:
+    ) -> tuple[Schema, EncodedDataset]:
         """The same for a method that also takes a table in parts."""
-        source = as_source(X)
+        source = Dataset.of(X)
         name = type(self).__name__
-        schema = learn_schema(prototype_of(source), name, self._takes, kinds)
-        return schema, Dataset.of(schema, source, name, sample_weight, y)
+        schema = learn_schema(source.prototype, name, self._takes, kinds)
+        return schema, source.encode(schema, name, sample_weight, y)
 
-    def _dataset(self, X: TableLike, sample_weight: WeightsLike) -> Dataset:
+    def _dataset(self, X: TableLike, sample_weight: WeightsLike) -> EncodedDataset:
         self._require_fit()
-        return Dataset.of(self._schema, as_source(X), type(self).__name__, sample_weight)
+        return Dataset.of(X).encode(self._schema, type(self).__name__, sample_weight)
 
     def _set_schema(self, schema: Schema) -> None:
         """Drop the results of any earlier fit, once this one can no longer fail."""

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from covey.columns.inputs import in_memory_only
-from covey.dataset.streamed import Streamed
+from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
 from covey.engine.parts import PartLocation, Parts, ThreadExecutor
 from covey.engine.validation import one_of
@@ -27,7 +27,6 @@ from covey.io.respelling import respellings
 from covey.io.source import decode, open_source
 from covey.io.stream import stream_file
 from covey.transactions.baskets import as_baskets
-from covey.transactions.partitioned import StreamedLists
 
 LAYOUTS = ("auto", "lines", "table")
 SAMPLE_LINES = 500
@@ -110,7 +109,7 @@ def sequences_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
     return [[event for event in events if event] for events in sequences[:-1]]
 
 
-def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Streamed:
+def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Dataset[Any, Any]:
     """The first lines tell the layout, and a first pass the commonest spelling of each item."""
     files = [plain_file(name) for name, _ in files_in(source)]
     layout = one_of("layout", layout, LAYOUTS)
@@ -124,11 +123,11 @@ def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Streamed:
                 ThreadExecutor(),
             )
             if sep is None or options.keep_case:
-                return StreamedLists(parts.persist())
+                return Dataset(parts.persist(), prototype=[])
             changes = respellings(os.fspath(source), parts.map_reduce(_counted))
-            return StreamedLists(parts.map(partial(_respelled, changes)).persist())
+            return Dataset(parts.map(partial(_respelled, changes)).persist(), prototype=[])
     table = stream_file(source, options)
-    return table.frame.drop(columns=table.ignored)
+    return table.dataset.drop(columns=table.ignored)
 
 
 def _in_span(span: ByteRange, sep: str | None) -> list[list[Any]] | None:

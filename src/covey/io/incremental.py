@@ -7,9 +7,10 @@ from typing import Any
 
 from covey.columns.column import Column
 from covey.engine.errors import InputError
+from covey.io.file_table import FileTable
 from covey.io.lines import first_lines, whole_lines, with_line_offset
 from covey.io.options import ReadOptions
-from covey.io.read import FileTable, read_file
+from covey.io.read import read_file
 
 MOST_BYTES = 2**20
 # Each later piece is read after this many of the first lines, so that it is split and spelled as they were.

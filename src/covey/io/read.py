@@ -1,16 +1,18 @@
 """Read a table from a file, as people save them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from covey.columns.column import DATE, NUMBER
 from covey.columns.kinds import KINDS_ATTRIBUTE, Declared, as_kind
+from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
 from covey.io.cells import ParseOptions, read_cells
 from covey.io.delimited import split_text
+from covey.io.file_table import FileRows, FileTable
 from covey.io.grid import Grid, notify_total_row, top_row, without_blank_columns, without_blank_rows
 from covey.io.header import is_headed
 from covey.io.limits import require_short_cells
@@ -20,19 +22,6 @@ from covey.io.parquet import read_parquet
 from covey.io.source import Source, decode, open_source
 from covey.io.stream import stream_file
 from covey.io.workbook import read_sheet
-
-
-class FileTable(NamedTuple):
-    name: str
-    frame: pd.DataFrame
-    cells: pa.Table  # the same rows and columns, as the file spells them
-    ignored: list[str]
-    labels: pd.Series | None = None
-    has_header: bool = True
-
-    def without_first(self, count: int) -> "FileTable":
-        labels = None if self.labels is None else self.labels[count:]
-        return self._replace(frame=self.frame[count:], cells=self.cells[count:], labels=labels)
 
 
 def read_table(
@@ -91,7 +80,7 @@ def read_table(
     ([1.5, nan, 2.25], ['low', 'medium', 'high'])
     """
     options = ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gaps, keep_case)
-    return (stream_file(source, options) if stream else read_file(source, options)).frame
+    return stream_file(source, options).dataset if stream else read_file(source, options).frame
 
 
 def read_file(source: Any, options: ReadOptions) -> FileTable:
@@ -109,9 +98,10 @@ def read_file(source: Any, options: ReadOptions) -> FileTable:
         columns[name] = in_kind(column, values)
         kinds[name] = column.kind
     frame = pd.DataFrame(columns)
-    known = frame[roles.labels] if roles.labels else None
     frame.attrs[KINDS_ATTRIBUTE] = {name: kind for name, kind in kinds.items() if kind not in (NUMBER, DATE)}
-    return FileTable(grid.name, frame, pa.table(grid.columns, roles.names), roles.ignored, known, headings is not None)
+    rows = FileRows(pa.table(grid.columns, roles.names), frame)
+    has_header = headings is not None
+    return FileTable(grid.name, Dataset(frame, frame), rows, roles.ignored, roles.labels, has_header, opened.is_parquet)
 
 
 def _from_cells(source: Source, options: ReadOptions) -> tuple[Grid, list[str] | None]:

@@ -13,8 +13,9 @@ import pyarrow as pa
 
 from covey.columns.column import DATE, IDENTIFIER, LEFT_OUT, NUMBER, Column
 from covey.columns.kinds import KINDS_ATTRIBUTE, as_kind
+from covey.dataset.dataset import Dataset
+from covey.dataset.prototype import notify_too_many_levels, side_by_side
 from covey.dataset.sketch import ColumnSketch, extremes
-from covey.dataset.streamed import Streamed, notify_too_many_levels, side_by_side
 from covey.engine.arrays import free_memory
 from covey.engine.errors import InputError, collect_notices, quoted
 from covey.engine.parts import Executor, PartLocation, Parts, ThreadExecutor, merge_each
@@ -22,6 +23,7 @@ from covey.io import chunks
 from covey.io.cells import ColumnFormat, ParseOptions, TextColumn, as_series, as_text, is_text, read_as, telling_cells
 from covey.io.chunks import ByteRange, FileChunks, files_in, plain_file, spans_of
 from covey.io.delimited import separator_of, split_text
+from covey.io.file_table import FileRows, FileTable
 from covey.io.grid import Grid, top_row, without_blank_columns, without_blank_rows
 from covey.io.header import is_headed
 from covey.io.limits import MOST_UNPACKED, TEXT_FACTOR, require_short_cells
@@ -36,15 +38,6 @@ from covey.io.workbook import read_sheet
 GZIP_FACTOR = 5
 COPIES = 8
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-
-
-class StreamedFile(NamedTuple):
-    name: str
-    frame: Streamed  # whose index counts the rows of the whole table
-    rows: Parts[tuple[pa.Table, pd.DataFrame]]  # on this machine: the cells as the file spells them, and the frame
-    ignored: list[str]
-    labels: str | None
-    is_parquet: bool
 
 
 class _Plan(NamedTuple):
@@ -77,7 +70,7 @@ def is_too_large(source: str) -> bool:
     )
 
 
-def stream_file(source: Any, options: ReadOptions, workers: Executor | None = None) -> StreamedFile:
+def stream_file(source: Any, options: ReadOptions, workers: Executor | None = None) -> FileTable:
     size = chunks.CHUNK_BYTES * (chunks.DASK_FACTOR if workers else 1)
     files = files_in(source)
     cuts = [_cut(files[0][0], options, size)]
@@ -102,17 +95,18 @@ def stream_file(source: Any, options: ReadOptions, workers: Executor | None = No
         for each, start in zip(places, starts, strict=False)
     ]
 
-    def read_with(plans: list[_Plan], executor: Executor) -> Parts[tuple[pa.Table, pd.DataFrame]]:
+    def read_with(plans: list[_Plan], executor: Executor) -> Parts[FileRows]:
         own = [partial(_read, reader, kept, plans, start) for reader, start in zip(readers, starts, strict=False)]
         return Parts.read_by(own, places, executor)
 
     plans, prototype = _planned(
         roles, [sketches[at] for at in kept], options, lambda plans: read_with(plans, ThreadExecutor())
     )
-    frames = read_with(plans, workers or ThreadExecutor()).map(lambda both: both[1])
+    frames = read_with(plans, workers or ThreadExecutor()).map(lambda rows: rows.frame)
     is_parquet = cuts[0].schema is not None
-    frame = Streamed(frames if is_parquet else frames.persist(), lengths, prototype)
-    return StreamedFile(name, frame, read_with(plans, ThreadExecutor()), roles.ignored, roles.labels, is_parquet)
+    dataset = Dataset(frames if is_parquet else frames.persist(), prototype, lengths)
+    rows = read_with(plans, ThreadExecutor())
+    return FileTable(name, dataset, rows, roles.ignored, roles.labels, headings is not None, is_parquet)
 
 
 def _cut(name: str, options: ReadOptions, size: int) -> FileChunks:
@@ -258,7 +252,7 @@ def _read(reader: Callable[[], Grid | None], kept: list[int], plans: list[_Plan]
             values = values.astype(dtype)
         columns[column.name] = in_kind(column, values)
     frame = pd.DataFrame(columns, copy=False).set_axis(pd.RangeIndex(start, start + len(cells[0])))
-    return pa.table(cells, list(columns)), _marked(frame, plans)
+    return FileRows(pa.table(cells, list(columns)), _marked(frame, plans))
 
 
 def _marked(frame: pd.DataFrame, plans: list[_Plan]) -> pd.DataFrame:

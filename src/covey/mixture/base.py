@@ -11,7 +11,7 @@ from covey.cluster.validation import usable_mask
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
 from covey.columns.labels import NOISE
 from covey.columns.schema import EncodedTable
-from covey.dataset.dataset import DatasetPart
+from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, notify, quoted

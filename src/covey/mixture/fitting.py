@@ -11,7 +11,8 @@ import numpy as np
 from covey.cluster.sampling import every_nth
 from covey.cluster.validation import require_distinct_rows, usable_part
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset, DatasetPart
+from covey.dataset.dataset import EncodedDataset
+from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.parts import map_parts, map_reduce, merge_each, persist
@@ -30,7 +31,7 @@ SPARE_STARTS = 5
 
 class MixtureSetup(NamedTuple):
     schema: Schema
-    dataset: Dataset
+    dataset: EncodedDataset
     counting: Any  # a mask of the rows that count, or None if all do
     families: Families  # with the columns that never vary, which the problem leaves out
     constants: Floats  # the mean of each of its numbers
@@ -43,7 +44,7 @@ class MixtureSetup(NamedTuple):
     @property
     def weights(self) -> Floats:
         """Of a table in memory."""
-        return self.dataset.parts.weights
+        return self.dataset.whole.weights
 
     @property
     def places(self) -> Ints:
@@ -75,7 +76,9 @@ class EMStopping(NamedTuple):
         return cls(tol, max_iter, bool(getattr(estimator, "record_steps", False)))
 
 
-def set_up_mixture(schema: Schema, dataset: Dataset, families: Families, count: int, ridge: Any = 0) -> MixtureSetup:
+def set_up_mixture(
+    schema: Schema, dataset: EncodedDataset, families: Families, count: int, ridge: Any = 0
+) -> MixtureSetup:
     def checked(part: DatasetPart) -> DatasetPart:
         families.check(part.encoded)
         return part
@@ -85,7 +88,7 @@ def set_up_mixture(schema: Schema, dataset: Dataset, families: Families, count: 
     require_distinct_rows(kept_rows := usable_part(dataset), count)
     rows = persist(map_parts(kept_rows.parts, MixtureRows.of), is_cheap=True)
     encoded = dataset.prototype
-    counting = None if dataset.in_parts else kept_rows.parts.mask
+    counting = None if dataset.in_parts else kept_rows.whole.mask
     overall, is_constant = overall_of(rows, families)
     kept = families
     constants = overall.means[0]

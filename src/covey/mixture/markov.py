@@ -119,7 +119,9 @@ class HiddenMarkov(MixtureModel):
         _refuse_strays(len(table), y, sample_weight)
         asked = requested_families(table, self.families)
         schema, encoded = self._learn(table, kinds_for(table, asked))
-        setup = set_up_mixture(schema, Dataset.whole(encoded), choose_families(encoded, asked), count, self.reg_covar)
+        setup = set_up_mixture(
+            schema, Dataset.of_encoded(encoded), choose_families(encoded, asked), count, self.reg_covar
+        )
         mixture = replace(with_floors(setup.modelled(self.covariance_type, count)), fixed=held_fixed(self, _FIXABLE))
         # A row of gaps still takes a step of the chain.
         emitting = replace(mixture, rows=MixtureRows(encoded.values, has_gaps=encoded.has_gaps))

@@ -5,7 +5,7 @@ from typing import Any
 
 from covey.cluster.base import method
 from covey.columns.inputs import TableLike, WeightsLike
-from covey.dataset.streamed import as_source, prototype_of
+from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
 from covey.engine.parts import map_parts, persist
 from covey.engine.validation import RandomStateLike
@@ -108,7 +108,8 @@ class Mixture(FittedByEM):
         self.record_steps = record_steps
 
     def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
-        table = prototype_of(source := as_source(X))
+        source = Dataset.of(X)
+        table = source.prototype
         asked = requested_families(table, self.families)
         schema, dataset = self._learn_dataset(source, sample_weight, kinds=kinds_for(table, asked))
         families = choose_families(dataset.prototype, asked, self.inputs)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covey.columns.inputs import NO_WEIGHTS
-from covey.dataset.dataset import DatasetPart, total_weight
+from covey.dataset.part import DatasetPart, total_weight
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covey.dataset.dataset import total_weight
+from covey.dataset.part import total_weight
 from covey.engine.arrays import Floats, Ints
 from covey.engine.parts import cached_reduce, map_reduce
 from covey.mixture.components import NO_NOISE, Components, LogDensity, as_lines, log_density_of

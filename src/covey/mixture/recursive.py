@@ -138,7 +138,7 @@ class RecursiveMixture(MixtureModel):
         arrivals = self._arrivals(encoded, families, sample_weight, known)
         counting = usable_rows(encoded, arrivals.weights)
         require_distinct_rows(
-            Dataset.whole(encoded).map(lambda part: part if counting is None else part.where(counting)),
+            Dataset.of_encoded(encoded).map(lambda part: part if counting is None else part.where(counting)),
             self.n_components,
         )
         self._take(schema, encoded, families, arrivals, is_first=True)
@@ -255,7 +255,7 @@ class RecursiveMixture(MixtureModel):
         problem = problem.rescued(WIDENING)
         given = given_parts(
             self,
-            MixtureSetup(schema, Dataset.whole(encoded), None, families, overall.means[0], problem),
+            MixtureSetup(schema, Dataset.of_encoded(encoded), None, families, overall.means[0], problem),
             problem,
             count,
         )

@@ -123,7 +123,9 @@ class MixtureSearch(MixtureModel):
         schema, encoded = self._learn(X)
         width = len(encoded.columns)
         setup = with_noise(
-            set_up_mixture(schema, Dataset.whole(encoded, sample_weight), all_normal(width), counts[0], self.reg_covar),
+            set_up_mixture(
+                schema, Dataset.of_encoded(encoded, sample_weight), all_normal(width), counts[0], self.reg_covar
+            ),
             self.noise,
         )
         names = _listed("covariance_types", self.covariance_types, CODES if width > 1 else ONE_COLUMN_CODES)

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.dataset.streamed import is_in_parts
+from covey.dataset.dataset import is_in_parts
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
+from covey.engine.parts import Parts
 from covey.engine.tuples import as_tuples
 from covey.engine.validation import one_of, whole_number
 from covey.patterns import apriori
 from covey.patterns.counting import Itemset
 from covey.patterns.eclat import ALL, KINDS, MAXIMAL, mine
 from covey.patterns.limits import BUDGET, OverBudget, SearchLimits
-from covey.patterns.partitioned import BasketParts, two_passes
+from covey.patterns.partitioned import ItemCounts, as_matrices, two_passes
 from covey.patterns.tries import objects, paths, sort_runs
 from covey.transactions.baskets import Baskets, as_baskets
 from covey.transactions.partitioned import basket_parts
@@ -88,14 +89,17 @@ def frequent_itemsets(
     k = 0 if top_k is None else whole_number("top_k", top_k)
     if record_steps and not by_level:
         raise InputError('Only algorithm="apriori" has levels to record.')
-    data = (
-        BasketParts(basket_parts(baskets, basket, item)) if is_in_parts(baskets) else as_baskets(baskets, basket, item)
-    )
-    total = int(data.sizes.sum()) if isinstance(data, BasketParts) else data.matrix.shape[0]
+    if is_in_parts(baskets):
+        parts = basket_parts(baskets, basket, item).persist()
+        items = ItemCounts.of(parts)
+        total = int(items.sizes.sum())
+    else:
+        data = as_baskets(baskets, basket, item)
+        total = data.matrix.shape[0]
     limits = SearchLimits.of(support, total, min_length, max_length, max_results)
     steps: list[pd.DataFrame] | None = [] if record_steps else None
-    if isinstance(data, BasketParts):
-        sets, counts = _in_parts(data, limits, kind, k, by_level, steps)
+    if is_in_parts(baskets):
+        sets, counts = _in_parts(parts, items, limits, kind, k, by_level, steps)
     elif by_level:
         limits = limits._replace(least=_count_of_kth(data, limits, kind, k)) if k else limits
         order = np.argsort(data.matrix.sum(axis=0), kind="stable")[::-1]
@@ -155,14 +159,15 @@ def _commonest(data: Baskets, limits: SearchLimits, kind: str, k: int) -> tuple[
 
 
 def _in_parts(
-    data: BasketParts, limits: SearchLimits, kind: str, k: int, by_level: bool, steps: Any
+    parts: Parts[Baskets], items: ItemCounts, limits: SearchLimits, kind: str, k: int, by_level: bool, steps: Any
 ) -> tuple[Any, Ints]:
     """For the top k, the threshold falls by steps until there are enough."""
-    least = max([limits.least, *data.counts.values()]) if k and kind != MAXIMAL else limits.least
+    least = max([limits.least, *items.counts.values()]) if k and kind != MAXIMAL else limits.least
     while True:
         own = _one_more(limits._replace(least=least), kind)
-        names, matrices = data.frequent_items(least)
-        found = None if by_level else two_passes(matrices, data.sizes, own)
+        names = items.frequent(least)
+        matrices = as_matrices(parts, names)
+        found = None if by_level else two_passes(matrices, items.sizes, own)
         if steps:
             steps.clear()
         sets, counts = _listed(

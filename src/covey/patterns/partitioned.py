@@ -6,13 +6,15 @@ share, and the other counts what any of them found.
 
 import operator
 from collections import Counter
+from collections.abc import Hashable
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
 from covey.engine.parts import Parts, merge_each
 from covey.patterns.counting import Itemset, counts_of
@@ -25,22 +27,29 @@ from covey.transactions.baskets import Baskets
 LEAST_SHARE = 4
 
 
-class BasketParts:
-    def __init__(self, parts: Parts[Baskets]) -> None:
-        self._parts = parts.persist()
-        if not (
-            found := self._parts.map(_tally, range(len(parts))).map_reduce(tuple, merge_each(operator.or_, _added))
-        ):
-            raise InputError("There are no baskets.")
-        self.sizes = np.array([found[0].get(at, 0) for at in range(len(parts))])
-        self.counts = found[1]
+class ItemCounts(NamedTuple):
+    """What a first pass learns."""
 
-    def frequent_items(self, least: int) -> tuple[list[Any], Parts[Any]]:
-        """From the commonest down, and the parts as matrices of them."""
-        names = sorted((name for name, count in self.counts.items() if count >= least), key=self.counts.__getitem__)[
-            ::-1
-        ]
-        return names, self._parts.map(partial(_as_matrix, {name: at for at, name in enumerate(names)})).persist()
+    sizes: Ints  # how many baskets each part has
+    counts: Counter[Hashable]
+
+    @classmethod
+    def of(cls, parts: Parts[Baskets]) -> "ItemCounts":
+        found = parts.map(_tally, range(len(parts))).map_reduce(tuple, merge_each(operator.or_, _added))
+        if not found:
+            raise InputError("There are no baskets.")
+        sizes, counts = found
+        return cls(np.array([sizes.get(at, 0) for at in range(len(parts))]), counts)
+
+    def frequent(self, least: int) -> list[Hashable]:
+        """From the commonest down."""
+        names = [name for name, count in self.counts.items() if count >= least]
+        return sorted(names, key=self.counts.__getitem__)[::-1]
+
+
+def as_matrices(parts: Parts[Baskets], names: list[Hashable]) -> Parts[csr_array]:
+    """Each part with a column for each of these items."""
+    return parts.map(partial(_as_matrix, {name: at for at, name in enumerate(names)})).persist()
 
 
 def two_passes(matrices: Parts[Any], sizes: Any, limits: SearchLimits) -> dict[Itemset, int] | None:

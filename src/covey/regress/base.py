@@ -12,8 +12,8 @@ from covey.columns.column import CATEGORY, LEFT_OUT, NUMBER, Column
 from covey.columns.inputs import TableLike, WeightsLike, as_frame, as_table, as_weights, weights_or_ones
 from covey.columns.kinds import column_name, infer_columns
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import is_weightless
-from covey.dataset.streamed import as_source, batches, prototype_of
+from covey.dataset.dataset import Dataset
+from covey.dataset.part import is_weightless
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import Parts, keep_first, map_parts, map_reduce, merge_each, persist
@@ -133,14 +133,12 @@ class Regression(Estimator):
         self, X: TableLike, y: Any, sample_weight: WeightsLike, offset: Any = None, goes_on: bool = False
     ) -> Any:
         """`Cases`, or `Parts` of them."""
-        source = as_source(X)
+        source = Dataset.of(X)
         owner = type(self).__name__
         reads_columns = self.formula or not goes_on
-        formula, schema = (
-            self._read_formula(prototype_of(source)) if reads_columns else (Formula.of_all([]), self._schema)
-        )
+        formula, schema = self._read_formula(source.prototype) if reads_columns else (Formula.of_all([]), self._schema)
         schema = self._schema if goes_on else schema
-        parts = batches(source, y=y, sample_weight=sample_weight, offset=offset)
+        parts = source.batches(y=y, sample_weight=sample_weight, offset=offset)
         by_name = bool(self.formula)
         read = persist(map_parts(parts, lambda batch: _Read.of(schema, formula, owner, by_name, *batch)))
         n_rows, n_gaps, first_gap = map_reduce(read, _Read.counts, merge_each(operator.add, operator.add, min))

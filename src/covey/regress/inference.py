@@ -9,8 +9,8 @@ from scipy import stats
 from sklearn.base import RegressorMixin
 
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights
-from covey.dataset.dataset import is_weightless
-from covey.dataset.streamed import as_source, batches
+from covey.dataset.dataset import Dataset
+from covey.dataset.part import is_weightless
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, counted, notify, quoted
 from covey.engine.parts import map_reduce, merge_each
@@ -36,7 +36,7 @@ class Regressor(RegressorMixin, Regression):
             )
             return column_scatters(both, as_weights(weights, len(both)))
 
-        parts = batches(as_source(X), y=y, sample_weight=sample_weight)
+        parts = Dataset.of(X).batches(y=y, sample_weight=sample_weight)
         weights, means, squares = stack_scatters(map_reduce(parts, moments, merge_each(Scatter.merge)) or [])
         if not weights.any():
             raise InputError("No row has a weight, a response and a prediction.")

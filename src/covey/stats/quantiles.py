@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from covey.dataset.dataset import Dataset, DatasetPart
+from covey.dataset.dataset import Dataset, EncodedDataset
+from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats
 from covey.engine.parts import map_parts, merge_each, persist
 
@@ -48,7 +49,7 @@ def column_ranges(values: Floats) -> tuple[Floats, Floats]:
     return reduced(np.fmin), reduced(np.fmax)
 
 
-def dataset_ranges(dataset: Dataset) -> tuple[Floats, Floats]:
+def dataset_ranges(dataset: EncodedDataset) -> tuple[Floats, Floats]:
     """The same over the rows that have weight."""
     return dataset.map_reduce(
         lambda part: column_ranges(part.values if part.weights.all() else part.values[part.weights > 0]),
@@ -56,13 +57,13 @@ def dataset_ranges(dataset: Dataset) -> tuple[Floats, Floats]:
     )
 
 
-def dataset_quantiles(dataset: Dataset, shares: Sequence[float], interpolates: bool = True) -> Floats:
+def dataset_quantiles(dataset: EncodedDataset, shares: Sequence[float], interpolates: bool = True) -> Floats:
     """A line for each share, of the columns that are on a scale. Without interpolation, the lower value is taken."""
     width = dataset.prototype.n_scaled
     if not dataset.in_parts and interpolates:
-        found = [quantiles(cells, dataset.parts.weights, shares) for cells in dataset.prototype.values.T[:width]]
+        found = [quantiles(cells, dataset.whole.weights, shares) for cells in dataset.prototype.values.T[:width]]
         return np.reshape(found, (width, len(shares))).T
-    columns = dataset._replace(parts=persist(map_parts(dataset.parts, lambda part: _in_order(part, width))))
+    columns = Dataset(persist(map_parts(dataset.parts, lambda part: _in_order(part, width))), dataset.prototype)
     totals, lightest = columns.map_reduce(_total_and_least, merge_each(operator.add, np.minimum))
     # In units of the lightest row, the value at a place is the first whose running weight is beyond it.
     places = np.outer(np.maximum(totals / lightest - 1, 0), shares)
@@ -94,7 +95,7 @@ def _total_and_least(columns: Any) -> tuple[Floats, Floats]:
     return np.array(totals, float), np.array([np.diff(running).min(initial=1) for _, running in columns], float)
 
 
-def _first_beyond(columns: Dataset, targets: Floats) -> tuple[Any, Floats]:
+def _first_beyond(columns: EncodedDataset, targets: Floats) -> tuple[Any, Floats]:
     """The least keys whose running weights pass the targets, and those weights. Each pass finds one more digit."""
     found = np.zeros(targets.shape, np.uint64)
     digits = np.arange(2**DIGIT_BITS, dtype=np.uint64)

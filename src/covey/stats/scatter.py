@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.engine.arrays import Floats
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.parts import merge_each
@@ -81,7 +81,7 @@ def projected(values: Floats, centre: Floats, directions: Floats) -> Floats:
     return scores
 
 
-def scatter_of(dataset: Dataset) -> Scatter:
+def scatter_of(dataset: EncodedDataset) -> Scatter:
     return dataset.map_reduce(lambda part: Scatter.of(part.values, part.weights), Scatter.merge)
 
 
@@ -90,7 +90,7 @@ def column_moments(values: Floats, weights: Floats) -> Floats:
     return stack_scatters(column_scatters(values, weights))
 
 
-def dataset_moments(dataset: Dataset) -> Floats:
+def dataset_moments(dataset: EncodedDataset) -> Floats:
     """The same of the columns that are on a scale."""
     width = dataset.prototype.n_scaled
     return stack_scatters(

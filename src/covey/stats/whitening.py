@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.engine.arrays import Floats
 from covey.engine.blocks import for_each, split
 from covey.engine.storable import storable
@@ -21,7 +21,7 @@ class Whitening(NamedTuple):
     back: Floats
 
     @classmethod
-    def of(cls, dataset: Dataset, task: str, ddof: float = 1) -> "Whitening":
+    def of(cls, dataset: EncodedDataset, task: str, ddof: float = 1) -> "Whitening":
         """It goes by way of the correlations, so columns of very different scale keep their digits.
 
         A direction with no variance is flattened to zero.

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
-from covey.dataset.streamed import is_in_parts
+from covey.dataset.dataset import is_in_parts
 from covey.engine.errors import InputError
 from covey.engine.storable import STORABLE, Layout, layout_of
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from covey.columns.inputs import TableLike, WeightsLike
 from covey.columns.schema import Schema
-from covey.dataset.dataset import Dataset, total_weight
-from covey.dataset.streamed import as_source, prototype_of
+from covey.dataset.dataset import Dataset, RawDataset
+from covey.dataset.part import total_weight
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.parts import merge_each
@@ -51,15 +51,15 @@ class Moments:
             self.add(X, sample_weight)
 
     def add(self, X: TableLike, sample_weight: WeightsLike = None) -> Self:
-        table = as_source(X)
-        schema = self._schema or learn_schema(prototype_of(table), "Moments", NUMBERS)
+        table = Dataset.of(X)
+        schema = self._schema or learn_schema(table.prototype, "Moments", NUMBERS)
         return self._absorb(schema, *_summary(schema, table, sample_weight))
 
     def remove(self, X: TableLike, sample_weight: WeightsLike = None) -> Self:
         """Take out rows that were added. Rows far larger than the rest take digits with them."""
         if self._schema is None:
             raise InputError("There are no rows to remove.")
-        scatter, weight = _summary(self._schema, as_source(X), sample_weight)
+        scatter, weight = _summary(self._schema, Dataset.of(X), sample_weight)
         if (scatter.weight > self._held.weight * (1 + 1e-12)).any():
             raise InputError(f"Cannot remove a weight of {weight:g} from rows that weigh {self._weight:g}.")
         negative = scatter._replace(weight=-scatter.weight, products=-scatter.products)
@@ -112,8 +112,8 @@ class Moments:
         return self
 
 
-def _summary(schema: Schema, table: Any, sample_weight: WeightsLike) -> tuple[Scatter, float]:
-    return Dataset.of(schema, table, "Moments", sample_weight).map_reduce(
+def _summary(schema: Schema, table: RawDataset, sample_weight: WeightsLike) -> tuple[Scatter, float]:
+    return table.encode(schema, "Moments", sample_weight).map_reduce(
         lambda part: (Scatter.of(part.values, part.weights), float(total_weight(part))),
         merge_each(Scatter.merge, operator.add),
     )

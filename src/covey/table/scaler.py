@@ -11,8 +11,8 @@ from covey.columns.column import NUMBER, Column
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_table
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset
-from covey.engine.arrays import Floats
+from covey.dataset.dataset import Dataset, EncodedDataset, Encoding, RawDataset
+from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, real_number
@@ -93,18 +93,13 @@ class Scaler(TransformerMixin, Estimator):
     def transform(self, X: TableLike) -> Any:
         table = as_table(X)
         encoded = _scaled_part(self._encode(table))
-        scaled = (encoded.values - self.center_) / self.scale_
-        if hasattr(self, "whitening_"):
-            encoded.refuse_gaps("whitening", "Standard, range and robust scaling can.")
-            scaled = scaled @ self.whitening_
-        return self._rebuild(table, encoded.columns, scaled.astype(encoded.values.dtype, copy=False))
+        return self._rebuild(table, encoded.columns, self._scale(encoded))
 
     def inverse_transform(self, X: TableLike) -> Any:
         """Scaled rows back in the table's own units, dates and levels."""
         self._require_fit()
         table = as_table(X)
-        columns = tuple(c if c.is_nominal else Column(c.name, NUMBER) for c in self._schema.kept)
-        values = _scaled_part(Schema(columns, self._schema.named).encode(table, "Scaler")).values
+        values = _scaled_part(self._output_schema.encode(table, "Scaler")).values
         coloured = values @ self._colouring if hasattr(self, "whitening_") else values
         restored = (coloured * self.scale_ + self.center_).astype(values.dtype, copy=False)
         return self._rebuild(table, self._schema.used[: values.shape[1]], restored, decode=True)
@@ -116,6 +111,24 @@ class Scaler(TransformerMixin, Estimator):
         names = [column.name if self._schema.named else f"x{column.name}" for column in columns]
         names = names if input_features is None else input_features
         return np.array([name for name, column in zip(names, columns, strict=True) if column in kept], object)
+
+    @property
+    def _output_schema(self) -> Schema:
+        columns = tuple(c if c.is_nominal else Column(c.name, NUMBER) for c in self._schema.kept)
+        return Schema(columns, self._schema.named)
+
+    def _scale(self, encoded: EncodedTable) -> Floats:
+        scaled = (encoded.values - self.center_) / self.scale_
+        if hasattr(self, "whitening_"):
+            encoded.refuse_gaps("whitening", "Standard, range and robust scaling can.")
+            scaled = scaled @ self.whitening_
+        return scaled.astype(encoded.values.dtype, copy=False)
+
+    def _encode_scaled(self, X: TableLike) -> EncodedTable:
+        """What encoding the result of `transform` would give."""
+        encoded = self._encode(X)
+        values = np.hstack([self._scale(_scaled_part(encoded)), encoded.values[:, encoded.n_scaled :]])
+        return EncodedTable(frozen(values), self._output_schema.used, encoded.has_gaps)
 
     def _rebuild(self, table: Any, columns: tuple[Column, ...], values: Floats, decode: bool = False) -> Any:
         """The table with new `values` in `columns`."""
@@ -129,12 +142,20 @@ class Scaler(TransformerMixin, Estimator):
         return result if self._schema.named else result.set_axis(range(result.shape[1]), axis=1)
 
 
+def scale_table(scaler: Scaler, table: pd.DataFrame | RawDataset) -> pd.DataFrame | RawDataset:
+    """`transform`, of the table that the scaler was fitted to. Its parts go on to the next fit still encoded."""
+    if not isinstance(table, Dataset) or scaler.method == "whiten":
+        return scaler.transform(table)
+    encoding = Encoding(scaler._output_schema, table.partitions.map(scaler._encode_scaled))
+    return table.transform(scaler.transform, scaler.transform(table.prototype), encoding)
+
+
 def _scaled_part(encoded: EncodedTable) -> EncodedTable:
     values = encoded.values[:, : encoded.n_scaled]
     return EncodedTable(values, encoded.columns[: encoded.n_scaled], encoded.has_gaps and bool(np.isnan(values).any()))
 
 
-def _centres_and_scales(dataset: Dataset, method: str, ddof: float) -> tuple[Floats, Floats]:
+def _centres_and_scales(dataset: EncodedDataset, method: str, ddof: float) -> tuple[Floats, Floats]:
     if method in ("standard", "whiten"):
         weight, means, squares = dataset_moments(dataset)
         return means, np.sqrt(np.maximum(squares, 0) / np.where(weight > ddof, weight - ddof, np.inf))

@@ -16,8 +16,7 @@ from covey.columns.column import DATE, NUMBER, Column
 from covey.columns.inputs import as_frame, in_memory_only
 from covey.columns.kinds import MOST_LEVELS_OF_ANY_SHARE
 from covey.columns.schema import Schema
-from covey.dataset.dataset import Dataset
-from covey.dataset.streamed import is_in_parts, prototype_of
+from covey.dataset.dataset import Dataset, RawDataset, is_in_parts
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.formatting import format_cell, format_value
@@ -137,7 +136,7 @@ def _of_table(frame: pd.DataFrame, basket: Any, item: Any) -> Baskets:
         if (flags := flags_in(frame)) is not None:
             return Baskets.of_flags(flags if flags is frame else flags.set_axis(first))
         if first.is_unique or not looks_long(frame):
-            return ValueItems.learn(frame).baskets(frame)
+            return ValueItems.learn(Dataset.of(frame)).baskets(frame)
         if frame.shape[1] > 2:
             raise InputError(
                 f'"{first.name}" repeats, as in a long table. Name the basket and item columns, or leave it out.'
@@ -157,12 +156,12 @@ class ValueItems(NamedTuple):
     items: list[list[str]]
 
     @classmethod
-    def learn(cls, source: Any) -> "ValueItems":
-        schema = learn_schema(prototype_of(source), "Covey")
+    def learn(cls, source: RawDataset) -> "ValueItems":
+        schema = learn_schema(source.prototype, "Covey")
         edges = []
         items = []
         cut = []
-        dataset = Dataset.of(schema, source, "Covey")
+        dataset = source.encode(schema, "Covey")
         thirds = cache(lambda: dataset_quantiles(dataset, [1 / 3, 2 / 3], interpolates=False))
         for at, (column, cells) in enumerate(zip(schema.used, dataset.prototype.values.T, strict=True)):
             edges.append(np.unique(cells[~np.isnan(cells)]))

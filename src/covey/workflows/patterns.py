@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from covey.dataset.streamed import is_in_parts
+from covey.dataset.dataset import is_in_parts
 from covey.engine.errors import InputError, counted, notify, unknown_name
 from covey.engine.progress import track
 from covey.engine.validation import one_of

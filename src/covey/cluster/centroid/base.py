@@ -26,8 +26,8 @@ from covey.cluster.validation import notify_blank_rows, require_distinct_rows, r
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table
 from covey.columns.kinds import Declared
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset, DatasetPart
-from covey.dataset.streamed import as_source, prototype_of
+from covey.dataset.dataset import Dataset, EncodedDataset
+from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError, counted
 from covey.engine.progress import track
@@ -40,8 +40,8 @@ ROWS_RACED = 20_000
 
 class CentroidSetup(NamedTuple):
     schema: Schema
-    dataset: Dataset
-    kept: Dataset  # the rows that count
+    dataset: EncodedDataset
+    kept: EncodedDataset  # the rows that count
     geometry: Geometry
     problem: CentroidProblem
 
@@ -59,21 +59,21 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     _state = saved("labels_ inertia_ n_iter_ converged_ steps_", geometry="_geometry", centers="_centres")
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        schema, dataset, kept, geometry, problem = self._pose(table := as_source(X), sample_weight)
+        schema, dataset, kept, geometry, problem = self._pose(table := Dataset.of(X), sample_weight)
         run = self._best_run(problem, schema, geometry, int(self.n_clusters))
 
         self._set_schema(schema)
         self._geometry = geometry
         self._keep(problem, run)
         self.labels_ = (
-            self._labels_of(X, dataset) if dataset.in_parts or kept.parts.mask is not None else run.end.labels
+            self._labels_of(X, dataset) if dataset.in_parts or kept.whole.mask is not None else run.end.labels
         )
         self.inertia_ = geometry.as_inertia(run.costs.sum())
         self.n_iter_ = run.n_iter
         self.converged_ = run.converged
         if self.record_steps:
-            names = table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
-            names = names if kept.parts.mask is None else names[kept.parts.mask]
+            names = table.whole.index if isinstance(table.whole, pd.DataFrame) else pd.RangeIndex(len(table))
+            names = names if kept.whole.mask is None else names[kept.whole.mask]
             self.steps_ = [self._step_table(kept.prototype, problem, names, *step) for step in run.history]
         if not run.converged:
             warn_not_converged(self, run.n_iter)
@@ -97,7 +97,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     def _declared_kinds(self, table: Any) -> Mapping[Any, Declared] | None:
         return None
 
-    def _choose_geometry(self, dataset: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         raise NotImplementedError
 
     def _algorithm(self) -> Algorithm:
@@ -119,8 +119,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     def _pose(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
         n_clusters = whole_number("n_clusters", self.n_clusters)
-        table = as_source(X)
-        schema, dataset = self._learn_dataset(table, sample_weight, kinds=self._declared_kinds(prototype_of(table)))
+        table = Dataset.of(X)
+        schema, dataset = self._learn_dataset(table, sample_weight, kinds=self._declared_kinds(table.prototype))
         if getattr(self, "record_steps", False):
             require_few_for_steps(dataset)
         kept = usable_part(dataset).persist()
@@ -128,7 +128,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         geometry = self._choose_geometry(kept)
         if dataset.in_parts:
             return CentroidSetup(schema, dataset, kept, geometry, PartitionedProblem(kept, geometry, distinct))
-        return CentroidSetup(schema, dataset, kept, geometry, geometry.problem(kept.prototype, kept.parts.weights))
+        return CentroidSetup(schema, dataset, kept, geometry, geometry.problem(kept.prototype, kept.whole.weights))
 
     def _best_run(
         self, problem: CentroidProblem, schema: Schema, geometry: Geometry, n_clusters: int
@@ -208,7 +208,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         precision = np.result_type(encoded.values, centres)
         return frozen(self._geometry.place(encoded), precision), np.array(centres, precision, order="C")
 
-    def _labels_of(self, X: TableLike, dataset: Dataset) -> Any:
+    def _labels_of(self, X: TableLike, dataset: EncodedDataset) -> Any:
         """Of the table of the fit, which has told of any blank rows."""
         if dataset.in_parts:
             return self.predict(X)

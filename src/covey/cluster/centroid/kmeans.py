@@ -23,7 +23,7 @@ from covey.cluster.centroid.small_fit import fused_small_fit
 from covey.cluster.centroid.totals import WEIGHT
 from covey.cluster.centroid.transfers import transfer_steps
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError
 from covey.engine.storable import saved
@@ -180,7 +180,7 @@ class KMeans(CentroidClustering):
     def _algorithm_name(self) -> Any:
         return self.algorithm.lower().replace("_", "-") if isinstance(self.algorithm, str) else repr(self.algorithm)
 
-    def _choose_geometry(self, dataset: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         metric = one_of("k-means metric", self.metric, METRICS).replace("auto", "euclidean")
         if one_of("center", self.center, (MEAN, MEDIAN)) == MEDIAN and metric != "manhattan":
             raise InputError('center="median" minimises Manhattan distance. Pass metric="manhattan" too.')

@@ -18,7 +18,7 @@ from covey.cluster.centroid.runs import CentroidResult
 from covey.columns.column import CATEGORY
 from covey.columns.inputs import NO_WEIGHTS
 from covey.columns.kinds import Declared
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, real_number
 from covey.estimator.base import CATEGORIES
@@ -97,7 +97,7 @@ class KPrototypes(_WithCategories):
             return None
         return dict.fromkeys([self.categorical] if np.isscalar(self.categorical) else self.categorical, CATEGORY)
 
-    def _choose_geometry(self, dataset: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         automatic = self.gamma is None or self.gamma == "auto"
         gamma = _balancing_gamma(dataset) if automatic else real_number("gamma", self.gamma)
         return Geometry(MISMATCH, gamma=gamma)
@@ -156,11 +156,11 @@ class KModes(_WithCategories):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _choose_geometry(self, dataset: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         return Geometry(MISMATCH)
 
 
-def _balancing_gamma(dataset: Dataset) -> float:
+def _balancing_gamma(dataset: EncodedDataset) -> float:
     if dataset.prototype.n_scaled in (0, len(dataset.prototype.columns)):
         return 1.0
     weight, _, squares = dataset_moments(dataset)

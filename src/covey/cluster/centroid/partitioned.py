@@ -17,7 +17,7 @@ from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
 from covey.cluster.centroid.totals import ROWS, WEIGHT, is_worn
 from covey.cluster.sampling import rows_at, sample_parts
 from covey.columns.inputs import NO_WEIGHTS
-from covey.dataset.dataset import Dataset
+from covey.dataset.dataset import EncodedDataset
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.parts import Merge, concatenate, merge_each
 from covey.stats.distinct import distinct_rows
@@ -31,9 +31,9 @@ class PartitionedProblem(CentroidProblem):
     `rows` are only a few that differ, one for each cluster.
     """
 
-    def __init__(self, dataset: Dataset, geometry: Geometry, distinct: Floats) -> None:
+    def __init__(self, dataset: EncodedDataset, geometry: Geometry, distinct: Floats) -> None:
         has_gaps = dataset.encoded.has_gaps
-        self._shares = dataset.parts.map(
+        self._shares = dataset.partitions.map(
             lambda part: _Share(geometry.problem(part.encoded._replace(has_gaps=has_gaps), part.weights))
         ).persist(is_cheap=True)
         self._size = max(dataset.n_rows, dataset.weight)

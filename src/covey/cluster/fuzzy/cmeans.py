@@ -17,7 +17,8 @@ from covey.cluster.fuzzy.memberships import dunn_coefficients
 from covey.cluster.fuzzy.sharing import fuzzy_totals, memberships_of
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import EncodedTable
-from covey.dataset.dataset import Dataset, DatasetPart, total_weight
+from covey.dataset.dataset import EncodedDataset
+from covey.dataset.part import DatasetPart, total_weight
 from covey.engine.arrays import Floats
 from covey.engine.errors import notify
 from covey.engine.progress import track
@@ -154,7 +155,7 @@ class FuzzyCMeans(CentroidClustering):
     def _memberships(self, encoded: EncodedTable) -> Floats:
         return memberships_of(*self._placed(encoded), self._geometry.measure(encoded), self._m)
 
-    def _choose_geometry(self, dataset: Dataset) -> Geometry:
+    def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         return Geometry("euclidean")
 
     def _working_centres(self) -> Floats:

@@ -15,7 +15,8 @@ from covey.cluster.validation import count_distinct_rows, require_distinct_rows
 from covey.columns.inputs import NO_WEIGHTS, ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import NOISE
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.dataset import Dataset, DatasetPart
+from covey.dataset.dataset import EncodedDataset
+from covey.dataset.part import DatasetPart
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
 from covey.distance.space import Space
@@ -146,7 +147,7 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
 
     def _absorb(
-        self, schema: Schema, X: TableLike | None, dataset: Dataset | None, tree: FeatureTree, threshold: float
+        self, schema: Schema, X: Any, dataset: EncodedDataset | None, tree: FeatureTree, threshold: float
     ) -> Self:
         share = real_number("outlier_share", self.outlier_share, most=1)
         most_nodes = self._most_nodes(tree)

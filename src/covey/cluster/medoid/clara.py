@@ -9,14 +9,14 @@ from numpy.random import Generator
 from covey.cluster.base import method
 from covey.cluster.medoid.assignment import Assignment
 from covey.cluster.medoid.base import MedoidClustering, MedoidResult, as_rows, cheapest, follow
-from covey.cluster.medoid.partitioned import ClaraSample, MedoidParts
+from covey.cluster.medoid.partitioned import ClaraSample, ClaraSampler
 from covey.cluster.medoid.searches import pam
 from covey.cluster.medoid.starts import build
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
 from covey.cluster.validation import require_distinct_rows
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
-from covey.dataset.streamed import as_source, is_in_parts
+from covey.dataset.dataset import Dataset, is_in_parts
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.engine.arrays import Ints
@@ -77,7 +77,7 @@ class CLARA(MedoidClustering):
         if not is_in_parts(X):
             return super().fit(X, y, sample_weight)
         count = whole_number("n_clusters", self.n_clusters)
-        table = MedoidParts(self, as_source(X), sample_weight)
+        table = ClaraSampler(self, Dataset.of(X), sample_weight)
         require_distinct_rows(table.dataset, count)
         found = self._best_of_samples(table.dataset.n_rows, count, table.sample, table.cost)
         medoids = table.in_order_of_size(found.medoids)

@@ -11,7 +11,8 @@ from covey.cluster.medoid.assignment import rank
 from covey.cluster.sampling import rows_at, sample_parts
 from covey.cluster.validation import usable_part
 from covey.columns.inputs import WeightsLike
-from covey.dataset.dataset import DatasetPart
+from covey.dataset.dataset import RawDataset
+from covey.dataset.part import DatasetPart
 from covey.distance.choose import fit_metric_to_dataset
 from covey.distance.metric import Metric
 from covey.distance.space import Space
@@ -26,10 +27,10 @@ class ClaraSample(NamedTuple):
     space: Space
 
 
-class MedoidParts:
+class ClaraSampler:
     """Rows go by their numbers among those that count. Medoids are always rows of a sample, whose values are kept."""
 
-    def __init__(self, estimator: Any, source: Any, sample_weight: WeightsLike) -> None:
+    def __init__(self, estimator: Any, source: RawDataset, sample_weight: WeightsLike) -> None:
         owner = type(estimator).__name__
         self.metric, dataset = fit_metric_to_dataset(
             source, estimator.metric, estimator.metric_params, owner, sample_weight
@@ -38,8 +39,8 @@ class MedoidParts:
         self._values = dict[int, Floats]()
 
     def sample(self, size: int, rng: Generator, include: Ints) -> ClaraSample:
-        rows, weights = sample_parts(self.dataset.parts, size, rng, include)
-        firsts, sets = distinct_rows(values := rows_at(self.dataset.parts, rows))
+        rows, weights = sample_parts(self.dataset.partitions, size, rng, include)
+        firsts, sets = distinct_rows(values := rows_at(self.dataset.partitions, rows))
         self._values |= dict(zip(rows.tolist(), values, strict=True))
         space = self.metric.space(self.dataset.encoded._replace(values=frozen(values[firsts])))
         return ClaraSample(rows[firsts], frozen(np.bincount(sets, weights)), space)
@@ -49,7 +50,7 @@ class MedoidParts:
 
     def places(self, medoids: Ints) -> Ints:
         """In the table."""
-        return rows_at(self.dataset.parts, np.sort(medoids), DatasetPart.places)[np.argsort(np.argsort(medoids))]
+        return rows_at(self.dataset.partitions, np.sort(medoids), DatasetPart.places)[np.argsort(np.argsort(medoids))]
 
     def cost(self, medoids: Ints) -> float:
         return self._judged(medoids)[0]

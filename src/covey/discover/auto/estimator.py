@@ -14,7 +14,7 @@ from covey.columns.column import NUMBER
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_weights, weights_or_ones
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.columns.schema import EncodedTable, Schema
-from covey.dataset.streamed import is_in_parts
+from covey.dataset.dataset import is_in_parts
 from covey.discover.auto.cautions import cautions
 from covey.discover.auto.entries import Entry
 from covey.discover.auto.mixed import MOST_VALUES_AS_LEVELS, Fit, plain_method, search_mixed
@@ -168,8 +168,8 @@ class AutoCluster(Clustering):
     def _fit_sample(self, X: TableLike, sample_weight: WeightsLike) -> Self:
         schema, dataset = self._learn_dataset(X, sample_weight)
         dataset = usable_part(dataset).persist()
-        rows, weights = sample_parts(dataset.parts, MOST_ROWS_SEARCHED, random_generator(self.random_state))
-        self.fit(schema.decode_typed(rows_at(dataset.parts, rows)), sample_weight=weights)
+        rows, weights = sample_parts(dataset.partitions, MOST_ROWS_SEARCHED, random_generator(self.random_state))
+        self.fit(schema.decode_typed(rows_at(dataset.partitions, rows)), sample_weight=weights)
         model = ScaledClustering(self.scaler_, self.best_estimator_)
         count = self.n_clusters_
         sizes = dataset.map_reduce(

@@ -106,7 +106,7 @@ def _mixtures(view: View, counts: list[int]) -> Iterator[Candidate]:
     n_rows, width = view.rows.shape
     rows = frozen((view.rows - view.rows.mean(axis=0)) / np.where(spreads > 0, spreads, 1))
     schema = Schema.of(rows)
-    setup = set_up_mixture(schema, Dataset.whole(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])
+    setup = set_up_mixture(schema, Dataset.of_encoded(schema.encode(rows)), all_normal(width), 1, MIXTURE["reg_covar"])
     starts = Starts(setup.problem, 1, np.random.default_rng(0))
     for count in counts:
         forms = (

@@ -11,7 +11,7 @@ from covey.cluster.base import Clustering
 from covey.columns.column import NUMBER, Column
 from covey.columns.inputs import in_memory_only
 from covey.columns.schema import Schema
-from covey.dataset.streamed import Streamed, prototype_of
+from covey.dataset.dataset import Dataset, is_in_parts
 from covey.discover.auto.estimator import AutoCluster
 from covey.discover.pipeline import ScaledClustering
 from covey.discover.registry import METHODS, method_name
@@ -23,7 +23,7 @@ from covey.distance.space import Space
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError, collect_notices
 from covey.estimator.base import learn_schema
-from covey.table.scaler import Scaler
+from covey.table.scaler import Scaler, scale_table
 
 MOST_ROWS_SCORED = 10_000
 
@@ -60,16 +60,13 @@ def fit_groups(table: Any, options: ClusterOptions) -> ClusterFit:
         used = square_matrix(table)
         schema = Schema(tuple(Column(str(name), NUMBER) for name in used), named=True)
     else:
-        schema = learn_schema(prototype_of(table), "Covey")
+        schema = learn_schema(Dataset.of(table).prototype, "Covey")
         used = table[[column.name for column in schema.kept]]
     if options.leave_the_choice:
         return _unaided(used, schema, options)
-    spec = resolve_spec(options, schema.kept, 2**62 if isinstance(table, Streamed) else len(table))
+    spec = resolve_spec(options, schema.kept, 2**62 if is_in_parts(table) else len(table))
     scaler = None if spec.scale == NO_SCALING else Scaler(spec.scale).fit(used)
-    scaled = scaler.transform(used) if scaler else used
-    if isinstance(used, Streamed) and scaler and spec.scale != "whiten":
-        # That spares a pass to find what is already known.
-        scaled = used._changed(scaler.transform, scaler.transform(used._prototype))
+    scaled = scale_table(scaler, used) if scaler else used
     count, trials = choose_count(spec, scaled, options.seed)
     return ClusterFit(schema, spec, ScaledClustering(scaler, spec.estimator(count).fit(scaled)), trials)
 
@@ -96,8 +93,8 @@ def choose_count(spec: ModelSpec, scaled: Any, seed: int) -> tuple[int | None, l
     if not spec.counts or len(spec.counts) == 1:
         return spec.counts[0] if spec.counts else None, []
     rows = random_rows(len(scaled), MOST_ROWS_SCORED, seed)
-    if isinstance(scaled, Streamed):
-        scaled = scaled._picked(rows)
+    if is_in_parts(scaled):
+        scaled = scaled.take(rows)
         rows = np.arange(len(rows))
     fitted = np.arange(len(scaled)) if spec.cls._is_sequential else rows
     sample = scaled.iloc[rows, rows] if spec.metric == PRECOMPUTED else scaled.iloc[fitted]

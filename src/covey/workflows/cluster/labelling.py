@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from covey.discover.group_totals import GroupTotals
 from covey.engine.arrays import Ints
-from covey.io.stream import StreamedFile
+from covey.engine.parts import map_parts
+from covey.io.file_table import FileTable
 from covey.io.write import with_columns
 from covey.workflows.cluster.analysis import ClusterAnalysis, describe_groups
 from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, random_rows
@@ -17,17 +18,17 @@ from covey.workflows.regress import added_columns
 
 
 class Labelling:
-    def __init__(self, file: StreamedFile, fit: ClusterFit, seed: int) -> None:
+    def __init__(self, file: FileTable, fit: ClusterFit, seed: int) -> None:
         self._file = file
         self._fit = fit
         self._seed = seed
         medoids = () if fit.auto else getattr(fit.model.estimator_, "medoid_indices_", ())
-        self._wanted = np.union1d(random_rows(len(file.frame), MOST_ROWS_SCORED, seed), medoids).astype(int)
+        self._wanted = np.union1d(random_rows(len(file.dataset), MOST_ROWS_SCORED, seed), medoids).astype(int)
         self._totals: Any = None
         self._samples: list[tuple[pd.DataFrame, Ints]] = []
 
     def rows(self) -> Iterator[pa.Table]:
-        for rows, totals, sample, firsts in filter(None, self._file.rows.map(self._label)):
+        for rows, totals, sample, firsts in filter(None, map_parts(self._file.rows, self._label)):
             # The sample must show every group, however small.
             is_new = np.ones(len(firsts[1]), bool) if self._totals is None else self._totals.sizes[firsts[1] + 1] == 0
             self._samples += [sample, (firsts[0][is_new], firsts[1][is_new])]
@@ -39,7 +40,7 @@ class Labelling:
         sample = pd.concat(frames)
         order = np.unique(sample.index, return_index=True)[1]
         sample = sample.iloc[order]
-        name = self._file.labels
+        name = self._file.label_column
         sample.attrs = frames[0].attrs
         table = sample.drop(columns=self._file.ignored)
         known = sample[name] if name else None

@@ -8,15 +8,16 @@ import pandas as pd
 import pyarrow as pa
 from scipy.optimize import linear_sum_assignment
 
+from covey.dataset.dataset import Dataset
 from covey.discover.pipeline import ScaledClustering
 from covey.discover.spec import NO_SCALING, ClusterOptions, resolve_spec
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError, collect_notices, counted, notify
 from covey.engine.validation import whole_number
 from covey.estimator.base import learn_schema
+from covey.io.file_table import FileTable
 from covey.io.incremental import LEADING_LINES, IncrementalReader
 from covey.io.lines import with_line_offset
-from covey.io.read import FileTable
 from covey.mixture.recursive import RecursiveMixture
 from covey.workflows.cluster.analysis import ClusterAnalysis, describe_groups
 from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, choose_count
@@ -127,7 +128,7 @@ class Stream:
     def _join_pieces(self) -> None:
         frame = pd.concat([self._table.frame, *self._later], ignore_index=True)[-MOST_ROWS_SCORED:]
         frame.attrs = self._table.frame.attrs
-        self._table = self._table._replace(frame=frame)
+        self._table = self._table._replace(dataset=Dataset(frame, frame))
         self._later = []
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from covey.dataset.streamed import is_in_parts
+from covey.dataset.dataset import is_in_parts
 from covey.discover.sweep import best_count, elbow, is_by_bic
 from covey.engine.errors import counted
 from covey.engine.formatting import format_percent
