@@ -12,7 +12,7 @@ from covey.estimator.summary import format_estimate
 from covey.io.file_table import FileTable
 from covey.io.write import with_columns, write_csv
 from covey.report.fits import MOST_COMPONENTS_LISTED, render, summary_of
-from covey.workflows.regress import added_columns
+from covey.workflows.predict import added_columns
 
 
 def publish(

@@ -37,7 +37,7 @@ def pca(
 
     from covey.cli.estimates import publish
     from covey.io.read import read_file
-    from covey.workflows.regress import fit_components
+    from covey.workflows.pca import fit_components
 
     table = read_file(file, reading)
     fitted = fit_components(table.frame.drop(columns=table.ignored), k, scale, solver)

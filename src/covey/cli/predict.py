@@ -32,7 +32,7 @@ def predict(
     from covey.io.stream import stream_file
     from covey.io.write import print_csv, with_columns, write_rows
     from covey.store.archive import load
-    from covey.workflows.regress import added_columns
+    from covey.workflows.predict import added_columns
 
     fitted = load(model)
     if not hasattr(fitted, "_schema") or not (hasattr(fitted, "predict") or hasattr(fitted, "loadings_")):

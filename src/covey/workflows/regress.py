@@ -10,13 +10,10 @@ import pandas as pd
 from covey.columns.column import ORDERED
 from covey.columns.inputs import ColumnLike
 from covey.columns.kinds import column_name, infer_columns
-from covey.decompose import PCA
-from covey.discover.pipeline import label_columns, prediction_columns
 from covey.discover.registry import method_name
 from covey.engine.arrays import Floats
-from covey.engine.errors import InputError, collect_notices, notify, quoted, unknown_name
-from covey.engine.validation import one_of
-from covey.regress import LinearRegression, LogisticRegression, PoissonRegression
+from covey.engine.errors import InputError, collect_notices, unknown_name
+from covey.regress import LinearRegression, PoissonRegression
 from covey.regress.base import MODELS, Regression
 
 # What the command sets, unless it is told otherwise.
@@ -60,46 +57,6 @@ def fit_regression(
     given = USUAL.get(name, {}) | ({"random_state": seed} if "random_state" in options else {}) | dict(settings)
     estimator: Any = MODELS[name](**given | {"formula": formula})
     return name, estimator.fit(table, sample_weight=shares)
-
-
-def fit_components(table: pd.DataFrame, count: int | None, scale: str, solver: str) -> PCA:
-    """Categories are left out, with a notice."""
-    if nominal := [column.name for column in infer_columns(table) if column.is_nominal and not column.is_flag]:
-        notify(f"Left out {quoted(nominal)}: principal components are of numbers.")
-    if len(nominal) == table.shape[1]:
-        raise InputError("No column of numbers is left to use.")
-    is_scaled = one_of("scaling", scale, ("standard", "none")) == "standard"
-    return PCA(count, scale=is_scaled, svd_solver=solver).fit(table.drop(columns=nominal))
-
-
-def added_columns(model: Any, table: Any, level: float = 0.95) -> dict[str, Any]:
-    """What any model writes beside each row."""
-    if isinstance(model, PCA):
-        return dict(zip(model.loadings_.columns, model.transform(table).T, strict=True))
-    chances = model.predict_proba(table) if hasattr(model, "predict_proba") else None
-    if not isinstance(model, Regression) and not hasattr(model, "classes_"):
-        return label_columns(model, model.predict(table), chances)
-    found = model.predict(table)
-    if hasattr(model, "classes_"):
-        columns = prediction_columns(model.classes_, found, chances)
-    else:
-        names = ["prediction"] if found.size == len(found) else [f"prediction_{name}" for name in model._responses]
-        columns = dict(zip(names, found.reshape(len(found), -1).T, strict=True))
-    intervals = {}
-    # The prediction has told of any gaps.
-    with collect_notices():
-        if isinstance(model, LinearRegression) and "prediction" in columns:
-            intervals = {
-                "": model.predict_interval(table, level=level),
-                "mean_": model.predict_interval(table, "confidence", level),
-            }
-        elif isinstance(model, PoissonRegression):
-            intervals = {"mean_": model.predict_interval(table, level)}
-        elif isinstance(model, LogisticRegression) and len(model.classes_) == 2:
-            intervals = {f"probability_{model.classes_[1]}_": model.predict_interval(table, level)}
-    return columns | {
-        prefix + end: limits[end].to_numpy() for prefix, limits in intervals.items() for end in ("lower", "upper")
-    }
 
 
 def diagnostics(model: Any, table: Any, y: ColumnLike | None = None) -> Diagnostics:

@@ -14,7 +14,7 @@ from covey.io.file_table import FileTable
 from covey.io.write import with_columns
 from covey.workflows.cluster.analysis import ClusterAnalysis, describe_groups
 from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, random_rows
-from covey.workflows.regress import added_columns
+from covey.workflows.predict import added_columns
 
 
 class Labelling:
