@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
+from covey.columns.arrow import from_arrow
 from covey.engine.arrays import Floats, frozen
 from covey.engine.dask import is_on_dask
 from covey.engine.errors import InputError, InputTypeError, quoted
@@ -38,7 +39,7 @@ def as_table(X: TableLike) -> Any:
     if isinstance(X, pd.Series):
         X = X.to_frame()
     elif hasattr(X, "__arrow_c_stream__") and not isinstance(X, pd.DataFrame):
-        X = _from_arrow(X)
+        X = from_arrow(X)
     table = X if isinstance(X, pd.DataFrame) else _as_array(X)
     if not table.shape[0]:
         raise InputError(f"The table has no rows (shape={table.shape}).")
@@ -65,20 +66,6 @@ def in_memory_only(method: str, instead: str = "") -> InputError:
 def as_frame(X: TableLike) -> pd.DataFrame:
     table = as_table(X)
     return table if isinstance(table, pd.DataFrame) else pd.DataFrame(table, copy=False)
-
-
-def _from_arrow(X: TableLike) -> pd.DataFrame:
-    import pyarrow as pa
-
-    table = pa.table(X) if len(getattr(X, "shape", "12")) == 2 else pa.table({"0": pa.chunked_array(X)})
-    # Polars indexes its categories with unsigned integers and views, which pandas does not take.
-    fields = [
-        field.with_type(pa.dictionary(pa.int32(), field.type.value_type, field.type.ordered))
-        if pa.types.is_dictionary(field.type)
-        else field
-        for field in table.schema
-    ]
-    return table.cast(pa.schema(fields)).to_pandas(date_as_object=False)
 
 
 def _as_array(X: TableLike) -> np.ndarray:

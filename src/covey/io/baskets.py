@@ -18,14 +18,16 @@ from covey.engine.errors import InputError
 from covey.engine.parts import PartLocation, Parts, ThreadExecutor
 from covey.engine.validation import one_of
 from covey.io import chunks
-from covey.io.chunks import ByteRange, files_in, plain_file, spans_of
+from covey.io.charsets import decode
+from covey.io.chunks import files_in, plain_file
 from covey.io.delimited import SEPARATORS, SPACES, separator_of, without_hint
 from covey.io.lines import with_line_offset
 from covey.io.options import ReadOptions
 from covey.io.read import read_file
 from covey.io.respelling import respellings
-from covey.io.source import decode, open_source
+from covey.io.source import open_source
 from covey.io.stream import stream_file
+from covey.io.text_chunks import ByteRange, spans_of
 from covey.transactions.baskets import as_baskets
 
 LAYOUTS = ("auto", "lines", "table")

@@ -20,6 +20,7 @@ from covey.io.header import SAMPLE_COLUMNS, SAMPLE_ROWS
 from covey.io.numbers import COMMA, POINT, both_readings, common_mark, is_number, plain_fractions, read_numbers
 from covey.io.options import ReadOptions
 from covey.io.respelling import respellings
+from covey.io.typed import as_series
 
 SAMPLE = 2000
 # Says where a row is, for a message.
@@ -73,13 +74,6 @@ def is_text(cells: pa.Array) -> bool:
 def as_text(column: pd.Series) -> pa.Array:
     cells = pa.array(column, pa.large_string(), from_pandas=True)
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-
-
-def as_series(cells: pa.Array) -> pd.Series:
-    """Cells that have a type of their own."""
-    if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type) or pa.types.is_time(cells.type):
-        return pd.Series([None if cell is None else str(cell) for cell in cells.to_pylist()])
-    return cells.to_pandas(date_as_object=False)
 
 
 def read_cells(

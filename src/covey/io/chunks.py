@@ -1,14 +1,13 @@
 """Cut a file, or a folder of them, into chunks that can each be read alone, here or on another machine."""
 
 import atexit
-import codecs
 import gzip
 import os
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -18,14 +17,12 @@ from urllib.parse import unquote
 from covey.columns.kinds import natural_order
 from covey.engine.errors import InputError
 from covey.engine.scratch import scratch_folder
-from covey.io.grid import Grid
-from covey.io.lines import whole_lines
-from covey.io.source import GZIP_MARK, STANDARD_INPUT, Source, decode, detect_encoding, gzip_errors, reading_errors
+from covey.io.grid import ColumnInfo, Grid
+from covey.io.source import GZIP_MARK, STANDARD_INPUT, Source, gzip_errors, reading_errors
 
 # About what a chunk takes in memory. Dask's are larger, since each is a task for its scheduler.
 CHUNK_BYTES = 2**23
 DASK_FACTOR = 8
-LONGEST_ROW = 2**26
 HEAD_BYTES = 2**16
 LEAST_FREE_BYTES = 2**26
 
@@ -37,24 +34,7 @@ class FileChunks(NamedTuple):
     headings: list[str] | None
     chunks: list[Callable[[], Grid]]
     schema: Any = None  # of a Parquet file
-
-
-class ByteRange(NamedTuple):
-    """Whole lines of a text file."""
-
-    name: str
-    path: Path
-    start: int
-    size: int
-    lines_before: int
-    encoding: str = "utf-8"
-
-    def text(self) -> str:
-        with reading_errors(self.name), self.path.open("rb") as file:
-            file.seek(self.start)
-            if len(content := file.read(self.size)) < self.size:
-                raise InputError(f"{self.name} has changed while it was being read.")
-        return decode(Source(self.name, content), self.encoding, self.lines_before)
+    info: Mapping[int, ColumnInfo] = {}
 
 
 def files_in(source: Any) -> list[tuple[str, dict[str, str]]]:
@@ -81,7 +61,7 @@ def plain_file(name: str) -> tuple[Path, Source]:
         path = Path(name).expanduser().absolute()
         file: Any = sys.stdin.buffer if name == STANDARD_INPUT else stack.enter_context(path.open("rb"))
         if name == STANDARD_INPUT or not path.is_file():
-            return _unpacked("standard input" if name == STANDARD_INPUT else name, _kept(_blocks(file)))
+            return _unpacked("standard input" if name == STANDARD_INPUT else name, spool(read_blocks(file)))
     return _unpacked(name, path)
 
 
@@ -91,57 +71,16 @@ def _unpacked(name: str, path: Path) -> tuple[Path, Source]:
     if not head.startswith(GZIP_MARK):
         return path, Source(name, head)
     with gzip_errors(name), gzip.open(path) as packed:
-        path = _kept(_blocks(packed))
+        path = spool(read_blocks(packed))
     with path.open("rb") as file:
         return path, Source(name, file.read(HEAD_BYTES))
 
 
-def spans_of(path: Path, head: Source, encoding: str | None, size: int) -> list[ByteRange]:
-    """The encoding is told from the first of them that is not UTF-8."""
-    name = head.name
-    waiting = b""
-    spans = []
-    start = 0
-    lines = 0
-    if b"\0" in head.content:
-        path = _as_utf8(path, name, encoding or detect_encoding(head))
-        encoding = "utf-8"
-    with reading_errors(name), path.open("rb") as file:
-        while waiting := waiting + (more := file.read(size)):
-            if not (end := whole_lines(waiting) if more else len(waiting)):
-                if len(waiting) > LONGEST_ROW:
-                    raise InputError(f"{name}, line {lines + 1}: a quoted cell is not closed, or the line never ends.")
-                continue
-            content = waiting[:end]
-            waiting = waiting[end:]
-            if (
-                encoding is None
-                and not content.isascii()
-                and (own := detect_encoding(Source(name, content))) != "utf-8"
-            ):
-                encoding = own
-            spans.append(ByteRange(name, path, start, end, lines))
-            start = start + end
-            lines = lines + (content.count(b"\n") or content.count(b"\r"))
-    if not spans:
-        raise InputError(f"{name} is empty.")
-    return [span._replace(encoding=encoding or "utf-8") for span in spans]
-
-
-def _as_utf8(path: Path, name: str, encoding: str) -> Path:
-    decode(Source(name, b""), encoding)
-    try:
-        with path.open("rb") as file:
-            return _kept(text.encode() for text in codecs.iterdecode(_blocks(file), encoding))
-    except UnicodeError:
-        raise InputError(f"{name} is not valid {encoding}. Pass the right --encoding.") from None
-
-
-def _blocks(file: Any) -> Iterator[bytes]:
+def read_blocks(file: Any) -> Iterator[bytes]:
     return iter(partial(file.read, 2**20), b"")
 
 
-def _kept(blocks: Iterator[bytes]) -> Path:
+def spool(blocks: Iterator[bytes]) -> Path:
     handle, name = tempfile.mkstemp(prefix="covey-", dir=scratch_folder())
     atexit.register(Path(name).unlink, missing_ok=True)
     with os.fdopen(handle, "wb") as file:

@@ -1,13 +1,14 @@
 """A file's cells as text, before anything is known of names or kinds."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from covey.columns.kinds import Declared
 from covey.engine.errors import InputError, counted, notify
 
 MOST_TITLE_ROWS = 10
@@ -15,10 +16,18 @@ TOP_ROWS = 1_000
 _TOTAL = r"(?i)^\s*((grand )?totals?|sum):?\s*$"
 
 
+class ColumnInfo(NamedTuple):
+    """What a file states about a column, beyond its name and its values."""
+
+    label: str | None = None  # such as a survey's question
+    kind: Declared | None = None  # the caller's own declaration comes first
+
+
 class Grid(NamedTuple):
     name: str
     columns: list[pa.Array]
     place: Callable[[int], str]  # where a row is in the file, such as "line 41"
+    info: Mapping[int, ColumnInfo] = {}  # by the column's position
 
     def where(self, row: int) -> str:
         return f"{self.name}, {self.place(row)}"

@@ -20,6 +20,8 @@ class ReadOptions(NamedTuple):
     day_first: bool | None = None
     gaps: Sequence[str] = ()
     keep_case: bool = False
+    skip: int | None = None  # lines above the header
+    header_rows: int | None = None
     columns: Sequence[str] = ()
     ignore: Sequence[str] = ()
     labels: str | None = None  # a column of known classes, which is ignored too

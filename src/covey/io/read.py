@@ -11,17 +11,13 @@ from covey.columns.kinds import KINDS_ATTRIBUTE, Declared, as_kind
 from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
 from covey.io.cells import ParseOptions, read_cells
-from covey.io.delimited import split_text
 from covey.io.file_table import FileRows, FileTable
-from covey.io.grid import Grid, notify_total_row, top_row, without_blank_columns, without_blank_rows
-from covey.io.header import is_headed
+from covey.io.formats import read_grid
 from covey.io.limits import require_short_cells
 from covey.io.meanings import conventional_kind, in_kind
 from covey.io.options import ColumnRoles, ReadOptions
-from covey.io.parquet import read_parquet
-from covey.io.source import Source, decode, open_source
+from covey.io.source import open_source
 from covey.io.stream import stream_file
-from covey.io.workbook import read_sheet
 
 
 def read_table(
@@ -85,7 +81,7 @@ def read_table(
 
 def read_file(source: Any, options: ReadOptions) -> FileTable:
     opened = open_source(source)
-    grid, headings = read_parquet(opened) if opened.is_parquet else _from_cells(opened, options)
+    grid, headings = read_grid(opened, options)
     if not grid.columns or not len(grid.columns[0]):
         raise InputError(f"{grid.name} has no rows below its header.")
     require_short_cells(grid)
@@ -102,16 +98,3 @@ def read_file(source: Any, options: ReadOptions) -> FileTable:
     rows = FileRows(pa.table(grid.columns, roles.names), frame)
     has_header = headings is not None
     return FileTable(grid.name, Dataset(frame, frame), rows, roles.ignored, roles.labels, has_header, opened.is_parquet)
-
-
-def _from_cells(source: Source, options: ReadOptions) -> tuple[Grid, list[str] | None]:
-    if source.is_workbook:
-        grid = read_sheet(source, options.sheet)
-    else:
-        grid = split_text(source.name, decode(source, options.encoding), options.sep)
-    grid = without_blank_columns(grid.without_first(top_row(grid, may_have_title=options.header is not False)))
-    grid = without_blank_rows(grid)
-    notify_total_row(grid)
-    if not is_headed(grid, options.header, options.expected, options.is_matrix):
-        return grid, None
-    return grid.without_first(1), [column[0].as_py() for column in grid.columns]

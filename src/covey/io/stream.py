@@ -1,10 +1,8 @@
 """Read a table that is too large for memory. A first pass over all of it tells the kinds, levels and spellings."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,28 +14,17 @@ from covey.columns.kinds import KINDS_ATTRIBUTE, as_kind
 from covey.dataset.dataset import Dataset
 from covey.dataset.prototype import notify_too_many_levels, side_by_side
 from covey.dataset.sketch import ColumnSketch, extremes
-from covey.engine.arrays import free_memory
-from covey.engine.errors import InputError, collect_notices, quoted
+from covey.engine.errors import InputError, collect_notices
 from covey.engine.parts import Executor, PartLocation, Parts, ThreadExecutor, merge_each
 from covey.io import chunks
-from covey.io.cells import ColumnFormat, ParseOptions, TextColumn, as_series, as_text, is_text, read_as, telling_cells
-from covey.io.chunks import ByteRange, FileChunks, files_in, plain_file, spans_of
-from covey.io.delimited import separator_of, split_text
+from covey.io.cells import ColumnFormat, ParseOptions, TextColumn, as_text, is_text, read_as, telling_cells
+from covey.io.chunks import files_in
 from covey.io.file_table import FileRows, FileTable
-from covey.io.grid import Grid, top_row, without_blank_columns, without_blank_rows
-from covey.io.header import is_headed
-from covey.io.limits import MOST_UNPACKED, TEXT_FACTOR, require_short_cells
-from covey.io.lines import with_line_offset
+from covey.io.formats import aligned_readers, file_chunks
+from covey.io.grid import Grid
 from covey.io.meanings import conventional_kind, in_kind
 from covey.io.options import ColumnRoles, ReadOptions
-from covey.io.parquet import cut_parquet, unpacked_size
-from covey.io.source import GZIP_MARK, Source, open_source
-from covey.io.workbook import read_sheet
-
-# How much a gzip file is taken to grow, and how many copies of a table a command makes.
-GZIP_FACTOR = 5
-COPIES = 8
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+from covey.io.typed import as_series
 
 
 class _Plan(NamedTuple):
@@ -48,38 +35,16 @@ class _Plan(NamedTuple):
     dtype: Any = None
 
 
-def is_too_large(source: str) -> bool:
-    """Whether a command would run out of memory if it read the file whole. A folder never is."""
-    path = Path(source).expanduser()
-    if not path.is_file():
-        return path.is_dir()
-    if not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        head = Source(source, file.read(4096))
-    if head.is_parquet:
-        from pyarrow import parquet
-
-        try:
-            return COPIES * unpacked_size(parquet.read_metadata(path)) > free_memory()
-        except (pa.ArrowException, OSError, UnicodeError):
-            return False
-    size = path.stat().st_size * (GZIP_FACTOR if (is_packed := head.content.startswith(GZIP_MARK)) else 1)
-    return not head.is_workbook and (
-        (TEXT_FACTOR + COPIES) * size > free_memory() or (is_packed and size > MOST_UNPACKED)
-    )
-
-
 def stream_file(source: Any, options: ReadOptions, workers: Executor | None = None) -> FileTable:
     size = chunks.CHUNK_BYTES * (chunks.DASK_FACTOR if workers else 1)
     files = files_in(source)
-    cuts = [_cut(files[0][0], options, size)]
+    cuts = [file_chunks(files[0][0], options, size)]
     options = options._replace(header=cuts[0].headings is not None)
     with collect_notices():
-        cuts += [_cut(name, options, size) for name, _ in files[1:]]
+        cuts += [file_chunks(name, options, size) for name, _ in files[1:]]
     name = cuts[0].name if len(files) == 1 else os.fspath(source)
     keys = list(files[0][1])
-    readers, places = _aligned(cuts, [own for _, own in files])
+    readers, places = aligned_readers(cuts, [own for _, own in files])
     found = Parts.read_by(readers, places, workers or ThreadExecutor()).map(_survey, range(len(readers)))
     if not (surveyed := found.map_reduce(tuple, merge_each(lambda a, b: a | b, merge_each(ColumnSketch.merge)))):
         raise InputError(f"{name} has no rows below its header.")
@@ -107,84 +72,6 @@ def stream_file(source: Any, options: ReadOptions, workers: Executor | None = No
     dataset = Dataset(frames if is_parquet else frames.persist(), prototype, lengths)
     rows = read_with(plans, ThreadExecutor())
     return FileTable(name, dataset, rows, roles.ignored, roles.labels, headings is not None, is_parquet)
-
-
-def _cut(name: str, options: ReadOptions, size: int) -> FileChunks:
-    path, head = plain_file(name)
-    if head.is_parquet:
-        return cut_parquet(head.name, path, size)
-    if head.is_workbook:
-        grid = read_sheet(open_source(path)._replace(name=head.name), options.sheet)
-        later: Any = []
-    else:
-        first, *spans = spans_of(path, head, options.encoding, size)
-        sep = separator_of(text := first.text(), options.sep)
-        grid = split_text(head.name, text, sep)
-        later = [partial(_later_chunk, span, sep, len(grid.columns)) for span in spans]
-    grid = grid.without_first(top := top_row(grid, may_have_title=options.header is not False))
-    has_header = is_headed(without_blank_columns(grid), options.header, options.expected, options.is_matrix)
-    headings = [column[0].as_py() for column in grid.columns] if has_header else None
-    if head.is_workbook:
-        return FileChunks(head.name, headings, [partial(without_blank_rows, grid.without_first(has_header))])
-    return FileChunks(head.name, headings, [partial(_first_chunk, first, sep, top + has_header, not later), *later])
-
-
-def _first_chunk(span: ByteRange, sep: str, skipped: int, is_last: bool) -> Grid:
-    return without_blank_rows(split_text(span.name, span.text(), sep).without_first(skipped), is_last)
-
-
-def _later_chunk(span: ByteRange, sep: str, width: int) -> Grid:
-    """It is split below a line that has the right number of cells."""
-    text = f"{sep.join('x' * width)}\n{span.text()}"
-    by = span.lines_before - 1
-    try:
-        grid = split_text(span.name, text, sep).without_first(1)
-    except InputError as error:
-        raise with_line_offset(error, "line", by) from None
-    if without_blank_columns(grid._replace(columns=grid.columns[width:])).columns:
-        raise InputError(f"{span.name}: from line {by + 2}, the lines have more than {width} cells.")
-
-    def place(row: int) -> str:
-        return re.sub(r"\d+", lambda line: str(int(line[0]) + by), grid.place(row))
-
-    return without_blank_rows(Grid(span.name, grid.columns[:width], place), is_last=False)
-
-
-def _aligned(cuts: list[FileChunks], folders: list[dict[str, str]]) -> tuple[list[Any], list[PartLocation]]:
-    """Readers that give the same columns, in the same order and of the same types, whichever file they are of."""
-    first = cuts[0]
-    schema = cuts[0].schema
-    readers = []
-    places = []
-    for cut, keys in zip(cuts[1:], folders[1:], strict=True):
-        ours, theirs = ([*(each.headings or ()), *own] for each, own in ((first, folders[0]), (cut, keys)))
-        if (schema is None) != (cut.schema is None):
-            raise InputError(f"Of {first.name} and {cut.name}, only one is whole Parquet. Mend or move the other.")
-        if sorted(ours) != sorted(theirs):
-            raise InputError(
-                f"{cut.name} and {first.name} differ in the columns {quoted(set(ours) ^ set(theirs) or ours)}."
-            )
-        try:
-            schema = schema and pa.unify_schemas([schema, cut.schema], promote_options="permissive")
-        except pa.ArrowException as error:
-            raise InputError(f"{cut.name} differs from the files before it in the type of a column: {error}") from None
-    for cut, keys in zip(cuts, folders, strict=True):
-        order = (
-            None if cut.headings == first.headings else [(cut.headings or []).index(h) for h in first.headings or ()]
-        )
-        values = ["" if keys[key] == _NO_VALUE else keys[key] for key in folders[0]]
-        readers += [partial(_arranged, chunk, order, schema and schema.types, values) for chunk in cut.chunks]
-        places += [PartLocation(cut.name)] * len(cut.chunks)
-    return readers, places
-
-
-def _arranged(chunk: Callable[[], Grid], order: list[int] | None, types: Any, constants: list[str]) -> Grid | None:
-    if not (grid := chunk()).columns or not (n_rows := len(grid.columns[0])):
-        return None
-    require_short_cells(grid)
-    columns = grid.columns if order is None else [grid.columns[at] for at in order]
-    columns = [cells.cast(own, safe=False) for cells, own in zip(columns, types, strict=True)] if types else columns
-    return grid._replace(columns=[*columns, *(pa.repeat(value, n_rows) for value in constants)])
 
 
 def _survey(grid: Grid, at: int) -> tuple[dict[int, int], list[ColumnSketch]]:
