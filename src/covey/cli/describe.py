@@ -23,6 +23,8 @@ def describe(file: options.File, as_json: options.AsJson = False, *, reading: An
         return
     terminal.say(f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}", "")
     terminal.print_table(HEADING, (_line(name, line) for name, line in lines.iterrows()), right=range(2, 9))
+    if "label" in lines:
+        terminal.say("", *(f"{name}: {label}" for name, label in lines["label"].dropna().items()))
 
 
 def _line(name: str, line: Any) -> list[str]:

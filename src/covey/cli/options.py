@@ -58,6 +58,8 @@ def _reading_options(
         bool | None, Option("--day-first/--month-first", help="The order in a date such as 03/04/2024.")
     ] = None,
     keep_case: Annotated[bool, Option("--keep-case", help="Keep apart levels that differ only in case.")] = False,
+    skip: Annotated[int | None, Option(metavar="N", min=0, help="How many lines stand above the header.")] = None,
+    header_rows: Annotated[int | None, Option(metavar="N", min=1, help="How many rows the header takes.")] = None,
 ) -> "ReadOptions":
     from covey.io.options import ReadOptions
 
@@ -65,12 +67,13 @@ def _reading_options(
     kinds |= dict(pair("--kind", text, "COLUMN=KIND", last=True) for text in kind or ())
     for name, equals, levels in (text.partition("=") for text in ordered or ()):
         kinds[name] = [level.strip() for level in levels.split(",")] if equals else "ordered"
-    return ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gap or (), keep_case)
+    return ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gap or (), keep_case, skip, header_rows)
 
 
 def flags_of(reading: "ReadOptions") -> list[str]:
     """The flags that read a file in this way."""
-    pairs = [(f"--{name}", getattr(reading, name)) for name in ("sep", "encoding", "sheet", "decimal")]
+    pairs = [(f"--{name}", getattr(reading, name)) for name in ("sep", "encoding", "sheet", "decimal", "skip")]
+    pairs.append(("--header-rows", reading.header_rows))
     for name, kind in (reading.kinds or {}).items():
         pairs.append(
             ("--kind", f"{name}={kind}") if isinstance(kind, str) else ("--ordered", f"{name}={','.join(kind)}")

@@ -30,6 +30,8 @@ Declared: TypeAlias = str | Sequence[Any]
 
 # Where `read_table` leaves, in `DataFrame.attrs`, the kinds that a dtype cannot show.
 KINDS_ATTRIBUTE = "covey.kinds"
+# And what the file says of each column beyond its name, such as a survey's question.
+LABELS_ATTRIBUTE = "covey.labels"
 # Text with more distinct values than this, most of them unrepeated, names rows and does not group them.
 MOST_LEVELS_OF_ANY_SHARE = 20
 # Text with more distinct values than this names things however often they repeat, and no method takes such a category.

@@ -17,6 +17,7 @@ from covey.engine.validation import one_of
 from covey.io import dates
 from covey.io.gaps import GAP_MARKS, GAP_MARKS_AMONG_NUMBERS, filled, holds_codes, is_among
 from covey.io.header import SAMPLE_COLUMNS, SAMPLE_ROWS
+from covey.io.mixed_cells import as_written, is_mixed, stored_numbers
 from covey.io.numbers import COMMA, POINT, both_readings, common_mark, is_number, plain_fractions, read_numbers
 from covey.io.options import ReadOptions
 from covey.io.respelling import respellings
@@ -81,6 +82,11 @@ def read_cells(
 ) -> pd.Series:
     if pa.types.is_dictionary(cells.type) and declared in (NUMBER, DATE):
         cells = cells.dictionary_decode()
+    if is_mixed(cells):
+        written = TextColumn(name, as_written(cells), spelling, place)
+        if (reading := written.reading(declared)).form != NUMBER:
+            return written.read(reading)
+        return read_cells(name, cells.field("text"), NUMBER, spelling, place).fillna(pd.Series(stored_numbers(cells)))
     if not is_text(cells):
         return as_series(cells)
     may_be_plain = declared in (None, NUMBER) and COMMA not in (spelling.decimal, spelling.likely_decimal)

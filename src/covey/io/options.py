@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from covey.columns.column import CATEGORY, NUMBER, TEXT, Column, match_names
 from covey.columns.kinds import Declared, column_name, declared_kinds
+from covey.io.grid import ColumnInfo
 from covey.io.header import distinct_names, unnamed
 
 
@@ -37,9 +38,13 @@ class ColumnRoles(NamedTuple):
     ignored: list[str]  # these are left as text, so that no cell of theirs is an error
     labels: str | None
     declared: dict[str, Declared]
+    column_labels: dict[str, str]
 
     @classmethod
-    def of(cls, file: str, headings: Sequence[str] | None, width: int, options: ReadOptions) -> "ColumnRoles":
+    def of(
+        cls, file: str, headings: Sequence[str] | None, info: Sequence[ColumnInfo], options: ReadOptions
+    ) -> "ColumnRoles":
+        width = len(info)
         expected = options.expected
         given = options.kinds
         if headings is not None:
@@ -51,14 +56,21 @@ class ColumnRoles(NamedTuple):
         ignored = [name for name in names if name not in wanted]
         if isinstance(given, Mapping):
             given = {name: kind for key, kind in given.items() for name in _named([key], names)}
-        declared = declared_kinds(given, names) | {name: CATEGORY if name == labels else TEXT for name in ignored}
+        declared = {name: each.kind for name, each in zip(names, info, strict=True) if each.kind}
+        declared |= declared_kinds(given, names) | {name: CATEGORY if name == labels else TEXT for name in ignored}
         if expected:
             is_by_position = options.by_position and width == len(expected)
             places = names if is_by_position else match_names([column.name for column in expected], names)
             known = dict(zip(places, map(_kind_to_read, expected), strict=True))
             declared = {name: known.get(name, CATEGORY if name == labels else TEXT) for name in names}
+        column_labels = {name: each.label for name, each in zip(names, info, strict=True) if each.label}
         return cls(
-            names, [cell.strip() for cell in headings] if headings else [None] * width, ignored, labels, declared
+            names,
+            [cell.strip() for cell in headings] if headings else [None] * width,
+            ignored,
+            labels,
+            declared,
+            column_labels,
         )
 
 

@@ -7,14 +7,16 @@ import pandas as pd
 import pyarrow as pa
 
 from covey.columns.column import DATE, NUMBER
-from covey.columns.kinds import KINDS_ATTRIBUTE, Declared, as_kind
+from covey.columns.kinds import KINDS_ATTRIBUTE, LABELS_ATTRIBUTE, Declared, as_kind
 from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
 from covey.io.cells import ParseOptions, read_cells
 from covey.io.file_table import FileRows, FileTable
 from covey.io.formats import read_grid
+from covey.io.grid import ColumnInfo
 from covey.io.limits import require_short_cells
 from covey.io.meanings import conventional_kind, in_kind
+from covey.io.mixed_cells import as_written
 from covey.io.options import ColumnRoles, ReadOptions
 from covey.io.source import open_source
 from covey.io.stream import stream_file
@@ -32,6 +34,8 @@ def read_table(
     day_first: bool | None = None,
     gaps: Sequence[str] = (),
     keep_case: bool = False,
+    skip: int | None = None,
+    header_rows: int | None = None,
     stream: bool = False,
 ) -> Any:
     """Read CSV, TSV, Parquet or a workbook, gzipped or not, and infer the kind of each column.
@@ -60,6 +64,10 @@ def read_table(
         More marks for a missing value, beside the usual ones.
     keep_case : bool
         Keep apart the levels of a category that differ only in case.
+    skip : int, optional
+        How many lines stand above the header, and are no part of the table.
+    header_rows : int, optional
+        How many rows the header takes, as in a survey's export.
     stream : bool
         Leave the rows on disk, and return a table that is read a part at a time. `source` may then be a folder.
 
@@ -75,7 +83,7 @@ def read_table(
     >>> table["price"].tolist(), table["size"].cat.categories.tolist()
     ([1.5, nan, 2.25], ['low', 'medium', 'high'])
     """
-    options = ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gaps, keep_case)
+    options = ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gaps, keep_case, skip, header_rows)
     return stream_file(source, options).dataset if stream else read_file(source, options).frame
 
 
@@ -85,7 +93,8 @@ def read_file(source: Any, options: ReadOptions) -> FileTable:
     if not grid.columns or not len(grid.columns[0]):
         raise InputError(f"{grid.name} has no rows below its header.")
     require_short_cells(grid)
-    roles = ColumnRoles.of(grid.name, headings, len(grid.columns), options)
+    info = [grid.info.get(position, ColumnInfo()) for position in range(len(grid.columns))]
+    roles = ColumnRoles.of(grid.name, headings, info, options)
     spelling = ParseOptions.of(grid.columns, options)
     columns, kinds = {}, {}
     for name, heading, cells in zip(roles.names, roles.headings, grid.columns, strict=True):
@@ -95,6 +104,8 @@ def read_file(source: Any, options: ReadOptions) -> FileTable:
         kinds[name] = column.kind
     frame = pd.DataFrame(columns)
     frame.attrs[KINDS_ATTRIBUTE] = {name: kind for name, kind in kinds.items() if kind not in (NUMBER, DATE)}
-    rows = FileRows(pa.table(grid.columns, roles.names), frame)
+    if roles.column_labels:
+        frame.attrs[LABELS_ATTRIBUTE] = roles.column_labels
+    rows = FileRows(pa.table([as_written(cells) for cells in grid.columns], roles.names), frame)
     has_header = headings is not None
     return FileTable(grid.name, Dataset(frame, frame), rows, roles.ignored, roles.labels, has_header, opened.is_parquet)

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from covey.columns.column import DATE, IDENTIFIER, LEFT_OUT, NUMBER, Column
-from covey.columns.kinds import KINDS_ATTRIBUTE, as_kind
+from covey.columns.kinds import KINDS_ATTRIBUTE, LABELS_ATTRIBUTE, as_kind
 from covey.dataset.dataset import Dataset
 from covey.dataset.prototype import notify_too_many_levels, side_by_side
 from covey.dataset.sketch import ColumnSketch, extremes
@@ -21,7 +21,7 @@ from covey.io.cells import ColumnFormat, ParseOptions, TextColumn, as_text, is_t
 from covey.io.chunks import files_in
 from covey.io.file_table import FileRows, FileTable
 from covey.io.formats import aligned_readers, file_chunks
-from covey.io.grid import Grid
+from covey.io.grid import ColumnInfo, Grid
 from covey.io.meanings import conventional_kind, in_kind
 from covey.io.options import ColumnRoles, ReadOptions
 from covey.io.typed import as_series
@@ -52,7 +52,8 @@ def stream_file(source: Any, options: ReadOptions, workers: Executor | None = No
     sketches = surveyed[1]
     headings = None if cuts[0].headings is None else [*cuts[0].headings, *keys]
     kept = [at for at, sketch in enumerate(sketches) if (headings and headings[at].strip()) or not _is_blank(sketch)]
-    roles = ColumnRoles.of(name, headings and [headings[at] for at in kept], len(kept), options)
+    info = [cuts[0].info.get(at, ColumnInfo()) for at in kept]
+    roles = ColumnRoles.of(name, headings and [headings[at] for at in kept], info, options)
     starts = np.cumsum([0, *lengths]).tolist()
     firsts = dict[str, int]()
     places = [
@@ -67,6 +68,8 @@ def stream_file(source: Any, options: ReadOptions, workers: Executor | None = No
     plans, prototype = _planned(
         roles, [sketches[at] for at in kept], options, lambda plans: read_with(plans, ThreadExecutor())
     )
+    if roles.column_labels:
+        prototype.attrs[LABELS_ATTRIBUTE] = roles.column_labels
     frames = read_with(plans, workers or ThreadExecutor()).map(lambda rows: rows.frame)
     is_parquet = cuts[0].schema is not None
     dataset = Dataset(frames if is_parquet else frames.persist(), prototype, lengths)

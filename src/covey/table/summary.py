@@ -8,7 +8,7 @@ import pandas as pd
 
 from covey.columns.column import DATE, LEFT_OUT, NUMBER, ORDERED, Column
 from covey.columns.inputs import TableLike, as_frame
-from covey.columns.kinds import Declared, infer_columns
+from covey.columns.kinds import LABELS_ATTRIBUTE, Declared, infer_columns
 
 FIELDS = ("kind", "gaps", "distinct", "mean", "sd", "min", "median", "max", "top", "top_share")
 
@@ -42,6 +42,8 @@ def describe(X: TableLike, *, kinds: Mapping[Any, Declared] | None = None) -> pd
     lines = [_summarise(column, values) for column, (_, values) in zip(columns, frame.items(), strict=True)]
     names = pd.Index([column.name for column in columns], name="column")
     table = pd.DataFrame(lines, names, FIELDS, dtype=object)
+    if labels := frame.attrs.get(LABELS_ATTRIBUTE):
+        table["label"] = pd.Series(labels, dtype=object)
     return table.astype({"gaps": int, "distinct": int, "mean": float, "sd": float, "top_share": float})
 
 
