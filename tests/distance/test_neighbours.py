@@ -76,7 +76,7 @@ def test_wide_rows_are_exact_where_float32_cannot_tell_them_apart(scale):
 
 @pytest.mark.parametrize("width", [3, 24])
 def test_new_rows_agree_with_scipy_on_any_threads(width, monkeypatch):
-    monkeypatch.setattr("covey.distance.kdtree.MOST_ROWS_IN_A_TASK", 500)
+    monkeypatch.setattr("covey.distance.kdtree.MAX_ROWS_IN_A_TASK", 500)
     X, queries = blobs(5000, width, 5), blobs(700, width, 2, seed=1)
     expected = KDTree(X).query(queries, 7)
     for threads in (1, 3):

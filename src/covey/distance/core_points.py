@@ -2,85 +2,74 @@
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.distance.compiled import BATCH, CompiledMetric
 from covey.distance.core_distances import ENOUGH, core_distances, neighbours_needed
-from covey.distance.kdtree import BEGIN, END, MOST_DEPTH, RIGHT, KDTree, box_bounds, push_children
-from covey.distance.prefilter import can_screen
+from covey.distance.descent import DESCENT_SIZE, measure_batch, next_batch_within, start_descent
+from covey.distance.kdtree import KDTree
+from covey.distance.prefilter import can_prefilter
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, frozen, unsigned
+from covey.engine.arrays import Floats, Mask, frozen, unsigned
 from covey.engine.blocks import for_each
 from covey.engine.kernel import kernel
-from covey.engine.lanes import at_most_bits, if_less, lane_count, load, splat
+from covey.engine.lanes import if_less, lane_count, load, splat
 from covey.engine.tiles import add_lanes, fill_tile, new_tile
 
-# For wide rows, listing up to this many neighbours through the screen is quicker than counting.
-MOST_LISTED = 64
+# For wide rows, listing up to this many neighbours through the prefilter is quicker than counting.
+MAX_LISTED = 64
 
 
-def core_points(space: Space, weights: Floats, radius: float, amount: float) -> Ints:
-    """A mask. A row counts itself."""
+def core_points(space: Space, weights: Floats, radius: float, min_weight: float) -> Mask:
+    """A row counts itself."""
     reduced = space.reduced()
     limit = space.reduced_radius(radius)
-    if can_screen(space) and neighbours_needed(weights, amount) <= MOST_LISTED:
-        return core_distances(reduced, weights, amount) <= limit
+    if can_prefilter(space) and neighbours_needed(weights, min_weight) <= MAX_LISTED:
+        return core_distances(reduced, weights, min_weight) <= limit
     tree = KDTree.of(reduced)
-    found = np.empty(space.n_rows, bool)
-    in_order = frozen(weights[tree.order])
+    is_core = np.empty(space.n_rows, bool)
+    weights = frozen(weights[tree.order])
     # Lanes add up a batch of weights in the rows' own precision.
-    needed = amount * min(ENOUGH, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
+    needed = min_weight * min(ENOUGH, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
     for_each(
-        lambda at: _gather(found, at.start, at.stop, tree, in_order, reduced.compiled_metric, limit, needed),
+        lambda block: _mark(is_core, block.start, block.stop, tree, weights, reduced.compiled_metric, limit, needed),
         tree.blocks(tree.rows, space.work),
     )
-    return found
+    return is_core
 
 
 @kernel
-def _gather(
-    found: Ints,
+def _mark(
+    is_core: Mask,
     begin: int,
     end: int,
     tree: KDTree,
     weights: Floats,
-    compiled_metric: CompiledMetric,
+    metric: CompiledMetric,
     limit: float,
     needed: float,
 ) -> None:
     rows = tree.rows
-    lanes = lane_count(tree.rows)
-    stack = np.empty(MOST_DEPTH, np.int32)
+    lanes = lane_count(rows)
     tile = new_tile(rows, rows.shape[1])
     out = new_tile(rows, BATCH)
+    descent = np.empty(DESCENT_SIZE, np.int32)
     limits = new_tile(rows, 1)
     totals = np.empty((1, lanes))
     for first in range(begin, end, lanes):
         fill_tile(tile, rows, tree.picks, first)
         limits[:] = limit
         totals[:] = 0
-        stack[0] = 0
-        depth = 1
-        wanting = lanes
-        while depth and wanting:
-            depth -= 1
-            node = stack[depth]
-            if not at_most_bits(box_bounds(tree, node, tile), load(limits, 0)):
-                continue
-            if tree.nodes[node, RIGHT]:
-                depth = push_children(tree, node, tile, stack, depth)
-                continue
-            for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
-                count = min(BATCH, tree.nodes[node, END] - start)
-                total = splat(0, tile)
-                measure(compiled_metric, out, tile, rows, tree.picks, start, count)
-                for line in range(count):
-                    more = total + splat(weights[unsigned(start + line)], tile)
-                    total = if_less(splat(limit, tile), load(out, line * lanes), total, more)
-                add_lanes(totals, 0, total, out)
-                wanting = 0
-                for lane in range(lanes):
-                    limits[0, lane] = limit if totals[0, lane] < needed else -np.inf
-                    wanting += totals[0, lane] < needed
-                if not wanting:
-                    break
+        unfinished_lanes = lanes
+        start_descent(descent)
+        while unfinished_lanes and next_batch_within(tree, descent, tile, limits):
+            start, count = measure_batch(metric, out, tile, tree, descent)
+            total = splat(0, tile)
+            for line in range(count):
+                with_row = total + splat(weights[unsigned(start + line)], tile)
+                total = if_less(splat(limit, tile), load(out, line * lanes), total, with_row)
+            add_lanes(totals, 0, total, out)
+            unfinished_lanes = 0
+            for lane in range(lanes):
+                limits[0, lane] = limit if totals[0, lane] < needed else -np.inf
+                unfinished_lanes += totals[0, lane] < needed
         for lane in range(min(lanes, end - first)):
-            found[tree.order[first + lane]] = totals[0, lane] >= needed
+            is_core[tree.order[first + lane]] = totals[0, lane] >= needed

@@ -1,10 +1,12 @@
 """Edges between rows: those of a spanning tree, or the merges of a hierarchy."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Mask
+from covey.engine.kernel import kernel
 
 
 class Edges(NamedTuple):
@@ -13,10 +15,10 @@ class Edges(NamedTuple):
     lengths: Floats
 
     @classmethod
-    def blank(cls, count: int, dtype: Any = float) -> "Edges":
+    def blank(cls, count: int, dtype: DTypeLike = float) -> "Edges":
         return cls(np.zeros(count, np.int32), np.zeros(count, np.int32), np.zeros(count, dtype))
 
-    def at(self, picks: Any) -> "Edges":
+    def at(self, picks: Ints | Mask | slice) -> "Edges":
         return Edges(self.first[picks], self.second[picks], self.lengths[picks])
 
     def shortest_first(self) -> "Edges":
@@ -28,3 +30,10 @@ class Edges(NamedTuple):
         a, b, lengths = self.at(order[places])
         order[places] = order[places][np.lexsort((np.maximum(a, b), np.minimum(a, b), lengths))]
         return self.at(order)
+
+
+@kernel(inline=True)
+def set_edge(edges: Edges, position: int, first: int, second: int, length: float) -> None:
+    edges.first[position] = first
+    edges.second[position] = second
+    edges.lengths[position] = length

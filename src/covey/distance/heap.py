@@ -13,39 +13,40 @@ def is_nearer(distance: float, row: int, other_distance: float, other_row: int) 
 
 
 @kernel(inline=True)
-def sift_down(distances: Floats, rows: Ints, base: int, size: int, at: int, distance: float, row: int) -> None:
-    """Put a neighbour in place of the one `at`, and let it sink to its level."""
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
+def sift_down(distances: Floats, rows: Ints, base: int, size: int, slot: int, distance: float, row: int) -> None:
+    """Put a neighbour in place of the one in `slot`, and let it sink to its level."""
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
         a = unsigned(base + child)
         b = unsigned(base + min(child + 1, size - 1))
         child += is_nearer(distances[a], rows[a], distances[b], rows[b])
-        farther, here = unsigned(base + child), unsigned(base + at)
+        farther = unsigned(base + child)
+        parent = unsigned(base + slot)
         if not is_nearer(distance, row, distances[farther], rows[farther]):
             break
-        distances[here] = distances[farther]
-        rows[here] = rows[farther]
-        at = child
-    distances[unsigned(base + at)] = distance
-    rows[unsigned(base + at)] = row
+        distances[parent] = distances[farther]
+        rows[parent] = rows[farther]
+        slot = child
+    distances[unsigned(base + slot)] = distance
+    rows[unsigned(base + slot)] = row
 
 
 @kernel(inline=True)
 def sift_up(distances: Floats, rows: Ints, size: int, distance: float, row: int) -> None:
     """Add one to a heap that starts at 0."""
-    at = size
-    while at and is_nearer(distances[(at - 1) // 2], rows[(at - 1) // 2], distance, row):
-        distances[at] = distances[(at - 1) // 2]
-        rows[at] = rows[(at - 1) // 2]
-        at = (at - 1) // 2
-    distances[at] = distance
-    rows[at] = row
+    slot = size
+    while slot and is_nearer(distances[(slot - 1) // 2], rows[(slot - 1) // 2], distance, row):
+        distances[slot] = distances[(slot - 1) // 2]
+        rows[slot] = rows[(slot - 1) // 2]
+        slot = (slot - 1) // 2
+    distances[slot] = distance
+    rows[slot] = row
 
 
 @kernel(inline=True)
 def make_heap(distances: Floats, rows: Ints, base: int, size: int) -> None:
-    for at in range(size // 2 - 1, -1, -1):
-        sift_down(distances, rows, base, size, at, distances[base + at], rows[base + at])
+    for slot in range(size // 2 - 1, -1, -1):
+        sift_down(distances, rows, base, size, slot, distances[base + slot], rows[base + slot])
 
 
 @kernel(inline=True)

@@ -1,11 +1,11 @@
-"""A k-d tree (Bentley 1975, doi:10.1145/361002.361007) that is searched for a whole tile of rows at once.
+"""A k-d tree (Bentley 1975, doi:10.1145/361002.361007). `descent` searches it.
 
-Rows that are neighbours in tree order visit much the same leaves, so they share one walk. A node
-is skipped when its box is too far from every lane. A space with no norm gets a tree of one leaf,
-and wide rows get large leaves, so one search serves from a deep tree to plain tiles.
+A space with no norm gets a tree of one leaf, and wide rows get large leaves, so one search serves
+from a deep tree to brute force.
 """
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +13,19 @@ from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
-from covey.engine.lanes import greater, lane_count, lanes_of, lesser, load, multiply_add, splat
+from covey.engine.lanes import lanes_of
 
 # The fields of a node. Its left child is the next node, and a leaf has no RIGHT. FIRST is its lowest row number.
 BEGIN, END, RIGHT, COLUMN, FIRST = range(5)
 LOW, HIGH = 0, 1
-MOST_DEPTH = 64
+MAX_DEPTH = 64
 # Subtrees of at most this many rows go to a thread each.
-MOST_ROWS_IN_A_TASK = 20_000
+MAX_ROWS_IN_A_TASK = 20_000
 
 
 class KDTree(NamedTuple):
     rows: Floats  # in tree order
-    order: Ints  # the number that each had
+    order: Ints  # the original number of each row
     picks: Ints  # 0, 1, 2 and so on, padded
     nodes: Ints
     boxes: Floats
@@ -35,84 +35,60 @@ class KDTree(NamedTuple):
     @classmethod
     def of(cls, space: Space) -> "KDTree":
         """The tree of a space's `others`."""
-        norm = space.norm
-        return cls.grown(space.others, norm.caps, norm.power) if norm else cls.grown(space.others, np.empty(0), 1)
-
-    @classmethod
-    def grown(cls, rows: Floats, caps: Floats, power: float) -> "KDTree":
-        n_rows, lanes = len(rows), lanes_of(rows)
-        leaf = lanes * (1 if len(caps) <= 8 else 2 if len(caps) <= 24 else 4) if len(caps) else n_rows
-        n_nodes = 2 * -(-n_rows // leaf) - 1
-        picks = np.minimum(np.arange(n_rows + 2 * lanes, dtype=np.int32), n_rows - 1)
+        rows = space.others
+        n_rows = len(rows)
+        caps = np.array(space.norm.caps if space.norm else (), float)
+        power = float(space.norm.power if space.norm else 1)
+        leaf_size = _leaf_size(rows, len(caps))
+        n_nodes = 2 * -(-n_rows // leaf_size) - 1
+        picks = np.minimum(np.arange(n_rows + 2 * lanes_of(rows), dtype=np.int32), n_rows - 1)
         nodes = np.zeros((n_nodes, 5), np.int32)
-        boxes = np.empty((n_nodes, 2, len(caps)), rows.dtype)
-        tree = cls(rows.copy(), picks[:n_rows].copy(), picks, nodes, boxes, np.array(caps, float), float(power))
         nodes[0, END] = n_rows
+        boxes = np.empty((n_nodes, 2, len(caps)), rows.dtype)
+        tree = cls(rows.copy(), picks[:n_rows].copy(), picks, nodes, boxes, caps, power)
         level = [0] if len(caps) else []
         while level:
-            deep = nodes[level[0], END] - nodes[level[0], BEGIN] <= MOST_ROWS_IN_A_TASK
-            for_each(lambda node, deep=deep: _grow(tree, node, leaf, bool(deep)), level)  # type: ignore[misc]
-            level = [] if deep else [child for node in level for child in (node + 1, int(nodes[node, RIGHT]))]
+            to_leaves = bool(nodes[level[0], END] - nodes[level[0], BEGIN] <= MAX_ROWS_IN_A_TASK)
+            for_each(partial(_split, tree, leaf_size, to_leaves), level)
+            level = [] if to_leaves else [child for node in level for child in (node + 1, int(nodes[node, RIGHT]))]
         return tree._replace(rows=frozen(tree.rows))
+
+    @property
+    def rows_visited(self) -> float:
+        """Roughly how many rows a search for one neighbour measures."""
+        return min(64 * 2.0 ** min(len(self.caps), 30), len(self.rows)) if len(self.caps) else len(self.rows)
 
     def blocks(self, rows: Floats, work: float) -> list[slice]:
         """Blocks of whole tiles of rows that search the tree, where one distance takes `work`."""
-        visited = 64 * 2.0 ** min(len(self.caps), 30) if len(self.caps) else np.inf
-        return split(len(rows), min(visited, len(self.rows)) * work, lanes_of(rows))
+        return split(len(rows), self.rows_visited * work, lanes_of(rows))
 
 
-@kernel(inline=True)
-def box_bounds(tree: KDTree, node: int, tile: Floats) -> Any:
-    """For each lane, the least that the norm's ruler could give for a row of the node.
-
-    The sums run as the ruler's do, and rounding never reverses an order, so the bound needs no slack.
-    """
-    lanes = lane_count(tile)
-    at = unsigned(node)
-    bounds = zero = splat(0, tile)
-    for column in range(len(tree.caps)):
-        values = load(tile, column * lanes)
-        below, above = splat(tree.boxes[at, LOW, column], tile), splat(tree.boxes[at, HIGH, column], tile)
-        gap = greater(greater(below - values, values - above), zero)
-        if tree.power == 2:
-            bounds = multiply_add(gap, gap, bounds)
-        elif tree.power == 1:
-            bounds += lesser(gap, splat(tree.caps[column], tile))
-        else:
-            bounds = greater(gap, bounds)
-    return bounds
-
-
-@kernel(inline=True)
-def push_children(tree: KDTree, node: int, tile: Floats, stack: Ints, depth: int) -> int:
-    """Stack a node's children, with the one that is nearer to the tile on top. Returns the new depth."""
-    left = node + 1
-    right = tree.nodes[node, RIGHT]
-    column = tree.nodes[node, COLUMN]
-    left_leads = tile[column, lane_count(tile) // 2] <= tree.boxes[left, HIGH, column]
-    stack[depth] = right if left_leads else left
-    stack[depth + 1] = left if left_leads else right
-    return depth + 2
+def _leaf_size(rows: Floats, n_columns: int) -> int:
+    if not n_columns:
+        return len(rows)
+    if n_columns <= 8:
+        return lanes_of(rows)
+    return lanes_of(rows) * (2 if n_columns <= 24 else 4)
 
 
 @kernel
-def _grow(tree: KDTree, root: int, leaf: int, deep: bool) -> None:
-    """Split a node at the median of its widest column, rounded to whole leaves. With `deep`, go on down."""
+def _split(tree: KDTree, leaf_size: int, to_leaves: bool, root: int) -> None:
+    """Split a node at the median of its widest column, rounded to whole leaves. With `to_leaves`, go on down."""
     size = tree.nodes[root, END] - tree.nodes[root, BEGIN]
     keys = np.empty(size, tree.rows.dtype)
     spare = np.empty((size // 2 + 1, tree.rows.shape[1]), tree.rows.dtype)
     spare_order = np.empty(size, np.int32)
-    stack = np.empty(MOST_DEPTH, np.int32)
-    depth = 1
+    stack = np.empty(MAX_DEPTH, np.int32)
     stack[0] = root
+    depth = 1
     while depth:
         depth -= 1
         node = stack[depth]
         begin, end = tree.nodes[node, BEGIN], tree.nodes[node, END]
-        column = _measure_box(tree, node, begin, end)
-        if end - begin > leaf:
-            left_leaves = ((end - begin - 1) // leaf + 2) // 2
-            middle = begin + left_leaves * leaf
+        column = _fit_box(tree, node, begin, end)
+        if end - begin > leaf_size:
+            left_leaves = ((end - begin - 1) // leaf_size + 2) // 2
+            middle = begin + left_leaves * leaf_size
             right = node + 2 * left_leaves
             _partition(tree, column, begin, middle, end, keys, spare, spare_order)
             tree.nodes[node, RIGHT], tree.nodes[node, COLUMN] = right, column
@@ -120,32 +96,32 @@ def _grow(tree: KDTree, root: int, leaf: int, deep: bool) -> None:
             tree.nodes[right, BEGIN], tree.nodes[right, END] = middle, end
             stack[depth] = right
             stack[depth + 1] = node + 1
-            depth += 2 * deep
+            depth += 2 if to_leaves else 0
 
 
 @kernel(inline=True)
-def _measure_box(tree: KDTree, node: int, begin: int, end: int) -> int:
-    """Returns the widest column."""
+def _fit_box(tree: KDTree, node: int, begin: int, end: int) -> int:
+    """Set the node's bounding box, and return its widest column."""
     rows = tree.rows
     boxes = tree.boxes
     width = len(tree.caps)
-    at = unsigned(node)
+    box = unsigned(node)
     for column in range(width):
-        boxes[at, LOW, column] = boxes[at, HIGH, column] = rows[begin, column]
+        boxes[box, LOW, column] = boxes[box, HIGH, column] = rows[begin, column]
     # Short runs of rows stay in the cache while each column is read.
     for start in range(begin, end, 64):
         for column in range(width):
-            low, high = boxes[at, LOW, column], boxes[at, HIGH, column]
+            low, high = boxes[box, LOW, column], boxes[box, HIGH, column]
             for row in range(start, min(start + 64, end)):
                 value = rows[unsigned(row), column]
                 low = value if value < low else low
                 high = value if value > high else high
-            boxes[at, LOW, column], boxes[at, HIGH, column] = low, high
+            boxes[box, LOW, column], boxes[box, HIGH, column] = low, high
     tree.nodes[node, FIRST] = tree.order[begin]
     widest = 0
     extent = 0.0
     for column in range(width):
-        side = min(boxes[at, HIGH, column] - boxes[at, LOW, column], tree.caps[column])
+        side = min(boxes[box, HIGH, column] - boxes[box, LOW, column], tree.caps[column])
         if side > extent:
             widest = column
             extent = side
@@ -159,25 +135,25 @@ def _partition(
     """Move the lowest rows before `middle`. Each side keeps its order, so a node's first row has its lowest number."""
     rows = tree.rows
     order = tree.order
-    width = tree.rows.shape[1]
+    width = rows.shape[1]
     for row in range(begin, end):
         keys[unsigned(row - begin)] = rows[unsigned(row), unsigned(column)]
-    cut, n_below = _select(keys, end - begin, middle - begin - 1)
-    n_level = middle - begin - n_below
+    median, n_below = _select(keys, end - begin, middle - begin - 1)
+    n_ties = middle - begin - n_below
     left = unsigned(begin)
     right = unsigned(0)
     for row in range(begin, end):
         # Writing to both sides and moving on in one is faster than a branch that cannot be predicted.
         key = rows[unsigned(row), unsigned(column)]
         number = order[unsigned(row)]
-        is_level = (key == cut) & (n_level > 0)
-        goes_left = (key < cut) | is_level
+        is_tie = (key == median) & (n_ties > 0)
+        goes_left = (key < median) | is_tie
         for j in range(width):
             rows[left, j] = spare[right, j] = rows[unsigned(row), j]
         order[left] = spare_order[right] = number
-        left = left + unsigned(goes_left)
-        right = right + unsigned(not goes_left)
-        n_level = n_level - is_level
+        left += unsigned(goes_left)
+        right += unsigned(not goes_left)
+        n_ties -= is_tie
     for row in range(end - middle):
         order[unsigned(middle + row)] = spare_order[row]
         for j in range(width):
@@ -186,14 +162,14 @@ def _partition(
 
 @kernel(inline=True)
 def _select(keys: Floats, size: int, rank: int) -> tuple[float, int]:
-    """The key that would be at `rank` if the first `size` were sorted, and how many are less."""
+    """Quickselect: the key that would be at `rank` if the first `size` were sorted, and how many are less."""
     low = 0
     high = size
-    turn = 0
+    seed = 0
     while True:
         # The pivots wander, so that no order of rows is slow.
-        turn = (turn * 75 + 40_503) % 65_537
-        a = keys[low + (high - low) * turn // 65_537]
+        seed = (seed * 75 + 40_503) % 65_537
+        a = keys[low + (high - low) * seed // 65_537]
         b = keys[(low + high) // 2]
         c = keys[rank]
         pivot = max(min(a, b), min(max(a, b), c))
@@ -210,9 +186,10 @@ def _select(keys: Floats, size: int, rank: int) -> tuple[float, int]:
 
 @kernel(inline=True)
 def _move_forward(keys: Floats, low: int, high: int, pivot: float, or_equal: bool) -> int:
-    for at in range(low, high):
-        key = keys[unsigned(at)]
-        keys[unsigned(at)] = keys[unsigned(low)]
+    """Move the keys below the pivot to the front, and return where they end."""
+    for i in range(low, high):
+        key = keys[unsigned(i)]
+        keys[unsigned(i)] = keys[unsigned(low)]
         keys[unsigned(low)] = key
         low += key <= pivot if or_equal else key < pivot
     return low

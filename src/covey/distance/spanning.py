@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covey.distance.boruvka import LISTED, boruvka
+from covey.distance.boruvka import MIN_LISTED, boruvka
 from covey.distance.core_distances import core_distances, cores_from, neighbours_needed
 from covey.distance.edges import Edges
 from covey.distance.kdtree import KDTree
@@ -12,8 +12,8 @@ from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 
 # Beyond this a tree prunes too little for Borůvka's several rounds to beat Prim's one pass over the pairs.
-MOST_COLUMNS_FOR_A_TREE = 32
-LEAST_ROWS_FOR_A_TREE = 500
+MAX_COLUMNS_FOR_A_TREE = 32
+MIN_ROWS_FOR_A_TREE = 500
 
 
 def spanning_tree(space: Space) -> Edges:
@@ -21,17 +21,18 @@ def spanning_tree(space: Space) -> Edges:
     return mutual_reachability_tree(space, np.ones(space.n_rows), 1)[0]
 
 
-def mutual_reachability_tree(space: Space, weights: Floats, amount: float) -> tuple[Edges, Floats]:
+def mutual_reachability_tree(space: Space, weights: Floats, min_weight: float) -> tuple[Edges, Floats]:
     """The spanning tree where no edge is shorter than the core distance of either end, and those distances."""
     reduced = space.reduced()
-    if space.norm and space.rows.shape[1] <= MOST_COLUMNS_FOR_A_TREE and space.n_rows >= LEAST_ROWS_FOR_A_TREE:
+    if space.norm and space.rows.shape[1] <= MAX_COLUMNS_FOR_A_TREE and space.n_rows >= MIN_ROWS_FOR_A_TREE:
         tree = KDTree.of(reduced)
         cores = np.empty(space.n_rows, space.rows.dtype)
-        listed = nearest_in_tree(tree, reduced, max(neighbours_needed(weights, amount), LISTED))
-        cores[tree.order] = in_tree = cores_from(listed, weights[tree.order], amount)
-        edges = boruvka(reduced, tree, listed, in_tree)[0]
+        listed = nearest_in_tree(tree, reduced, max(neighbours_needed(weights, min_weight), MIN_LISTED))
+        cores[tree.order] = cores_in_tree = cores_from(listed, weights[tree.order], min_weight)
+        edges = boruvka(reduced, tree, listed, cores_in_tree)[0]
     else:
-        edges = prim(reduced, cores := core_distances(reduced, weights, amount))
+        cores = core_distances(reduced, weights, min_weight)
+        edges = prim(reduced, cores)
     lengths = space.restored(edges.lengths).astype(float, copy=False)
     return edges._replace(lengths=lengths).shortest_first(), space.restored(cores)
 
@@ -43,8 +44,8 @@ def components(space: Space, radius: float) -> Ints:
     reduced = space.reduced()
     dtype = space.rows.dtype
     tree = KDTree.of(reduced)
-    bar = np.nextafter(dtype.type(space.reduced_radius(radius)), dtype.type(np.inf))
-    listed = nearest_in_tree(tree, reduced, min(LISTED, space.n_rows - 1))
+    threshold = np.nextafter(dtype.type(space.reduced_radius(radius)), dtype.type(np.inf))
+    listed = nearest_in_tree(tree, reduced, min(MIN_LISTED, space.n_rows - 1))
     labels = np.empty(space.n_rows, np.int32)
-    labels[tree.order] = boruvka(reduced, tree, listed, np.zeros(space.n_rows, dtype), float(bar))[1]
+    labels[tree.order] = boruvka(reduced, tree, listed, np.zeros(space.n_rows, dtype), float(threshold))[1]
     return labels

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric, measure
-from covey.distance.kdtree import BEGIN, END, MOST_DEPTH, RIGHT, KDTree, box_bounds
+from covey.distance.compiled import BATCH, CompiledMetric
+from covey.distance.descent import DESCENT_SIZE, depth_first, is_within, measure_batch, start_descent
+from covey.distance.kdtree import KDTree
 from covey.engine.arrays import Floats, frozen, unsigned
 from covey.engine.blocks import for_each, split
 from covey.engine.elementary import exp2
 from covey.engine.kernel import kernel
-from covey.engine.lanes import at_most_bits, if_less, lane_count, lanes_of, load, multiply_add, splat, store
+from covey.engine.lanes import if_less, lane_count, lanes_of, load, multiply_add, splat, store
 from covey.engine.tiles import all_rows, fill_tile, new_tile
 
 # Beyond this many deviations, a Gaussian weight is below 1e-13.
@@ -18,69 +19,62 @@ GAUSSIAN_REACH = 8
 
 
 def local_sums(
-    seeds: Floats, tree: KDTree, weights: Floats, compiled_metric: CompiledMetric, bandwidth: float, gaussian: bool
+    seeds: Floats, tree: KDTree, weights: Floats, metric: CompiledMetric, bandwidth: float, gaussian: bool
 ) -> Floats:
     """For each seed, the kernel-weighted sum of each column, and last of the weights. `weights` are in tree order."""
-    seeds, sums = frozen(seeds), np.empty((len(seeds), seeds.shape[1] + 1))
+    seeds = frozen(seeds)
+    sums = np.empty((len(seeds), seeds.shape[1] + 1))
     limit = (bandwidth * (GAUSSIAN_REACH if gaussian else 1)) ** 2
     decay = -math.log2(math.e) / (2 * bandwidth**2) if gaussian else 0.0
     blocks = split(len(seeds), tree.rows.size * 8, lanes_of(seeds))
-    for_each(lambda at: _add_up(sums[at], seeds[at], tree, weights, compiled_metric, limit, decay), blocks)
+    for_each(lambda block: _add_up(sums[block], seeds[block], tree, weights, metric, limit, decay), blocks)
     return sums
+
+
+@kernel(inline=True)
+def _in_tree_order(_: KDTree, __: int, ___: Floats) -> bool:
+    """Left first always, so that a seed's sum does not depend on the others in its tile."""
+    return True
+
+
+_next_batch = depth_first(is_within, _in_tree_order)
 
 
 @kernel
 def _add_up(
-    sums: Floats,
-    seeds: Floats,
-    tree: KDTree,
-    weights: Floats,
-    compiled_metric: CompiledMetric,
-    limit: float,
-    decay: float,
+    sums: Floats, seeds: Floats, tree: KDTree, weights: Floats, metric: CompiledMetric, limit: float, decay: float
 ) -> None:
     lanes = lane_count(seeds)
     width = seeds.shape[1]
     picks = all_rows(seeds)
-    stack = np.empty(MOST_DEPTH, np.int32)
+    descent = np.empty(DESCENT_SIZE, np.int32)
+    limits = new_tile(seeds, 1)
+    limits[:] = limit
     tile = new_tile(seeds, width)
     out = new_tile(seeds, BATCH)
     totals = new_tile(seeds, width + 1)
     for first in range(0, len(seeds), lanes):
         fill_tile(tile, seeds, picks, first)
         totals[:] = 0
-        stack[0] = 0
-        depth = 1
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            if not at_most_bits(box_bounds(tree, node, tile), splat(limit, tile)):
-                continue
-            if tree.nodes[node, RIGHT]:
-                # Every seed adds up in tree order, so that its sum does not depend on the others in its tile.
-                stack[depth] = tree.nodes[node, RIGHT]
-                stack[depth + 1] = node + 1
-                depth = depth + 2
-                continue
-            for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
-                count = min(BATCH, tree.nodes[node, END] - start)
-                total = load(totals, width * lanes)
-                measure(compiled_metric, out, tile, tree.rows, tree.picks, start, count)
+        start_descent(descent)
+        while _next_batch(tree, descent, tile, limits):
+            start, count = measure_batch(metric, out, tile, tree, descent)
+            total = load(totals, width * lanes)
+            for line in range(count):
+                squares = load(out, line * lanes)
+                weight = splat(weights[unsigned(start + line)], tile)
+                if decay:
+                    weight = weight * exp2(squares * splat(decay, tile))
+                weight = if_less(splat(limit, tile), squares, splat(0, tile), weight)
+                store(out, line * lanes, weight)
+                total += weight
+            store(totals, width * lanes, total)
+            for column in range(width):
+                total = load(totals, column * lanes)
                 for line in range(count):
-                    squares = load(out, line * lanes)
-                    pull = splat(weights[unsigned(start + line)], tile)
-                    if decay:
-                        pull = pull * exp2(squares * splat(decay, tile))
-                    pull = if_less(splat(limit, tile), squares, splat(0, tile), pull)
-                    store(out, line * lanes, pull)
-                    total += pull
-                store(totals, width * lanes, total)
-                for column in range(width):
-                    total = load(totals, column * lanes)
-                    for line in range(count):
-                        value = splat(tree.rows[unsigned(start + line), column], tile)
-                        total = multiply_add(load(out, line * lanes), value, total)
-                    store(totals, column * lanes, total)
+                    value = splat(tree.rows[unsigned(start + line), column], tile)
+                    total = multiply_add(load(out, line * lanes), value, total)
+                store(totals, column * lanes, total)
         for lane in range(min(lanes, len(seeds) - first)):
             for column in range(width + 1):
                 sums[first + lane, column] = totals[column, lane]

@@ -9,12 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from covey.cluster.hierarchy.ward_chain import NOBODY, WardClusters, follow_chains, join
-from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.cluster.hierarchy.ward_chain import UNKNOWN, WardClusters, follow_chains, merge_pair
+from covey.distance.compiled import BATCH, CompiledMetric
+from covey.distance.descent import DESCENT_SIZE, box_bounds, depth_first, measure_batch, start_descent
 from covey.distance.edges import Edges
 from covey.distance.heap import is_nearer
-from covey.distance.kdtree import BEGIN, END, MOST_DEPTH, RIGHT, KDTree, box_bounds, push_children
+from covey.distance.kdtree import BEGIN, END, RIGHT, KDTree
 from covey.distance.named import euclidean_space
+from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import MOST_WORK, for_each
 from covey.engine.kernel import kernel
@@ -23,17 +25,17 @@ from covey.engine.progress import track
 from covey.engine.tiles import fill_tile, new_tile
 
 # Rows on a grid can give one pair a round. If a round merges less than this share, chains take over for a while.
-LEAST_SHARE = 0.01
+MIN_SHARE = 0.01
 # Far more than the rounding of a cost.
 SLACK = 1 + 1e-12
 
 
 def ward(rows: Floats, weights: Floats) -> Edges:
     n_rows = len(rows)
-    merges = Edges.blank(len(rows) - 1)
-    names = np.arange(n_rows, dtype=np.int32)
-    nobody = np.full(n_rows, NOBODY, np.int32)
-    clusters = WardClusters(rows.astype(float) - rows[0], weights.astype(float), names, nobody, np.empty(n_rows))
+    merges = Edges.blank(n_rows - 1)
+    first_rows = np.arange(n_rows, dtype=np.int32)
+    nearest = np.full(n_rows, UNKNOWN, np.int32)
+    clusters = WardClusters(rows.astype(float) - rows[0], weights.astype(float), first_rows, nearest, np.empty(n_rows))
     for _ in track(_rounds(clusters, merges), "Rounds of merges"):
         pass
     return merges._replace(lengths=np.sqrt(2 * merges.lengths)).shortest_first()
@@ -42,31 +44,29 @@ def ward(rows: Floats, weights: Floats) -> Edges:
 def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
     space = euclidean_space(clusters.centres).reduced()
     stalled = False
-    while (count := len(clusters.names)) > 1:
+    while (count := len(clusters.first_rows)) > 1:
         tree = KDTree.of(space._replace(others=clusters.centres))
         clusters = _in_order(clusters, tree.order)
         tree = tree._replace(rows=frozen(clusters.centres))
-        lightest = _lightest(tree, clusters.sizes)
-        done = len(merges.first) + 1 - count
+        min_sizes = _min_sizes(tree, clusters.sizes)
+        n_merged = len(merges.first) + 1 - count
         if stalled:
-            most = min(count // 2, int(MOST_WORK / (min(count, 64 * 2.0 ** min(len(tree.caps), 30)) * space.work)))
-            follow_chains(merges, done, max(most, 1), clusters, tree, lightest)
+            affordable = int(MOST_WORK / (tree.rows_visited * space.work))
+            follow_chains(merges, n_merged, max(min(count // 2, affordable), 1), clusters, tree, min_sizes)
         else:
-            _find_nearest(clusters, tree, lightest, space.compiled_metric, space.work)
-            _merge_pairs(merges, done, clusters)
+            _find_nearest(clusters, tree, min_sizes, space)
+            _merge_pairs(merges, n_merged, clusters)
         clusters = _in_order(clusters, np.flatnonzero(clusters.sizes).astype(np.int32))
-        stalled = not stalled and count - len(clusters.names) < max(LEAST_SHARE * count, 1)
+        stalled = not stalled and count - len(clusters.first_rows) < max(MIN_SHARE * count, 1)
         yield
 
 
-def _find_nearest(
-    clusters: WardClusters, tree: KDTree, lightest: Floats, compiled_metric: CompiledMetric, work: float
-) -> None:
-    asking = np.flatnonzero(clusters.nearest == NOBODY).astype(np.int32)
-    padded = np.append(asking, asking[-1:].repeat(len(tree.picks) - len(tree.rows)))
+def _find_nearest(clusters: WardClusters, tree: KDTree, min_sizes: Floats, space: Space) -> None:
+    queries = np.flatnonzero(clusters.nearest == UNKNOWN).astype(np.int32)
+    padded = np.append(queries, queries[-1:].repeat(len(tree.picks) - len(tree.rows)))
     for_each(
-        lambda at: _search(padded, at.start, at.stop, clusters, tree, lightest, compiled_metric),
-        tree.blocks(tree.rows[: len(asking)], work),
+        lambda block: _search(padded, block.start, block.stop, clusters, tree, min_sizes, space.compiled_metric),
+        tree.blocks(tree.rows[: len(queries)], space.work),
     )
 
 
@@ -74,101 +74,96 @@ def _find_nearest(
 def _in_order(old: WardClusters, order: Ints) -> WardClusters:
     """The clusters that `order` lists. One whose nearest is not among them has none."""
     count = len(order)
-    places = np.full(len(old.names) + 1, NOBODY, np.int32)
+    places = np.full(len(old.first_rows) + 1, UNKNOWN, np.int32)
     centres = np.empty((count, old.centres.shape[1]))
-    names = np.empty(count, np.int32)
-    new = WardClusters(centres, np.empty(count), names, np.empty_like(names), np.empty(count))
-    for at in range(count):
-        places[unsigned(order[at])] = at
-    for at in range(count):
-        was = unsigned(order[at])
+    first_rows = np.empty(count, np.int32)
+    new = WardClusters(centres, np.empty(count), first_rows, np.empty_like(first_rows), np.empty(count))
+    for place in range(count):
+        places[unsigned(order[place])] = place
+    for place in range(count):
+        old_place = unsigned(order[place])
         for column in range(centres.shape[1]):
-            centres[at, column] = old.centres[was, column]
-        new.sizes[at] = old.sizes[was]
-        names[at] = old.names[was]
-        new.costs[at] = old.costs[was]
-        new.nearest[at] = places[old.nearest[was]]
+            centres[place, column] = old.centres[old_place, column]
+        new.sizes[place] = old.sizes[old_place]
+        first_rows[place] = old.first_rows[old_place]
+        new.costs[place] = old.costs[old_place]
+        new.nearest[place] = places[old.nearest[old_place]]
     return new
 
 
 @kernel
-def _lightest(tree: KDTree, sizes: Floats) -> Floats:
-    lightest = np.full(len(tree.nodes), np.inf)
+def _min_sizes(tree: KDTree, sizes: Floats) -> Floats:
+    """The size of the smallest cluster in each node."""
+    min_sizes = np.full(len(tree.nodes), np.inf)
     for node in range(len(tree.nodes) - 1, -1, -1):
         if tree.nodes[node, RIGHT]:
-            lightest[node] = min(lightest[node + 1], lightest[tree.nodes[node, RIGHT]])
+            min_sizes[node] = min(min_sizes[node + 1], min_sizes[tree.nodes[node, RIGHT]])
         else:
-            for at in range(tree.nodes[node, BEGIN], tree.nodes[node, END]):
-                lightest[node] = min(lightest[node], sizes[unsigned(at)])
-    return lightest
+            for cluster in range(tree.nodes[node, BEGIN], tree.nodes[node, END]):
+                min_sizes[node] = min(min_sizes[node], sizes[unsigned(cluster)])
+    return min_sizes
+
+
+@kernel(inline=True)
+def _may_cost_less(tree: KDTree, node: int, tile: Floats, state: tuple[Floats, Floats, Floats]) -> bool:
+    limits, reciprocals, min_sizes = state
+    max_squares = load(limits, 0) * (load(reciprocals, 0) + splat(1 / min_sizes[node], tile))
+    return at_most_bits(box_bounds(tree, node, tile), max_squares) != 0
+
+
+_next_batch = depth_first(_may_cost_less)
 
 
 @kernel
 def _search(
-    asking: Ints,
-    begin: int,
-    end: int,
-    clusters: WardClusters,
-    tree: KDTree,
-    lightest: Floats,
-    compiled_metric: CompiledMetric,
+    queries: Ints, begin: int, end: int, clusters: WardClusters, tree: KDTree, min_sizes: Floats, metric: CompiledMetric
 ) -> None:
     """The cost of a merge is the squared distance over the sum of the reciprocal sizes. Lanes test it undivided."""
-    rows = tree.rows
-    lanes = lane_count(tree.rows)
-    names = clusters.names
-    tile = new_tile(rows, rows.shape[1])
-    out = new_tile(rows, BATCH)
-    stack = np.empty(MOST_DEPTH, np.int32)
-    limits, reciprocals = new_tile(rows, 1), new_tile(rows, 1)
+    centres, sizes, first_rows, nearest, costs = clusters
+    lanes = lane_count(centres)
+    tile = new_tile(tree.rows, centres.shape[1])
+    out = new_tile(tree.rows, BATCH)
+    descent = np.empty(DESCENT_SIZE, np.int32)
+    limits = new_tile(tree.rows, 1)
+    reciprocals = new_tile(tree.rows, 1)
+    state = (limits, reciprocals, min_sizes)
     for first in range(begin, end, lanes):
-        fill_tile(tile, rows, asking, first)
+        fill_tile(tile, tree.rows, queries, first)
         for lane in range(lanes):
             limits[0, lane] = -np.inf
-            reciprocals[0, lane] = 1 / clusters.sizes[unsigned(asking[first + lane])]
+            reciprocals[0, lane] = 1 / sizes[unsigned(queries[first + lane])]
             if first + lane < end:
-                limits[0, lane] = clusters.costs[unsigned(asking[first + lane])] = np.inf
-        stack[0] = 0
-        depth = 1
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            reach = load(limits, 0) * (load(reciprocals, 0) + splat(1 / lightest[node], tile))
-            if not at_most_bits(box_bounds(tree, node, tile), reach):
-                continue
-            if tree.nodes[node, RIGHT]:
-                depth = push_children(tree, node, tile, stack, depth)
-                continue
-            for start in range(tree.nodes[node, BEGIN], tree.nodes[node, END], BATCH):
-                count = min(BATCH, tree.nodes[node, END] - start)
-                measure(compiled_metric, out, tile, rows, tree.picks, start, count)
-                for line in range(count):
-                    other = start + line
-                    theirs = 1 / clusters.sizes[unsigned(other)]
-                    reach = load(limits, 0) * (load(reciprocals, 0) + splat(theirs, tile))
-                    hits = at_most_bits(load(out, line * lanes), reach)
-                    while hits:
-                        lane = lowest_bit(hits)
-                        hits &= hits - np.uint64(1)
-                        own = asking[unsigned(first + lane)]
-                        cost = out[line, lane] / (reciprocals[0, lane] + theirs)
-                        if own != other and is_nearer(
-                            cost, names[other], clusters.costs[own], names[clusters.nearest[own]]
-                        ):
-                            clusters.costs[own] = cost
-                            clusters.nearest[own] = other
-                            limits[0, lane] = cost * SLACK
+                limits[0, lane] = costs[unsigned(queries[first + lane])] = np.inf
+        start_descent(descent)
+        while _next_batch(tree, descent, tile, state):
+            start, count = measure_batch(metric, out, tile, tree, descent)
+            for line in range(count):
+                other = start + line
+                other_reciprocal = 1 / sizes[unsigned(other)]
+                max_squares = load(limits, 0) * (load(reciprocals, 0) + splat(other_reciprocal, tile))
+                hits = at_most_bits(load(out, line * lanes), max_squares)
+                while hits:
+                    lane = lowest_bit(hits)
+                    hits &= hits - np.uint64(1)
+                    cluster = queries[unsigned(first + lane)]
+                    if cluster == other:
+                        continue
+                    cost = out[line, lane] / (reciprocals[0, lane] + other_reciprocal)
+                    if is_nearer(cost, first_rows[other], costs[cluster], first_rows[nearest[cluster]]):
+                        costs[cluster] = cost
+                        nearest[cluster] = other
+                        limits[0, lane] = cost * SLACK
 
 
 @kernel
-def _merge_pairs(merges: Edges, done: int, clusters: WardClusters) -> None:
+def _merge_pairs(merges: Edges, n_merged: int, clusters: WardClusters) -> None:
     nearest = clusters.nearest
-    changed = np.zeros(len(clusters.names), np.bool_)
-    for own in range(len(nearest)):
-        if own < nearest[own] and nearest[unsigned(nearest[own])] == own:
-            join(merges, done, clusters, own, nearest[own], clusters.costs[own])
-            changed[own] = True
-            done = done + 1
-    for own in range(len(nearest)):
-        if changed[unsigned(nearest[own])] or changed[own]:
-            nearest[own] = NOBODY
+    changed = np.zeros(len(clusters.first_rows), np.bool_)
+    for cluster in range(len(nearest)):
+        if cluster < nearest[cluster] and nearest[unsigned(nearest[cluster])] == cluster:
+            merge_pair(merges, n_merged, clusters, cluster, nearest[cluster], clusters.costs[cluster])
+            changed[cluster] = True
+            n_merged += 1
+    for cluster in range(len(nearest)):
+        if changed[unsigned(nearest[cluster])] or changed[cluster]:
+            nearest[cluster] = UNKNOWN

@@ -4,124 +4,122 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.edges import Edges
+from covey.distance.descent import DESCENT_SIZE, START, STOP, depth_first, start_descent
+from covey.distance.edges import Edges, set_edge
 from covey.distance.heap import is_nearer
-from covey.distance.kdtree import BEGIN, END, HIGH, LOW, MOST_DEPTH, RIGHT, KDTree
+from covey.distance.kdtree import BEGIN, HIGH, LOW, RIGHT, KDTree
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 
-NOBODY = -1
+UNKNOWN = -1
 
 
 class WardClusters(NamedTuple):
     centres: Floats
     sizes: Floats  # 0 once merged into another
-    names: Ints  # the lowest row of each
-    nearest: Ints  # the place of each one's nearest, or NOBODY if it is not known
+    first_rows: Ints  # the lowest row of each, which breaks ties
+    nearest: Ints  # the place of each one's nearest, or UNKNOWN
     costs: Floats  # what merging with it would add to the sum of squares
 
 
 @kernel(inline=True)
-def join(merges: Edges, done: int, clusters: WardClusters, own: int, other: int, cost: float) -> None:
-    """Merge the cluster in one place into that in another."""
-    centres = clusters.centres
-    sizes = clusters.sizes
-    names = clusters.names
-    merges.first[done] = names[own]
-    merges.second[done] = names[other]
-    merges.lengths[done] = cost
+def merge_pair(merges: Edges, n_merged: int, clusters: WardClusters, cluster: int, other: int, cost: float) -> None:
+    """Merge `other` into `cluster`, and record that as the next of the merges."""
+    centres, sizes, first_rows, _, _ = clusters
+    set_edge(merges, n_merged, first_rows[cluster], first_rows[other], cost)
+    size = sizes[cluster] + sizes[other]
     for column in range(centres.shape[1]):
-        centres[own, column] += (
-            (centres[other, column] - centres[own, column]) * sizes[other] / (sizes[own] + sizes[other])
-        )
-    names[own] = min(names[own], names[other])
-    sizes[own] = sizes[own] + sizes[other]
+        centres[cluster, column] += (centres[other, column] - centres[cluster, column]) * sizes[other] / size
+    first_rows[cluster] = min(first_rows[cluster], first_rows[other])
+    sizes[cluster] = size
     sizes[other] = 0
 
 
 @kernel
-def follow_chains(merges: Edges, done: int, count: int, clusters: WardClusters, tree: KDTree, lightest: Floats) -> None:
+def follow_chains(
+    merges: Edges, n_merged: int, count: int, clusters: WardClusters, tree: KDTree, min_sizes: Floats
+) -> None:
     """Make `count` merges, which must be at most half the clusters. Each chain starts from a cluster yet to merge."""
-    n_clusters = len(clusters.names)
-    stack = np.empty(MOST_DEPTH, np.int32)
+    n_clusters = len(clusters.first_rows)
+    descent = np.empty(DESCENT_SIZE, np.int32)
     chain = np.empty(n_clusters, np.int32)
-    links = np.full(n_clusters, NOBODY)
+    links = np.full(n_clusters, UNKNOWN)  # each cluster's position in the chain
     is_new = np.zeros(n_clusters, np.bool_)
-    depth = 0
+    length = 0
     start = 0
-    stop = done + count
-    while done < stop:
-        if not depth:
+    stop = n_merged + count
+    while n_merged < stop:
+        if not length:
             while is_new[start] or not clusters.sizes[start]:
                 start += 1
             chain[0] = start
             links[start] = 0
-            depth = 1
-        tip = chain[depth - 1]
-        other, cost = _nearest(tip, clusters, tree, lightest, stack)
+            length = 1
+        tip = chain[length - 1]
+        other, cost = _nearest(tip, clusters, tree, min_sizes, descent)
         link = links[other]
-        if link == NOBODY:
-            chain[depth] = other
-            links[other] = depth
-            depth = depth + 1
+        if link == UNKNOWN:
+            chain[length] = other
+            links[other] = length
+            length += 1
         else:
-            # The link is the one before the tip, unless rounding has closed a longer ring of ties.
-            for at in range(link, depth):
-                links[chain[at]] = NOBODY
-            join(merges, done, clusters, tip, other, cost)
+            # The link is the one before the tip, unless rounding has closed a longer cycle of ties.
+            for i in range(link, length):
+                links[chain[i]] = UNKNOWN
+            merge_pair(merges, n_merged, clusters, tip, other, cost)
             _widen_boxes(tree, tip, clusters.centres)
             is_new[tip] = True
-            depth = link
-            done = done + 1
-    clusters.nearest[:] = NOBODY
+            length = link
+            n_merged += 1
+    clusters.nearest[:] = UNKNOWN
 
 
 @kernel(inline=True)
-def _nearest(own: int, clusters: WardClusters, tree: KDTree, lightest: Floats, stack: Ints) -> tuple[int, float]:
+def _may_cost_less(tree: KDTree, node: int, cluster: int, state: tuple[Floats, float, Floats, float]) -> bool:
+    centres, reciprocal, min_sizes, best_cost = state
+    bound = 0.0
+    for column in range(centres.shape[1]):
+        value = centres[cluster, column]
+        gap = max(tree.boxes[node, LOW, column] - value, value - tree.boxes[node, HIGH, column], 0.0)
+        bound += gap * gap
+    return bound / (reciprocal + 1 / min_sizes[node]) <= best_cost
+
+
+@kernel(inline=True)
+def _is_in_left_child(tree: KDTree, node: int, cluster: int) -> bool:
+    return cluster < tree.nodes[tree.nodes[node, RIGHT], BEGIN]
+
+
+_next_batch = depth_first(_may_cost_less, _is_in_left_child)
+
+
+@kernel(inline=True)
+def _nearest(cluster: int, clusters: WardClusters, tree: KDTree, min_sizes: Floats, descent: Ints) -> tuple[int, float]:
     centres = clusters.centres
-    names = clusters.names
-    reciprocal = 1 / clusters.sizes[own]
-    best = own
-    least = np.inf
-    stack[0] = 0
-    depth = 1
-    while depth:
-        depth -= 1
-        node = stack[depth]
-        bound = 0.0
-        for column in range(centres.shape[1]):
-            value = centres[own, column]
-            gap = max(tree.boxes[node, LOW, column] - value, value - tree.boxes[node, HIGH, column], 0.0)
-            bound += gap * gap
-        if bound / (reciprocal + 1 / lightest[node]) > least:
-            continue
-        right = tree.nodes[node, RIGHT]
-        if right:
-            left_leads = own < tree.nodes[right, BEGIN]
-            stack[depth] = right if left_leads else node + 1
-            stack[depth + 1] = node + 1 if left_leads else right
-            depth += 2
-            continue
-        for other in range(tree.nodes[node, BEGIN], tree.nodes[node, END]):
-            if clusters.sizes[other] and other != own:
+    reciprocal = 1 / clusters.sizes[cluster]
+    best = cluster
+    best_cost = np.inf
+    start_descent(descent)
+    while _next_batch(tree, descent, cluster, (centres, reciprocal, min_sizes, best_cost)):
+        for other in range(descent[START], descent[STOP]):
+            if clusters.sizes[other] and other != cluster:
                 cost = 0.0
                 for column in range(centres.shape[1]):
-                    cost += (centres[own, column] - centres[other, column]) ** 2
+                    cost += (centres[cluster, column] - centres[other, column]) ** 2
                 cost /= reciprocal + 1 / clusters.sizes[other]
-                if is_nearer(cost, names[other], least, names[best]):
+                if is_nearer(cost, clusters.first_rows[other], best_cost, clusters.first_rows[best]):
                     best = other
-                    least = cost
-    return best, least
+                    best_cost = cost
+    return best, best_cost
 
 
 @kernel(inline=True)
-def _widen_boxes(tree: KDTree, place: int, centres: Floats) -> None:
+def _widen_boxes(tree: KDTree, cluster: int, centres: Floats) -> None:
     node = 0
     while True:
         for column in range(centres.shape[1]):
-            tree.boxes[node, LOW, column] = min(tree.boxes[node, LOW, column], centres[place, column])
-            tree.boxes[node, HIGH, column] = max(tree.boxes[node, HIGH, column], centres[place, column])
-        right = tree.nodes[node, RIGHT]
-        if not right:
+            tree.boxes[node, LOW, column] = min(tree.boxes[node, LOW, column], centres[cluster, column])
+            tree.boxes[node, HIGH, column] = max(tree.boxes[node, HIGH, column], centres[cluster, column])
+        if not tree.nodes[node, RIGHT]:
             return
-        node = node + 1 if place < tree.nodes[right, BEGIN] else right
+        node = node + 1 if _is_in_left_child(tree, node, cluster) else tree.nodes[node, RIGHT]
