@@ -5,7 +5,6 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, Generic, NamedTuple, NoReturn, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -22,6 +21,7 @@ from covey.columns.inputs import (
     in_memory_only,
 )
 from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.pairing import divided, has_same_order, paired, require_same_parts
 from covey.dataset.part import DatasetPart, is_weightless, total_weight
 from covey.dataset.prototype import require_known_levels, survey
 from covey.engine.arrays import Ints
@@ -166,8 +166,9 @@ class Dataset(Generic[Part, Prototype]):
         if not self.in_parts:
             return (self.whole, 0, *columns.values())
         starts = np.cumsum([0, *self.lengths]).tolist()
-        beside = [self._aligned(name, column, starts) for name, column in columns.items()]
-        return self.partitions.map(partial(_checked_batch, list(columns)), starts, *beside)
+        beside = {name: self._divided_alike(name, column) for name, column in columns.items()}
+        is_in_step = {name: has_same_order(column, self.partitions) for name, column in beside.items()}
+        return self.partitions.map(partial(_batch, is_in_step), starts, *beside.values())
 
     def encode(
         self: RawDataset, schema: Schema, owner: str, sample_weight: WeightsLike = None, y: ColumnLike | None = None
@@ -220,21 +221,15 @@ class Dataset(Generic[Part, Prototype]):
         merge = merge_each(operator.add, operator.add, operator.or_)
         return _RowTotals(*_of_some_rows(cached_reduce(self.parts, _row_totals, merge)))
 
-    def _aligned(self, name: str, column: Any, starts: list[int]) -> Sequence[Any] | Parts[Any]:
-        """A column that goes with the table, divided as the table is."""
+    def _divided_alike(self, name: str, column: Any) -> Sequence[Any] | Parts[Any]:
         if column is None or np.isscalar(column):
             return [column] * len(self.partitions)
-        spans = [slice(*ends) for ends in pairwise(starts)]
         if not is_in_parts(column):
-            if len(column) != starts[-1]:
-                raise InputError(f"{name} has {len(column):,} rows, but the table has {starts[-1]:,}.")
-            cells = column.iloc if isinstance(column, pd.Series | pd.DataFrame) else np.asarray(column)
-            return [cells[span] for span in spans]
-        if hasattr(type(column), "rechunk") and column.shape[0] == starts[-1] and all(self.lengths):
+            return divided(name, column, self.lengths)
+        if hasattr(type(column), "rechunk") and column.shape[0] == len(self) and all(self.lengths):
             column = column.rechunk({0: tuple(self.lengths)})
         parts = Dataset.of(column).partitions
-        if len(parts) != len(spans) or type(parts.executor) is not type(self.partitions.executor):
-            raise InputError(f"{name} is in {len(parts):,} parts and the table in {len(spans):,}. Divide them alike.")
+        require_same_parts(name, parts, self.partitions)
         return parts
 
 
@@ -263,12 +258,10 @@ def _of_some_rows(summary: Summary | None) -> Summary:
     return summary
 
 
-def _checked_batch(names: list[str], table: Any, first_row: int, *columns: Any) -> tuple[Any, ...]:
+def _batch(is_in_step: dict[str, bool], table: Any, first_row: int, *columns: Any) -> tuple[Any, ...]:
     n_rows = len(table.values if isinstance(table, EncodedTable) else table)
-    for name, column in zip(names, columns, strict=True):
-        if getattr(column, "shape", None) and len(column) != n_rows:
-            raise InputError(f"{name} has {len(column):,} rows here, and the table {n_rows:,}. Divide them alike.")
-    return (table, first_row, *columns)
+    named = zip(is_in_step, columns, strict=True)
+    return (table, first_row, *(paired(name, column, table, n_rows, is_in_step[name]) for name, column in named))
 
 
 def _encoded_part(

@@ -33,7 +33,7 @@ class ColumnSketch(NamedTuple):
     @classmethod
     def of(cls, cells: pd.Series, pick: Witnesses = extremes) -> "ColumnSketch":
         head = cells.iloc[: 10 * MOST_FRACTIONS]
-        if cells.dtype.kind in "mM" or (cells.dtype.kind == "f" and (head % 1 > 0).any()):
+        if cells.dtype.kind in "mM" or (cells.dtype.kind == "f" and _has_fractions(head)):
             most = MOST_FRACTIONS
             head = head
         else:
@@ -82,3 +82,7 @@ def _joined(first: pd.Series, second: pd.Series) -> pd.Series:
             return _joined(first.astype(object).astype(dtype), second.astype(object).astype(dtype))
         return pd.Series(union_categoricals([first, second], ignore_order=True))
     return pd.concat([first, second], ignore_index=True)
+
+
+def _has_fractions(cells: pd.Series) -> bool:
+    return bool((np.modf(cells.to_numpy(float, na_value=0))[0] != 0)[cells.notna().to_numpy()].any())

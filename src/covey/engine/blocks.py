@@ -160,6 +160,9 @@ class _SharedPool:
 
 @cache
 def _blas() -> ThreadpoolController:
+    # SciPy has a BLAS of its own, which kernels call. The controller sees only what is loaded already.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from numbers import Real
-from typing import Any
 
 # Control characters, and the marks that reverse the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -14,7 +13,7 @@ def printable(text: object, keep: str = "") -> str:
     return _UNPRINTABLE.sub(lambda match: match[0] if match[0] in keep else ascii(match[0])[1:-1], str(text))
 
 
-def format_value(value: Any, spread: float = 0) -> str:
+def format_value(value: object, spread: float = 0) -> str:
     """A number to three figures, or to as many as show a tenth of `spread`. A gap is a dash."""
     if value is None or value != value:
         return "–"
@@ -29,19 +28,17 @@ def format_value(value: Any, spread: float = 0) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
-def format_cell(cell: Any) -> str:
+def format_cell(cell: object) -> str:
     """A cell of the user's table, with all its figures."""
-    return (
-        f"{cell:.15g}"
-        if isinstance(cell, float) and cell == cell
-        else printable(cell)
-        if isinstance(cell, int)
-        else format_value(cell)
-    )
+    if isinstance(cell, float) and cell == cell:
+        return f"{cell:.15g}"
+    return printable(cell) if isinstance(cell, int) else format_value(cell)
 
 
 def format_percent(share: float) -> str:
     """Only none is 0%, and only all is 100%."""
     if share != share:
         return "–"
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    if 0 < share < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"

@@ -10,6 +10,8 @@ from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from covey.engine.intrinsics import Builder, Context, NumbaType, Overload, Values
+
 
 def address_of(function: Any, *arguments: Any) -> int:
     """Where a kernel that returns nothing starts, once compiled for arguments like these."""
@@ -21,10 +23,10 @@ def address_of(function: Any, *arguments: Any) -> int:
 
 
 @intrinsic
-def call_kernel(_: Any, address: Any, arguments: Any) -> Any:
+def call_kernel(_: object, address: NumbaType, arguments: types.BaseTuple) -> Overload:
     """Nothing checks that the tuple of arguments has the types that `address_of` was given."""
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, _: object, args: Values) -> None:
         convention = context.call_conv
         kinds = tuple(arguments)
         function = builder.inttoptr(args[0], convention.get_function_type(types.none, kinds).as_pointer())

@@ -3,14 +3,15 @@
 import sys
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, TypeVar, overload
+from typing import Any, NoReturn, TypeVar, overload
 
-from numba import njit
+from numba import config, njit
 from numba.core.registry import CPUDispatcher
 
 from covey.engine import progress
 from covey.engine.cache import KernelCache, cache_folder
 from covey.engine.compiling import Callee, CalleePipeline, Pipeline
+from covey.engine.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,6 +40,17 @@ class _Interruptible(CPUDispatcher):
             raise cause or error from None
 
 
+class _Disabled:
+    """Stands in for a kernel under NUMBA_DISABLE_JIT. Vector instructions have no form in plain Python."""
+
+    def __call__(self, *_: object) -> NoReturn:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and Covey's kernels run only when compiled. Unset it, or set it to 0."
+        )
+
+    overloads = property(__call__)
+
+
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
@@ -58,6 +70,8 @@ def kernel(function: Any = None, /, *, inline: bool = False, sums: bool = False)
     """
     if function is None:
         return partial(kernel, inline=inline, sums=sums)
+    if config.DISABLE_JIT:
+        return _Disabled()
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     # Each option is spelled out because a callee inherits from its first caller any that is not.
     options |= {"fastmath": {"reassoc", "contract"} if sums else False}

@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from covey.engine.arrays import Floats
+from covey.engine.intrinsics import Builder, Context, NumbaType, Overload, Value, Values
 from covey.engine.kernel import kernel
 from covey.engine.vectors import LANES_BYTES, Lanes, call_llvm, is_contiguous, shuffle, vector_address
 
@@ -35,16 +36,16 @@ def lanes_of(array: Floats) -> int:
 
 
 @intrinsic
-def lane_count(_: Any, array: Any) -> Any:
+def lane_count(_: object, array: types.Array) -> Overload:
     """`lanes_of`, as a constant that the compiler can see."""
     return types.intp(array), lambda *_: cgutils.intp_t(Lanes(array.dtype).count)
 
 
-def _loader(count: int) -> Any:
-    def read(_: Any, array: Any, offset: Any) -> Any:
+def _loader(count: int) -> Callable[..., Any]:
+    def read(_: object, array: types.Array, offset: NumbaType) -> Overload:
         lanes = Lanes(array.dtype, count)
 
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def emit(context: Context, builder: Builder, _: object, args: Values) -> Value:
             return builder.load(vector_address(context, builder, array, args[0], args[1], lanes.count), align=1)
 
         return (lanes(array, types.intp), emit) if is_contiguous(array) else None
@@ -62,10 +63,10 @@ load_half = _loader(HALF)
 
 
 @intrinsic
-def store(_: Any, array: Any, offset: Any, values: Any) -> Any:
+def store(_: object, array: types.Array, offset: NumbaType, values: Lanes) -> Overload:
     """Write `values` to a contiguous array from the flat `offset` on."""
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, _: object, args: Values) -> None:
         builder.store(args[2], vector_address(context, builder, array, args[0], args[1], values.count), 1)
 
     fits = is_contiguous(array) and array.mutable and isinstance(values, Lanes) and values.dtype == array.dtype
@@ -73,11 +74,11 @@ def store(_: Any, array: Any, offset: Any, values: Any) -> Any:
 
 
 @intrinsic
-def splat(_: Any, value: Any, like: Any) -> Any:
+def splat(_: object, value: NumbaType, like: types.Array | Lanes) -> Overload:
     """`value` in every lane, in the precision of `like`, an array or lanes."""
     lanes = like if isinstance(like, Lanes) else Lanes(like.dtype)
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, _: object, args: Values) -> Value:
         blank = ir.Constant(context.get_value_type(lanes), ir.Undefined)
         first = builder.insert_element(blank, args[0], cgutils.int32_t(0))
         return shuffle(builder, first, blank, [0] * lanes.count)
@@ -86,33 +87,33 @@ def splat(_: Any, value: Any, like: Any) -> Any:
 
 
 @intrinsic
-def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(_: object, a: Lanes, b: Lanes, c: Lanes) -> Overload:
     """a * b + c, fused where the processor can."""
     return a(a, a, a), lambda _, builder, __, args: call_llvm(builder, "fmuladd", a, args)
 
 
 @intrinsic
-def square_root(_: Any, a: Any) -> Any:
+def square_root(_: object, a: Lanes) -> Overload:
     return a(a), lambda _, builder, __, args: call_llvm(builder, "sqrt", a, args)
 
 
 @intrinsic
-def keep_rolled(_: Any) -> Any:
+def keep_rolled(_: object) -> Overload:
     """Stop the loop that this is in from being unrolled. It is no instruction.
 
     Two sums of lanes fill most of AVX2's registers, and an unrolled loop spills them to the stack.
     """
 
-    def emit(_: Any, builder: Any, __: Any, ___: Any) -> None:
+    def emit(_: object, builder: Builder, __: object, ___: object) -> None:
         mark = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), []), "llvm.sideeffect")
         builder.call(mark, [], attrs=["convergent"])
 
     return types.void(), emit
 
 
-def _choice(comparison: str) -> Any:
-    def choose(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-        def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def _choice(comparison: str) -> Callable[..., Any]:
+    def choose(_: object, a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Overload:
+        def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
             return builder.select(builder.fcmp_ordered(comparison, *args[:2]), *args[2:])
 
         return a(a, a, a, a), emit
@@ -127,19 +128,19 @@ if_differs = _choice("!=")
 
 
 @kernel(inline=True)
-def lesser(a: Any, b: Any) -> Any:
+def lesser(a: Vector, b: Vector) -> Vector:
     """Where either is NaN, this and `greater` give `b`."""
     return if_less(a, b, a, b)
 
 
 @kernel(inline=True)
-def greater(a: Any, b: Any) -> Any:
+def greater(a: Vector, b: Vector) -> Vector:
     return if_less(b, a, a, b)
 
 
-def _comparison(sign: str) -> Any:
-    def compare(_: Any, a: Any, b: Any) -> Any:
-        def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def _comparison(sign: str) -> Callable[..., Any]:
+    def compare(_: object, a: Lanes, b: Lanes) -> Overload:
+        def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
             bits = builder.bitcast(builder.fcmp_ordered(sign, *args), ir.IntType(a.count))
             return bits if a.count == 64 else builder.zext(bits, ir.IntType(64))
 
@@ -153,19 +154,19 @@ less_bits, at_most_bits = _comparison("<"), _comparison("<=")
 
 
 @intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
+def lowest_bit(_: object, bits: NumbaType) -> Overload:
     """The lane of the lowest bit that is set. `bits &= bits - np.uint64(1)` clears it."""
     return types.intp(types.uint64), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
 
 
 @intrinsic
-def bit_count(_: Any, bits: Any) -> Any:
+def bit_count(_: object, bits: NumbaType) -> Overload:
     return types.intp(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    def reduce(_: Any, a: Any) -> Any:
-        def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def _reduction(combine: Callable[[Value, Value, Value], Value]) -> Callable[..., Any]:
+    def reduce(_: object, a: Lanes) -> Overload:
+        def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
             values = args[0]
             while half := values.type.count // 2:
                 low, high = (shuffle(builder, values, values, [*range(at, at + half)]) for at in (0, half))

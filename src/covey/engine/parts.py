@@ -1,7 +1,7 @@
-"""A table that is never in one place: its parts are on disk, or on Dask's workers.
+"""A table that is never in one location: its parts are on disk, or on Dask's workers.
 
-A method does two things with them: `mapped` changes each part, lazily, and `total` merges a summary of each, in
-order. Both also take a table that is in memory, as its own only part. So each method is written once.
+A method does two things with them: `map_parts` changes each part, lazily, and `map_reduce` merges a summary of each,
+in order. Both also take a table that is in memory, as its own only part. So one driver serves all three.
 """
 
 import operator
@@ -9,10 +9,12 @@ import pickle
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial, reduce
+from itertools import cycle
 from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from covey.engine.arrays import Ints
 from covey.engine.blocks import in_order
 from covey.engine.errors import InputError, collect_notices, counted, notify
 from covey.engine.progress import track
@@ -20,7 +22,9 @@ from covey.engine.scratch import Scratch
 
 Part = TypeVar("Part")
 Other = TypeVar("Other")
-Merge = Callable[[Any, Any], Any]
+Merge: TypeAlias = Callable[[Any, Any], Any]
+# A result that has not been worked out yet: a function for threads, and a `Delayed` for Dask.
+Job: TypeAlias = Any
 
 
 class PartLocation(NamedTuple):
@@ -29,7 +33,7 @@ class PartLocation(NamedTuple):
     name: str
     first_row: int = 0
 
-    def before(self, message: str) -> str:
+    def prefix(self, message: str) -> str:
         if message.startswith(self.name):
             return message
         moved = re.sub(r"(?<=\b[Rr]ow )\d+", lambda row: str(int(row[0]) + self.first_row), message, count=1)
@@ -52,45 +56,51 @@ class TaskResult:
 
 
 class Executor(Protocol):
-    """Where the parts are worked on. A job is an outcome that has not been worked out yet."""
+    """Where the parts are worked on."""
 
-    def job(self, function: Callable[..., TaskResult], *jobs: Any) -> Any: ...
+    def job(self, function: Callable[..., TaskResult], *jobs: Job) -> Job: ...
 
-    def outcomes(self, jobs: Sequence[Any], merge: Callable[..., TaskResult] | None) -> Iterable[TaskResult]:
+    def results(self, jobs: Sequence[Job], merge: Callable[..., TaskResult] | None) -> Iterable[TaskResult]:
         """In order. With `merge`, it may merge neighbours first."""
 
-    def persist(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]: ...
+    def persist(self, jobs: Sequence[Job], is_cheap: bool) -> Sequence[Job]: ...
 
 
 class ThreadExecutor:
     """Holds in memory only a part for each thread."""
 
-    def job(self, function: Callable[..., TaskResult], *jobs: Any) -> Any:
+    def job(self, function: Callable[..., TaskResult], *jobs: Job) -> Job:
         return lambda: function(*(job() for job in jobs))
 
-    def outcomes(self, jobs: Sequence[Any], merge: Any) -> Iterable[TaskResult]:
+    def results(self, jobs: Sequence[Job], merge: Merge | None) -> Iterable[TaskResult]:
         return track(in_order(operator.call, jobs), "Parts", len(jobs))
 
-    def persist(self, jobs: Sequence[Any], is_cheap: bool) -> Sequence[Any]:
-        return jobs if is_cheap else list(map(Scratch().remembering, jobs))
+    def persist(self, jobs: Sequence[Job], is_cheap: bool) -> Sequence[Job]:
+        return jobs if is_cheap else list(map(Scratch().cached, jobs))
 
 
 class Parts(Generic[Part]):
     def __init__(
-        self, executor: Executor, jobs: Sequence[Any], places: Sequence[PartLocation], told: set[str] | None = None
+        self,
+        executor: Executor,
+        jobs: Sequence[Job],
+        locations: Sequence[PartLocation],
+        notified: set[str] | None = None,
     ):
         self.executor = executor
         self.jobs = jobs
-        self.places = places
-        self._told = set() if told is None else told
-        self._facts: dict[Any, Any] = {}
+        self.locations = locations
+        self._notified = set() if notified is None else notified
+        self._cache: dict[Any, Any] = {}
 
     @classmethod
     def read_by(
-        cls, readers: Sequence[Callable[[], Any]], places: Sequence[PartLocation], executor: Executor
+        cls, readers: Sequence[Callable[[], Any]], locations: Sequence[PartLocation], executor: Executor
     ) -> "Parts[Any]":
-        jobs = [executor.job(partial(_done, place, read)) for read, place in zip(readers, places, strict=True)]
-        return cls(executor, jobs, places)
+        jobs = [
+            executor.job(partial(_run_task, location, read)) for read, location in zip(readers, locations, strict=True)
+        ]
+        return cls(executor, jobs, locations)
 
     def __len__(self) -> int:
         return len(self.jobs)
@@ -98,18 +108,18 @@ class Parts(Generic[Part]):
     def map(self, change: Callable[..., Other | None], *beside: "Sequence[Any] | Parts[Any]") -> "Parts[Other]":
         """`change` gets each part, and its own item of everything `beside` it. None drops the part."""
         jobs = []
-        for at, (job, place) in enumerate(zip(self.jobs, self.places, strict=True)):
-            items = [_FROM_JOB if isinstance(each, Parts) else each[at] for each in beside]
-            others = [each.jobs[at] for each in beside if isinstance(each, Parts)]
-            jobs.append(self.executor.job(partial(_changed, place, change, items), job, *others))
+        for number, (job, location) in enumerate(zip(self.jobs, self.locations, strict=True)):
+            items = [_FROM_JOB if isinstance(each, Parts) else each[number] for each in beside]
+            others = [each.jobs[number] for each in beside if isinstance(each, Parts)]
+            jobs.append(self.executor.job(partial(_map_task, location, change, items), job, *others))
         return self._with(jobs)
 
     def persist(self, is_cheap: bool = False) -> "Parts[Part]":
         """The same parts, for many passes. Those that are cheap to make again are not worth the disk."""
         return self._with(self.executor.persist(self.jobs, is_cheap))
 
-    def only(self, at: int) -> "Parts[Part]":
-        return Parts(self.executor, [self.jobs[at]], [self.places[at]], self._told)
+    def only(self, number: int) -> "Parts[Part]":
+        return Parts(self.executor, [self.jobs[number]], [self.locations[number]], self._notified)
 
     def __iter__(self) -> Iterator[Part]:
         """Bring each part here, as None if it is empty. On Dask, that is for summaries."""
@@ -122,28 +132,30 @@ class Parts(Generic[Part]):
 
     def cached_reduce(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
         """A total that is worked out only once."""
-        if task not in self._facts:
-            self._facts[task] = self.map_reduce(task, merge)
-        return self._facts[task]
+        if task not in self._cache:
+            self._cache[task] = self.map_reduce(task, merge)
+        return self._cache[task]
 
     def cached_map(self, task: Callable[[Part], Any]) -> list[Any]:
         """Likewise something small of each part."""
-        if task not in self._facts:
-            self._facts[task] = list(self.map(task))
-        return self._facts[task]
+        if task not in self._cache:
+            self._cache[task] = list(self.map(task))
+        return self._cache[task]
 
-    def _with(self, jobs: Sequence[Any]) -> "Parts[Any]":
-        return Parts(self.executor, jobs, self.places, self._told)
+    def _with(self, jobs: Sequence[Job]) -> "Parts[Any]":
+        return Parts(self.executor, jobs, self.locations, self._notified)
 
     def _values(self, merge: Merge | None) -> Iterator[Any]:
-        heard = TaskResult(None, {})
-        for outcome in self.executor.outcomes(self.jobs, merge and partial(_merged, merge)):
-            heard = _merged(operator.add, heard, TaskResult(None, outcome.notices))
-            yield outcome.value
-        for key, (message, category, n_parts) in heard.notices.items():
-            if key not in self._told:
-                self._told.add(key)
-                notify(message + f" It is like that in {counted(n_parts - 1, 'more part')}." * (n_parts > 1), category)
+        so_far = TaskResult(None, {})
+        for result in self.executor.results(self.jobs, merge and partial(_merge_results, merge)):
+            so_far = _merge_results(operator.add, so_far, TaskResult(None, result.notices))
+            yield result.value
+        for key, (message, category, n_parts) in so_far.notices.items():
+            if key not in self._notified:
+                self._notified.add(key)
+                if n_parts > 1:
+                    message += f" It is like that in {counted(n_parts - 1, 'more part')}."
+                notify(message, category)
 
 
 WholeOrParts: TypeAlias = Part | Parts[Part]
@@ -161,7 +173,7 @@ def cached_reduce(parts: WholeOrParts[Part], task: Callable[[Part], Other], merg
     return parts.cached_reduce(task, merge) if isinstance(parts, Parts) else task(parts)
 
 
-def persist(parts: Any, is_cheap: bool = False) -> Any:
+def persist(parts: WholeOrParts[Part], is_cheap: bool = False) -> Any:
     return parts.persist(is_cheap) if isinstance(parts, Parts) else parts
 
 
@@ -169,63 +181,64 @@ def fold(parts: WholeOrParts[Part], step: Callable[[Other, Part], Other], state:
     """Pass a state through the parts, one after another."""
     if not isinstance(parts, Parts):
         return step(state, parts)
-    for at in track(range(len(parts)), "Parts", len(parts)):
-        state = parts.only(at).map_reduce(partial(step, state)) or state
+    for number in track(range(len(parts)), "Parts", len(parts)):
+        state = parts.only(number).map_reduce(partial(step, state)) or state
     return state
 
 
-def rows_by_part(rows: Any, starts: Any) -> list[Any]:
+def rows_by_part(rows: Ints, starts: Ints | Sequence[int]) -> list[Ints]:
     """Rising numbers of rows, as each part's own. `starts` has where each part begins, and where the last ends."""
-    return [
-        own - start for own, start in zip(np.split(rows, np.searchsorted(rows, starts[1:-1])), starts, strict=False)
-    ]
+    by_part = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    return [own - start for own, start in zip(by_part, starts, strict=False)]
 
 
 def merge_each(*merges: Merge) -> Merge:
-    """A merge of tuples or lists, with one of these for each place, or the same one for all."""
-    return partial(_each_by, merges)
+    """A merge of tuples or lists, with one of these for each field, or the same one for all."""
+    return partial(_merge_fields, merges)
 
 
-def concatenate(first: Any, second: Any) -> Any:
+def concatenate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.concatenate([first, second])
 
 
-def keep_first(first: Any, _: Any) -> Any:
+def keep_first(first: Other, _: Other) -> Other:
     return first
 
 
-def _each_by(merges: Sequence[Merge], first: Any, second: Any) -> tuple[Any, ...]:
-    return tuple(map(operator.call, merges if merges[1:] else [*merges] * len(first), first, second))
+def _merge_fields(merges: Sequence[Merge], first: Any, second: Any) -> tuple[Any, ...]:
+    return tuple(map(operator.call, cycle(merges), first, second))
 
 
 _FROM_JOB = Ellipsis
 
 
-def _done(place: PartLocation, work: Callable[[], Any]) -> TaskResult:
+def _run_task(location: PartLocation, work: Callable[[], Any]) -> TaskResult:
     with collect_notices() as notices:
         try:
             value = work()
         except InputError as error:
-            raise type(error)(place.before(str(error))) from None
-    return TaskResult(value, {re.sub(r"[\d,]+|s\b", "", text): (place.before(text), kind, 1) for text, kind in notices})
+            raise type(error)(location.prefix(str(error))) from None
+    return TaskResult(
+        value, {re.sub(r"[\d,]+|s\b", "", text): (location.prefix(text), kind, 1) for text, kind in notices}
+    )
 
 
-def _changed(
-    place: PartLocation, change: Callable[..., Any], items: list[Any], part: TaskResult, *others: TaskResult
+def _map_task(
+    location: PartLocation, change: Callable[..., Any], items: list[Any], part: TaskResult, *others: TaskResult
 ) -> TaskResult:
     if part.value is None:
         return part
     values = iter(others)
     arguments = [next(values).value if item is _FROM_JOB else item for item in items]
-    outcome = _done(place, partial(change, part.value, *arguments))
-    outcome.notices |= part.notices
-    return outcome
+    result = _run_task(location, partial(change, part.value, *arguments))
+    result.notices |= part.notices
+    return result
 
 
-def _merged(merge: Merge, *outcomes: TaskResult) -> TaskResult:
-    values = [outcome.value for outcome in outcomes if outcome.value is not None]
+def _merge_results(merge: Merge, *results: TaskResult) -> TaskResult:
+    values = [result.value for result in results if result.value is not None]
     merged = TaskResult(reduce(merge, values) if values else None, {})
-    for key, (message, category, n_parts) in (each for outcome in outcomes for each in outcome.notices.items()):
+    for key, (message, category, n_parts) in (each for result in results for each in result.notices.items()):
         first, _, before = merged.notices.get(key, (message, category, 0))
         merged.notices[key] = (first, category, before + n_parts)
     return merged

@@ -8,9 +8,12 @@ import threading
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from io import FileIO
+from typing import Any, TypeVar
 
 import numpy as np
+
+Value = TypeVar("Value")
 
 
 def scratch_folder() -> str:
@@ -22,15 +25,15 @@ class Scratch:
     """A file with no name, so it is gone however the process ends. It leaves free at least as much as it takes."""
 
     def __init__(self) -> None:
-        self._file: Any = None
+        self._file: FileIO | None = None
         self._size = 0
         self._lock = threading.Lock()
 
-    def remembering(self, make: Callable[[], Any]) -> Callable[[], Any]:
+    def cached(self, make: Callable[[], Value]) -> Callable[[], Value]:
         """Where there is no room, it is made again each time."""
         kept: list[Any] = []
 
-        def recall() -> Any:
+        def recall() -> Value:
             if kept:
                 return self._read(*kept)
             made = make()
@@ -40,7 +43,7 @@ class Scratch:
 
         return recall
 
-    def _write(self, value: Any) -> tuple[Any, ...]:
+    def _write(self, value: object) -> tuple[Any, ...]:
         arrays: list[pickle.PickleBuffer] = []
         parts = [memoryview(pickle.dumps(value, 5, buffer_callback=arrays.append)), *(each.raw() for each in arrays)]
         sizes = [part.nbytes for part in parts]
@@ -58,8 +61,9 @@ class Scratch:
 
     def _read(self, start: int, sizes: list[int]) -> Any:
         parts = [np.empty(size, np.uint8) for size in sizes]
+        assert self._file is not None
         with self._lock:
             self._file.seek(start)
             for part in parts:
-                self._file.readinto(part)
+                self._file.readinto(part.data)
         return pickle.loads(parts[0].data, buffers=parts[1:])

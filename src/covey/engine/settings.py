@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 
 from covey.engine.errors import InputError
+from covey.engine.machine import core_count
 from covey.engine.validation import whole_number
 
 
@@ -19,7 +20,7 @@ current = Settings()
 def thread_count() -> int:
     if current.n_threads > 0:
         return current.n_threads
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = core_count()
     # joblib sets this in its workers, so that a parallel grid search does not oversubscribe.
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, int(limit)) if limit.isdecimal() and int(limit) else cores
@@ -31,7 +32,8 @@ class config:
     Parameters
     ----------
     n_threads : int, optional
-        How many threads to use; -1, the default, is one for each core. Results do not depend on it.
+        How many threads to use; -1, the default, is one for each core that the process may use, by its
+        affinity and its container's quota. Results do not depend on it.
     progress : bool or "auto", optional
         Whether long work shows a progress bar on standard error. "auto", the default,
         shows it only in a terminal.

@@ -4,6 +4,7 @@
 needs no sums across lanes, however few the columns are.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from covey.engine.arrays import Floats, Ints, unsigned
+from covey.engine.intrinsics import Builder, Context, NumbaType, Overload, Value, Values
 from covey.engine.kernel import kernel
-from covey.engine.lanes import at_most_bits, lane_count, least_of, lesser, load, lowest_bit, splat, store
+from covey.engine.lanes import Vector, at_most_bits, lane_count, least_of, lesser, load, lowest_bit, splat, store
 from covey.engine.vectors import REGISTER_BYTES, is_contiguous, shuffle, vector_address
 
 CACHE_LINE = 64
@@ -114,25 +116,33 @@ def argmin_slot(values: Floats, count: int, names: Ints) -> int:
 
 
 @kernel(inline=True)
-def add_lanes(totals: Floats, line: int, values: Any, scratch: Floats) -> None:
+def add_lanes(totals: Floats, line: int, values: Vector, scratch: Floats) -> None:
     """Add lanes to a line of float64 totals, by way of a tile's first line."""
     store(scratch, 0, values)
     for lane in range(lane_count(scratch)):
         totals[unsigned(line), lane] += scratch[0, lane]
 
 
-def _turner(most_columns: int) -> Any:
+def _turner(most_columns: int) -> Callable[..., Any]:
     """Transposes, in registers, a span of columns from `column` on, of as many rows as one register holds."""
 
-    def turn(_: Any, tile: Any, lane: Any, rows: Any, picks: Any, start: Any, column: Any) -> Any:
+    def turn(
+        _: object,
+        tile: types.Array,
+        lane: NumbaType,
+        rows: types.Array,
+        picks: types.Array,
+        start: NumbaType,
+        column: NumbaType,
+    ) -> Overload:
         side = 8 * REGISTER_BYTES // rows.dtype.bitwidth
         span = min(side, most_columns)
         number = cgutils.intp_t
 
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        def emit(context: Context, builder: Builder, _: object, args: Values) -> None:
             width = builder.extract_value(context.make_array(rows)(context, builder, args[2]).shape, 1)
 
-            def address(at: int, count: int) -> Any:
+            def address(at: int, count: int) -> Value:
                 pick = vector_address(context, builder, picks, args[3], builder.add(args[4], number(at)), 1)
                 row = builder.extract_element(builder.load(pick, align=1), cgutils.int32_t(0))
                 offset = builder.mul(context.cast(builder, row, picks.dtype, types.intp), width)
@@ -161,7 +171,7 @@ _turn_four = _turner(4)
 _turn_square = _turner(REGISTER_BYTES)
 
 
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+def _transposed(builder: Builder, rows: list[Value]) -> list[Value]:
     """Join the rows into full registers. Dealing out odd and even values, log2(span) times, gives the columns."""
     side = len(rows)
     span = rows[0].type.count
@@ -174,7 +184,7 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     return rows
 
 
-def _prefetch(builder: Any, address: Any) -> None:
+def _prefetch(builder: Builder, address: Value) -> None:
     shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
     read, second_level, data = (cgutils.int32_t(flag) for flag in (0, 2, 1))

@@ -1,18 +1,17 @@
 """Many Python tuples at once. Making them one by one would take longer than the search that found them."""
 
-from typing import Any
-
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from covey.engine.arrays import Ints, frozen
+from covey.engine.arrays import Ints, Labels, frozen
+from covey.engine.intrinsics import Builder, Context, NumbaType, Overload, Value, Values
 from covey.engine.kernel import kernel
 
 
-def as_tuples(names: Any, codes: Ints, ends: Ints) -> Any:
+def as_tuples(names: Labels, codes: Ints, ends: Ints) -> Labels:
     """An array of tuples of `names`, one for each run of `codes`."""
     names = np.ascontiguousarray(names, object)
     found = np.empty(len(ends), object)
@@ -41,33 +40,33 @@ def _fill(found: int, names: int, codes: Ints, ends: Ints) -> bool:
     return is_whole
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def _call(builder: Builder, name: str, result: ir.Type, *arguments: Value) -> Value:
     form = ir.FunctionType(result, [each.type for each in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, form, name), arguments)
 
 
-def _slot(builder: Any, array: Any, at: Any) -> Any:
+def _slot(builder: Builder, array: Value, at: Value) -> Value:
     return builder.gep(builder.inttoptr(array, cgutils.voidptr_t.as_pointer()), [at])
 
 
 @intrinsic
-def _take_interpreter(_: Any) -> Any:
+def _take_interpreter(_: object) -> Overload:
     return types.int32(), lambda _, builder, *__: _call(builder, "PyGILState_Ensure", cgutils.int32_t)
 
 
 @intrinsic
-def _release_interpreter(_: Any, state: Any) -> Any:
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+def _release_interpreter(_: object, state: NumbaType) -> Overload:
+    def build(context: Context, builder: Builder, _: object, arguments: Values) -> None:
         _call(builder, "PyGILState_Release", ir.VoidType(), *arguments)
 
     return types.void(types.int32), build
 
 
 @intrinsic
-def _new_tuple(_: Any, size: Any) -> Any:
+def _new_tuple(_: object, size: NumbaType) -> Overload:
     """Its address, or 0 if there is no memory."""
 
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+    def build(context: Context, builder: Builder, _: object, arguments: Values) -> Value:
         made = _call(builder, "PyTuple_New", cgutils.voidptr_t, *arguments)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, made)):
             _call(builder, "PyErr_Clear", ir.VoidType())
@@ -77,8 +76,8 @@ def _new_tuple(_: Any, size: Any) -> Any:
 
 
 @intrinsic
-def _set_item(_: Any, made: Any, place: Any, names: Any, code: Any) -> Any:
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+def _set_item(_: object, made: NumbaType, place: NumbaType, names: NumbaType, code: NumbaType) -> Overload:
+    def build(context: Context, builder: Builder, _: object, arguments: Values) -> None:
         own = builder.inttoptr(arguments[0], cgutils.voidptr_t)
         name = builder.load(_slot(builder, *arguments[2:]))
         _call(builder, "Py_IncRef", ir.VoidType(), name)
@@ -88,10 +87,10 @@ def _set_item(_: Any, made: Any, place: Any, names: Any, code: Any) -> Any:
 
 
 @intrinsic
-def _store(_: Any, found: Any, at: Any, made: Any) -> Any:
+def _store(_: object, found: NumbaType, at: NumbaType, made: NumbaType) -> Overload:
     """Python would look through the tuple for cycles, only to find that it need not."""
 
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+    def build(context: Context, builder: Builder, _: object, arguments: Values) -> None:
         slot = _slot(builder, *arguments[:2])
         own = builder.inttoptr(arguments[2], cgutils.voidptr_t)
         _call(builder, "PyObject_GC_UnTrack", ir.VoidType(), own)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from covey.engine.errors import InputError, unknown_name
 RandomStateLike: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 
-def whole_number(name: str, value: Any, least: int = 1, *, most: float = math.inf) -> int:
+def whole_number(name: str, value: object, least: int = 1, *, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         high = f" and at most {most:,}" if most < math.inf else ""
         raise InputError(f"{name} must be a whole number of at least {least}{high}, not {value!r}.")
     return int(value)
 
 
-def real_number(name: str, value: Any, least: float = 0, *, most: float = math.inf, strictly: bool = False) -> float:
+def real_number(name: str, value: object, least: float = 0, *, most: float = math.inf, strictly: bool = False) -> float:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (least <= number <= most and math.isfinite(number)) or (strictly and number == least):
         low = f" {'above' if strictly else 'of at least'} {least:g}" if least > -math.inf else ""
@@ -28,7 +28,7 @@ def real_number(name: str, value: Any, least: float = 0, *, most: float = math.i
     return number
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise unknown_name(name, value, choices)
     return value

@@ -8,6 +8,8 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
 
+from covey.engine.intrinsics import Builder, Context, NumbaType, Value, Values
+
 
 def register_bytes(features: str) -> int:
     """The width of a vector register: AVX-512, AVX, or else NEON and SSE."""
@@ -23,7 +25,7 @@ LANES_BYTES = 4 * REGISTER_BYTES
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any, count: int = 0) -> None:
+    def __init__(self, dtype: types.Float, count: int = 0) -> None:
         self.dtype = dtype
         self.count = count or 8 * LANES_BYTES // dtype.bitwidth
         super().__init__(f"Lanes({dtype} x {self.count})")
@@ -36,11 +38,13 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def is_contiguous(array: Any) -> bool:
+def is_contiguous(array: NumbaType) -> bool:
     return isinstance(array, types.Array) and array.layout == "C"
 
 
-def vector_address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
+def vector_address(
+    context: Context, builder: Builder, kind: types.Array, array: Value, offset: Value, count: int
+) -> Value:
     """A pointer to `count` values from a flat offset, checked under NUMBA_BOUNDSCHECK."""
     parts = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
@@ -50,12 +54,12 @@ def vector_address(context: Any, builder: Any, kind: Any, array: Any, offset: An
     return builder.bitcast(builder.gep(parts.data, [offset]), vector.as_pointer())
 
 
-def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def shuffle(builder: Builder, first: Value, second: Value, picks: list[int]) -> Value:
     mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(picks)), picks)
     return builder.shuffle_vector(first, second, mask)
 
 
-def call_llvm(builder: Any, name: str, lanes: Lanes, arguments: Any) -> Any:
+def call_llvm(builder: Builder, name: str, lanes: Lanes, arguments: Values) -> Value:
     """Call one of LLVM's lane-by-lane functions."""
     shape = ir.FunctionType(arguments[0].type, [each.type for each in arguments])
     full_name = f"llvm.{name}.v{lanes.count}f{lanes.dtype.bitwidth}"

@@ -11,8 +11,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from covey.columns.alignment import pairs_by_index
 from covey.columns.column import CATEGORY, LEFT_OUT
-from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
+from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
 from covey.columns.kinds import MOST_LEVELS, Declared
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, EncodedDataset, is_in_parts
@@ -31,7 +32,9 @@ ROW_BY_ROW = (
 )
 
 
-def learn_schema(table: Any, owner: str, takes: str = MIXED, kinds: Mapping[Any, Declared] | None = None) -> Schema:
+def learn_schema(
+    table: ArrayOrFrame, owner: str, takes: str = MIXED, kinds: Mapping[Any, Declared] | None = None
+) -> Schema:
     """The schema under which a method that `takes` these columns sees a table from `as_table`."""
     schema = Schema.of(table, kinds)
     if left_out := [column.name for column in schema.columns if column.kind in LEFT_OUT]:
@@ -44,7 +47,8 @@ def learn_schema(table: Any, owner: str, takes: str = MIXED, kinds: Mapping[Any,
     if takes == CATEGORIES:
         as_levels = {c.name: c.kind if c.kind in LEFT_OUT else CATEGORY for c in schema.columns}
         schema = Schema.of(as_frame(table), as_levels)
-    if len((widest := max(schema.columns, key=lambda column: len(column.levels))).levels) > MOST_LEVELS:
+    widest = max(schema.columns, key=lambda column: len(column.levels))
+    if len(widest.levels) > MOST_LEVELS:
         raise InputError(
             f'Column "{widest.name}" has {len(widest.levels):,} levels, and the limit for a category is '
             f"{MOST_LEVELS:,}. Leave it out, or merge its rare levels."
@@ -61,6 +65,13 @@ def learn_schema(table: Any, owner: str, takes: str = MIXED, kinds: Mapping[Any,
 
 class Fittable(BaseEstimator):
     _state = saved(output_config="_sklearn_output_config")
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Whatever a public method takes for each row of a table is paired with it by the pandas index."""
+        for name, member in list(vars(cls).items()):
+            if isfunction(member) and not name.startswith("_"):
+                setattr(cls, name, pairs_by_index(member))
+        super().__init_subclass__(**options)
 
     def __sklearn_is_fitted__(self) -> bool:
         raise NotImplementedError
@@ -83,7 +94,7 @@ class Estimator(Fittable):
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Each method that answers row by row also takes a table in parts, and no fit gathers one."""
-        for name, guard in (dict.fromkeys(ROW_BY_ROW, _by_part) | {"fit": _whole_unless_able}).items():
+        for name, guard in (dict.fromkeys(ROW_BY_ROW, _lazy_on_parts) | {"fit": _refusing_parts}).items():
             if isfunction(vars(cls).get(name)):
                 setattr(cls, name, guard(vars(cls)[name]))
         super().__init_subclass__(**options)
@@ -103,7 +114,7 @@ class Estimator(Fittable):
         return hasattr(self, "_schema")
 
     def _learn(self, X: TableLike, kinds: Mapping[Any, Declared] | None = None) -> tuple[Schema, EncodedTable]:
-        """Encode the table of a fit. The estimator is not changed until `_adopt`."""
+        """Encode the table of a fit. The estimator is not changed until `_set_schema`."""
         table = as_table(X)
         name = type(self).__name__
         schema = learn_schema(table, name, self._takes, kinds)
@@ -140,7 +151,7 @@ class Estimator(Fittable):
         return self._schema.encode(as_table(X), type(self).__name__)
 
 
-def _whole_unless_able(fit: Callable[..., Any]) -> Callable[..., Any]:
+def _refusing_parts(fit: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(fit)
     def guarded(self: Estimator, *arguments: Any, **options: Any) -> Any:
         if not self._takes_parts and is_in_parts(arguments[0] if arguments else options.get("X")):
@@ -150,16 +161,16 @@ def _whole_unless_able(fit: Callable[..., Any]) -> Callable[..., Any]:
     return guarded
 
 
-def _by_part(answer: Callable[..., Any]) -> Callable[..., Any]:
+def _lazy_on_parts(answer: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(answer)
     def guarded(self: Estimator, *arguments: Any, **options: Any) -> Any:
-        if not is_in_parts(X := arguments[0] if arguments else options.get("X")):
+        X = arguments[0] if arguments else options.get("X")
+        if not is_in_parts(X):
             return answer(self, *arguments, **options)
         self._require_fit()
         options.pop("X", None)
-        if self._is_sequential or not all(
-            each is None or np.isscalar(each) for each in [*arguments[1:], *options.values()]
-        ):
+        has_row_arguments = any(not (each is None or np.isscalar(each)) for each in [*arguments[1:], *options.values()])
+        if self._is_sequential or has_row_arguments:
             raise in_memory_only(f"This use of {type(self).__name__}.{answer.__name__}", self._instead_in_parts)
         return lazily(partial(_answer, copy(self), answer.__name__, arguments[1:], options), X)
 

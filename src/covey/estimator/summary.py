@@ -1,7 +1,7 @@
 """A table of estimates that prints with its title, statistics and notes."""
 
 from html import escape
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
@@ -13,11 +13,11 @@ class Summary(pd.DataFrame):
 
     _metadata: ClassVar[list[str]] = ["title", "statistics", "notes"]
     title: str
-    statistics: dict[str, Any]
+    statistics: dict[str, float]
     notes: list[str]
 
     @classmethod
-    def of(cls, table: pd.DataFrame, title: str, statistics: dict[str, Any], notes: list[str]) -> "Summary":
+    def of(cls, table: pd.DataFrame, title: str, statistics: dict[str, float], notes: list[str]) -> "Summary":
         summary = cls(table)
         summary.title = title
         summary.statistics = statistics
@@ -41,11 +41,8 @@ class Summary(pd.DataFrame):
         )
 
 
-def format_estimate(value: Any) -> str:
+def format_estimate(value: float) -> str:
     if value != value:
         return "–"
-    return (
-        f"{value:.6g}"
-        if (isinstance(value, float) and not value.is_integer()) or abs(value) >= 1e15
-        else f"{value:.0f}"
-    )
+    is_whole = not isinstance(value, float) or value.is_integer()
+    return f"{value:.0f}" if is_whole and abs(value) < 1e15 else f"{value:.6g}"
