@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covey.cluster.centroid.measure import FOUND_LINES, INDEX, Measure, find_nearest, row_cost, tile_costs
+from covey.cluster.centroid.measure import INDEX, NEAREST_LINES, Measure, find_nearest, row_cost, tile_costs
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
@@ -11,55 +11,58 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile
 
 # Labels that put every row in cluster 0.
 ONE_CLUSTER = np.empty(0, np.int32)
-_UNWANTED = np.empty(0)
+_NO_ROW_COSTS = np.empty(0)
 
 
 def nearest_centres(rows: Floats, centres: Floats, measure: Measure) -> Ints:
     labels = np.empty(len(rows), np.int32)
-    for_each(lambda at: _label(labels[at], rows[at], centres, measure), split(len(rows), centres.size))
+    for_each(lambda block: _label(labels[block], rows[block], centres, measure), split(len(rows), centres.size))
     return labels
 
 
 def cost_table(rows: Floats, centres: Floats, measure: Measure) -> Floats:
     """The cost of every row at every centre."""
-    rows, table = frozen(rows), np.empty((len(rows), len(centres)), rows.dtype)
-    for_each(lambda at: _tabulate(table[at], rows[at], centres, measure), split(len(rows), centres.size))
+    rows = frozen(rows)
+    table = np.empty((len(rows), len(centres)), rows.dtype)
+    for_each(lambda block: _tabulate(table[block], rows[block], centres, measure), split(len(rows), centres.size))
     return table
 
 
 def cluster_costs(
-    rows: Floats, weights: Floats, labels: Ints, centres: Floats, measure: Measure, each: Floats = _UNWANTED
+    rows: Floats, weights: Floats, labels: Ints, centres: Floats, measure: Measure, row_costs: Floats = _NO_ROW_COSTS
 ) -> Floats:
-    """The weighted cost of each cluster, with rows reweighted for their gaps. Fills `each` with the rows'."""
+    """The weighted cost of each cluster, with rows reweighted for their gaps. Also fills `row_costs`, if given."""
     return summarise(
-        lambda at: add_costs(each[at], rows[at], weights[at], labels[at], centres, measure),
+        lambda block: add_costs(row_costs[block], rows[block], weights[block], labels[block], centres, measure),
         split(len(rows), 16 * rows.shape[1]),
     )
 
 
-def own_costs(rows: Floats, labels: Ints, centres: Floats, measure: Measure) -> Floats:
+def assigned_costs(rows: Floats, labels: Ints, centres: Floats, measure: Measure) -> Floats:
     """The cost of each row at the centre that its label names."""
-    each = np.empty(len(rows))
-    cluster_costs(frozen(rows), frozen(_UNWANTED), labels, centres, measure, each)
-    return each
+    row_costs = np.empty(len(rows))
+    cluster_costs(frozen(rows), frozen(_NO_ROW_COSTS), labels, centres, measure, row_costs)
+    return row_costs
 
 
 @kernel
 def _label(labels: Ints, rows: Floats, centres: Floats, measure: Measure) -> None:
-    lanes, picks = lane_count(rows), all_rows(rows)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
     tile = new_tile(centres, rows.shape[1])
-    found = new_tile(centres, FOUND_LINES)
-    everyone = all_rows(centres)
+    nearest = new_tile(centres, NEAREST_LINES)
+    all_centres = all_rows(centres)
     for start in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, start)
-        find_nearest(found, tile, centres, everyone, len(centres), measure)
+        find_nearest(nearest, tile, centres, all_centres, len(centres), measure)
         for lane in range(min(lanes, len(rows) - start)):
-            labels[unsigned(start + lane)] = found[INDEX, lane]
+            labels[unsigned(start + lane)] = nearest[INDEX, lane]
 
 
 @kernel
 def _tabulate(table: Floats, rows: Floats, centres: Floats, measure: Measure) -> None:
-    lanes, picks = lane_count(rows), all_rows(rows)
+    lanes = lane_count(rows)
+    picks = all_rows(rows)
     tile = new_tile(centres, rows.shape[1])
     costs = new_tile(centres, len(centres) + 1)
     for start in range(0, len(rows), lanes):
@@ -74,7 +77,9 @@ def _tabulate(table: Floats, rows: Floats, centres: Floats, measure: Measure) ->
 
 
 @kernel
-def add_costs(each: Floats, rows: Floats, weights: Floats, labels: Ints, centres: Floats, measure: Measure) -> Floats:
+def add_costs(
+    row_costs: Floats, rows: Floats, weights: Floats, labels: Ints, centres: Floats, measure: Measure
+) -> Floats:
     totals = np.zeros(len(centres))
     for row in range(len(rows)):
         label = labels[row] if len(labels) else 0
@@ -84,7 +89,7 @@ def add_costs(each: Floats, rows: Floats, weights: Floats, labels: Ints, centres
             for column in range(rows.shape[1]):
                 present += rows[row, column] == rows[row, column]
             cost *= rows.shape[1] / max(present, 1)
-        if len(each):
-            each[row] = cost
+        if len(row_costs):
+            row_costs[row] = cost
         totals[unsigned(label)] += cost * weights[row] if len(weights) else cost
     return totals

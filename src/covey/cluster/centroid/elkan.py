@@ -10,7 +10,7 @@ import numpy as np
 from covey.cluster.centroid.costs import cost_table
 from covey.cluster.centroid.hamerly import centre_moves
 from covey.cluster.centroid.lloyd import UNASSIGNED, add_changes
-from covey.cluster.centroid.measure import Measure, reaches, rounding, row_cost
+from covey.cluster.centroid.measure import Measure, relative_error, row_cost, to_distances
 from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.totals import add_row
 from covey.engine.arrays import Floats, Ints, require_memory
@@ -31,20 +31,17 @@ class Elkan:
         self.centres: Floats | None = None
 
     def assign(self, centres: Floats) -> tuple[Floats, int]:
-        rows = self.problem.rows
-        weights = self.problem.weights
-        measure = self.problem.measure
+        problem = self.problem
+        measure = problem.measure
         moves = centre_moves(centres if self.centres is None else self.centres, centres, measure)
         # Gaps shorten a row's distances and not those between centres, which breaks the first lemma.
-        halfway = reaches(cost_table(centres, centres, measure), measure) * (0.0 if measure.gaps else 0.5)
+        halfway = to_distances(cost_table(centres, centres, measure), measure) * (0.0 if measure.gaps else 0.5)
         np.fill_diagonal(halfway, np.inf)
-        shared = (centres, moves, halfway, halfway.min(axis=1), measure, self.problem.levels)
+        by_row = (problem.rows, problem.weights, self.labels, self.upper, self.lower)
+        shared = (centres, moves, halfway, halfway.min(axis=1), measure, problem.level_starts)
         self.centres = centres
-        return summarise(
-            lambda at: _reassign(rows[at], weights[at], self.labels[at], self.upper[at], self.lower[at], *shared),
-            split(len(rows), 4 * centres.size),
-            add_changes,
-        )
+        blocks = split(len(problem.rows), 4 * centres.size)
+        return summarise(lambda block: _reassign(*(array[block] for array in by_row), *shared), blocks, add_changes)
 
 
 @kernel
@@ -57,38 +54,38 @@ def _reassign(
     centres: Floats,
     moves: Floats,
     halfway: Floats,
-    safe: Floats,
+    nearest_halfway: Floats,
     measure: Measure,
-    levels: Ints,
+    level_starts: Ints,
 ) -> tuple[Floats, int]:
-    changes = np.zeros((len(centres), levels[-1] + 2))
+    changes = np.zeros((len(centres), level_starts[-1] + 2))
     moved = 0
-    slack = 1 + 4 * rounding(rows)
-    tie = 1 + rounding(rows) * measure.manhattan
+    slack = 1 + 4 * relative_error(rows)
+    tie = 1 + relative_error(rows) if measure.manhattan else 1.0
     for row in range(len(rows)):
         for centre in range(len(centres)):
             lower[row, centre] -= moves[centre]
-        own = max(labels[row], 0)
-        bound = upper[row] + moves[own]
+        label = max(labels[row], 0)
+        bound = upper[row] + moves[label]
         cost = -1.0
-        for centre in range(len(centres) if bound * slack >= safe[own] else 0):
-            needed = max(lower[row, centre], halfway[own, centre])
-            if cost < 0 and bound * slack >= needed:
-                cost = row_cost(rows, row, centres, own, measure)
-                bound = lower[row, own] = cost if measure.manhattan else np.sqrt(cost)
-            if bound * slack >= needed:
-                rival = row_cost(rows, row, centres, centre, measure)
-                lower[row, centre] = rival if measure.manhattan else np.sqrt(rival)
-                if rival * tie < cost or (centre < own and rival <= cost * tie):
-                    own = centre
-                    cost = rival
+        for centre in range(len(centres) if bound * slack >= nearest_halfway[label] else 0):
+            lower_bound = max(lower[row, centre], halfway[label, centre])
+            if cost < 0 and bound * slack >= lower_bound:
+                cost = row_cost(rows, row, centres, label, measure)
+                bound = lower[row, label] = cost if measure.manhattan else np.sqrt(cost)
+            if bound * slack >= lower_bound:
+                other_cost = row_cost(rows, row, centres, centre, measure)
+                lower[row, centre] = other_cost if measure.manhattan else np.sqrt(other_cost)
+                if other_cost * tie < cost or (centre < label and other_cost <= cost * tie):
+                    label = centre
+                    cost = other_cost
                     bound = lower[row, centre]
         upper[row] = bound
-        if own != labels[row]:
+        if label != labels[row]:
             weight = weights[row] if len(weights) else 1.0
-            add_row(changes, own, rows, row, weight, measure, levels)
+            add_row(changes, label, rows, row, weight, measure, level_starts)
             if labels[row] != UNASSIGNED:
-                add_row(changes, labels[row], rows, row, -weight, measure, levels)
-            labels[row] = own
+                add_row(changes, labels[row], rows, row, -weight, measure, level_starts)
+            labels[row] = label
             moved += 1
     return changes, moved

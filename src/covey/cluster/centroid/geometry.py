@@ -20,21 +20,21 @@ from covey.stats.whitening import Whitening
 MISMATCH = "mismatch"
 
 
-@storable("centroid_geometry", "metric gamma whitening", center_rule="rule")
+@storable("centroid_geometry", "metric center_rule gamma whitening")
 class Geometry(NamedTuple):
     metric: str
-    rule: str = MEAN
+    center_rule: str = MEAN
     gamma: float = 1.0
     whitening: Whitening | None = None
 
-    def place(self, encoded: EncodedTable) -> Floats:
+    def transform(self, encoded: EncodedTable) -> Floats:
         if self.metric in ("cosine", "mahalanobis"):
             encoded.refuse_gaps(f"k-means with the {self.metric} metric", "The Euclidean and Manhattan ones can.")
         if self.whitening:
             return self.whitening.apply(encoded.values)
         return unit_rows(encoded.values) if self.metric == "cosine" else encoded.values
 
-    def restore(self, centres: Floats) -> Floats:
+    def inverse_transform(self, centres: Floats) -> Floats:
         return self.whitening.undo(centres) if self.whitening else centres
 
     def measure(self, encoded: EncodedTable) -> Measure:
@@ -42,8 +42,8 @@ class Geometry(NamedTuple):
 
     def problem(self, encoded: EncodedTable, weights: Floats) -> CentroidProblem:
         level_counts = tuple(len(column.levels) for column in encoded.columns if column.is_nominal)
-        rule = DIRECTION if self.metric == "cosine" else self.rule
-        return CentroidProblem(frozen(self.place(encoded)), weights, self.measure(encoded), level_counts, rule)
+        rule = DIRECTION if self.metric == "cosine" else self.center_rule
+        return CentroidProblem(frozen(self.transform(encoded)), weights, self.measure(encoded), level_counts, rule)
 
     def as_distances(self, costs: Floats) -> Floats:
         if self.metric in ("euclidean", "mahalanobis"):

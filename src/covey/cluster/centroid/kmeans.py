@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.random import Generator
 from sklearn.utils import Tags
 
 from covey.cluster.base import method
-from covey.cluster.centroid.base import CentroidClustering
+from covey.cluster.centroid.base import CentroidClustering, InitLike
 from covey.cluster.centroid.costs import ONE_CLUSTER
 from covey.cluster.centroid.elkan import Elkan
 from covey.cluster.centroid.geometry import Geometry
-from covey.cluster.centroid.hamerly import Tiles
+from covey.cluster.centroid.hamerly import FullSearch
 from covey.cluster.centroid.hartigan_wong import hartigan_wong_steps
 from covey.cluster.centroid.lloyd import lloyd_steps
 from covey.cluster.centroid.partitioned import PartitionedProblem
@@ -24,26 +25,26 @@ from covey.cluster.centroid.totals import WEIGHT
 from covey.cluster.centroid.transfers import transfer_steps
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only
 from covey.dataset.dataset import EncodedDataset
-from covey.engine.arrays import Floats, frozen
+from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import InputError
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.base import NUMBERS
 from covey.stats.whitening import Whitening
 
-BATCH: dict[str, Algorithm] = {
+LLOYD_FORMS: dict[str, Algorithm] = {
     "auto": fastest_lloyd,
-    "lloyd": partial(lloyd_steps, Tiles),
+    "lloyd": partial(lloyd_steps, FullSearch),
     "elkan": partial(lloyd_steps, Elkan),
 }
-ROW_BY_ROW: dict[str, Algorithm] = {
+TRANSFER_METHODS: dict[str, Algorithm] = {
     "macqueen": partial(transfer_steps, hartigan=False),
     "hartigan": partial(transfer_steps, hartigan=True),
     "hartigan-wong": hartigan_wong_steps,
 }
 METRICS = ("auto", "euclidean", "manhattan", "cosine", "mahalanobis")
 # Up to this many rows, running until no row moves takes no time worth saving.
-MOST_ROWS_TO_SETTLE = 20_000
+MAX_ROWS_FOR_ZERO_TOL = 20_000
 
 
 @method("kmeans")
@@ -121,7 +122,7 @@ class KMeans(CentroidClustering):
         self,
         n_clusters: int = 8,
         *,
-        init: Any = "k-means++",
+        init: InitLike = "k-means++",
         n_init: int | str = "auto",
         max_iter: int = 300,
         tol: float | str = "auto",
@@ -148,7 +149,7 @@ class KMeans(CentroidClustering):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._algorithm_name not in ROW_BY_ROW and self.metric in METRICS[:3]
+        tags.input_tags.allow_nan = self._algorithm_name not in TRANSFER_METHODS and self.metric in METRICS[:3]
         return tags
 
     def partial_fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
@@ -158,7 +159,7 @@ class KMeans(CentroidClustering):
         it has been given. Clusters keep their numbers. `labels_`, `inertia_` and the sums of
         squares describe the latest batch.
         """
-        if (self._geometry.rule if self.__sklearn_is_fitted__() else self.center) == MEDIAN:
+        if (self._geometry.center_rule if self.__sklearn_is_fitted__() else self.center) == MEDIAN:
             raise InputError('partial_fit cannot update medians without the earlier rows. Use center="mean".')
         if not self.__sklearn_is_fitted__():
             return self.fit(X, sample_weight=sample_weight)
@@ -167,28 +168,27 @@ class KMeans(CentroidClustering):
         centres = self._working_centres().astype(np.result_type(batch.rows, self.cluster_centers_))
         batch.rows = frozen(batch.rows, centres.dtype)
         labels = self._label(encoded)
-        self._totals = self._totals + batch.tally(labels, len(centres))
+        self._totals = self._totals + batch.totals_of(labels, len(centres))
         centres = batch.centres_of(self._totals, labels, centres)
-        self.cluster_centers_ = self._geometry.restore(centres).astype(self.cluster_centers_.dtype)
+        self.cluster_centers_ = self._geometry.inverse_transform(centres).astype(self.cluster_centers_.dtype)
         self.labels_ = self._label(encoded)
         self.inertia_ = self._geometry.as_inertia(batch.costs(self.labels_, centres).sum())
-        self._sum_squares(batch, self.labels_, batch.tally(self.labels_, len(centres)), centres)
+        self._sum_squares(batch, self.labels_, batch.totals_of(self.labels_, len(centres)), centres)
         self.__dict__.pop("steps_", None)
         return self
 
     @property
-    def _algorithm_name(self) -> Any:
+    def _algorithm_name(self) -> str:
         return self.algorithm.lower().replace("_", "-") if isinstance(self.algorithm, str) else repr(self.algorithm)
 
     def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         metric = one_of("k-means metric", self.metric, METRICS).replace("auto", "euclidean")
         if one_of("center", self.center, (MEAN, MEDIAN)) == MEDIAN and metric != "manhattan":
             raise InputError('center="median" minimises Manhattan distance. Pass metric="manhattan" too.')
-        if dataset.in_parts and (self.center == MEDIAN or self._algorithm_name in ROW_BY_ROW):
-            raise in_memory_only(
-                "k-medians" if self.center == MEDIAN else self.algorithm, "The default k-means and CLARA"
-            )
-        if self._algorithm_name in ROW_BY_ROW:
+        if dataset.in_parts and (self.center == MEDIAN or self._algorithm_name in TRANSFER_METHODS):
+            name = "k-medians" if self.center == MEDIAN else self.algorithm
+            raise in_memory_only(name, "The default k-means and CLARA")
+        if self._algorithm_name in TRANSFER_METHODS:
             if metric in ("manhattan", "cosine"):
                 raise InputError(f'{self.algorithm} cannot use the {metric} metric. Pass algorithm="auto".')
             dataset.refuse_gaps(self.algorithm, 'algorithm="auto" can.')
@@ -196,34 +196,27 @@ class KMeans(CentroidClustering):
         return Geometry(metric, self.center, whitening=whitening)
 
     def _algorithm(self) -> Algorithm:
-        algorithms = BATCH | ROW_BY_ROW
+        algorithms = LLOYD_FORMS | TRANSFER_METHODS
         return algorithms[one_of("algorithm", self._algorithm_name, algorithms)]
 
-    def _least_shift(self, problem: CentroidProblem) -> float:
+    def _shift_tolerance(self, problem: CentroidProblem) -> float:
         if self.tol != "auto":
             tol = real_number("tol", self.tol)
-        elif self._has_given_centres or self._algorithm_name in ROW_BY_ROW:
+        elif self._has_given_centres or self._algorithm_name in TRANSFER_METHODS:
             tol = 0.0
         else:
-            tol = 1e-4 if problem.size > MOST_ROWS_TO_SETTLE else 0.0
-        return tol and tol * problem.mean_variance
+            tol = 1e-4 if problem.size > MAX_ROWS_FOR_ZERO_TOL else 0.0
+        return tol * problem.mean_variance if tol else 0.0
 
-    def _scouted(
-        self, problem: CentroidProblem, n_clusters: int, stopping: CentroidStopping, rng: Any
-    ) -> CentroidResult | None:
-        is_usual = isinstance(self.init, str) and self.init == "k-means++" and self._algorithm_name in BATCH
-        if (
-            not is_usual
-            or self.verbose
-            or stopping.least_shift
-            or stopping.record
-            or isinstance(problem, PartitionedProblem)
-        ):
+    def _small_fit(self, problem: CentroidProblem, stopping: CentroidStopping, rng: Generator) -> CentroidResult | None:
+        is_default = isinstance(self.init, str) and self.init == "k-means++" and self._algorithm_name in LLOYD_FORMS
+        watches_steps = self.verbose or stopping.tolerance or stopping.record
+        if not is_default or watches_steps or isinstance(problem, PartitionedProblem):
             return None
-        return fused_small_fit(problem, n_clusters, self._n_starts, stopping.max_iter, rng)
+        return fused_small_fit(problem, int(self.n_clusters), self._n_starts, stopping.max_iter, rng)
 
-    def _keep(self, problem: CentroidProblem, run: CentroidResult) -> None:
-        self.cluster_centers_ = self._geometry.restore(run.end.centres)
+    def _store_result(self, problem: CentroidProblem, run: CentroidResult) -> None:
+        self.cluster_centers_ = self._geometry.inverse_transform(run.end.centres)
         self._totals = run.end.totals
         at_means = run.end.settled and problem.rule == MEAN and not problem.measure.manhattan
         self._sum_squares(problem, run.end.labels, run.end.totals, run.end.centres, run.costs if at_means else None)
@@ -233,7 +226,7 @@ class KMeans(CentroidClustering):
         return whitening.apply(self.cluster_centers_) if whitening else np.asarray(self.cluster_centers_)
 
     def _sum_squares(
-        self, problem: CentroidProblem, labels: Any, totals: Floats, centres: Floats, within: Floats | None = None
+        self, problem: CentroidProblem, labels: Ints, totals: Floats, centres: Floats, within: Floats | None = None
     ) -> None:
         squared = problem.measure._replace(manhattan=False)
         means = problem.means(totals, centres)

@@ -4,36 +4,34 @@ Huang updates a centre after each row that moves. These update all centres after
 as Lloyd does, which lowers the same cost, runs on vectors and threads, and ignores row order.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 from sklearn.utils import Tags
 
 from covey.cluster.base import method
-from covey.cluster.centroid.base import CentroidClustering
+from covey.cluster.centroid.base import CentroidClustering, InitLike
 from covey.cluster.centroid.geometry import MISMATCH, Geometry
 from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.runs import CentroidResult
 from covey.columns.column import CATEGORY
-from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.inputs import NO_WEIGHTS, ArrayOrFrame
 from covey.columns.kinds import Declared
 from covey.dataset.dataset import EncodedDataset
+from covey.engine.arrays import Labels
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, real_number
 from covey.estimator.base import CATEGORIES
 from covey.stats.scatter import dataset_moments
 
 
-class _WithCategories(CentroidClustering):
-    @property
-    def cluster_centers_(self) -> Any:
-        self._require_fit()
-        return self._schema.decode(self._centres).to_numpy()
+def _decoded_centres(model: CentroidClustering) -> Labels:
+    model._require_fit()
+    return model._schema.decode(model._centres).to_numpy()
 
 
 @method("kprototypes")
-class KPrototypes(_WithCategories):
+class KPrototypes(CentroidClustering):
     """Groups in a table of numbers and categories, each around its means and commonest levels.
 
     A row's cost is its squared distance over the numbers, plus `gamma` for each category that
@@ -69,6 +67,7 @@ class KPrototypes(_WithCategories):
            [10.0, 'beer']], dtype=object)
     """
 
+    cluster_centers_ = property(_decoded_centres)
     _state = saved("gamma_")
 
     def __init__(
@@ -76,8 +75,8 @@ class KPrototypes(_WithCategories):
         n_clusters: int = 8,
         *,
         gamma: float | str = "auto",
-        categorical: Sequence[Any] | None = None,
-        init: Any = "k-means++",
+        categorical: Sequence[Hashable] | None = None,
+        init: InitLike = "k-means++",
         n_init: int | str = "auto",
         max_iter: int = 300,
         random_state: RandomStateLike = None,
@@ -92,7 +91,7 @@ class KPrototypes(_WithCategories):
         self.random_state = random_state
         self.record_steps = record_steps
 
-    def _declared_kinds(self, table: Any) -> Mapping[Any, Declared] | None:
+    def _declared_kinds(self, table: ArrayOrFrame) -> Mapping[Hashable, Declared] | None:
         if self.categorical is None:
             return None
         return dict.fromkeys([self.categorical] if np.isscalar(self.categorical) else self.categorical, CATEGORY)
@@ -102,13 +101,13 @@ class KPrototypes(_WithCategories):
         gamma = _balancing_gamma(dataset) if automatic else real_number("gamma", self.gamma)
         return Geometry(MISMATCH, gamma=gamma)
 
-    def _keep(self, problem: CentroidProblem, run: CentroidResult) -> None:
-        super()._keep(problem, run)
+    def _store_result(self, problem: CentroidProblem, run: CentroidResult) -> None:
+        super()._store_result(problem, run)
         self.gamma_ = self._geometry.gamma
 
 
 @method("kmodes")
-class KModes(_WithCategories):
+class KModes(CentroidClustering):
     """Groups in a table of categories, each around its commonest levels.
 
     Every column is taken as a category, numbers too. The cost of a row is the number of
@@ -132,12 +131,13 @@ class KModes(_WithCategories):
     """
 
     _takes = CATEGORIES
+    cluster_centers_ = property(_decoded_centres)
 
     def __init__(
         self,
         n_clusters: int = 8,
         *,
-        init: Any = "k-means++",
+        init: InitLike = "k-means++",
         n_init: int | str = "auto",
         max_iter: int = 300,
         random_state: RandomStateLike = None,
@@ -167,7 +167,7 @@ def _balancing_gamma(dataset: EncodedDataset) -> float:
     variance = np.mean(squares[weight > 0] / weight[weight > 0]) if weight.any() else 0.0
     problem = Geometry(MISMATCH).problem
     totals = dataset.map_reduce(lambda part: problem(part.encoded, part.weights).grand_totals[0])
-    each_level = np.split(totals, problem(dataset.prototype, NO_WEIGHTS).levels)[1:-1]
-    impurities = [1 - np.square(counts / counts.sum()).sum() for counts in each_level if counts.any()]
+    level_weights = np.split(totals, problem(dataset.prototype, NO_WEIGHTS).level_starts)[1:-1]
+    impurities = [1 - np.square(counts / counts.sum()).sum() for counts in level_weights if counts.any()]
     impurity = np.mean(impurities) if impurities else 0.0
     return float(variance / impurity) if variance > 0 and impurity > 0 else 1.0

@@ -1,46 +1,35 @@
 """Lloyd's iteration (1982, doi:10.1109/TIT.1982.1056489): assign all rows, then move all centres."""
 
-from collections.abc import Callable, Iterator
-from typing import Protocol
+from collections.abc import Iterator
 
 import numpy as np
 
-from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
-from covey.cluster.centroid.totals import is_worn
-from covey.engine.arrays import Floats, Ints
+from covey.cluster.centroid.problem import CentroidProblem, CentroidStep, NewAssigner
+from covey.cluster.centroid.totals import has_lost_precision
+from covey.engine.arrays import Floats
 
 UNASSIGNED = -1
-
-
-class Assigner(Protocol):
-    """Keeps each row at its nearest centre. The forms of Lloyd differ only in how much work they skip."""
-
-    labels: Ints
-
-    def assign(self, centres: Floats) -> tuple[Floats, int]:
-        """Returns the change in the totals, and how many rows moved."""
 
 
 def add_changes(a: tuple[Floats, int], b: tuple[Floats, int]) -> tuple[Floats, int]:
     return np.add(a[0], b[0], out=a[0]), a[1] + b[1]
 
 
-def lloyd_steps(
-    new_assigner: Callable[[CentroidProblem, int], Assigner], problem: CentroidProblem, centres: Floats
-) -> Iterator[CentroidStep]:
+def lloyd_steps(new_assigner: NewAssigner, problem: CentroidProblem, centres: Floats) -> Iterator[CentroidStep]:
     """Yield each assignment, with the centres that it was made for. Only rows that move touch the totals."""
-    assigner: Assigner = problem.assigner(new_assigner, len(centres))
+    assigner = problem.assigner(new_assigner, len(centres))
     totals, moved = assigner.assign(centres)
     peaks = np.zeros((len(centres), 2))
     step = CentroidStep(centres, assigner.labels, totals, settled=False)
     while True:
         yield step
-        if is_worn(totals, peaks, problem.measure.n_numbers):
-            totals = problem.tally(assigner.labels, len(centres))
+        if has_lost_precision(totals, peaks, problem.measure.n_numbers):
+            totals = problem.totals_of(assigner.labels, len(centres))
             peaks = np.zeros_like(peaks)
-            is_worn(totals, peaks, problem.measure.n_numbers)
+            has_lost_precision(totals, peaks, problem.measure.n_numbers)
         had_empty = step.has_empty
-        centres = (problem.revived_centres if had_empty else problem.centres_of)(totals, assigner.labels, centres)
+        update = problem.relocated_centres if had_empty else problem.centres_of
+        centres = update(totals, assigner.labels, centres)
         moved_before = moved
         changes, moved = assigner.assign(centres)
         totals += changes

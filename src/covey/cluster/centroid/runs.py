@@ -1,4 +1,4 @@
-"""Follow a method's steps until it stops, and number the clusters that it ends with."""
+"""Run a method's steps until it converges, and number the clusters that it ends with."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.cluster.base import MOST_RENUMBERINGS, renumbered
-from covey.cluster.centroid.costs import own_costs
+from covey.cluster.centroid.costs import assigned_costs
 from covey.cluster.centroid.hamerly import fastest_assigner
 from covey.cluster.centroid.lloyd import lloyd_steps
 from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
@@ -20,7 +20,7 @@ fastest_lloyd: Algorithm = partial(lloyd_steps, fastest_assigner)
 
 class CentroidStopping(NamedTuple):
     max_iter: int
-    least_shift: float  # of the centres, as a sum of squares
+    tolerance: float = 0.0  # stop once the centres' squared shifts sum to no more than this
     record: bool = False
 
 
@@ -38,19 +38,19 @@ def follow(
     history = []
     converged = False
     squared = problem.measure._replace(manhattan=False)
-    for done, step in enumerate(track(algorithm(problem, centres), "Steps")):
+    for n_steps, step in enumerate(track(algorithm(problem, centres), "Steps")):
         if stopping.record:
             history.append((step.centres, step.labels.copy()))
         converged = step.settled
-        if done and stopping.least_shift and not converged and not step.has_empty:
-            shift = own_costs(centres, np.arange(len(centres), dtype=np.int32), step.centres, squared).sum()
-            converged = shift <= stopping.least_shift
-        if converged or done == stopping.max_iter:
+        if n_steps and stopping.tolerance and not converged and not step.has_empty:
+            shift = assigned_costs(centres, np.arange(len(centres), dtype=np.int32), step.centres, squared).sum()
+            converged = shift <= stopping.tolerance
+        if converged or n_steps == stopping.max_iter:
             break
         centres = step.centres
     # R and scikit-learn count the pass of Lloyd that finds nothing to move.
     is_lloyd = getattr(algorithm, "func", None) is lloyd_steps
-    n_iter = min(done + (step.settled and is_lloyd), stopping.max_iter)
+    n_iter = min(n_steps + 1, stopping.max_iter) if step.settled and is_lloyd else n_steps
     return CentroidResult(step, problem.costs(step.labels, step.centres), n_iter, bool(converged), history)
 
 
@@ -70,6 +70,6 @@ def in_order_of_size(problem: CentroidProblem, run: CentroidResult, stopping: Ce
         run = run._replace(end=end, costs=run.costs[order], history=history)
         if not run.converged or problem.is_at_nearest(end):
             break
-        again = follow(fastest_lloyd, problem, end.centres, stopping)
-        run = again._replace(n_iter=run.n_iter, history=history + again.history)
+        rerun = follow(fastest_lloyd, problem, end.centres, stopping)
+        run = rerun._replace(n_iter=run.n_iter, history=history + rerun.history)
     return run

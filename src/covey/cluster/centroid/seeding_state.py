@@ -8,21 +8,32 @@ import numpy as np
 from numpy.random import Generator
 
 from covey.cluster.centroid.costs import cost_table
-from covey.cluster.centroid.measure import BEST, FOUND_LINES, INDEX, Measure, find_nearest, tile_costs
-from covey.cluster.centroid.problem import CentroidProblem, too_alike
+from covey.cluster.centroid.measure import BEST, INDEX, NEAREST_LINES, Measure, find_nearest, tile_costs
+from covey.cluster.centroid.problem import CentroidProblem, too_few_distinct
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
-from covey.engine.lanes import if_less, lane_count, less_bits, load, lowest_bit, multiply_add, splat, store, sum_of
+from covey.engine.lanes import (
+    Vector,
+    if_less,
+    lane_count,
+    less_bits,
+    load,
+    lowest_bit,
+    multiply_add,
+    splat,
+    store,
+    sum_of,
+)
 from covey.engine.tiles import all_rows, fill_tile, new_tile, pad
 
 # A row's bit for each candidate is summed in a float32, which holds 24 exactly.
-MOST_CANDIDATES = 24
+MAX_CANDIDATES = 24
 # Costs are totalled in chunks of rows, so that a draw searches the chunks and then just one.
 CHUNK = 256
-# The share of the judges' cost that is left when the new centres take their pass over all the rows.
-LEFT_FOR_A_PASS = 0.6
-_NOTHING = np.empty((0, 2), np.int32)
+# The share of the sample's cost that is left when the new centres take their pass over all the rows.
+COST_LEFT_AT_UPDATE = 0.6
+_NO_ROWS = np.empty((0, 2), np.int32)
 
 
 class SeedingState:
@@ -32,8 +43,8 @@ class SeedingState:
         self.count = 0
         self.centres = np.empty((n_clusters, width), problem.rows.dtype)
         self.costs = np.full(n_rows, np.inf, problem.rows.dtype)
-        self.owners = np.zeros(n_rows, np.int32)
-        self.chunks = np.zeros(-(-n_rows // CHUNK))
+        self.labels = np.zeros(n_rows, np.int32)
+        self.chunk_costs = np.zeros(-(-n_rows // CHUNK))
         self.blocks = split(n_rows, 8 * width, CHUNK)
         for centre in first:
             self.add(centre)
@@ -45,9 +56,9 @@ class SeedingState:
     def draw(self, shares: Floats) -> Floats:
         """The rows, as centres, that lie these shares of the way through the total cost."""
         self._require_cost()
-        return self.problem.as_centres(draw_by_cost(shares, self.chunks, self.costs, self.problem.weights))
+        return self.problem.as_centres(draw_by_cost(shares, self.chunk_costs, self.costs, self.problem.weights))
 
-    def worst(self, importance: Floats | None = None) -> Floats:
+    def costliest(self, importance: Floats | None = None) -> Floats:
         """The row, as a centre, with the greatest cost, or the greatest cost times its importance."""
         self._require_cost()
         scores = self.costs if importance is None else self.costs * importance
@@ -55,61 +66,60 @@ class SeedingState:
 
     def add_best(self, candidates: Floats) -> None:
         """Add the candidate that lowers the total cost most."""
-        rows = self.problem.rows
-        weights = self.problem.weights
-        measure = self.problem.measure
-        safe = self._safe_from(candidates, self.count)
-        wanted = {}
+        problem = self.problem
+        safe = self._safe_costs(candidates, self.count)
+        improved = {}
 
-        def attempt(at: slice) -> Floats:
-            gains, wanted[at.start] = try_candidates(
-                rows[at], weights[at], self.costs[at], self.owners[at], candidates, safe, measure
-            )
+        def attempt(block: slice) -> Floats:
+            by_row = (problem.rows[block], problem.weights[block], self.costs[block], self.labels[block])
+            gains, improved[block.start] = try_candidates(*by_row, candidates, safe, problem.measure)
             return gains
 
         gains = summarise(attempt, self.blocks)
         # Rounding must not choose between equal gains, or weights would differ from repeated rows.
         best = int((gains >= gains.max() * (1 - 1e-12)).argmax())
         self._append(candidates[best])
-        self._take(self.count - 1, wanted, 1 << best, safe)
+        self._update_costs(self.count - 1, improved, 1 << best, safe)
 
-    def add_likely_best(self, n_trials: int, n_judges: int, rng: Generator) -> None:
-        """As `add_best`, but judged on rows drawn by cost, each of which stands for an equal part of it.
+    def add_best_on_sample(self, n_trials: int, sample_size: int, rng: Generator) -> None:
+        """As `add_best`, but compared on a sample of rows drawn by cost, each of which stands for an equal part of it.
 
-        It goes on adding until the judges' cost has fallen by a share, and then all those centres take one pass.
+        It goes on adding until the sample's cost has fallen by a share, and then all those centres take one pass.
         """
         self._require_cost()
-        shares = (np.arange(n_judges) + rng.random(n_judges)) / n_judges
+        shares = (np.arange(sample_size) + rng.random(sample_size)) / sample_size
         measure = self.problem.measure
-        picks = draw_by_cost(shares, self.chunks, self.costs, self.problem.weights)
+        picks = draw_by_cost(shares, self.chunk_costs, self.costs, self.problem.weights)
         rows = frozen(self.problem.rows[picks])
         costs = self.costs[picks]
         first = self.count
-        stands_for = frozen(costs.min() / costs, float)
-        owners = np.zeros(n_judges, np.int32)
-        unsafe = np.zeros(len(self.centres), rows.dtype)
-        enough = LEFT_FOR_A_PASS * (stands_for @ costs)
-        while not self.is_full and stands_for @ costs >= enough:
-            if len(candidates := self._draw_ahead(first, 2 * n_trials, rng)[:n_trials]):
-                gains, wanted = try_candidates(rows, stands_for, costs, owners, candidates, unsafe, measure)
-                self._append(candidates[best := int(gains.argmax())])
+        weights = frozen(costs.min() / costs, float)
+        labels = np.zeros(sample_size, np.int32)
+        none_safe = np.zeros(len(self.centres), rows.dtype)
+        threshold = COST_LEFT_AT_UPDATE * (weights @ costs)
+        while not self.is_full and weights @ costs >= threshold:
+            candidates = self._draw_ahead(first, 2 * n_trials, rng)[:n_trials]
+            if len(candidates):
+                gains, improved = try_candidates(rows, weights, costs, labels, candidates, none_safe, measure)
+                best = int(gains.argmax())
+                self._append(candidates[best])
                 centres = self.centres[: self.count]
-                adopt(rows, costs, owners, wanted, 1 << best, unsafe, centres, len(centres) - 1, measure)
-        self._take(first, {}, 0, self._safe_from(self.centres[first : self.count], first))
+                update_nearest(rows, costs, labels, improved, 1 << best, none_safe, centres, len(centres) - 1, measure)
+        self._update_costs(first, {}, 0, self._safe_costs(self.centres[first : self.count], first))
 
     def add(self, centre: Floats) -> None:
         self._append(centre)
-        self._take(self.count - 1, {}, 0, self._safe_from(centre[None], self.count - 1))
+        self._update_costs(self.count - 1, {}, 0, self._safe_costs(centre[None], self.count - 1))
 
     def _draw_ahead(self, first: int, count: int, rng: Generator) -> Floats:
         """The costs do not yet know of the centres from `first` on. Rejecting what those save makes the draw exact."""
-        picks = draw_by_cost(rng.random(count), self.chunks, self.costs, self.problem.weights)
+        picks = draw_by_cost(rng.random(count), self.chunk_costs, self.costs, self.problem.weights)
         if first < self.count:
-            now = cost_table(self.problem.rows[picks], self.centres[first : self.count], self.problem.measure)
-            picks = picks[rng.random(count) * self.costs[picks] < now.min(axis=1)]
+            current = cost_table(self.problem.rows[picks], self.centres[first : self.count], self.problem.measure)
+            picks = picks[rng.random(count) * self.costs[picks] < current.min(axis=1)]
         return self.problem.as_centres(picks)
 
-    def _safe_from(self, candidates: Floats, count: int) -> Floats:
+    def _safe_costs(self, candidates: Floats, count: int) -> Floats:
         """For each of the first `count` centres, a cost up to which no candidate could take its rows."""
         measure = self.problem.measure
         # Gaps shorten a row's distances and not those between centres, so they rule out skipping.
@@ -122,144 +132,143 @@ class SeedingState:
         self.centres[self.count] = centre
         self.count += 1
 
-    def _take(self, first: int, wanted: dict[int, Ints], bit: int, safe: Floats) -> None:
+    def _update_costs(self, first: int, improved: dict[int, Ints], bit: int, safe: Floats) -> None:
         """Bring the costs up to date with the centres from `first` on."""
-        rows = self.problem.rows
-        weights = self.problem.weights
+        problem = self.problem
         centres = self.centres[: self.count]
 
-        def offer(at: slice) -> None:
-            offered = wanted.get(at.start, _NOTHING)
-            adopt(rows[at], self.costs[at], self.owners[at], offered, bit, safe, centres, first, self.problem.measure)
-            total_chunks(self.chunks[at.start // CHUNK :], self.costs[at], weights[at])
+        def update(block: slice) -> None:
+            by_row = (problem.rows[block], self.costs[block], self.labels[block])
+            update_nearest(*by_row, improved.get(block.start, _NO_ROWS), bit, safe, centres, first, problem.measure)
+            total_chunks(self.chunk_costs[block.start // CHUNK :], self.costs[block], problem.weights[block])
 
-        for_each(offer, self.blocks)
+        for_each(update, self.blocks)
 
     def _require_cost(self) -> None:
-        if not self.chunks.any():
-            raise too_alike(len(self.centres), self.count)
+        if not self.chunk_costs.any():
+            raise too_few_distinct(len(self.centres), self.count)
 
 
 @kernel
 def try_candidates(
-    rows: Floats, weights: Floats, costs: Floats, owners: Ints, candidates: Floats, safe: Floats, measure: Measure
+    rows: Floats, weights: Floats, costs: Floats, labels: Ints, candidates: Floats, safe: Floats, measure: Measure
 ) -> tuple[Floats, Ints]:
     """How much each candidate would save, and the rows that any would take, each with a bit for those that would."""
     lanes = lane_count(rows)
     n_picks = 0
-    n_wanted = 0
+    n_improved = 0
     picks = np.empty(len(rows) + 2 * lanes, np.int32)
     picked_costs = np.empty(len(rows) + lanes, costs.dtype)
     for row in range(len(rows)):
         cost = costs[row]
         picks[unsigned(n_picks)] = row
         picked_costs[unsigned(n_picks)] = cost
-        n_picks += cost > safe[unsigned(owners[row])]
+        n_picks += cost > safe[unsigned(labels[row])]
     pad(picks, n_picks, rows)
     store(picked_costs, n_picks, splat(0, costs))
     tile = new_tile(candidates, rows.shape[1])
-    notes = new_tile(candidates, 1)
-    saved = new_tile(candidates, len(candidates) + 1)
-    wanted = np.empty((n_picks, 2), np.int32)
+    scratch = new_tile(candidates, 1)
+    savings = new_tile(candidates, len(candidates) + 1)
+    improved = np.empty((n_picks, 2), np.int32)
     for start in range(0, n_picks, lanes):
         fill_tile(tile, rows, picks, start)
         for lane in range(lanes if len(weights) else 0):
-            notes[0, lane] = weights[unsigned(picks[unsigned(start + lane)])]
-        weight = load(notes, 0) if len(weights) else splat(1, tile)
-        now = load(picked_costs, start)
+            scratch[0, lane] = weights[unsigned(picks[unsigned(start + lane)])]
+        weight = load(scratch, 0) if len(weights) else splat(1, tile)
+        current = load(picked_costs, start)
         bits = splat(0, tile)
         for a in range(0, len(candidates), 2):
             to_a, to_b = tile_costs(tile, candidates, a, min(a + 1, len(candidates) - 1), measure)
-            bits = _save(saved, a, to_a, now, weight, bits)
-            bits = _save(saved, a + 1, to_b, now, weight, bits)
-        store(notes, 0, bits)
+            bits = _add_gain(savings, a, to_a, current, weight, bits)
+            bits = _add_gain(savings, a + 1, to_b, current, weight, bits)
+        store(scratch, 0, bits)
         taken = less_bits(splat(0, tile), bits)
         while taken:
             lane = unsigned(lowest_bit(taken))
-            at = unsigned(n_wanted)
-            wanted[at, 0] = picks[unsigned(start) + lane]
-            wanted[at, 1] = notes[0, lane]
-            taken = taken & (taken - np.uint64(1))
-            n_wanted = n_wanted + 1
+            i = unsigned(n_improved)
+            improved[i, 0] = picks[unsigned(start) + lane]
+            improved[i, 1] = scratch[0, lane]
+            taken &= taken - np.uint64(1)
+            n_improved += 1
     gains = np.zeros(len(candidates))
     for candidate in range(len(candidates)):
-        gains[candidate] = sum_of(load(saved, candidate * lanes))
-    return gains, wanted[:n_wanted]
+        gains[candidate] = sum_of(load(savings, candidate * lanes))
+    return gains, improved[:n_improved]
 
 
 @kernel(inline=True)
-def _save(saved: Floats, candidate: int, cost: Floats, now: Floats, weight: Floats, bits: Floats) -> Floats:
-    at = candidate * lane_count(saved)
-    store(saved, at, multiply_add(now - if_less(cost, now, cost, now), weight, load(saved, at)))
-    return if_less(cost, now, bits + splat(1 << candidate, saved), bits)
+def _add_gain(savings: Floats, candidate: int, cost: Vector, current: Vector, weight: Vector, bits: Vector) -> Vector:
+    i = candidate * lane_count(savings)
+    store(savings, i, multiply_add(current - if_less(cost, current, cost, current), weight, load(savings, i)))
+    return if_less(cost, current, bits + splat(1 << candidate, savings), bits)
 
 
 @kernel
-def adopt(
+def update_nearest(
     rows: Floats,
     costs: Floats,
-    owners: Ints,
-    wanted: Ints,
+    labels: Ints,
+    improved: Ints,
     bit: int,
     safe: Floats,
     centres: Floats,
-    new: int,
+    first_new: int,
     measure: Measure,
 ) -> None:
-    """Give the centres from `new` on the rows nearest them, of those with this bit or, with none, of the unsafe."""
+    """Move rows to the new centres where those are nearer. It tries the rows with this bit or, with 0, the unsafe."""
     lanes = lane_count(rows)
     picks = all_rows(rows)
     n_picks = 0
     for row in range(0 if bit else len(rows)):
         picks[unsigned(n_picks)] = row
-        n_picks += costs[row] > safe[unsigned(owners[row])]
-    for at in range(len(wanted)):
-        picks[unsigned(n_picks)] = wanted[at, 0]
-        n_picks += wanted[at, 1] & bit != 0
+        n_picks += costs[row] > safe[unsigned(labels[row])]
+    for i in range(len(improved)):
+        picks[unsigned(n_picks)] = improved[i, 0]
+        n_picks += improved[i, 1] & bit != 0
     pad(picks, n_picks, rows)
     tile = new_tile(centres, rows.shape[1])
-    found = new_tile(centres, FOUND_LINES)
-    added = all_rows(centres)[new:]
+    nearest = new_tile(centres, NEAREST_LINES)
+    added = all_rows(centres)[first_new:]
     for start in range(0, n_picks, lanes):
         fill_tile(tile, rows, picks, start)
-        find_nearest(found, tile, centres, added, len(centres) - new, measure)
+        find_nearest(nearest, tile, centres, added, len(centres) - first_new, measure)
         for lane in range(lanes):
             row = unsigned(picks[unsigned(start + lane)])
-            if found[BEST, lane] < costs[row]:
-                costs[row], owners[row] = found[BEST, lane], found[INDEX, lane]
+            if nearest[BEST, lane] < costs[row]:
+                costs[row], labels[row] = nearest[BEST, lane], nearest[INDEX, lane]
 
 
 @kernel(sums=True)
-def total_chunks(chunks: Floats, costs: Floats, weights: Floats) -> None:
+def total_chunks(chunk_costs: Floats, costs: Floats, weights: Floats) -> None:
     for start in range(0, len(costs), CHUNK):
         total = 0.0
-        for at in range(min(CHUNK, len(costs) - start)):
-            row = unsigned(start + at)
+        for i in range(min(CHUNK, len(costs) - start)):
+            row = unsigned(start + i)
             total += costs[row] * weights[row] if len(weights) else np.float64(costs[row])
-        chunks[start // CHUNK] = total
+        chunk_costs[start // CHUNK] = total
 
 
 @kernel
-def draw_by_cost(shares: Floats, chunks: Floats, costs: Floats, weights: Floats) -> Ints:
+def draw_by_cost(shares: Floats, chunk_costs: Floats, costs: Floats, weights: Floats) -> Ints:
     """Invert the cumulative cost. Whatever the rounding, a row of no cost is never drawn."""
-    starts = np.zeros(len(chunks) + 1)
+    starts = np.zeros(len(chunk_costs) + 1)
     picks = np.zeros(len(shares), np.int64)
     last = 0
-    for chunk in range(len(chunks)):
-        starts[chunk + 1] = starts[chunk] + chunks[chunk]
-        last = chunk if chunks[chunk] > 0 else last
-    for at in range(len(shares)):
-        left = shares[at] * starts[-1]
-        found = 0
+    for chunk in range(len(chunk_costs)):
+        starts[chunk + 1] = starts[chunk] + chunk_costs[chunk]
+        last = chunk if chunk_costs[chunk] > 0 else last
+    for i in range(len(shares)):
+        remainder = shares[i] * starts[-1]
+        low = 0
         high = last
-        while found < high:
-            middle = (found + high) // 2
-            found, high = (middle + 1, high) if starts[middle + 1] <= left else (found, middle)
-        left -= starts[found]
-        for row in range(found * CHUNK, min((found + 1) * CHUNK, len(costs))):
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if starts[middle + 1] <= remainder else (low, middle)
+        remainder -= starts[low]
+        for row in range(low * CHUNK, min((low + 1) * CHUNK, len(costs))):
             if costs[row] > 0:
-                picks[at] = row
-                left -= costs[row] * (weights[row] if len(weights) else 1.0)
-                if left < 0:
+                picks[i] = row
+                remainder -= costs[row] * (weights[row] if len(weights) else 1.0)
+                if remainder < 0:
                     break
     return picks

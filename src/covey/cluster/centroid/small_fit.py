@@ -13,14 +13,14 @@ from covey.cluster.centroid.measure import Measure
 from covey.cluster.centroid.problem import MEAN, CentroidProblem, CentroidStep
 from covey.cluster.centroid.runs import CentroidResult
 from covey.cluster.centroid.seeding import trials_for
-from covey.cluster.centroid.seeding_state import CHUNK, adopt, draw_by_cost, total_chunks, try_candidates
-from covey.cluster.centroid.shortlist import NO_SIEVE, Sieve
-from covey.cluster.centroid.totals import ROWS, is_worn, move_to_means
+from covey.cluster.centroid.seeding_state import CHUNK, draw_by_cost, total_chunks, try_candidates, update_nearest
+from covey.cluster.centroid.shortlist import NO_FILTER, CentreFilter
+from covey.cluster.centroid.totals import ROWS, has_lost_precision, move_to_means
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 
 # In multiply-adds a step.
-MOST_WORK = 2**15
+MAX_WORK = 2**15
 
 
 def fused_small_fit(
@@ -28,12 +28,12 @@ def fused_small_fit(
 ) -> CentroidResult | None:
     """The best run of Lloyd from k-means++, or None, with `rng` unused, if it needs the driver."""
     is_plain = problem.rule == MEAN and not (problem.measure.gaps or problem.level_counts or len(problem.weights))
-    if not is_plain or problem.rows.size * n_clusters > MOST_WORK or n_init * max_iter > 10**5:
+    if not is_plain or problem.rows.size * n_clusters > MAX_WORK or n_init * max_iter > 10**5:
         return None
     state = rng.bit_generator.state
     shares = rng.random((n_init, 1 + (n_clusters - 1) * trials_for(n_clusters)))
-    n_iter, centres, labels, totals, costs = _scout(
-        problem.rows, problem.weights, n_clusters, shares, max_iter, NO_SIEVE, problem.measure, problem.levels
+    n_iter, centres, labels, totals, costs = _best_of_starts(
+        problem.rows, problem.weights, n_clusters, shares, max_iter, NO_FILTER, problem.measure, problem.level_starts
     )
     if n_iter:
         return CentroidResult(CentroidStep(centres, labels, totals, settled=True), costs, n_iter, True, [])
@@ -42,41 +42,45 @@ def fused_small_fit(
 
 
 @kernel
-def _scout(
+def _best_of_starts(
     rows: Floats,
     weights: Floats,
     n_clusters: int,
     shares: Floats,
     max_iter: int,
-    sieve: Sieve,
+    prefilter: CentreFilter,
     measure: Measure,
-    levels: Ints,
+    level_starts: Ints,
 ) -> tuple[int, Floats, Ints, Floats, Floats]:
-    """Gives up, with 0 steps, at an empty cluster, worn totals, rows that are too alike, or the last step."""
-    nothing = np.empty(0)
+    """Gives up, with 0 steps, at an empty cluster, imprecise totals, rows that are too alike, or the last step."""
+    empty = np.empty(0)
     drift = np.zeros(n_clusters)
     between = np.empty((0, 0), rows.dtype)
-    best = failure = (0, between, np.empty(0, np.int32), np.empty((0, 0)), nothing)
-    for number in range(len(shares)):
+    best = failure = (0, between, np.empty(0, np.int32), np.empty((0, 0)), empty)
+    for start in range(len(shares)):
         centres = np.empty((n_clusters, rows.shape[1]), rows.dtype)
         labels = np.full(len(rows), UNASSIGNED, np.int32)
-        if not _seed(centres, rows, weights, shares[number], measure):
+        if not _seed(centres, rows, weights, shares[start], measure):
             return failure
-        totals, moved = reassign(rows, weights, labels, nothing, centres, drift, between, sieve, measure, levels)
+        totals, moved = reassign(
+            rows, weights, labels, empty, centres, drift, between, prefilter, measure, level_starts
+        )
         n_iter = 1
         peaks = np.zeros((n_clusters, 2))
         while moved:
             for cluster in range(n_clusters):
                 if not totals[cluster, ROWS]:
                     return failure
-            if n_iter == max_iter or is_worn(totals, peaks, measure.n_numbers):
+            if n_iter == max_iter or has_lost_precision(totals, peaks, measure.n_numbers):
                 return failure
-            move_to_means(centres, totals, levels)
-            changes, moved = reassign(rows, weights, labels, nothing, centres, drift, between, sieve, measure, levels)
-            for at in range(totals.size):
-                totals.flat[at] += changes.flat[at]
+            move_to_means(centres, totals, level_starts)
+            changes, moved = reassign(
+                rows, weights, labels, empty, centres, drift, between, prefilter, measure, level_starts
+            )
+            for i in range(totals.size):
+                totals.flat[i] += changes.flat[i]
             n_iter += 1
-        costs = add_costs(nothing, rows, weights, labels, centres, measure)
+        costs = add_costs(empty, rows, weights, labels, centres, measure)
         if not best[0] or costs.sum() < best[4].sum() * (1 - 1e-12):
             best = (n_iter, centres, labels, totals, costs)
     return best
@@ -87,29 +91,29 @@ def _seed(centres: Floats, rows: Floats, weights: Floats, shares: Floats, measur
     trials = (len(shares) - 1) // max(len(centres) - 1, 1)
     width = rows.shape[1]
     costs = np.full(len(rows), np.inf, rows.dtype)
-    owners = np.zeros(len(rows), np.int32)
-    chunks = np.zeros((len(rows) + CHUNK - 1) // CHUNK)
+    labels = np.zeros(len(rows), np.int32)
+    chunk_costs = np.zeros((len(rows) + CHUNK - 1) // CHUNK)
     safe = np.zeros(len(centres), rows.dtype)
     candidates = np.empty((trials, width), rows.dtype)
-    wanted = np.empty((0, 2), np.int32)
+    improved = np.empty((0, 2), np.int32)
     row = int(shares[0] * len(rows))
     bit = 0
     for count in range(len(centres)):
         if count:
-            if not chunks.sum():
+            if not chunk_costs.sum():
                 return False
-            picks = draw_by_cost(shares[1 + (count - 1) * trials : 1 + count * trials], chunks, costs, weights)
-            for at in range(candidates.size):
-                candidates.flat[at] = rows[picks[at // width], at % width]
-            gains, wanted = try_candidates(rows, weights, costs, owners, candidates, safe, measure)
+            picks = draw_by_cost(shares[1 + (count - 1) * trials : 1 + count * trials], chunk_costs, costs, weights)
+            for i in range(candidates.size):
+                candidates.flat[i] = rows[picks[i // width], i % width]
+            gains, improved = try_candidates(rows, weights, costs, labels, candidates, safe, measure)
             best = 0
-            bar = gains.max() * (1 - 1e-12)
-            while gains[best] < bar:
+            threshold = gains.max() * (1 - 1e-12)
+            while gains[best] < threshold:
                 best += 1
             row = picks[best]
             bit = 1 << best
         for column in range(width):
             centres[count, column] = rows[row, column]
-        adopt(rows, costs, owners, wanted, bit, safe, centres[: count + 1], count, measure)
-        total_chunks(chunks, costs, weights)
+        update_nearest(rows, costs, labels, improved, bit, safe, centres[: count + 1], count, measure)
+        total_chunks(chunk_costs, costs, weights)
     return True

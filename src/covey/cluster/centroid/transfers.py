@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.centroid.hamerly import Tiles
+from covey.cluster.centroid.hamerly import FullSearch
 from covey.cluster.centroid.lloyd import lloyd_steps
 from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
 from covey.cluster.centroid.totals import ROWS, WEIGHT
@@ -24,28 +24,29 @@ class Partition(NamedTuple):
     weights: Floats
     labels: Ints
     means: Floats  # a line for each column, so that the loop over centres vectorises in strict order
-    sizes: Floats
-    counts: Floats
+    sizes: Floats  # each cluster's weight
+    counts: Floats  # and its number of rows
 
 
 def first_partition(problem: CentroidProblem, centres: Floats) -> Generator[CentroidStep, None, Partition]:
     """Yield assignments to the nearest centre until no cluster is empty, and return the last."""
-    for step in lloyd_steps(Tiles, problem, centres):
+    for step in lloyd_steps(FullSearch, problem, centres):
         yield step
         if not step.has_empty:
             break
     means = problem.means(step.totals, step.centres.astype(float)).T.copy()
-    sizes, counts = step.totals[:, WEIGHT].copy(), step.totals[:, ROWS].copy()
+    sizes = step.totals[:, WEIGHT].copy()
+    counts = step.totals[:, ROWS].copy()
     return Partition(problem.rows, problem.weights, step.labels, means, sizes, counts)
 
 
 def as_step(problem: CentroidProblem, partition: Partition, settled: bool) -> CentroidStep:
-    totals = problem.tally(partition.labels, len(partition.sizes))
+    totals = problem.totals_of(partition.labels, len(partition.sizes))
     centres = problem.means(totals, partition.means.T.astype(problem.rows.dtype))
     return CentroidStep(centres, partition.labels, totals, settled)
 
 
-def stretches(partition: Partition) -> list[slice]:
+def row_blocks(partition: Partition) -> list[slice]:
     """Runs of rows that are short enough for Ctrl-C to get through between them."""
     return split(len(partition.rows), 8 * partition.means.size)
 
@@ -53,7 +54,7 @@ def stretches(partition: Partition) -> list[slice]:
 def transfer_steps(problem: CentroidProblem, centres: Floats, *, hartigan: bool) -> Iterator[CentroidStep]:
     partition = yield from first_partition(problem, centres)
     while True:
-        moved = sum(_sweep(partition, at.start, at.stop, hartigan) for at in stretches(partition))
+        moved = sum(_sweep(partition, block.start, block.stop, hartigan) for block in row_blocks(partition))
         yield as_step(problem, partition, settled=not moved)
 
 
@@ -62,19 +63,19 @@ def _sweep(partition: Partition, start: int, stop: int, hartigan: bool) -> int:
     costs = np.empty(len(partition.sizes))
     moved = 0
     for row in range(start, stop):
-        own = partition.labels[row]
-        if partition.counts[own] == 1:
+        current = partition.labels[row]
+        if partition.counts[current] == 1:
             continue
         fill_costs(costs, partition, row)
         if hartigan:
-            staying = costs[own] * leaving_factor(partition, row, own)
+            staying = costs[current] * leaving_factor(partition, row, current)
             for cluster in range(len(costs)):
                 costs[cluster] *= joining_factor(partition, row, cluster)
-            costs[own] = staying
-        best = own if hartigan else 0
+            costs[current] = staying
+        best = current if hartigan else 0
         for cluster in range(len(costs)):
             best = cluster if costs[cluster] < costs[best] else best
-        if best != own:
+        if best != current:
             transfer(partition, row, best)
             moved += 1
     return moved
@@ -88,8 +89,8 @@ def fill_costs(costs: Floats, partition: Partition, row: int) -> None:
     for column in range(len(partition.means)):
         value = np.float64(partition.rows[row, column])
         for cluster in range(len(costs)):
-            off = value - partition.means[column, cluster]
-            costs[cluster] += off * off
+            difference = value - partition.means[column, cluster]
+            costs[cluster] += difference * difference
 
 
 @kernel(inline=True)

@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from covey.cluster.base import method, warn_not_converged
-from covey.cluster.centroid.base import CentroidClustering
+from covey.cluster.centroid.base import CentroidClustering, InitLike
 from covey.cluster.centroid.costs import cost_table
 from covey.cluster.centroid.geometry import Geometry
 from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.seeding import STARTS, Start
+from covey.cluster.fuzzy.cmeans_kernels import fuzzy_totals, memberships_of
 from covey.cluster.fuzzy.memberships import dunn_coefficients
-from covey.cluster.fuzzy.sharing import fuzzy_totals, memberships_of
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import EncodedTable
 from covey.dataset.dataset import EncodedDataset
@@ -27,7 +27,7 @@ from covey.engine.validation import RandomStateLike, random_generator, real_numb
 from covey.estimator.base import NUMBERS
 
 # Centres have merged if their squared distance is below this share of the columns' total variance.
-MERGED = 1e-6
+MERGED_SHARE = 1e-6
 
 
 class CMeansResult(NamedTuple):
@@ -80,14 +80,16 @@ class FuzzyCMeans(CentroidClustering):
     _takes = NUMBERS
     _starts: ClassVar[Mapping[str, Start]] = STARTS
     cluster_centers_: Floats
-    _state = saved("cluster_centers_ memberships_ dunn_coefficient_ normalized_dunn_coefficient_", fuzzifier="_m")
+    _state = saved(
+        "cluster_centers_ memberships_ dunn_coefficient_ normalized_dunn_coefficient_", fuzzifier="_fuzzifier"
+    )
 
     def __init__(
         self,
         n_clusters: int = 8,
         *,
         m: float = 2.0,
-        init: Any = "k-means++",
+        init: InitLike = "k-means++",
         n_init: int | str = 1,
         max_iter: int = 1000,
         tol: float = 1e-6,
@@ -104,14 +106,14 @@ class FuzzyCMeans(CentroidClustering):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         m = real_number("m", self.m, 1, strictly=True)
         max_iter = whole_number("max_iter", self.max_iter)
-        setup = self._pose(X, sample_weight)
+        setup = self._prepare_fit(X, sample_weight)
         problem = setup.problem
+        tolerance = real_number("tol", self.tol) ** 2 * problem.mean_variance
         best = None
-        least_shift = real_number("tol", self.tol) ** 2 * problem.mean_variance
-        rng = random_generator(self.random_state)
-        for centres in self._first_centres(problem, setup.schema, setup.geometry, int(self.n_clusters), rng):
-            run = _follow(problem, centres, m, max_iter, least_shift)
-            best = run if best is None or run.objective < best.objective * (1 - 1e-9) else best
+        for centres in self._initial_centres(setup, random_generator(self.random_state)):
+            run = _iterate(problem, centres, m, max_iter, tolerance)
+            if best is None or run.objective < best.objective * (1 - 1e-9):
+                best = run
         assert best is not None
         centres = best.centres
         if not self._has_given_centres:
@@ -119,18 +121,16 @@ class FuzzyCMeans(CentroidClustering):
 
         self._set_schema(setup.schema)
         self._geometry = setup.geometry
-        self._m = m
+        self._fuzzifier = m
         self.cluster_centers_ = centres
-        self.memberships_ = (
-            self.predict_proba(X) if setup.dataset.in_parts else self._memberships(setup.dataset.prototype)
-        )
-        self.labels_ = self._labels_of(X, setup.dataset)
+        dataset = setup.dataset
+        self.memberships_ = self.predict_proba(X) if dataset.in_parts else self._memberships(dataset.prototype)
+        self.labels_ = self._labels_of(X, dataset)
         self.inertia_ = best.objective
         self.n_iter_ = best.n_iter
         self.converged_ = best.converged
-        self.dunn_coefficient_, self.normalized_dunn_coefficient_ = (
-            setup.kept.map_reduce(self._crispness) / setup.kept.weight
-        ).tolist()
+        coefficients = setup.usable.map_reduce(self._weighted_dunn) / setup.usable.weight
+        self.dunn_coefficient_, self.normalized_dunn_coefficient_ = coefficients.tolist()
         _warn_if_merged(problem, centres, m)
         if not best.converged:
             warn_not_converged(self, best.n_iter)
@@ -141,19 +141,18 @@ class FuzzyCMeans(CentroidClustering):
         return self._memberships(self._encode(X))
 
     def _cost(self, part: DatasetPart) -> float:
-        rows, centres = self._placed(part.encoded)
-        measure = self._geometry.measure(part.encoded)
-        return float(fuzzy_totals(rows, part.weights, centres, measure, self._m)[:, -1].sum())
+        rows, centres, measure = self._kernel_inputs(part.encoded)
+        return float(fuzzy_totals(rows, part.weights, centres, measure, self._fuzzifier)[:, -1].sum())
 
-    def _crispness(self, part: DatasetPart) -> Floats:
-        """Dunn's coefficients times the piece's weight. A table in memory already has its memberships."""
-        shares = getattr(self, "memberships_", None)
-        if not isinstance(shares, np.ndarray) or part.mask is not None:
-            shares = self._memberships(part.encoded)
-        return total_weight(part) * np.array(dunn_coefficients(shares, part.weights))
+    def _weighted_dunn(self, part: DatasetPart) -> Floats:
+        """Dunn's coefficients times the part's weight. A table in memory already has its memberships."""
+        memberships = getattr(self, "memberships_", None)
+        if not isinstance(memberships, np.ndarray) or part.mask is not None:
+            memberships = self._memberships(part.encoded)
+        return total_weight(part) * np.array(dunn_coefficients(memberships, part.weights))
 
     def _memberships(self, encoded: EncodedTable) -> Floats:
-        return memberships_of(*self._placed(encoded), self._geometry.measure(encoded), self._m)
+        return memberships_of(*self._kernel_inputs(encoded), self._fuzzifier)
 
     def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         return Geometry("euclidean")
@@ -177,24 +176,24 @@ def _steps(problem: CentroidProblem, centres: Floats, m: float) -> Iterator[tupl
         centres = (centres + offsets / np.where(weights > 0, weights, np.inf)).astype(centres.dtype)
 
 
-def _follow(problem: CentroidProblem, centres: Floats, m: float, max_iter: int, least_shift: float) -> CMeansResult:
+def _iterate(problem: CentroidProblem, centres: Floats, m: float, max_iter: int, tolerance: float) -> CMeansResult:
     # Moves that are as small as rounding would go on for ever.
     floor = (np.finfo(centres.dtype).eps ** 2) * problem.mean_variance * centres.size
     steps = islice(_steps(problem, centres, m), 1, max_iter + 1)
     for n_iter, (moved, objective) in enumerate(track(steps, "Steps"), start=1):
         shifts = np.maximum(np.abs(moved - centres) - np.spacing(np.abs(centres)), 0)
-        run = CMeansResult(
-            moved, objective, n_iter, bool(np.square(shifts, dtype=float).sum() <= max(least_shift, floor))
-        )
-        centres = moved
-        if run.converged:
+        converged = bool(np.square(shifts, dtype=float).sum() <= max(tolerance, floor))
+        run = CMeansResult(moved, objective, n_iter, converged)
+        if converged:
             break
+        centres = moved
     return run
 
 
 def _warn_if_merged(problem: CentroidProblem, centres: Floats, m: float) -> None:
-    close = cost_table(centres, centres, problem.measure) <= MERGED * problem.mean_variance * centres.shape[1]
-    if (distinct := np.count_nonzero(~np.tril(close, -1).any(axis=1))) < len(centres):
+    close = cost_table(centres, centres, problem.measure) <= MERGED_SHARE * problem.mean_variance * centres.shape[1]
+    distinct = np.count_nonzero(~np.tril(close, -1).any(axis=1))
+    if distinct < len(centres):
         notify(
             f"The {len(centres)} fuzzy centres have merged into {distinct}. Try an m between 1 and {m:g}, "
             "or fewer clusters."

@@ -31,9 +31,9 @@ def table(kind, dtype):
 @pytest.mark.parametrize("kind", ["plain", "groups", "ties", "far apart", "outlier"])
 def test_the_shortlist_changes_no_label(kind, dtype, algorithm, monkeypatch):
     rows = table(kind, dtype)
-    assert shortlist.Sieve.of(rows[:COUNT], Measure(WIDTH)).address
+    assert shortlist.CentreFilter.of(rows[:COUNT], Measure(WIDTH)).address
     quick = KMeans(COUNT, init=rows[:COUNT], max_iter=8, algorithm=algorithm).fit(rows)
-    monkeypatch.setattr(shortlist, "LEAST_SIDE", WIDTH + 1)
+    monkeypatch.setattr(shortlist, "MIN_SIDE", WIDTH + 1)
     plain = KMeans(COUNT, init=rows[:COUNT], max_iter=8, algorithm="lloyd").fit(rows)
     assert_array_equal(quick.labels_, plain.labels_)
     assert quick.inertia_ == pytest.approx(plain.inertia_, rel=1e-6)

@@ -22,8 +22,8 @@ STARTS = ["k-means++", "random", "farthest", "partition"]
 @pytest.fixture
 def eager_bounds(monkeypatch):
     """Use bounds and sorting even on tables too small to gain from them."""
-    monkeypatch.setattr(hamerly, "LEAST_WORK_FOR_BOUNDS", 0)
-    monkeypatch.setattr(hamerly, "LEAST_SEARCH_FOR_SORTING", 0)
+    monkeypatch.setattr(hamerly, "MIN_WORK_FOR_BOUNDS", 0)
+    monkeypatch.setattr(hamerly, "MIN_SEARCH_FOR_SORTING", 0)
 
 
 @pytest.mark.parametrize("name", examples("kmeans-"))
@@ -210,7 +210,7 @@ def test_farthest_first_takes_the_farthest():
 
 
 def test_k_means_plus_plus_matches_a_naive_one_across_blocks(monkeypatch):
-    monkeypatch.setattr("covey.cluster.centroid.seeding.ROWS_PER_JUDGE", np.inf)
+    monkeypatch.setattr("covey.cluster.centroid.seeding.MIN_ROWS_PER_SAMPLED", np.inf)
     from covey.cluster.centroid.measure import Measure
     from covey.cluster.centroid.problem import CentroidProblem
     from covey.cluster.centroid.seeding import plus_plus
@@ -235,9 +235,9 @@ def test_a_draw_ahead_of_the_costs_is_by_the_true_squared_distances():
     from covey.engine.arrays import frozen
 
     X, weights = frozen([[0.0], [2], [7], [9], [10]]), frozen([1.0, 3, 1, 2, 1])
-    cover = SeedingState(CentroidProblem(X, weights, Measure(1)), 3, X[:1])
-    cover._append(X[-1])
-    drawn = cover._draw_ahead(1, 400_000, np.random.default_rng(0))
+    state = SeedingState(CentroidProblem(X, weights, Measure(1)), 3, X[:1])
+    state._append(X[-1])
+    drawn = state._draw_ahead(1, 400_000, np.random.default_rng(0))
     # Weight times squared distance to the nearer of 0 and 10.
     assert_allclose((drawn == X.T).mean(axis=0), np.array([0, 12, 9, 2, 0]) / 23, atol=0.01)
 
@@ -318,11 +318,11 @@ def test_seeding_on_a_sample_still_gives_every_group_a_centre_and_weights_are_re
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("options", [{"n_clusters": 1}, {}, {"metric": "manhattan"}, {"max_iter": 2}, {"n_init": 1}])
-def test_the_scout_ends_where_the_driver_would(options, monkeypatch):
+def test_the_fused_fit_ends_where_the_driver_would(options, monkeypatch):
     def results():
         fits = [KMeans(random_state=seed, **options).fit(blobs(300, 3, 2, seed)) for seed in range(8)]
         return [[*fit.cluster_centers_.flat, *fit.labels_, fit.inertia_, fit.n_iter_, fit.converged_] for fit in fits]
 
     scouted = results()
-    monkeypatch.setattr("covey.cluster.centroid.small_fit.MOST_WORK", 0)
+    monkeypatch.setattr("covey.cluster.centroid.small_fit.MAX_WORK", 0)
     assert_array_equal(scouted, results())
