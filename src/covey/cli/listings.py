@@ -15,7 +15,9 @@ from covey.workflows.patterns import Listing
 
 def publish(listing: Listing, file: str, out: Path, top: int, as_json: bool, keep_formulas: bool) -> None:
     names = {name: f"{name}.csv" for name in listing.tables} | {"report": "report.html"}
-    paths = options.output_paths(out, names | ({"model": "model.covey"} if listing.model else {}), file)
+    if listing.model:
+        names["model"] = "model.covey"
+    paths = options.output_paths(out, names, file)
     out.mkdir(parents=True, exist_ok=True)
     with atomic_write(*paths.values()) as files:
         drafts = dict(zip(paths, files, strict=True))
@@ -29,7 +31,7 @@ def publish(listing: Listing, file: str, out: Path, top: int, as_json: bool, kee
         if listing.model:
             write_archive(listing.model, drafts["model"])
     if as_json:
-        content = listing.figures | {f"n_{name}_found": len(table) for name, table in listing.tables.items()}
+        content = dict(listing.figures) | {f"n_{name}_found": len(table) for name, table in listing.tables.items()}
         content |= {name: table[:top].to_dict("records") for name, table in listing.tables.items()}
         terminal.print_json(content | {"notices": terminal.notices, "files": paths})
         return

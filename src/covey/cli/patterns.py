@@ -1,12 +1,15 @@
 """`covey rules` and `covey sequences`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from covey.cli import options
 from covey.engine.errors import InputError
+
+if TYPE_CHECKING:
+    from covey.io.options import ReadOptions
 
 Support = Annotated[str | None, Option(metavar="COUNT|SHARE", help="Such as 20, 0.01 or 1%. [default: chosen]")]
 Length = Annotated[int | None, Option(metavar="N", min=1, help="The most items in a pattern.")]
@@ -40,7 +43,7 @@ def rules(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "ReadOptions",
 ) -> None:
     """Find what is bought together.
 
@@ -54,21 +57,13 @@ def rules(
 
     read = stream_baskets if options.will_stream(file, stream) else baskets_or_table
     data = read(file, "table" if basket or item or ignore else layout, reading._replace(ignore=ignore or ()))
-    mining = {
-        "algorithm": algorithm or ("apriori" if steps else "eclat"),
-        "record_steps": steps,
-        "max_length": max_length,
-    }
+    algorithm = algorithm or ("apriori" if steps else "eclat")
+    mining = {"algorithm": algorithm, "record_steps": steps, "basket": basket, "item": item}
+    limits = {"max_length": max_length, "max_results": max_results}
     filters = {"min_confidence": min_confidence, "min_lift": min_lift, "max_consequent": max_consequent}
     sides = {"antecedent_has": antecedent, "consequent_has": consequent, "drop_redundant": drop_redundant}
-    found = list_rules(
-        data,
-        _support(min_support),
-        itemsets,
-        {**mining, "basket": basket, "item": item, "max_results": max_results},
-        {**filters, **sides},
-    )
-    publish(found, file, out, top, as_json, keep_formulas)
+    listing = list_rules(data, _support(min_support), itemsets, {**mining, **limits}, {**filters, **sides})
+    publish(listing, file, out, top, as_json, keep_formulas)
 
 
 @options.reads_a_file()
@@ -92,7 +87,7 @@ def sequences(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "ReadOptions",
 ) -> None:
     """Find what often follows what.
 
@@ -105,28 +100,20 @@ def sequences(
     from covey.workflows.patterns import list_sequences
 
     data = sequences_or_table(file, "table" if customer or time or item else layout, reading)
-    limits = {
-        "min_length": min_length,
-        "max_length": max_length,
-        "min_gap": min_gap,
-        "max_gap": max_gap,
-        "max_results": max_results,
-    }
-    named = {
-        "customer": customer,
-        "time": time,
-        "item": item,
-        "algorithm": algorithm,
-        "kind": "maximal" if maximal else None,
-    }
-    publish(list_sequences(data, _support(min_support), {**limits, **named}), file, out, top, as_json, keep_formulas)
+    columns = {"customer": customer, "time": time, "item": item}
+    mining = {"algorithm": algorithm, "kind": "maximal" if maximal else None, "max_results": max_results}
+    limits = {"min_length": min_length, "max_length": max_length, "min_gap": min_gap, "max_gap": max_gap}
+    listing = list_sequences(data, _support(min_support), {**columns, **mining, **limits})
+    publish(listing, file, out, top, as_json, keep_formulas)
 
 
 def _support(text: str | None) -> float | None:
     if text is None:
         return None
     try:
-        return int(text) if text.isdecimal() else float(f"{text[:-1]}e-2" if text.endswith("%") else text)
+        if text.endswith("%"):
+            return float(f"{text[:-1]}e-2")
+        return int(text) if text.isdecimal() else float(text)
     except ValueError:
         raise InputError(
             f'--min-support takes a count such as 20, or a share such as 0.01 or 1%, not "{text}".'

@@ -1,12 +1,15 @@
 """`covey recommend`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from covey.cli import options
 from covey.engine.errors import InputError
+
+if TYPE_CHECKING:
+    from covey.io.options import ReadOptions
 
 
 @options.reads_a_file()
@@ -33,7 +36,7 @@ def recommend(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "ReadOptions",
 ) -> None:
     """Recommend items, from ratings, purchases or descriptions.
 
@@ -51,8 +54,8 @@ def recommend(
     columns = {"user": user_column, "item": item_column, "rating": rating_column}
     is_table = method in ("neighbors", "content") or any(columns.values())
     data = baskets_or_table(file, "table" if is_table else layout, reading)
-    profile = dict(options.pair("--word", each, "WORD=WEIGHT") for each in word or ())
-    found = list_recommendations(
+    profile = dict(options.pair("--word", entry, "WORD=WEIGHT") for entry in word or ())
+    listing = list_recommendations(
         data, method, options.parsed_settings(settings), columns, user or [], like or profile, n, seed
     )
-    publish(found, file, out, top, as_json, keep_formulas)
+    publish(listing, file, out, top, as_json, keep_formulas)

@@ -5,10 +5,10 @@ import io
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
@@ -30,22 +30,29 @@ from covey.io.stream import stream_file
 from covey.io.text_chunks import ByteRange, spans_of
 from covey.transactions.baskets import as_baskets
 
+FileLike: TypeAlias = str | os.PathLike[str] | IO[Any]
+# The cells of each line, which are all text or all whole numbers.
+Lines: TypeAlias = list[list[Any]]
 LAYOUTS = ("auto", "lines", "table")
 SAMPLE_LINES = 500
-_WHOLE_NUMBERS, _COMMENT = re.compile(r"[-\d\s]*"), re.compile(r"(?m)^[@#%].*$")
+_WHOLE_NUMBERS = re.compile(r"[-\d\s]*")
+_COMMENT = re.compile(r"(?m)^[@#%].*$")
+# In an SPMF file.
+END_OF_EVENT = -1
+END_OF_SEQUENCE = -2
 
 
 def read_baskets(
-    source: Any,
+    source: FileLike,
     *,
     layout: str = "auto",
-    basket: Any = None,
-    item: Any = None,
+    basket: Hashable = None,
+    item: Hashable = None,
     sep: str | None = None,
     encoding: str | None = None,
     keep_case: bool = False,
     stream: bool = False,
-) -> Any:
+) -> Lines | Dataset[Any, Any]:
     """Read a list of items for each basket.
 
     Parameters
@@ -64,17 +71,24 @@ def read_baskets(
     [['tea', 'milk'], ['bread'], ['tea', 'jam', 'bread']]
     """
     options = ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case)
-    if stream and not basket is item is None:
-        raise in_memory_only("A long table of baskets on disk", "A Dask frame, and a file of one basket a line,")
-    found = (stream_baskets if stream else baskets_or_table)(
-        source, layout if basket is item is None else "table", options
-    )
-    return as_baskets(found, basket, item).as_lists() if isinstance(found, pd.DataFrame) else found
+    if basket is not None or item is not None:
+        if stream:
+            raise in_memory_only("A long table of baskets on disk", "A Dask frame, and a file of one basket a line,")
+        layout = "table"
+    if stream:
+        return stream_baskets(source, layout, options)
+    content = baskets_or_table(source, layout, options)
+    return as_baskets(content, basket, item).as_lists() if isinstance(content, pd.DataFrame) else content
 
 
 def read_sequences(
-    source: Any, *, layout: str = "auto", sep: str | None = None, encoding: str | None = None, keep_case: bool = False
-) -> Any:
+    source: FileLike,
+    *,
+    layout: str = "auto",
+    sep: str | None = None,
+    encoding: str | None = None,
+    keep_case: bool = False,
+) -> list[Lines] | pd.DataFrame:
     """Read an SPMF file, or one sequence of single items a line, as lists of events.
 
     A table stays a table, with its times. The parameters are those of `read_baskets`.
@@ -87,72 +101,71 @@ def read_sequences(
     return sequences_or_table(source, layout, ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case))
 
 
-def baskets_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
-    found = _lines_or_table(source, layout, options)
-    if isinstance(found, list) and any(line[-1:] == [-2] for line in found[:SAMPLE_LINES]):
+def baskets_or_table(source: FileLike, layout: str, options: ReadOptions) -> Lines | pd.DataFrame:
+    content = _lines_or_table(source, layout, options)
+    if isinstance(content, list) and any(line[-1:] == [END_OF_SEQUENCE] for line in content[:SAMPLE_LINES]):
         raise InputError("The lines end in -2, so these are SPMF sequences. Use covey sequences, or read_sequences.")
-    return found
+    return content
 
 
-def sequences_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
-    found = _lines_or_table(source, layout, options)
-    if isinstance(found, pd.DataFrame):
-        return found
-    if not any(-1 in line for line in found):
-        return [[[each] for each in line] for line in found]
-    sequences: list[list[list[int]]] = [[[]]]
-    for token in (token for line in found for token in (line if line[-1] == -2 else [*line, -2])):
-        if token == -2:
-            sequences.append([[]])
-        elif token == -1:
-            sequences[-1].append([])
-        else:
-            sequences[-1][-1].append(token)
+def sequences_or_table(source: FileLike, layout: str, options: ReadOptions) -> list[Lines] | pd.DataFrame:
+    content = _lines_or_table(source, layout, options)
+    if isinstance(content, pd.DataFrame):
+        return content
+    if not any(END_OF_EVENT in line for line in content):
+        return [[[item] for item in line] for line in content]
+    sequences: list[Lines] = [[[]]]
+    for line in content:
+        for token in line if line[-1] == END_OF_SEQUENCE else [*line, END_OF_SEQUENCE]:
+            if token == END_OF_SEQUENCE:
+                sequences.append([[]])
+            elif token == END_OF_EVENT:
+                sequences[-1].append([])
+            else:
+                sequences[-1][-1].append(token)
     return [[event for event in events if event] for events in sequences[:-1]]
 
 
-def stream_baskets(source: Any, layout: str, options: ReadOptions) -> Dataset[Any, Any]:
+def stream_baskets(source: FileLike, layout: str, options: ReadOptions) -> Dataset[Any, Any]:
     """The first lines tell the layout, and a first pass the commonest spelling of each item."""
     files = [plain_file(name) for name, _ in files_in(source)]
     layout = one_of("layout", layout, LAYOUTS)
     if layout != "table" and not (files[0][1].is_parquet or files[0][1].is_workbook):
         spans = [span for file in files for span in spans_of(*file, options.encoding, chunks.CHUNK_BYTES // 4)]
-        sep = _separator(text := spans[0].text(), options)
+        text = spans[0].text()
+        sep = _separator(text, options)
         if _is_by_line(_lines(spans[0].name, text, sep), sep, layout, options):
-            parts = Parts.read_by(
-                [partial(_in_span, span, sep) for span in spans],
-                [PartLocation(s.name) for s in spans],
-                ThreadExecutor(),
-            )
+            readers = [partial(_read_span, span, sep) for span in spans]
+            parts = Parts.read_by(readers, [PartLocation(span.name) for span in spans], ThreadExecutor())
             if sep is None or options.keep_case:
                 return Dataset(parts.persist(), prototype=[])
-            changes = respellings(os.fspath(source), parts.map_reduce(_counted))
+            changes = respellings(os.fspath(source), parts.map_reduce(_count_items))
             return Dataset(parts.map(partial(_respelled, changes)).persist(), prototype=[])
     table = stream_file(source, options)
     return table.dataset.drop(columns=table.ignored)
 
 
-def _in_span(span: ByteRange, sep: str | None) -> list[list[Any]] | None:
+def _read_span(span: ByteRange, sep: str | None) -> Lines | None:
     try:
         return _without_blanks(_lines(span.name, span.text(), sep)) or None
     except InputError as error:
         raise with_line_offset(error, "line", span.lines_before) from None
 
 
-def _lines_or_table(source: Any, layout: str, options: ReadOptions) -> Any:
+def _lines_or_table(source: FileLike, layout: str, options: ReadOptions) -> Lines | pd.DataFrame:
     opened = open_source(source)
     layout = one_of("layout", layout, LAYOUTS)
     if layout != "table" and not (opened.is_parquet or opened.is_workbook):
-        if not (text := decode(opened, options.encoding)).strip():
+        text = decode(opened, options.encoding)
+        if not text.strip():
             raise InputError(f"{opened.name} is empty.")
-        lines = _lines(opened.name, text, sep := _separator(text, options))
+        sep = _separator(text, options)
+        lines = _lines(opened.name, text, sep)
         if _is_by_line(lines, sep, layout, options):
             lines = _without_blanks(lines)
-            return (
-                lines
-                if sep is None or options.keep_case
-                else _respelled(respellings(opened.name, _counted(lines)), lines)
-            )
+            if sep is None or options.keep_case:
+                return lines
+            return _respelled(respellings(opened.name, _count_items(lines)), lines)
     file = io.BytesIO(opened.content)
     file.name = opened.name
     table = read_file(file, options)
@@ -165,10 +178,10 @@ def _separator(text: str, options: ReadOptions) -> str | None:
     bare = _COMMENT.sub("", without_hint(text))
     if sep in (None, SPACES) and bare.strip() and _WHOLE_NUMBERS.fullmatch(bare) and not re.search(r"\d-|-\D|-$", bare):
         return None
-    return sep or max((*SEPARATORS, SPACES), key=lambda each: text[:100_000].count(each) if each != SPACES else 0.5)
+    return sep or max((*SEPARATORS, SPACES), key=lambda mark: text[:100_000].count(mark) if mark != SPACES else 0.5)
 
 
-def _lines(name: str, text: str, sep: str | None) -> list[list[Any]]:
+def _lines(name: str, text: str, sep: str | None) -> Lines:
     """The cells of each line that is not blank."""
     text = without_hint(text)
     if sep is None:
@@ -183,16 +196,16 @@ def _lines(name: str, text: str, sep: str | None) -> list[list[Any]]:
         raise InputError(f"{name}, line {reader.line_num}: a quoted cell is not closed properly.") from None
 
 
-def _is_by_line(lines: list[list[Any]], sep: str | None, layout: str, options: ReadOptions) -> bool:
+def _is_by_line(lines: Lines, sep: str | None, layout: str, options: ReadOptions) -> bool:
     is_guessed = options.header is None and bool(lines)
     return layout == "lines" or (is_guessed and (sep is None or _are_baskets(lines[:SAMPLE_LINES])))
 
 
-def _without_blanks(lines: list[list[Any]]) -> list[list[Any]]:
+def _without_blanks(lines: Lines) -> Lines:
     return [[cell for cell in line if cell != ""] if "" in line else line for line in lines]
 
 
-def _counted(lines: list[list[str]]) -> Counter[str]:
+def _count_items(lines: list[list[str]]) -> Counter[str]:
     return Counter(chain.from_iterable(lines))
 
 

@@ -1,50 +1,55 @@
 """Apriori (Agrawal and Srikant, VLDB 1994): count only the sets whose every subset is frequent."""
 
 from collections.abc import Collection, Iterator
-from itertools import groupby, islice
-from typing import Any
+from itertools import combinations, groupby, islice
 
-from covey.patterns.counting import Itemset, counts_of
+from scipy.sparse import csr_array
+
+from covey.engine.parts import WholeOrParts
+from covey.patterns.counting import Itemset, count_itemsets
 from covey.patterns.eclat import ALL, CLOSED
-from covey.patterns.limits import DETOUR, SearchLimits
+from covey.patterns.limits import MAX_OVERSHOOT, SearchLimits
 
 # Candidates are counted so many at a time, so that a search that is over its budget soon stops.
 BATCH = 100_000
 
 
-def levels(matrices: Any, width: int, limits: SearchLimits) -> Iterator[dict[Itemset, int]]:
-    """Each level's candidates, with their counts in a sparse matrix of baskets by items, or in parts of one."""
-    candidates: Iterator[Itemset] = ((item,) for item in range(width))
-    found = 0
+def levels(matrices: WholeOrParts[csr_array], n_items: int, limits: SearchLimits) -> Iterator[dict[Itemset, int]]:
+    """Each level's candidates, with their counts in a matrix of baskets by items."""
+    candidates: Iterator[Itemset] = ((item,) for item in range(n_items))
+    n_frequent = 0
     while True:
         counts: dict[Itemset, int] = {}
         while batch := list(islice(candidates, BATCH)):
-            counts |= zip(batch, more := counts_of(matrices, batch), strict=True)
-            found += sum(count >= limits.least for count in more)
-            if found > limits.budget or len(counts) > max(DETOUR * limits.budget, width):
+            batch_counts = count_itemsets(matrices, batch)
+            counts |= zip(batch, batch_counts, strict=True)
+            n_frequent += sum(count >= limits.min_count for count in batch_counts)
+            if n_frequent > limits.max_results or len(counts) > max(MAX_OVERSHOOT * limits.max_results, n_items):
                 raise limits.refusal("itemsets", "In memory, ask the default algorithm for closed itemsets. Or: ")
         if not counts:
             return
         yield counts
-        candidates = _joined([each for each, n in counts.items() if n >= limits.least and len(each) < limits.longest])
+        candidates = _candidates(
+            [items for items, count in counts.items() if count >= limits.min_count and len(items) < limits.max_length]
+        )
 
 
-def _joined(frequent: Collection[Itemset]) -> Iterator[Itemset]:
+def _candidates(frequent: Collection[Itemset]) -> Iterator[Itemset]:
+    """The paper's apriori-gen: join the sets that differ in their last item, and prune."""
     known = set(frequent)
-    for prefix, sets in groupby(frequent, lambda each: each[:-1]):
-        lasts = [each[-1] for each in sets]
-        for at, one in enumerate(lasts):
-            for other in lasts[at + 1 :]:
-                candidate = (*prefix, one, other)
-                if all(candidate[:skip] + candidate[skip + 1 :] in known for skip in range(len(prefix))):
-                    yield candidate
+    for prefix, sets in groupby(frequent, lambda itemset: itemset[:-1]):
+        for pair in combinations([itemset[-1] for itemset in sets], 2):
+            candidate = prefix + pair
+            if all(candidate[:i] + candidate[i + 1 :] in known for i in range(len(prefix))):
+                yield candidate
 
 
 def of_kind(counts: dict[Itemset, int], kind: str) -> dict[Itemset, int]:
-    covered = {
-        smaller
-        for each, count in (counts.items() if kind != ALL else ())
-        for at in range(len(each))
-        if (smaller := each[:at] + each[at + 1 :]) and (kind != CLOSED or counts[smaller] == count)
-    }
-    return {each: count for each, count in counts.items() if each not in covered}
+    if kind == ALL:
+        return counts
+    covered = set()
+    for itemset, count in counts.items():
+        for subset in combinations(itemset, len(itemset) - 1):
+            if subset and (kind != CLOSED or counts[subset] == count):
+                covered.add(subset)
+    return {itemset: count for itemset, count in counts.items() if itemset not in covered}

@@ -1,33 +1,38 @@
 """Frequent itemsets."""
 
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from covey.dataset.dataset import is_in_parts
-from covey.engine.arrays import Ints
+from covey.engine.arrays import Ints, Labels
 from covey.engine.errors import InputError
-from covey.engine.parts import Parts
+from covey.engine.parts import Parts, WholeOrParts
 from covey.engine.tuples import as_tuples
 from covey.engine.validation import one_of, whole_number
 from covey.patterns import apriori
 from covey.patterns.counting import Itemset
 from covey.patterns.eclat import ALL, KINDS, MAXIMAL, mine
-from covey.patterns.limits import BUDGET, OverBudget, SearchLimits
+from covey.patterns.limits import MAX_RESULTS, SearchLimits, TooManyPatterns
 from covey.patterns.partitioned import ItemCounts, as_matrices, two_passes
-from covey.patterns.tries import objects, paths, sort_runs
-from covey.transactions.baskets import Baskets, as_baskets
+from covey.patterns.tries import object_array, paths, sort_runs
+from covey.transactions.baskets import Baskets, BasketsLike, as_baskets
 from covey.transactions.partitioned import basket_parts
 
+# Where Apriori records each level, or None if it need not.
+Steps = list[pd.DataFrame] | None
 
-class Steps(tuple[pd.DataFrame, ...]):
+
+class StepTables(tuple[pd.DataFrame, ...]):
     """Tables that can sit in a frame's `attrs`, which pandas copies and compares."""
 
     __hash__ = object.__hash__
 
-    def __deepcopy__(self, _: Any) -> "Steps":
+    def __deepcopy__(self, _: object) -> "StepTables":
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -37,8 +42,15 @@ class Steps(tuple[pd.DataFrame, ...]):
         return "\n\n".join(f"{step.attrs['title']}\n{step.to_string()}" for step in self)
 
 
+class _Itemsets(NamedTuple):
+    """The commonest come first."""
+
+    sets: Labels
+    counts: Ints
+
+
 def frequent_itemsets(
-    baskets: Any,
+    baskets: BasketsLike,
     min_support: float | None = None,
     *,
     kind: str = ALL,
@@ -46,9 +58,9 @@ def frequent_itemsets(
     min_length: int = 1,
     max_length: int | None = None,
     algorithm: str = "eclat",
-    basket: Any = None,
-    item: Any = None,
-    max_results: int = BUDGET,
+    basket: Hashable = None,
+    item: Hashable = None,
+    max_results: int = MAX_RESULTS,
     record_steps: bool = False,
 ) -> pd.DataFrame:
     """The sets of items that many baskets hold.
@@ -84,119 +96,125 @@ def frequent_itemsets(
     1  (tea, milk)      2  0.666667
     """
     kind = one_of("kind", kind, KINDS)
-    support = min_support if min_support is not None else 1 if top_k else 0.1
+    if min_support is None:
+        min_support = 1 if top_k else 0.1
     by_level = one_of("algorithm", algorithm, ("eclat", "apriori")) == "apriori"
     k = 0 if top_k is None else whole_number("top_k", top_k)
     if record_steps and not by_level:
         raise InputError('Only algorithm="apriori" has levels to record.')
+    steps: Steps = [] if record_steps else None
     if is_in_parts(baskets):
         parts = basket_parts(baskets, basket, item).persist()
         items = ItemCounts.of(parts)
         total = int(items.sizes.sum())
+        limits = SearchLimits.of(min_support, total, min_length, max_length, max_results)
+        sets, counts = _in_parts(parts, items, limits, kind, k, by_level, steps)
     else:
         data = as_baskets(baskets, basket, item)
         total = data.matrix.shape[0]
-    limits = SearchLimits.of(support, total, min_length, max_length, max_results)
-    steps: list[pd.DataFrame] | None = [] if record_steps else None
-    if is_in_parts(baskets):
-        sets, counts = _in_parts(parts, items, limits, kind, k, by_level, steps)
-    elif by_level:
-        limits = limits._replace(least=_count_of_kth(data, limits, kind, k)) if k else limits
-        order = np.argsort(data.matrix.sum(axis=0), kind="stable")[::-1]
-        names = data.items[order].tolist()
-        sets, counts = _listed(
-            _level_by_level(data.matrix[:, order], names, _one_more(limits, kind), steps), names, limits, kind
-        )
-    else:
-        sets, counts = _commonest(data, limits, kind, k) if k else _mined(data, limits, kind)
+        limits = SearchLimits.of(min_support, total, min_length, max_length, max_results)
+        if k:
+            limits = limits._replace(min_count=_count_of_kth(data, limits, kind, k))
+        if by_level:
+            order = np.argsort(data.matrix.sum(axis=0), kind="stable")[::-1]
+            names = data.items[order].tolist()
+            frequent = _apriori(data.matrix[:, order], names, _one_longer(limits, kind), steps)
+            sets, counts = _named(frequent, names, limits, kind)
+        else:
+            sets, counts = _eclat_top_k(data, limits, kind, k) if k else _eclat(data, limits, kind)
     sets = pd.Series(sets[:top_k], dtype=object, copy=False)
     counts = counts[:top_k]
     table = pd.DataFrame({"itemset": sets, "count": counts, "support": counts / total}, copy=False)
-    table.attrs = {"n_baskets": total} | ({} if steps is None else {"steps": Steps(steps)})
+    table.attrs["n_baskets"] = total
+    if steps is not None:
+        table.attrs["steps"] = StepTables(steps)
     return table
 
 
-def _mined(data: Baskets, limits: SearchLimits, kind: str) -> tuple[Any, Ints]:
+def _eclat(data: Baskets, limits: SearchLimits, kind: str) -> _Itemsets:
     trie, columns = mine(data.matrix, limits, kind)
     items, ends, counts = paths(trie)
     if kind != ALL:
         # A closed set takes in items out of their turn.
         sort_runs(items, ends)
-    return as_tuples(data.items[columns], items, ends), counts
+    return _Itemsets(as_tuples(data.items[columns], items, ends), counts)
 
 
 def _count_of_kth(data: Baskets, limits: SearchLimits, kind: str, k: int) -> int:
     """By bisection, with searches that stop once they have found k."""
     if kind == MAXIMAL:
-        return limits.least
-    low = limits.least
+        return limits.min_count
+    low = limits.min_count
     high = data.matrix.shape[0] + 1
     while high - low > 1:
         middle = max(int(np.sqrt(low * high)), low + 1)
-        has_enough = True
-        with suppress(OverBudget):
-            mine(data.matrix, limits._replace(least=middle, budget=k - 1), kind)
-            has_enough = False
-        low, high = (middle, high) if has_enough else (low, middle)
+        try:
+            mine(data.matrix, limits._replace(min_count=middle, max_results=k - 1), kind)
+            high = middle
+        except TooManyPatterns:
+            low = middle
     return low
 
 
-def _commonest(data: Baskets, limits: SearchLimits, kind: str, k: int) -> tuple[Any, Ints]:
-    limits = limits._replace(least=_count_of_kth(data, limits, kind, k))
-    with suppress(OverBudget):
-        return _mined(
-            data, limits._replace(budget=limits.budget if kind == MAXIMAL else min(limits.budget, 20 * k + 1000)), kind
-        )
+def _eclat_top_k(data: Baskets, limits: SearchLimits, kind: str, k: int) -> _Itemsets:
+    """`limits` has the count of the k-th set."""
+    max_results = limits.max_results if kind == MAXIMAL else min(limits.max_results, 20 * k + 1000)
+    with suppress(TooManyPatterns):
+        return _eclat(data, limits._replace(max_results=max_results), kind)
     # Very many tie for the last place.
-    above = _mined(data, limits._replace(least=limits.least + 1), kind)
-    length = limits.shortest
+    above = _eclat(data, limits._replace(min_count=limits.min_count + 1), kind)
+    length = limits.min_length
     while True:
-        sets, counts = _mined(data, limits._replace(longest=length), kind)
-        is_tied = counts == limits.least
-        length = length + 1
-        if len(above[0]) + is_tied.sum() >= k or length > min(limits.longest, data.matrix.shape[1]):
-            return np.append(above[0], sets[is_tied]), np.append(above[1], counts[is_tied])
+        sets, counts = _eclat(data, limits._replace(max_length=length), kind)
+        is_tied = counts == limits.min_count
+        length += 1
+        if len(above.sets) + is_tied.sum() >= k or length > min(limits.max_length, data.matrix.shape[1]):
+            return _Itemsets(np.append(above.sets, sets[is_tied]), np.append(above.counts, counts[is_tied]))
 
 
 def _in_parts(
-    parts: Parts[Baskets], items: ItemCounts, limits: SearchLimits, kind: str, k: int, by_level: bool, steps: Any
-) -> tuple[Any, Ints]:
+    parts: Parts[Baskets], items: ItemCounts, limits: SearchLimits, kind: str, k: int, by_level: bool, steps: Steps
+) -> _Itemsets:
     """For the top k, the threshold falls by steps until there are enough."""
-    least = max([limits.least, *items.counts.values()]) if k and kind != MAXIMAL else limits.least
+    min_count = max([limits.min_count, *items.counts.values()]) if k and kind != MAXIMAL else limits.min_count
     while True:
-        own = _one_more(limits._replace(least=least), kind)
-        names = items.frequent(least)
+        search = _one_longer(limits._replace(min_count=min_count), kind)
+        names = items.frequent(min_count)
         matrices = as_matrices(parts, names)
-        found = None if by_level else two_passes(matrices, items.sizes, own)
-        if steps:
-            steps.clear()
-        sets, counts = _listed(
-            _level_by_level(matrices, names, own, steps) if found is None else found, names, limits, kind
-        )
-        if len(counts) >= k or least == limits.least:
-            return sets, counts
-        least = max(int(least / 1.25), limits.least)
+        frequent = None if by_level else two_passes(matrices, items.sizes, search)
+        if frequent is None:
+            frequent = _apriori(matrices, names, search, steps)
+        itemsets = _named(frequent, names, limits, kind)
+        if len(itemsets.sets) >= k or min_count == limits.min_count:
+            return itemsets
+        min_count = max(int(min_count / 1.25), limits.min_count)
 
 
-def _one_more(limits: SearchLimits, kind: str) -> SearchLimits:
+def _one_longer(limits: SearchLimits, kind: str) -> SearchLimits:
     """Whether a set is closed or maximal depends on those that are one longer."""
-    return limits._replace(longest=limits.longest + (kind != ALL))
+    return limits if kind == ALL else limits._replace(max_length=limits.max_length + 1)
 
 
-def _level_by_level(matrices: Any, names: list[Any], limits: SearchLimits, steps: Any) -> dict[Itemset, int]:
-    found: dict[Itemset, int] = {}
+def _apriori(
+    matrices: WholeOrParts[csr_array], names: list[Hashable], limits: SearchLimits, steps: Steps
+) -> dict[Itemset, int]:
+    frequent: dict[Itemset, int] = {}
+    if steps:
+        steps.clear()
     for counts in apriori.levels(matrices, len(names), limits):
-        found |= {each: count for each, count in counts.items() if count >= limits.least}
+        frequent |= {itemset: count for itemset, count in counts.items() if count >= limits.min_count}
         if steps is not None:
-            step = pd.DataFrame(
-                {"count": list(counts.values())}, [", ".join(str(names[at]) for at in each) for each in counts]
-            )
-            steps.append(step.assign(frequent=step["count"] >= limits.least))
-            steps[-1].attrs["title"] = f"Candidates of length {len(steps)}"
-    return found
+            labels = [", ".join(str(names[item]) for item in itemset) for itemset in counts]
+            step = pd.DataFrame({"count": list(counts.values())}, labels)
+            step["frequent"] = step["count"] >= limits.min_count
+            step.attrs["title"] = f"Candidates of length {len(steps) + 1}"
+            steps.append(step)
+    return frequent
 
 
-def _listed(found: dict[Itemset, int], names: list[Any], limits: SearchLimits, kind: str) -> tuple[Any, Ints]:
-    kept = [pair for pair in apriori.of_kind(found, kind).items() if limits.shortest <= len(pair[0]) <= limits.longest]
-    kept.sort(key=lambda pair: (-pair[1], len(pair[0])))
-    return objects(tuple(names[at] for at in each) for each, _ in kept), np.array([count for _, count in kept], int)
+def _named(frequent: dict[Itemset, int], names: list[Hashable], limits: SearchLimits, kind: str) -> _Itemsets:
+    counts = apriori.of_kind(frequent, kind)
+    kept = [itemset for itemset in counts if limits.min_length <= len(itemset) <= limits.max_length]
+    kept.sort(key=lambda itemset: (-counts[itemset], len(itemset)))
+    sets = object_array(tuple(names[item] for item in itemset) for itemset in kept)
+    return _Itemsets(sets, np.array([counts[itemset] for itemset in kept], int))

@@ -2,44 +2,43 @@
 
 import math
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from covey.engine.errors import InputError
 from covey.engine.validation import real_number, whole_number
 
-BUDGET = 2_000_000
+MAX_RESULTS = 2_000_000
 # A search may pass through this many times its budget, in patterns that it does not keep.
-DETOUR = 5
+MAX_OVERSHOOT = 5
 
 
-class OverBudget(InputError):
+class TooManyPatterns(InputError):
     """A search found more patterns than it was allowed."""
 
 
 class SearchLimits(NamedTuple):
-    least: int  # the count
-    shortest: int
-    longest: int
-    budget: int
+    min_count: int
+    min_length: int
+    max_length: int
+    max_results: int
 
     @classmethod
     def of(
-        cls, min_support: Any, total: int, min_length: int, max_length: int | None, max_results: int
+        cls, min_support: float, total: int, min_length: int, max_length: int | None, max_results: int
     ) -> "SearchLimits":
-        shortest = whole_number("min_length", min_length)
-        longest = 2**30 if max_length is None else whole_number("max_length", max_length, least=shortest)
-        return cls(
-            least_count(min_support, total), shortest, longest, min(whole_number("max_results", max_results), 2**28)
-        )
+        min_length = whole_number("min_length", min_length)
+        max_length = 2**30 if max_length is None else whole_number("max_length", max_length, min_length)
+        max_results = min(whole_number("max_results", max_results), 2**28)
+        return cls(min_count_of(min_support, total), min_length, max_length, max_results)
 
-    def refusal(self, what: str, way_out: str = "") -> OverBudget:
-        return OverBudget(
-            f"At a count of {self.least:,}, the search passes its budget of {self.budget:,} {what}. {way_out}"
+    def refusal(self, what: str, way_out: str = "") -> TooManyPatterns:
+        return TooManyPatterns(
+            f"At a count of {self.min_count:,}, the search passes its budget of {self.max_results:,} {what}. {way_out}"
             "Raise min_support, lower max_length, or raise max_results."
         )
 
 
-def least_count(min_support: Any, total: int) -> int:
+def min_count_of(min_support: float, total: int) -> int:
     """The least count whose share reaches the threshold. The product alone could round to one too many."""
     if isinstance(min_support, Integral):
         return whole_number("min_support", min_support)

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Hashable
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,14 +17,14 @@ from scipy.sparse import csr_array
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
 from covey.engine.parts import Parts, merge_each
-from covey.patterns.counting import Itemset, counts_of
+from covey.patterns.counting import Itemset, count_itemsets
 from covey.patterns.eclat import ALL, mine
-from covey.patterns.limits import OverBudget, SearchLimits
+from covey.patterns.limits import SearchLimits, TooManyPatterns
 from covey.patterns.tries import paths
 from covey.transactions.baskets import Baskets
 
 # A part whose share of the count is below this would call nearly everything frequent.
-LEAST_SHARE = 4
+MIN_SHARE = 4
 
 
 class ItemCounts(NamedTuple):
@@ -35,40 +35,39 @@ class ItemCounts(NamedTuple):
 
     @classmethod
     def of(cls, parts: Parts[Baskets]) -> "ItemCounts":
-        found = parts.map(_tally, range(len(parts))).map_reduce(tuple, merge_each(operator.or_, _added))
-        if not found:
+        totals = parts.map(_count_items, range(len(parts))).map_reduce(tuple, merge_each(operator.or_, _add_counts))
+        if not totals:
             raise InputError("There are no baskets.")
-        sizes, counts = found
-        return cls(np.array([sizes.get(at, 0) for at in range(len(parts))]), counts)
+        sizes, counts = totals
+        return cls(np.array([sizes.get(number, 0) for number in range(len(parts))]), counts)
 
-    def frequent(self, least: int) -> list[Hashable]:
+    def frequent(self, min_count: int) -> list[Hashable]:
         """From the commonest down."""
-        names = [name for name, count in self.counts.items() if count >= least]
+        names = [name for name, count in self.counts.items() if count >= min_count]
         return sorted(names, key=self.counts.__getitem__)[::-1]
 
 
 def as_matrices(parts: Parts[Baskets], names: list[Hashable]) -> Parts[csr_array]:
     """Each part with a column for each of these items."""
-    return parts.map(partial(_as_matrix, {name: at for at, name in enumerate(names)})).persist()
+    return parts.map(partial(_as_matrix, {name: number for number, name in enumerate(names)})).persist()
 
 
-def two_passes(matrices: Parts[Any], sizes: Any, limits: SearchLimits) -> dict[Itemset, int] | None:
+def two_passes(matrices: Parts[csr_array], sizes: Ints, limits: SearchLimits) -> dict[Itemset, int] | None:
     """Every frequent set, or None if the parts alone have too many."""
+    local_sets = matrices.map(partial(_mine_part, limits), _local_min_counts(sizes, limits.min_count))
     try:
-        found = matrices.map(partial(_mined, limits), _shares(sizes, limits.least)).map_reduce(
-            set, partial(_joined, limits)
-        )
-    except OverBudget:
+        sets = sorted(local_sets.map_reduce(set, partial(_union, limits)))
+    except TooManyPatterns:
         return None
-    sets = sorted(found)
-    return {each: count for each, count in zip(sets, counts_of(matrices, sets), strict=True) if count >= limits.least}
+    counts = count_itemsets(matrices, sets)
+    return {itemset: count for itemset, count in zip(sets, counts, strict=True) if count >= limits.min_count}
 
 
-def _shares(sizes: Any, least: int) -> list[int]:
+def _local_min_counts(sizes: Ints, min_count: int) -> list[int]:
     """Counts that no frequent set can fall short of in every part. Small parts are spared, at the others' cost."""
-    is_small = sizes * least < LEAST_SHARE * sizes.sum()
-    is_small &= 2 * sizes[is_small].sum() < least
-    rest = least - int(sizes[is_small].sum())
+    is_small = sizes * min_count < MIN_SHARE * sizes.sum()
+    is_small &= 2 * sizes[is_small].sum() < min_count
+    rest = min_count - int(sizes[is_small].sum())
     n_rows = max(int(sizes[~is_small].sum()), 1)
     return [
         size + 1 if small else max(-(-size * rest // n_rows), 1)
@@ -76,30 +75,32 @@ def _shares(sizes: Any, least: int) -> list[int]:
     ]
 
 
-def _tally(baskets: Baskets, at: int) -> tuple[dict[int, int], Counter[Any]]:
+def _count_items(baskets: Baskets, number: int) -> tuple[dict[int, int], Counter[Hashable]]:
     counts = np.bincount(baskets.matrix.indices, minlength=len(baskets.items)).tolist()
-    return {at: baskets.matrix.shape[0]}, Counter(dict(zip(baskets.items.tolist(), counts, strict=True)))
+    return {number: baskets.matrix.shape[0]}, Counter(dict(zip(baskets.items.tolist(), counts, strict=True)))
 
 
-def _added(counts: Counter[Any], more: Counter[Any]) -> Counter[Any]:
-    (counts := counts.copy()).update(more)
+def _add_counts(counts: Counter[Hashable], more: Counter[Hashable]) -> Counter[Hashable]:
+    counts = counts.copy()
+    counts.update(more)
     return counts
 
 
-def _as_matrix(places: dict[Any, int], baskets: Baskets) -> csr_array:
-    rows, own = baskets.matrix.nonzero()
+def _as_matrix(places: dict[Hashable, int], baskets: Baskets) -> csr_array:
+    rows, columns = baskets.matrix.nonzero()
     codes = np.array([places.get(name, -1) for name in baskets.items], int)
-    return Baskets.of_pairs(rows, codes[own], range(len(places)), range(baskets.matrix.shape[0])).matrix
+    return Baskets.of_pairs(rows, codes[columns], range(len(places)), range(baskets.matrix.shape[0])).matrix
 
 
-def _mined(limits: SearchLimits, matrix: Any, least: int) -> list[Itemset]:
-    trie, columns = mine(matrix, limits._replace(least=least, shortest=1), ALL)
+def _mine_part(limits: SearchLimits, matrix: csr_array, min_count: int) -> list[Itemset]:
+    trie, columns = mine(matrix, limits._replace(min_count=min_count, min_length=1), ALL)
     items, ends, _ = paths(trie)
     codes = columns[items].tolist()
     return [tuple(sorted(codes[start:end])) for start, end in pairwise([0, *ends.tolist()])]
 
 
-def _joined(limits: SearchLimits, sets: set[Itemset], more: set[Itemset]) -> set[Itemset]:
-    if len(sets := sets | more) > limits.budget:
+def _union(limits: SearchLimits, sets: set[Itemset], more: set[Itemset]) -> set[Itemset]:
+    sets = sets | more
+    if len(sets) > limits.max_results:
         raise limits.refusal("itemsets")
     return sets

@@ -1,31 +1,32 @@
 """Association rules (Agrawal, Imieliński and Swami 1993, doi:10.1145/170035.170072)."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covey.engine.arrays import Ints
+from covey.engine.arrays import Ints, Mask
 from covey.engine.errors import InputError, unknown_name
 from covey.engine.validation import real_number, whole_number
 from covey.patterns.itemsets import frequent_itemsets
-from covey.patterns.limits import BUDGET, OverBudget
-from covey.patterns.tries import objects
-from covey.transactions.baskets import coded
+from covey.patterns.limits import MAX_RESULTS, TooManyPatterns
+from covey.patterns.tries import object_array
+from covey.transactions.baskets import BasketsLike, factorise_items
 
-MOST_CELLS = 2**21
+# One item, or several.
+ItemsLike = Hashable | Iterable[Hashable]
+MAX_CELLS = 2**21
 
 
-class Index:
+class ItemsetIndex:
     """Finds an itemset by the sum of its items' random 64-bit keys, from which a part can simply be subtracted."""
 
     def __init__(self, table: pd.DataFrame, total: int) -> None:
-        self.sets = objects([*map(tuple, table["itemset"]), ()])
+        self.sets = object_array([*map(tuple, table["itemset"]), ()])
         self.counts = np.append(table["count"], total)
         self.lengths = np.fromiter(map(len, self.sets), int, len(self.sets))
-        self._codes, self.items = coded(self.sets, int(self.lengths.sum()))
+        self._codes, self.items = factorise_items(self.sets, int(self.lengths.sum()))
         self._keys = np.random.default_rng(0).integers(2**64, size=len(self.items), dtype=np.uint64)
         self._starts = self.lengths.cumsum() - self.lengths
         self.sums = self.totals(self._keys)
@@ -41,7 +42,8 @@ class Index:
         return self._keys[self._codes[self._starts[sets, None] + np.arange(length)]]
 
     def find(self, sums: Ints) -> Ints:
-        if (places := self._places.get_indexer(sums)).min(initial=0) < 0:
+        places = self._places.get_indexer(sums)
+        if places.min(initial=0) < 0:
             raise InputError(
                 'Rules need the count of every subset. Mine with kind="all" and no min_length, or pass the baskets.'
             )
@@ -49,22 +51,22 @@ class Index:
 
 
 def association_rules(
-    baskets: Any,
+    baskets: BasketsLike,
     min_support: float | None = None,
     min_confidence: float = 0.5,
     *,
     min_lift: float = 0.0,
     max_length: int | None = None,
     max_consequent: int | None = None,
-    antecedent_has: Any = None,
-    consequent_has: Any = None,
-    antecedent_in: Any = None,
-    consequent_in: Any = None,
+    antecedent_has: ItemsLike = None,
+    consequent_has: ItemsLike = None,
+    antecedent_in: ItemsLike = None,
+    consequent_in: ItemsLike = None,
     drop_redundant: bool = False,
     empty_antecedents: bool = False,
-    basket: Any = None,
-    item: Any = None,
-    max_results: int = BUDGET,
+    basket: Hashable = None,
+    item: Hashable = None,
+    max_results: int = MAX_RESULTS,
 ) -> pd.DataFrame:
     """Rules of the form "baskets that hold the antecedent also hold the consequent".
 
@@ -95,8 +97,8 @@ def association_rules(
       antecedent consequent  lift
     0    (milk,)     (tea,)   1.5
     """
-    least = real_number("min_confidence", min_confidence, most=1)
-    budget = whole_number("max_results", max_results)
+    min_confidence = real_number("min_confidence", min_confidence, most=1)
+    max_results = whole_number("max_results", max_results)
     if isinstance(baskets, pd.DataFrame) and {"itemset", "count", "support"} <= set(baskets.columns):
         if min_support is not None or max_length is not None:
             raise InputError(
@@ -105,95 +107,102 @@ def association_rules(
         table = baskets
     else:
         table = frequent_itemsets(
-            baskets, min_support, max_length=max_length, basket=basket, item=item, max_results=budget
+            baskets, min_support, max_length=max_length, basket=basket, item=item, max_results=max_results
         )
     total = round(table["count"].iloc[0] / table["support"].iloc[0]) if len(table) else table.attrs.get("n_baskets", 1)
-    index = Index(table, total)
-    found = [np.empty((3, 0), int)]
-    n_found = 0
+    index = ItemsetIndex(table, total)
     may_lead = _allowed(index, antecedent_has, antecedent_in)
     may_follow = _allowed(index, consequent_has, consequent_in)
     may_lead &= (index.lengths > 0) | empty_antecedents
-    most = 2**30 if max_consequent is None else whole_number("max_consequent", max_consequent)
-    lift = real_number("min_lift", min_lift)
-    for rules in _confident(index, least, most):
+    max_consequent = 2**30 if max_consequent is None else whole_number("max_consequent", max_consequent)
+    min_lift = real_number("min_lift", min_lift)
+    batches = [np.empty((3, 0), int)]
+    n_rules = 0
+    for rules in _confident(index, min_confidence, max_consequent):
         whole, left, right = index.counts[rules]
-        rules = rules[:, may_lead[rules[1]] & may_follow[rules[2]] & (whole * total / (left * right) >= lift)]
-        found.append(rules[:, ~_are_redundant(index, rules, empty_antecedents)] if drop_redundant else rules)
-        if (n_found := n_found + found[-1].shape[1]) > budget:
-            raise OverBudget(
-                f"The rules pass their budget of {budget:,}. Raise min_confidence or min_support, lower max_length or "
-                "max_consequent, or raise max_results."
+        rules = rules[:, may_lead[rules[1]] & may_follow[rules[2]] & (whole * total / (left * right) >= min_lift)]
+        if drop_redundant:
+            rules = rules[:, ~_are_redundant(index, rules, empty_antecedents)]
+        batches.append(rules)
+        n_rules += rules.shape[1]
+        if n_rules > max_results:
+            raise TooManyPatterns(
+                f"The rules pass their budget of {max_results:,}. Raise min_confidence or min_support, lower "
+                "max_length or max_consequent, or raise max_results."
             )
-    return _as_table(index, np.hstack(found), total)
+    return _as_table(index, np.hstack(batches), total)
 
 
-def _allowed(index: Index, has: Any, only: Any) -> Ints:
-    def held(items: Any) -> Ints:
-        names = [items] if isinstance(items, str) or not hasattr(items, "__iter__") else items
-        spelled = [str(each) for each in index.items]
-        flags = np.zeros(len(index.items), int)
-        for name in names:
-            if str(name) in spelled:
-                flags[spelled.index(str(name))] = 1
-        if not flags.any() and len(index.items):
-            raise unknown_name("frequent item", next(iter(names), ""), spelled)
+def _allowed(index: ItemsetIndex, has: ItemsLike, only: ItemsLike) -> Mask:
+    def n_held(items: ItemsLike) -> Ints:
+        names = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+        spellings = [str(item) for item in index.items]
+        flags = np.zeros(len(spellings), int)
+        flags[[spellings.index(name) for name in map(str, names) if name in spellings]] = 1
+        if spellings and not flags.any():
+            raise unknown_name("frequent item", next(iter(names), ""), spellings)
         return index.totals(flags)
 
-    is_allowed = np.ones(len(index.sets), bool) if has is None else held(has) > 0
-    return is_allowed if only is None else is_allowed & (held(only) == index.lengths)
+    is_allowed = np.ones(len(index.sets), bool) if has is None else n_held(has) > 0
+    return is_allowed if only is None else is_allowed & (n_held(only) == index.lengths)
 
 
-def _confident(index: Index, least: float, most: int) -> Iterator[Ints]:
+def _confident(index: ItemsetIndex, min_confidence: float, max_consequent: int) -> Iterator[Ints]:
     """The places of each rule's itemset, antecedent and consequent. A consequent grows only while it is confident."""
     for length in range(1, index.lengths.max() + 1):
-        every = np.flatnonzero(index.lengths == length)
-        step = 1 + (MOST_CELLS >> min(length, most + 4))
-        for start in range(0, len(every), step):
-            sets = every[start : start + step]
+        of_length = np.flatnonzero(index.lengths == length)
+        step = 1 + (MAX_CELLS >> min(length, max_consequent + 4))
+        for start in range(0, len(of_length), step):
+            sets = of_length[start : start + step]
             keys = index.keys_of(sets, length)
             rows = np.arange(len(sets))
             lasts = np.full(len(sets), -1)
             sums = np.zeros(len(sets), np.uint64)
-            for _ in range(min(length, most)):
+            for _ in range(min(length, max_consequent)):
                 grown, lasts = np.nonzero(np.arange(length) > lasts[:, None])
-                rows, sums = rows[grown], sums[grown] + keys[rows[grown], lasts]
+                rows = rows[grown]
+                sums = sums[grown] + keys[rows, lasts]
                 lefts = index.find(index.sums[sets[rows]] - sums)
-                holds = index.counts[sets[rows]] / index.counts[lefts] >= least
+                holds = index.counts[sets[rows]] / index.counts[lefts] >= min_confidence
                 rows = rows[holds]
                 lasts = lasts[holds]
                 sums = sums[holds]
                 yield np.array([sets[rows], lefts[holds], index.find(sums)])
 
 
-def _are_redundant(index: Index, rules: Ints, counts_empty: bool) -> Ints:
+def _are_redundant(index: ItemsetIndex, rules: Ints, counts_empty: bool) -> Mask:
     """The antecedents of `rules` have one length."""
-    open_ = np.arange(rules.shape[1])
+    undecided = np.arange(rules.shape[1])
     length = int(index.lengths[rules[1]].max(initial=0))
     keys = index.keys_of(rules[1], length)
     is_redundant = np.ones(rules.shape[1], bool)
-    for size in range(1, length + counts_empty):
-        for removed in combinations(range(length), size) if len(open_) else ():
-            whole, left = rules[:2, open_]
-            sums = keys[open_[:, None], removed].sum(axis=1, dtype=np.uint64)
-            general = [index.counts[index.find(index.sums[each] - sums)] for each in (whole, left)]
-            open_ = open_[general[0] * index.counts[left] < index.counts[whole] * general[1]]
-    is_redundant[open_] = False
+    for size in range(1, length + 1 if counts_empty else length):
+        for removed in combinations(range(length), size) if len(undecided) else ():
+            whole, left = rules[:2, undecided]
+            sums = keys[undecided[:, None], removed].sum(axis=1, dtype=np.uint64)
+            general = [index.counts[index.find(index.sums[places] - sums)] for places in (whole, left)]
+            undecided = undecided[general[0] * index.counts[left] < index.counts[whole] * general[1]]
+    is_redundant[undecided] = False
     return is_redundant
 
 
-def _as_table(index: Index, rules: Ints, total: int) -> pd.DataFrame:
+def _as_table(index: ItemsetIndex, rules: Ints, total: int) -> pd.DataFrame:
     whole, left, right = index.counts[rules]
     rules = rules[:, np.lexsort((-whole, -whole / left, -(whole * total / (left * right))))]
     whole, left, right = index.counts[rules]
     with np.errstate(divide="ignore", invalid="ignore"):
-        conviction = np.where(
-            whole < left, (1 - right / total) / (1 - whole / left), np.where(right < total, np.inf, np.nan)
-        )
-    measures = {"count": whole, "support": whole / total, "confidence": whole / left, "coverage": left / total}
-    measures |= {
-        "lift": whole * total / (left * right),
-        "leverage": (whole - left * right / total) / total,
-        "conviction": conviction,
-    }
-    return pd.DataFrame({"antecedent": index.sets[rules[1]], "consequent": index.sets[rules[2]]} | measures)
+        limit = np.where(right < total, np.inf, np.nan)
+        conviction = np.where(whole < left, (1 - right / total) / (1 - whole / left), limit)
+    return pd.DataFrame(
+        {
+            "antecedent": index.sets[rules[1]],
+            "consequent": index.sets[rules[2]],
+            "count": whole,
+            "support": whole / total,
+            "confidence": whole / left,
+            "coverage": left / total,
+            "lift": whole * total / (left * right),
+            "leverage": (whole - left * right / total) / total,
+            "conviction": conviction,
+        }
+    )

@@ -1,24 +1,29 @@
 """Frequent sequential patterns."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
+from covey.engine.arrays import Ints, Labels
 from covey.engine.errors import InputError
 from covey.engine.tuples import as_tuples
 from covey.engine.validation import one_of, real_number
 from covey.patterns import prefixspan
-from covey.patterns.levelwise import Levels, parts_of
-from covey.patterns.limits import BUDGET, SearchLimits
-from covey.patterns.tries import objects, paths
-from covey.transactions.sequences import as_sequences
+from covey.patterns.apriori_sequences import LevelwiseSearch, subpatterns
+from covey.patterns.limits import MAX_RESULTS, SearchLimits
+from covey.patterns.tries import object_array, paths
+from covey.transactions.sequences import Sequences, SequencesLike, as_sequences
 
-LEVEL_WISE = {"aprioriall": Levels.apriori_all, "apriorisome": Levels.apriori_some, "dynamicsome": Levels.dynamic_some}
+LEVEL_WISE = {
+    "aprioriall": LevelwiseSearch.apriori_all,
+    "apriorisome": LevelwiseSearch.apriori_some,
+    "dynamicsome": LevelwiseSearch.dynamic_some,
+}
 
 
 def frequent_sequences(
-    sequences: Any,
+    sequences: SequencesLike,
     min_support: float = 0.1,
     *,
     kind: str | None = None,
@@ -27,10 +32,10 @@ def frequent_sequences(
     min_gap: float | None = None,
     max_gap: float | None = None,
     algorithm: str = "prefixspan",
-    customer: Any = None,
-    time: Any = None,
-    item: Any = None,
-    max_results: int = BUDGET,
+    customer: Hashable = None,
+    time: Hashable = None,
+    item: Hashable = None,
+    max_results: int = MAX_RESULTS,
 ) -> pd.DataFrame:
     """The runs of events, not always next to each other, that many sequences hold.
 
@@ -63,35 +68,42 @@ def frequent_sequences(
     """
     data = as_sequences(sequences, customer, time, item)
     name = one_of("algorithm", str(algorithm).lower().replace("-", "").replace("_", ""), ("prefixspan", *LEVEL_WISE))
-    kind = one_of("kind", kind or ("maximal" if name.endswith("some") else "all"), ("all", "maximal"))
-    limits = SearchLimits.of(min_support, data.count, min_length, max_length, max_results)
-    names = data.items.tolist()
-    if name.endswith("some") and kind == "all":
+    only_maximal = name.endswith("some")
+    kind = one_of("kind", kind or ("maximal" if only_maximal else "all"), ("all", "maximal"))
+    limits = SearchLimits.of(min_support, data.n_sequences, min_length, max_length, max_results)
+    if only_maximal and kind == "all":
         raise InputError(f'{algorithm} skips the patterns that are not maximal. Pass kind="maximal", or use another.')
     if name == "prefixspan":
-        least = real_number("min_gap", min_gap or 0)
-        trie = prefixspan.mine(
-            data, limits, (least, np.inf if max_gap is None else real_number("max_gap", max_gap, least))
-        )
-        ways, ends, counts = paths(trie)
-        # Backwards, the patterns read from their first item, and an even way begins an event.
-        ways, ends = ways[::-1], len(ways) - np.append(0, ends)[-2::-1]
-        event_ends = np.flatnonzero(np.append(ways % 2 == 0, True))[1:]
-        events = as_tuples(data.items, ways // 2, event_ends)
-        patterns = as_tuples(events, np.arange(len(events)), np.searchsorted(event_ends, ends) + 1)[::-1]
+        min_gap = real_number("min_gap", min_gap or 0)
+        max_gap = np.inf if max_gap is None else real_number("max_gap", max_gap, min_gap)
+        patterns, counts = _patterns_in(prefixspan.mine(data, limits, (min_gap, max_gap)), data.items)
     elif min_gap is not None or max_gap is not None:
         raise InputError(f"{algorithm} takes no gap limits. The default algorithm does.")
     else:
-        LEVEL_WISE[name](levels := Levels(data, limits))
-        found = sorted(
-            (pair for pair in levels.found.items() if sum(map(len, pair[0])) >= limits.shortest),
-            key=lambda pair: -pair[1],
-        )
-        patterns = objects(tuple(tuple(names[at] for at in event) for event in pattern) for pattern, _ in found)
-        counts = np.array([count for _, count in found], int)
-    table = pd.DataFrame({"sequence": patterns, "count": counts, "support": counts / data.count})
+        patterns, counts = _level_by_level(data, limits, name)
+    table = pd.DataFrame({"sequence": patterns, "count": counts, "support": counts / data.n_sequences})
     if kind == "maximal":
-        parts = parts_of(patterns, limits)
-        table = table.loc[np.array([each not in parts for each in patterns], bool)].reset_index(drop=True)
-    table.attrs["n_sequences"] = data.count
+        inside = subpatterns(patterns, limits)
+        table = table.loc[np.array([pattern not in inside for pattern in patterns], bool)].reset_index(drop=True)
+    table.attrs["n_sequences"] = data.n_sequences
     return table
+
+
+def _patterns_in(trie: Ints, items: Labels) -> tuple[Labels, Ints]:
+    extensions, ends, counts = paths(trie)
+    # Backwards, the patterns read from their first item, and an even extension begins an event.
+    extensions = extensions[::-1]
+    ends = len(extensions) - np.append(0, ends)[-2::-1]
+    event_ends = np.flatnonzero(np.append(extensions % 2 == 0, True))[1:]
+    events = as_tuples(items, extensions // 2, event_ends)
+    return as_tuples(events, np.arange(len(events)), np.searchsorted(event_ends, ends) + 1)[::-1], counts
+
+
+def _level_by_level(data: Sequences, limits: SearchLimits, algorithm: str) -> tuple[Labels, Ints]:
+    search = LevelwiseSearch(data, limits)
+    LEVEL_WISE[algorithm](search)
+    counts = search.frequent
+    kept = [pattern for pattern in counts if sum(map(len, pattern)) >= limits.min_length]
+    kept.sort(key=lambda pattern: -counts[pattern])
+    patterns = object_array(tuple(tuple(data.items[list(event)]) for event in pattern) for pattern in kept)
+    return patterns, np.array([counts[pattern] for pattern in kept], int)

@@ -1,11 +1,10 @@
 """Patterns as a tree, in which each is its parent and one more item."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from covey.engine.arrays import Ints
+from covey.engine.arrays import Ints, Labels
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
 
@@ -15,42 +14,42 @@ NO_PARENT = -1
 N_SHARES = 16
 
 
-def gathered(mine: Callable[[Ints], Ints], roots: Ints, check: Callable[[int, int], None]) -> Ints:
+def mine_in_shares(mine: Callable[[Ints], Ints], roots: Ints, check: Callable[[int, int], None]) -> Ints:
     """The tries of all the roots as one. `check` sees the numbers of nodes and of results so far."""
-    totals = [0, 0]
+    sizes: list[tuple[int, int]] = []
 
     def task(share: Ints) -> list[Ints]:
-        trie = mine(np.ascontiguousarray(share))
-        totals[:] = totals[0] + len(trie), totals[1] + int(np.count_nonzero(trie[:, COUNT]))
-        check(*totals)
+        trie = mine(np.ascontiguousarray(share)).reshape(-1, 4)
+        sizes.append((len(trie), int(np.count_nonzero(trie[:, COUNT]))))
+        check(*np.sum(sizes.copy(), axis=0))
         return [trie]
 
     tries = summarise(task, [roots[first::N_SHARES] for first in range(max(min(N_SHARES, len(roots)), 1))])
-    before = 0
-    check(sum(map(len, tries)), sum(int(np.count_nonzero(trie[:, COUNT])) for trie in tries))
+    offset = 0
     for trie in tries:
-        trie[:, PARENT] += (trie[:, PARENT] != NO_PARENT) * np.int32(before)
-        before += len(trie)
+        trie[:, PARENT] += np.where(trie[:, PARENT] == NO_PARENT, 0, np.int32(offset))
+        offset += len(trie)
     return np.concatenate(tries)
 
 
 def paths(trie: Ints) -> tuple[Ints, Ints, Ints]:
     """Each pattern's items from its last to its first, where each ends, and its count. The commonest come first."""
-    counts, lengths = trie[:, COUNT], trie[:, LENGTH]
+    counts = trie[:, COUNT]
+    lengths = trie[:, LENGTH]
     # NumPy sorts 16 bits by radix.
-    keys = (each.astype(np.min_scalar_type(each.max(initial=0))) for each in (lengths, counts.max(initial=0) - counts))
+    keys = (key.astype(np.min_scalar_type(key.max(initial=0))) for key in (lengths, counts.max(initial=0) - counts))
     order = np.lexsort(tuple(keys))[: np.count_nonzero(counts)]
     ends = np.cumsum(lengths[order], dtype=np.int64)
     items = np.empty(ends[-1] if len(ends) else 0, np.int32)
-    for_each(lambda at: _climb(items, ends[at], order[at], trie), split(len(order), 100))
+    for_each(lambda block: _fill_paths(items, ends[block], order[block], trie), split(len(order), 100))
     return items, ends, counts[order].astype(int)
 
 
 @kernel
-def _climb(items: Ints, ends: Ints, nodes: Ints, trie: Ints) -> None:
-    for at in range(len(nodes)):
-        node = nodes[at]
-        for place in range(ends[at] - trie[node, LENGTH], ends[at]):
+def _fill_paths(items: Ints, ends: Ints, nodes: Ints, trie: Ints) -> None:
+    for i in range(len(nodes)):
+        node = nodes[i]
+        for place in range(ends[i] - trie[node, LENGTH], ends[i]):
             items[place] = trie[node, ITEM]
             node = trie[node, PARENT]
 
@@ -62,23 +61,23 @@ def sort_runs(items: Ints, ends: Ints) -> None:
     for end in ends:
         for last in range(start + 1, end):
             item = items[last]
-            at = last
-            while at > start and items[at - 1] < item:
-                items[at] = items[at - 1]
-                at = at - 1
-            items[at] = item
+            i = last
+            while i > start and items[i - 1] < item:
+                items[i] = items[i - 1]
+                i -= 1
+            items[i] = item
         start = end
 
 
-def objects(values: Any) -> Any:
+def object_array(values: Iterable[object]) -> Labels:
     return np.fromiter(values, object)
 
 
 @kernel
-def with_room(array: Ints, size: int) -> Ints:
+def grown(array: Ints, size: int) -> Ints:
     larger = np.empty(2 * size, array.dtype)
-    for at in range(len(array)):
-        larger[at] = array[at]
+    for i in range(len(array)):
+        larger[i] = array[i]
     return larger
 
 

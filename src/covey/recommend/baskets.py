@@ -1,16 +1,17 @@
 """Recommendations from what was bought or not."""
 
-from typing import Any, Self
+from collections.abc import Hashable
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from covey.columns.inputs import ColumnLike, TableLike
+from covey.columns.inputs import ColumnLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.storable import saved, storable
 from covey.engine.validation import whole_number
-from covey.recommend.base import ItemScores, Recommender, is_history, known_user, weightiest
-from covey.transactions.baskets import Baskets, as_baskets
+from covey.recommend.base import ItemScores, Recommender, UserLike, is_history, known_user, strongest
+from covey.transactions.baskets import BasketsLike, as_baskets
 
 
 @storable("BasketRecommender")
@@ -34,31 +35,33 @@ class BasketRecommender(Recommender):
     'because of tea'
     """
 
-    _state = saved("users_ items_ popularity_", n_neighbors="_most", matrix="_matrix")
+    _state = saved("users_ items_ popularity_", n_neighbors="_n_neighbours", matrix="_matrix")
 
     def __init__(self, n_neighbors: int | None = None) -> None:
         self.n_neighbors = n_neighbors
 
-    def fit(self, X: TableLike, y: ColumnLike | None = None, *, basket: Any = None, item: Any = None) -> Self:
+    def fit(
+        self, X: BasketsLike, y: ColumnLike | None = None, *, basket: Hashable = None, item: Hashable = None
+    ) -> Self:
         """`X` is as for `covey.patterns.frequent_itemsets`."""
-        data = X if isinstance(X, Baskets) else as_baskets(X, basket, item)
-        self._most = None if self.n_neighbors is None else whole_number("n_neighbors", self.n_neighbors)
+        data = as_baskets(X, basket, item)
+        self._n_neighbours = None if self.n_neighbors is None else whole_number("n_neighbors", self.n_neighbors)
         self._matrix = data.matrix.astype(float)
         self.users_ = np.fromiter(data.names, object)
         self.items_ = data.items
         self.popularity_ = self._matrix.sum(axis=0)
         return self
 
-    def similarities(self, user: Any) -> pd.Series:
+    def similarities(self, user: UserLike) -> pd.Series:
         """To every basket of the fit."""
         self._require_fit()
         return pd.Series(self._correlations(self._history(user)[1])[0], self.users_)
 
-    def _history(self, user: Any) -> tuple[int | None, Ints]:
+    def _history(self, user: UserLike) -> tuple[int | None, Ints]:
         if is_history(user):
-            return None, np.setdiff1d(self._places(user), [-1])
-        place = known_user(self.users_, user)
-        return place, np.empty(0, int) if place is None else self._matrix[[place]].indices
+            return None, np.setdiff1d(self._positions(user), [-1])
+        position = known_user(self.users_, user)
+        return position, np.empty(0, int) if position is None else self._matrix[[position]].indices
 
     def _correlations(self, items: Ints) -> tuple[Floats, Floats]:
         """And how many items each basket shares."""
@@ -66,23 +69,21 @@ class BasketRecommender(Recommender):
         sizes = np.diff(self._matrix.indptr).astype(float)
         shared = self._matrix @ np.isin(np.arange(width), items)
         spreads = np.sqrt(sizes * (width - sizes) * len(items) * (width - len(items)))
-        return np.divide(
-            width * shared - sizes * len(items), spreads, out=np.zeros(len(sizes)), where=spreads > 0
-        ), shared
+        covariances = width * shared - sizes * len(items)
+        return np.divide(covariances, spreads, out=np.zeros(len(sizes)), where=spreads > 0), shared
 
-    def _verdicts(self, user: Any) -> ItemScores:
-        place, items = self._history(user)
+    def _item_scores(self, user: UserLike) -> ItemScores:
+        position, items = self._history(user)
         weights, shared = self._correlations(items)
-        if place is not None:
-            weights[place] = shared[place] = 0
-        if self._most:
-            weights[np.argsort(-weights, kind="stable")[self._most :]] = 0
+        if position is not None:
+            weights[position] = shared[position] = 0
+        if self._n_neighbours:
+            weights[np.argsort(-weights, kind="stable")[self._n_neighbours :]] = 0
         scores = weights @ self._matrix / (np.abs(weights).sum() or 1)
-        own = self._matrix[:, items]
+        owned = self._matrix[:, items]
 
-        def grounds(item: int) -> list[Any]:
-            return weightiest(
-                self.items_[items], (self._matrix[:, [item]].toarray()[:, 0] * np.maximum(weights, 1e-9)) @ own
-            )
+        def reasons(item: int) -> list[Hashable]:
+            votes = self._matrix[:, [item]].toarray()[:, 0] * np.maximum(weights, 1e-9)
+            return strongest(self.items_[items], votes @ owned)
 
-        return ItemScores(np.where((shared * (weights != 0)) @ self._matrix > 0, scores, np.nan), items, grounds)
+        return ItemScores(np.where((shared * (weights != 0)) @ self._matrix > 0, scores, np.nan), items, reasons)

@@ -1,18 +1,21 @@
 """Recommendations from the words that describe each item."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array, issparse
 from sklearn.feature_extraction.text import CountVectorizer
 
-from covey.columns.inputs import ColumnLike, as_frame
+from covey.columns.inputs import ColumnLike, TableLike, as_frame
+from covey.engine.arrays import Floats, Labels
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of
-from covey.recommend.base import ItemScores, Recommender, finite, is_history, places_in, weightiest
+from covey.recommend.base import ItemScores, Recommender, UserLike, finite_numbers, is_history, positions_in, strongest
+
+TextsLike = TableLike | Mapping[Hashable, str]
 
 
 @storable("ContentRecommender")
@@ -40,23 +43,34 @@ class ContentRecommender(Recommender):
     [['B', 'because of A']]
     """
 
-    _state = saved("idf_ tf_idf_ items_ terms_ popularity_", unit_vectors="_unit", fallback_reason="_fallback")
+    _state = saved(
+        "idf_ tf_idf_ items_ terms_ popularity_", unit_vectors="_unit_vectors", fallback_reason="_fallback_reason"
+    )
 
-    def __init__(self, *, norm: str = "full", stop_words: Any = None, token_pattern: str = r"(?u)\b\w+\b") -> None:
+    def __init__(
+        self, *, norm: str = "full", stop_words: str | list[str] | None = None, token_pattern: str = r"(?u)\b\w+\b"
+    ) -> None:
         self.norm = norm
         self.stop_words = stop_words
         self.token_pattern = token_pattern
 
-    def fit(self, X: Any, y: ColumnLike | None = None, *, lengths: Any = None, popularity: Any = None) -> Self:
+    def fit(
+        self,
+        X: TextsLike,
+        y: ColumnLike | None = None,
+        *,
+        lengths: Iterable[float] | None = None,
+        popularity: Mapping[Hashable, float] | None = None,
+    ) -> Self:
         """`X` is texts, which a mapping or a series names; or a table of counts, with `lengths` if it lacks some words.
 
         `popularity` maps items to numbers. Without it, the items that are most like the rest are the fall back.
         """
         one_of("norm", self.norm, ("full", "profile"))
-        items, terms, counts = self._counted(X)
+        items, terms, counts = self._count_words(X)
         if not pd.Index(items).is_unique:
             raise InputError(f'The item "{items[pd.Index(items).duplicated().argmax()]}" is described twice.')
-        sizes = counts.sum(axis=1) if lengths is None else finite("lengths", list(lengths))
+        sizes = counts.sum(axis=1) if lengths is None else finite_numbers("lengths", list(lengths))
         if len(sizes) != len(items) or not np.isfinite(counts.data).all() or counts.data.min(initial=0) < 0:
             raise InputError("Counts must be finite and at least 0, and lengths must have one for each item.")
         self.idf_ = np.log(len(items) / np.maximum((counts > 0).sum(axis=0), 1))
@@ -64,17 +78,18 @@ class ContentRecommender(Recommender):
         self.items_ = items
         self.terms_ = terms
         norms = np.sqrt((self.tf_idf_**2).sum(axis=1))
-        self._unit = csr_array(diags_array(1 / np.where(norms > 0, norms, 1)) @ self.tf_idf_)
+        self._unit_vectors = csr_array(diags_array(1 / np.where(norms > 0, norms, 1)) @ self.tf_idf_)
         if popularity is None:
-            self.popularity_ = self._unit @ self._unit.sum(axis=0)
-            self._fallback = "typical of the items, since nothing matches and their popularity is not known"
+            self.popularity_ = self._unit_vectors @ self._unit_vectors.sum(axis=0)
+            self._fallback_reason = "typical of the items, since nothing matches and their popularity is not known"
         else:
             known = dict(popularity)
-            self.popularity_ = np.append(finite("popularity", list(known.values())), 0)[places_in(list(known), items)]
-            self._fallback = Recommender._fallback
+            values = np.append(finite_numbers("popularity", list(known.values())), 0)
+            self.popularity_ = values[positions_in(list(known), items)]
+            self._fallback_reason = Recommender._fallback_reason
         return self
 
-    def _counted(self, X: Any) -> tuple[Any, Any, csr_array]:
+    def _count_words(self, X: TextsLike) -> tuple[Labels, Labels, csr_array]:
         if issparse(X):
             return np.arange(X.shape[0]), np.arange(X.shape[1]), csr_array(X, dtype=float)
         frame = pd.Series(X).to_frame() if isinstance(X, Mapping) else as_frame(X)
@@ -89,35 +104,35 @@ class ContentRecommender(Recommender):
             raise InputError(f"Cannot count the words: {error}.") from None
         return np.asarray(frame.index), vectoriser.get_feature_names_out(), csr_array(counts, dtype=float)
 
-    def _verdicts(self, user: Any) -> ItemScores:
+    def _item_scores(self, user: UserLike) -> ItemScores:
+        vectors = self._unit_vectors
         is_worded = isinstance(user, Mapping | pd.Series)
-        profile = np.zeros(len(self.terms_))
-        liked = np.empty(0, int)
-        if is_worded:
-            words = list(user.keys())
-            places = np.maximum(
-                places_in(self.terms_, words), places_in(self.terms_, [str(each).lower() for each in words])
-            )
-            np.add.at(
-                profile, places[places >= 0], finite("A profile's weights", list(dict(user).values()))[places >= 0]
-            )
-            if (places < 0).any():
-                notify(f"No item has {quoted(word for word, at in zip(words, places, strict=True) if at < 0)}.")
+        if isinstance(user, Mapping | pd.Series):
+            liked = np.empty(0, int)
+            profile = self._word_profile(dict(user))
         else:
-            liked = np.setdiff1d(self._places(user if is_history(user) else [user]), [-1])
-            profile = self._unit[liked].sum(axis=0)
-        lengths = np.sqrt(self._unit**2 @ (profile != 0)) if self.norm == "profile" else np.ones(len(self.items_))
-        products = self._unit @ profile
-        scores = np.divide(
-            products, lengths * np.linalg.norm(profile), out=np.full(len(lengths), np.nan), where=products != 0
-        )
+            liked = np.setdiff1d(self._positions(user if is_history(user) else [user]), [-1])
+            profile = vectors[liked].sum(axis=0)
+        lengths = np.sqrt(vectors**2 @ (profile != 0)) if self.norm == "profile" else np.ones(len(self.items_))
+        products = vectors @ profile
+        scores = np.full(len(lengths), np.nan)
+        np.divide(products, lengths * np.linalg.norm(profile), out=scores, where=products != 0)
 
-        def grounds(item: int) -> list[Any]:
-            own = self._unit[[item]].toarray()[0]
-            return (
-                weightiest(self.terms_, own * profile)
-                if is_worded
-                else weightiest(self.items_[liked], self._unit[liked] @ own)
-            )
+        def reasons(item: int) -> list[Hashable]:
+            vector = vectors[[item]].toarray()[0]
+            if is_worded:
+                return strongest(self.terms_, vector * profile)
+            return strongest(self.items_[liked], vectors[liked] @ vector)
 
-        return ItemScores(scores, liked, grounds)
+        return ItemScores(scores, liked, reasons)
+
+    def _word_profile(self, weights: Mapping[Hashable, float]) -> Floats:
+        words = list(weights)
+        lowered = [str(word).lower() for word in words]
+        terms = np.maximum(positions_in(self.terms_, words), positions_in(self.terms_, lowered))
+        values = finite_numbers("A profile's weights", list(weights.values()))
+        if unknown := [word for word, term in zip(words, terms, strict=True) if term < 0]:
+            notify(f"No item has {quoted(unknown)}.")
+        profile = np.zeros(len(self.terms_))
+        np.add.at(profile, terms[terms >= 0], values[terms >= 0])
+        return profile

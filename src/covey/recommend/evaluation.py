@@ -1,7 +1,6 @@
 """Judge a recommender on what it was not shown."""
 
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from covey.columns.inputs import TableLike
 from covey.engine.errors import InputError, collect_notices
 from covey.engine.progress import track
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
-from covey.recommend.base import Recommender, places_in
+from covey.recommend.base import Recommender, positions_in
 from covey.recommend.content import ContentRecommender
 from covey.recommend.neighbours import NeighborsRecommender, baselines
 from covey.recommend.ratings import Ratings, as_ratings
@@ -19,7 +18,7 @@ from covey.transactions.baskets import Baskets, as_baskets
 
 
 def evaluate(
-    recommender: Any,
+    recommender: Recommender,
     X: TableLike,
     *,
     held_out: float = 0.2,
@@ -55,48 +54,45 @@ def evaluate(
     has_ratings = isinstance(recommender, NeighborsRecommender)
     rng = random_generator(random_state)
     count = whole_number("n", n)
-    data = as_ratings(X) if has_ratings else _as_ones(X if isinstance(X, Baskets) else as_baskets(X))
+    data = as_ratings(X) if has_ratings else _as_ones(as_baskets(X))
     if isinstance(held_out, Integral):
         is_held = np.arange(1, len(data.values) + 1) % whole_number("held_out", held_out, least=2) == 0
     else:
         is_held = rng.random(len(data.values)) < real_number("held_out", held_out, most=1, strictly=True)
     if is_held.all() or not is_held.any():
         raise InputError(f"With {len(is_held):,} in all, there are too few to hold some out and learn from the rest.")
-    train = data.picked(~is_held)
-    test = data.picked(is_held)
+    train = data.take(~is_held)
+    test = data.take(is_held)
+    owned = train.as_baskets()
+    is_content = isinstance(recommender, ContentRecommender)
+    model = recommender if is_content else clone(recommender).fit(train if has_ratings else owned)
     errors = [np.nan, np.nan]
-    owned = Baskets.of_pairs(train.raters, train.rated, data.items, data.users)
-    model: Any = (
-        recommender
-        if isinstance(recommender, ContentRecommender)
-        else clone(recommender).fit(train if has_ratings else owned)
-    )
-    if has_ratings:
+    if isinstance(model, NeighborsRecommender):
         mean, _, biases = baselines(train, user_prior=np.inf)
-        errors = [
-            np.sqrt(np.mean((each - test.values) ** 2))
-            for each in (model._predicted(test.raters, test.rated), mean + biases[test.rated])
-        ]
-    hits = test.picked(test.values >= (train.values.mean() if liked is None else real_number("liked", liked, -np.inf)))
-    wanted = Baskets.of_pairs(hits.raters, hits.rated, data.items, data.users).matrix
+        predictions = (model._predicted(test.user_codes, test.item_codes), mean + biases[test.item_codes])
+        errors = [np.sqrt(np.mean((predicted - test.values) ** 2)) for predicted in predictions]
+    min_liked = train.values.mean() if liked is None else real_number("liked", liked, -np.inf)
+    hits = test.take(test.values >= min_liked)
+    wanted = hits.as_baskets().matrix
     popular = np.argsort(-owned.matrix.sum(axis=0), kind="stable")
-    users = np.sort(rng.permutation(np.unique(hits.raters))[: whole_number("max_users", max_users)])
-    lines = []
+    users = np.sort(rng.permutation(np.unique(hits.user_codes))[: whole_number("max_users", max_users)])
+    scores = []
     model._require_fit()
-    as_in_data = places_in(data.items, model.items_)
+    item_codes = positions_in(data.items, model.items_)
     with collect_notices():
         for user in track(users, "Users", len(users)):
-            own = owned.matrix[[user]].indices
+            history = owned.matrix[[user]].indices
             truth = wanted[[user]].indices
-            picks = as_in_data[model._ranked(data.items[own] if model is recommender else data.users[user], count)[1]]
-            found = [np.isin(each, truth).sum() for each in (picks, popular[~np.isin(popular, own)][:count])]
-            lines.append([[each / count, each / len(truth)] for each in found])
-    precision, recall = np.mean(lines, axis=0).T if lines else np.full((2, 2), np.nan)
+            _, picks = model._ranked(data.items[history] if is_content else data.users[user], count)
+            offers = (item_codes[picks], popular[~np.isin(popular, history)][:count])
+            n_hits = [np.isin(offer, truth).sum() for offer in offers]
+            scores.append([[n_hit / count, n_hit / len(truth)] for n_hit in n_hits])
+    precision, recall = np.mean(scores, axis=0).T if scores else np.full((2, 2), np.nan)
     return pd.DataFrame(
         {"rmse": errors, "precision": precision, "recall": recall, "users": len(users)}, ["model", "popularity"]
     )
 
 
 def _as_ones(baskets: Baskets) -> Ratings:
-    raters, rated = baskets.matrix.nonzero()
-    return Ratings(raters, rated, np.ones(len(raters)), np.fromiter(baskets.names, object), baskets.items)
+    users, items = baskets.matrix.nonzero()
+    return Ratings(users, items, np.ones(len(users)), np.fromiter(baskets.names, object), baskets.items)

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from itertools import accumulate, chain, pairwise
@@ -13,30 +13,32 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 
 from covey.columns.column import DATE, NUMBER, Column
-from covey.columns.inputs import as_frame, in_memory_only
+from covey.columns.inputs import TableLike, as_frame, in_memory_only
 from covey.columns.kinds import MOST_LEVELS_OF_ANY_SHARE
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset, RawDataset, is_in_parts
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.formatting import format_cell, format_value
 from covey.estimator.base import learn_schema
 from covey.stats.quantiles import dataset_quantiles
 from covey.transactions.long_table import BASKET, ITEM, column_of, columns_by_role, complete_column
 
-MOST_VALUES_AS_ITEMS = 10
+MAX_VALUES_AS_ITEMS = 10
 _NAMES_A_BASKET = re.compile(r"order|basket|transaction|invoice|receipt|customer|user|session|id$", re.IGNORECASE)
 
 
 class Baskets(NamedTuple):
     """Each item is in a basket once or not at all."""
 
-    matrix: Any  # sparse, with a line for each basket
-    items: Any
-    names: Any  # of the baskets
+    matrix: csr_array  # baskets by items
+    items: Labels
+    names: Collection[Hashable]  # of the baskets
 
     @classmethod
-    def of_pairs(cls, baskets: Ints, codes: Ints, items: Any, names: Any) -> "Baskets":
+    def of_pairs(
+        cls, baskets: Ints, codes: Ints, items: Collection[Hashable], names: Collection[Hashable]
+    ) -> "Baskets":
         """A code of −1 is a gap, and no item."""
         known = slice(None) if codes.min(initial=0) >= 0 else codes >= 0
         matrix = csr_array((np.ones(len(codes), bool)[known], (baskets[known], codes[known])), (len(names), len(items)))
@@ -47,53 +49,55 @@ class Baskets(NamedTuple):
         rows, columns = np.nonzero(flags.astype(float).to_numpy(float, na_value=0) > 0)
         return cls.of_pairs(rows, columns, list(flags.columns), list(flags.index))
 
-    def as_lists(self) -> list[list[Any]]:
+    def as_lists(self) -> list[list[Hashable]]:
         flat = self.items[self.matrix.indices].tolist()
         ends = self.matrix.indptr.tolist()
         return [flat[start:end] for start, end in pairwise(ends)]
 
 
-def as_baskets(data: Any, basket: Any = None, item: Any = None) -> Baskets:
+BasketsLike = TableLike | Iterable[Collection[Hashable]] | Mapping[Hashable, Collection[Hashable]] | Baskets
+
+
+def as_baskets(data: BasketsLike, basket: Hashable = None, item: Hashable = None) -> Baskets:
     """`basket` and `item` name the columns of a long table."""
+    if isinstance(data, Baskets):
+        return data
+    is_flags = isinstance(data, np.ndarray) and data.ndim == 2 and _is_one_hot(pd.DataFrame(data))
     if issparse(data):
-        rows, columns = (matrix := csr_array(data)).nonzero()
-        found = Baskets.of_pairs(rows, columns, range(matrix.shape[1]), range(matrix.shape[0]))
-    elif hasattr(data, "columns") or (
-        isinstance(data, np.ndarray) and data.ndim == 2 and _is_one_hot(pd.DataFrame(data))
-    ):
-        found = _of_table(as_frame(data), basket, item)
+        matrix = csr_array(data)
+        rows, columns = matrix.nonzero()
+        baskets = Baskets.of_pairs(rows, columns, range(matrix.shape[1]), range(matrix.shape[0]))
+    elif hasattr(data, "columns") or is_flags:
+        baskets = _of_table(as_frame(data), basket, item)
     elif basket is not None or item is not None:
         raise InputError("basket and item name the columns of a long table, and this is no table.")
     else:
-        names = list(data.keys()) if isinstance(data, Mapping | pd.Series) else None
-        lists = as_lists(data.values() if isinstance(data, Mapping) else data, "basket")
+        lists = as_lists(data, "basket")
+        names = list(data.keys()) if isinstance(data, Mapping | pd.Series) else range(len(lists))
         lengths = np.fromiter(map(len, lists), int, len(lists))
-        found = Baskets.of_pairs(
-            np.repeat(np.arange(len(lists), dtype=np.int32), lengths),
-            *coded(lists, int(lengths.sum())),
-            names or range(len(lists)),
-        )
-    if not found.matrix.shape[0]:
+        rows = np.repeat(np.arange(len(lists), dtype=np.int32), lengths)
+        baskets = Baskets.of_pairs(rows, *factorise_items(lists, int(lengths.sum())), names)
+    if not baskets.matrix.shape[0]:
         raise InputError("There are no baskets.")
-    return found
+    return baskets
 
 
-def as_lists(data: Any, what: str) -> list[Any]:
+def as_lists(data: object, what: str) -> list[Any]:
     if is_in_parts(data):
         raise in_memory_only("This", "frequent_itemsets and association_rules")
-    if isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
+    if isinstance(data, str | bytes) or not isinstance(data, Iterable):
         raise InputError(
             f"Expected a list of {what}s or a table, not a {type(data).__name__}. Read a file with covey.read_{what}s."
         )
-    lists = list(data)
+    lists = list(data.values() if isinstance(data, Mapping) else data)
     for kind in set(map(type, lists)):
         if issubclass(kind, str | bytes) or not hasattr(kind, "__len__"):
-            at = list(map(type, lists)).index(kind)
-            raise InputError(f"Each {what} must be a list, but number {at} is {lists[at]!r}.")
+            i = list(map(type, lists)).index(kind)
+            raise InputError(f"Each {what} must be a list, but number {i} is {lists[i]!r}.")
     return lists
 
 
-def coded(lists: Any, count: int) -> tuple[Ints, list[Any]]:
+def factorise_items(lists: Iterable[Iterable[Hashable]], count: int) -> tuple[Ints, list[Hashable]]:
     if type(next(chain.from_iterable(lists), None)) is int:
         # Whole numbers are hashed far quicker as such.
         with suppress(TypeError, OverflowError):
@@ -103,7 +107,7 @@ def coded(lists: Any, count: int) -> tuple[Ints, list[Any]]:
         codes, items = pd.factorize(np.fromiter(chain.from_iterable(lists), object, count))
     except TypeError:
         raise InputError("An item must be text or a number, and not a list.") from None
-    return codes, [each.item() if isinstance(each, np.generic) else each for each in items]
+    return codes, [value.item() if isinstance(value, np.generic) else value for value in items]
 
 
 def _is_one_hot(frame: pd.DataFrame) -> bool:
@@ -115,11 +119,9 @@ def flags_in(frame: pd.DataFrame, is_prototype: bool = False) -> pd.DataFrame | 
     first = frame.iloc[:, 0]
     is_name = (is_prototype or first.is_unique) and (_NAMES_A_BASKET.search(str(first.name)) or first.dtype.kind == "O")
     flags = frame.iloc[:, 1:] if frame.shape[1] > 2 and is_name and not _is_one_hot(frame.iloc[:, :1]) else frame
-    return (
-        flags
-        if _is_one_hot(flags) and not (is_prototype and flags is not frame and first.dtype == "category")
-        else None
-    )
+    if is_prototype and flags is not frame and first.dtype == "category":
+        return None
+    return flags if _is_one_hot(flags) else None
 
 
 def looks_long(frame: pd.DataFrame) -> bool:
@@ -128,7 +130,7 @@ def looks_long(frame: pd.DataFrame) -> bool:
     return frame.shape[1] > 1 and bool(is_key or _NAMES_A_BASKET.search(str(first.name)))
 
 
-def _of_table(frame: pd.DataFrame, basket: Any, item: Any) -> Baskets:
+def _of_table(frame: pd.DataFrame, basket: Hashable, item: Hashable) -> Baskets:
     first = frame.iloc[:, 0]
     if basket is None and item is None and frame.shape[1] == 2:
         basket, item = columns_by_role(frame, BASKET, ITEM) or (None, None)
@@ -163,32 +165,29 @@ class ValueItems(NamedTuple):
         cut = []
         dataset = source.encode(schema, "Covey")
         thirds = cache(lambda: dataset_quantiles(dataset, [1 / 3, 2 / 3], interpolates=False))
-        for at, (column, cells) in enumerate(zip(schema.used, dataset.prototype.values.T, strict=True)):
+        for i, (column, cells) in enumerate(zip(schema.used, dataset.prototype.values.T, strict=True)):
             edges.append(np.unique(cells[~np.isnan(cells)]))
-            if column.kind in (NUMBER, DATE) and len(edges[-1]) > MOST_VALUES_AS_ITEMS:
-                edges[-1] = np.unique(thirds()[:, at])
+            if column.kind in (NUMBER, DATE) and len(edges[-1]) > MAX_VALUES_AS_ITEMS:
+                edges[-1] = np.unique(thirds()[:, i])
                 labels = _ranges(column, edges[-1])
                 cut.append(column.name)
             else:
-                labels = [f"={format_cell(each)}" for each in column.decode(edges[-1]).tolist()]
+                labels = [f"={format_cell(value)}" for value in column.decode(edges[-1]).tolist()]
             items.append([column.name + label for label in labels])
         if cut:
             notify(f"Cut {quoted(cut)} into thirds, since a number with many values makes no item.")
         return cls(schema, edges, items)
 
     def baskets(self, frame: pd.DataFrame) -> Baskets:
-        columns = zip(
-            self.schema.encode(frame).values.T, self.edges, accumulate(map(len, self.items), initial=0), strict=False
-        )
+        offsets = accumulate(map(len, self.items), initial=0)
         codes = [
-            np.where(np.isnan(cells), -1, first + np.searchsorted(edges, cells)) for cells, edges, first in columns
+            np.where(np.isnan(cells), -1, offset + np.searchsorted(edges, cells))
+            for cells, edges, offset in zip(self.schema.encode(frame).values.T, self.edges, offsets, strict=False)
         ]
         rows = np.tile(np.arange(len(frame)), len(codes))
         return Baskets.of_pairs(rows, np.concatenate(codes), [*chain(*self.items)], list(frame.index))
 
 
-def _ranges(column: Column, edges: Any) -> list[str]:
-    ends = [
-        format_cell(each) if column.kind == NUMBER else format_value(each) for each in column.decode(edges).tolist()
-    ]
+def _ranges(column: Column, edges: Floats) -> list[str]:
+    ends = list(map(format_cell if column.kind == NUMBER else format_value, column.decode(edges).tolist()))
     return [f"≤{ends[0]}", *(f"=({low}, {high}]" for low, high in pairwise(ends)), f">{ends[-1]}"]

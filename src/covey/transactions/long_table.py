@@ -1,7 +1,7 @@
 """The columns of a long table, which has a row for each purchase, event or rating."""
 
 import re
-from typing import Any
+from collections.abc import Hashable
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ def columns_by_role(frame: pd.DataFrame, *roles: str) -> list[str] | None:
     return [names[0] for names in found] if all(len(names) == 1 for names in found) else None
 
 
-def complete_column(frame: pd.DataFrame, key: Any) -> pd.Series:
+def complete_column(frame: pd.DataFrame, key: Hashable) -> pd.Series:
     """A column that says whose each row is, or when, and so can have no gap."""
     cells = column_of(frame, key)
     if cells.isna().any():
@@ -33,6 +33,6 @@ def complete_column(frame: pd.DataFrame, key: Any) -> pd.Series:
     return cells
 
 
-def column_of(frame: pd.DataFrame, key: Any) -> pd.Series:
+def column_of(frame: pd.DataFrame, key: Hashable) -> pd.Series:
     names = [str(name) for name in frame.columns]
     return frame.iloc[:, names.index(column_name(key, names))]

@@ -1,5 +1,6 @@
 """Baskets that are in parts. Their form is told once, from all of the table."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from covey.transactions.baskets import Baskets, ValueItems, as_baskets, flags_in
 from covey.transactions.long_table import BASKET, ITEM, column_of, columns_by_role
 
 
-def basket_parts(X: Any, basket: Any, item: Any) -> Parts[Baskets]:
+def basket_parts(X: Any, basket: Hashable, item: Hashable) -> Parts[Baskets]:
     source = Dataset.of(X)
     # A Dask bag, like a file of one basket a line, has parts that are lists of baskets.
     if hasattr(type(X), "foldby") or isinstance(source.prototype, list):

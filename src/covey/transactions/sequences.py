@@ -1,43 +1,48 @@
 """Sequences of events, each of which holds one item or several."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
 from covey.columns.column import DATE, Column
-from covey.columns.inputs import as_frame
+from covey.columns.inputs import TableLike, as_frame
 from covey.columns.kinds import natural_order
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import InputError
-from covey.transactions.baskets import Baskets, as_lists, coded
+from covey.transactions.baskets import Baskets, as_lists, factorise_items
 from covey.transactions.long_table import ITEM, PERSON, TIME, column_of, columns_by_role, complete_column
 
 
 class Sequences(NamedTuple):
-    events: csr_array  # a line for each, sequence by sequence, with its items in their natural order
-    items: Any
-    owners: Ints
+    events: csr_array  # events by items: sequence by sequence, and with the items in their natural order
+    items: Labels
+    owners: Ints  # the sequence of each event
     times: Floats
-    count: int  # type: ignore[assignment]
+    n_sequences: int
 
     @classmethod
-    def of(cls, events: Ints, codes: Ints, items: list[Any], owners: Ints, times: Floats, count: int) -> "Sequences":
-        if not count:
+    def of(
+        cls, events: Ints, codes: Ints, items: list[Hashable], owners: Ints, times: Floats, n_sequences: int
+    ) -> "Sequences":
+        if not n_sequences:
             raise InputError("There are no sequences.")
-        order = sorted(
-            range(len(items)),
-            key=lambda at: natural_order(items[at] if isinstance(items[at], int | float) else str(items[at])),
-        )
-        baskets = Baskets.of_pairs(
-            events, np.append(np.argsort(order), -1).astype(int)[codes], [items[at] for at in order], owners
-        )
-        return cls(baskets.matrix, baskets.items, owners, times, count)
+        keys = [natural_order(item if isinstance(item, int | float) else str(item)) for item in items]
+        order = sorted(range(len(items)), key=keys.__getitem__)
+        ranks = np.append(np.argsort(order), -1).astype(int)
+        baskets = Baskets.of_pairs(events, ranks[codes], [items[i] for i in order], owners)
+        return cls(baskets.matrix, baskets.items, owners, times, n_sequences)
 
 
-def as_sequences(data: Any, customer: Any = None, time: Any = None, item: Any = None) -> Sequences:
+SequencesLike = TableLike | Iterable[Iterable[object]] | Sequences
+
+
+def as_sequences(
+    data: SequencesLike, customer: Hashable = None, time: Hashable = None, item: Hashable = None
+) -> Sequences:
     """In a list, an event's time is its place. A table's columns go by name, or are its first, second and last."""
     if isinstance(data, Sequences):
         return data
@@ -58,15 +63,14 @@ def as_sequences(data: Any, customer: Any = None, time: Any = None, item: Any = 
         keys, events = np.unique(owners + 1j * moments, return_inverse=True)
         codes, items = pd.factorize(column_of(frame, -1 if item is None else item))
         return Sequences.of(events, codes, items.tolist(), keys.real.astype(int), keys.imag.copy(), len(names))
-    lists = as_lists(data.values() if isinstance(data, Mapping) else data, "sequence")
-    held = [
+    lists = as_lists(data, "sequence")
+    itemsets = [
         event if isinstance(event, list | tuple | set | frozenset | np.ndarray) else (event,)
-        for each in lists
-        for event in each
+        for event in chain.from_iterable(lists)
     ]
-    lengths, sizes = (np.fromiter(map(len, each), int, len(each)) for each in (lists, held))
-    times = np.arange(len(held), dtype=float) - np.repeat(lengths.cumsum() - lengths, lengths)
+    lengths = np.fromiter(map(len, lists), int, len(lists))
+    sizes = np.fromiter(map(len, itemsets), int, len(itemsets))
+    times = np.arange(len(itemsets), dtype=float) - np.repeat(lengths.cumsum() - lengths, lengths)
     owners = np.repeat(np.arange(len(lists)), lengths)
-    return Sequences.of(
-        np.repeat(np.arange(len(held)), sizes), *coded(held, int(sizes.sum())), owners, times, len(lists)
-    )
+    events = np.repeat(np.arange(len(itemsets)), sizes)
+    return Sequences.of(events, *factorise_items(itemsets, int(sizes.sum())), owners, times, len(lists))
