@@ -139,7 +139,7 @@ def stream_baskets(source: FileLike, layout: str, options: ReadOptions) -> Datas
             parts = Parts.read_by(readers, [PartLocation(span.name) for span in spans], ThreadExecutor())
             if sep is None or options.keep_case:
                 return Dataset(parts.persist(), prototype=[])
-            changes = respellings(os.fspath(source), parts.map_reduce(_count_items))
+            changes = respellings(str(source), parts.map_reduce(_count_items))
             return Dataset(parts.map(partial(_respelled, changes)).persist(), prototype=[])
     table = stream_file(source, options)
     return table.dataset.drop(columns=table.ignored)

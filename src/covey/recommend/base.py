@@ -53,7 +53,7 @@ class Recommender(Fittable):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "items_")
 
-    def _positions(self, items: Iterable[Hashable]) -> Ints:
+    def _positions(self, items: Iterable[object]) -> Ints:
         """Each item's position, or with a notice −1."""
         names = list(items)
         positions = positions_in(self.items_, names)
@@ -62,7 +62,7 @@ class Recommender(Fittable):
         return positions
 
 
-def positions_in(known: Labels | Sequence[Hashable], names: Labels | Sequence[Hashable]) -> Ints:
+def positions_in(known: Labels | Sequence[Hashable], names: Labels | Sequence[object]) -> Ints:
     """A name may be given as it is spelled, since a command cannot say whether it is text."""
     index = pd.Index(names, tupleize_cols=False)
     positions = pd.Index(known, tupleize_cols=False).get_indexer(index)

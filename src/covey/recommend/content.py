@@ -91,7 +91,8 @@ class ContentRecommender(Recommender):
 
     def _count_words(self, X: TextsLike) -> tuple[Labels, Labels, csr_array]:
         if issparse(X):
-            return np.arange(X.shape[0]), np.arange(X.shape[1]), csr_array(X, dtype=float)
+            matrix = csr_array(X, dtype=float)
+            return np.arange(matrix.shape[0]), np.arange(matrix.shape[1]), matrix
         frame = pd.Series(X).to_frame() if isinstance(X, Mapping) else as_frame(X)
         if all(dtype.kind in "biuf" for dtype in frame.dtypes):
             return np.asarray(frame.index), np.asarray(frame.columns), csr_array(frame.to_numpy(float))

@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from covey.columns.inputs import TableLike
 from covey.engine.errors import InputError, collect_notices
 from covey.engine.progress import track
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 from covey.recommend.base import Recommender, positions_in
 from covey.recommend.content import ContentRecommender
 from covey.recommend.neighbours import NeighborsRecommender, baselines
-from covey.recommend.ratings import Ratings, as_ratings
+from covey.recommend.ratings import Ratings, RatingsLike, as_ratings
 from covey.transactions.baskets import Baskets, as_baskets
 
 
 def evaluate(
     recommender: Recommender,
-    X: TableLike,
+    X: RatingsLike,
     *,
     held_out: float = 0.2,
     n: int = 10,

@@ -1,7 +1,7 @@
 """Ratings, from any of the forms that people have them in."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ class Ratings(NamedTuple):
         return Baskets.of_pairs(self.user_codes, self.item_codes, self.items, self.users)
 
 
-RatingsLike = TableLike | Mapping[Hashable, Mapping[Hashable, float]] | Ratings
+RatingsLike = TableLike | Mapping[Hashable, Any] | Ratings
 
 
 def as_ratings(data: RatingsLike, user: Hashable = None, item: Hashable = None, rating: Hashable = None) -> Ratings:
@@ -39,8 +39,8 @@ def as_ratings(data: RatingsLike, user: Hashable = None, item: Hashable = None, 
     if isinstance(data, Ratings):
         return data
     if isinstance(data, Mapping):
-        data = pd.DataFrame([(name, key, value) for name, by_item in data.items() for key, value in by_item.items()])
-        user = 0
+        rows = [(name, key, value) for name, by_item in data.items() for key, value in by_item.items()]
+        return as_ratings(pd.DataFrame(rows), 0, item, rating)
     if issparse(data):
         cells = coo_array(data)
         ratings = Ratings(cells.row, cells.col, cells.data.astype(float), *map(np.arange, cells.shape))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from itertools import accumulate, chain, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -55,19 +55,24 @@ class Baskets(NamedTuple):
         return [flat[start:end] for start, end in pairwise(ends)]
 
 
-BasketsLike = TableLike | Iterable[Collection[Hashable]] | Mapping[Hashable, Collection[Hashable]] | Baskets
+BasketsLike = TableLike | Mapping[Hashable, Collection[Hashable]] | Baskets
+
+
+def is_table(data: object) -> TypeGuard[TableLike]:
+    return hasattr(data, "columns")
 
 
 def as_baskets(data: BasketsLike, basket: Hashable = None, item: Hashable = None) -> Baskets:
     """`basket` and `item` name the columns of a long table."""
     if isinstance(data, Baskets):
         return data
-    is_flags = isinstance(data, np.ndarray) and data.ndim == 2 and _is_one_hot(pd.DataFrame(data))
+    if isinstance(data, np.ndarray) and data.ndim == 2 and _is_one_hot(pd.DataFrame(data)):
+        data = pd.DataFrame(data)
     if issparse(data):
         matrix = csr_array(data)
         rows, columns = matrix.nonzero()
         baskets = Baskets.of_pairs(rows, columns, range(matrix.shape[1]), range(matrix.shape[0]))
-    elif hasattr(data, "columns") or is_flags:
+    elif is_table(data):
         baskets = _of_table(as_frame(data), basket, item)
     elif basket is not None or item is not None:
         raise InputError("basket and item name the columns of a long table, and this is no table.")
@@ -97,7 +102,7 @@ def as_lists(data: object, what: str) -> list[Any]:
     return lists
 
 
-def factorise_items(lists: Iterable[Iterable[Hashable]], count: int) -> tuple[Ints, list[Hashable]]:
+def factorise_items(lists: Iterable[Iterable[Any]], count: int) -> tuple[Ints, list[Hashable]]:
     if type(next(chain.from_iterable(lists), None)) is int:
         # Whole numbers are hashed far quicker as such.
         with suppress(TypeError, OverflowError):

@@ -1,6 +1,6 @@
 """Sequences of events, each of which holds one item or several."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import chain
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from covey.columns.inputs import TableLike, as_frame
 from covey.columns.kinds import natural_order
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import InputError
-from covey.transactions.baskets import Baskets, as_lists, factorise_items
+from covey.transactions.baskets import Baskets, as_lists, factorise_items, is_table
 from covey.transactions.long_table import ITEM, PERSON, TIME, column_of, columns_by_role, complete_column
 
 
@@ -37,7 +37,7 @@ class Sequences(NamedTuple):
         return cls(baskets.matrix, baskets.items, owners, times, n_sequences)
 
 
-SequencesLike = TableLike | Iterable[Iterable[object]] | Sequences
+SequencesLike = TableLike | Mapping[Hashable, Iterable[object]] | Sequences
 
 
 def as_sequences(
@@ -46,7 +46,7 @@ def as_sequences(
     """In a list, an event's time is its place. A table's columns go by name, or are its first, second and last."""
     if isinstance(data, Sequences):
         return data
-    if hasattr(data, "columns"):
+    if is_table(data):
         frame = as_frame(data)
         if customer is time is item is None:
             customer, time, item = columns_by_role(frame, PERSON, TIME, ITEM) or (None, None, None)

@@ -13,7 +13,7 @@ from covey.patterns import association_rules, frequent_itemsets, frequent_sequen
 from covey.patterns.limits import TooManyPatterns, min_count_of
 from covey.recommend import BasketRecommender, ContentRecommender, NeighborsRecommender, evaluate
 from covey.recommend.base import Recommender, UserLike
-from covey.recommend.ratings import as_ratings
+from covey.recommend.ratings import RatingsLike, as_ratings
 from covey.transactions.baskets import BasketsLike, as_baskets
 from covey.transactions.sequences import SequencesLike, as_sequences
 
@@ -85,7 +85,7 @@ def list_sequences(sequences: SequencesLike, support: float | None, options: dic
 
 
 def list_recommendations(
-    data: pd.DataFrame | BasketsLike,
+    data: RatingsLike,
     method: str | None,
     settings: Mapping[str, object],
     columns: dict[str, str | None],

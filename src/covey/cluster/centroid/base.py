@@ -169,7 +169,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         def prepared(centres: TableLike) -> Floats:
             return geometry.transform(_given_centres(centres, schema, n_clusters)).astype(problem.rows.dtype)
 
-        if self._has_given_centres:
+        if not (isinstance(self.init, str) or callable(self.init)):
             yield prepared(self.init)
         elif isinstance(problem, PartitionedProblem):
             yield from self._starts_from_sample(setup, problem, rng)
@@ -180,7 +180,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             for _ in track(range(n_init), "Starts", n_init):
                 yield prepared(self.init(table, n_clusters, random_state=state))
         else:
-            start = self._starts[one_of("init", str(self.init).lower(), self._starts)]
+            start = self._starts[one_of("init", self.init.lower(), self._starts)]
             for _ in track(range(n_init if start.is_random else 1), "Starts", n_init):
                 yield start.choose(problem, n_clusters, rng)
 

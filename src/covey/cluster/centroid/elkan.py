@@ -37,11 +37,15 @@ class Elkan:
         # Gaps shorten a row's distances and not those between centres, which breaks the first lemma.
         halfway = to_distances(cost_table(centres, centres, measure), measure) * (0.0 if measure.gaps else 0.5)
         np.fill_diagonal(halfway, np.inf)
-        by_row = (problem.rows, problem.weights, self.labels, self.upper, self.lower)
         shared = (centres, moves, halfway, halfway.min(axis=1), measure, problem.level_starts)
         self.centres = centres
-        blocks = split(len(problem.rows), 4 * centres.size)
-        return summarise(lambda block: _reassign(*(array[block] for array in by_row), *shared), blocks, add_changes)
+
+        def task(block: slice) -> tuple[Floats, int]:
+            rows = problem.rows[block]
+            weights = problem.weights[block]
+            return _reassign(rows, weights, self.labels[block], self.upper[block], self.lower[block], *shared)
+
+        return summarise(task, split(len(problem.rows), 4 * centres.size), add_changes)
 
 
 @kernel

@@ -56,9 +56,13 @@ class FullSearch:
     def assign(self, centres: Floats) -> tuple[Floats, int]:
         problem = self.problem
         prefilter = CentreFilter.of(centres, problem.measure)
-        by_row = (problem.rows, problem.weights, self.labels, self.expires)
         shared = (centres, self.drift, self.between, prefilter, problem.measure, problem.level_starts)
-        return summarise(lambda block: reassign(*(array[block] for array in by_row), *shared), self.blocks, add_changes)
+
+        def task(block: slice) -> tuple[Floats, int]:
+            rows = problem.rows[block]
+            return reassign(rows, problem.weights[block], self.labels[block], self.expires[block], *shared)
+
+        return summarise(task, self.blocks, add_changes)
 
 
 class Hamerly(FullSearch):

@@ -98,7 +98,7 @@ def farthest_first(problem: CentroidProblem, n_clusters: int, rng: Generator) ->
 
 def random_partition(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
     """The centres of random groups. A hash of its values places each row, so repeats stay together."""
-    salts: Ints = rng.integers(2**63, size=problem.rows.shape[1], dtype=np.uint64)
+    salts = rng.integers(2**63, size=problem.rows.shape[1:], dtype=np.uint64)
     labels = np.empty(len(problem.rows), np.int32)
     for block in split(len(labels), len(salts)):
         bits = np.nan_to_num(problem.rows[block].astype(float) + 0.0, nan=np.inf).view(np.uint64) ^ salts
