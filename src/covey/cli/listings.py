@@ -40,6 +40,6 @@ def publish(listing: Listing, file: str, out: Path, top: int, as_json: bool, kee
     for number, (name, table) in enumerate(listing.tables.items()):
         if len(table) and (not number or name == "evaluation"):
             terminal.say("")
-            numbers = [at for at, dtype in enumerate(table.dtypes) if dtype.kind in "iuf"]
+            numbers = [i for i, dtype in enumerate(table.dtypes) if dtype.kind in "iuf"]
             terminal.print_table(list(table.columns), as_text(table[:top]).itertuples(index=False, name=None), numbers)
     terminal.say("", f"Wrote {', '.join(map(str, paths.values()))}")

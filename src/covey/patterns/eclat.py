@@ -41,16 +41,12 @@ def mine(matrix: csr_array, limits: SearchLimits, kind: str) -> tuple[Ints, Ints
     arrays = (by_basket.indptr, by_basket.indices, by_item.indptr, by_item.indices)
     ranked = RankedItems(*(array.astype(np.int32, copy=False) for array in arrays))
     max_nodes = MAX_OVERSHOOT * max(limits.max_results, 10**6)
-
-    def check(n_nodes: int, n_found: int) -> None:
-        if n_found > limits.max_results or n_nodes > max_nodes:
-            advice = "Ask for closed or maximal itemsets, which are fewer. Or: " if kind == ALL else ""
-            raise limits.refusal("itemsets", advice)
+    advice = "Ask for closed or maximal itemsets, which are fewer. Or: " if kind == ALL else ""
 
     def task(roots: Ints) -> Ints:
         return _mine(roots, ranked, limits, kind != ALL, kind == MAXIMAL, max_nodes)
 
-    return mine_in_shares(task, np.arange(len(columns)), check), columns
+    return mine_in_shares(task, np.arange(len(columns)), limits, max_nodes, "itemsets", advice), columns
 
 
 @kernel
@@ -224,7 +220,7 @@ def _intersect(bits: Ints, words: int, into: int, one: int, other: int) -> int:
 
 @kernel(inline=True)
 def _has_count(counts: Ints, begin: int, end: int, count: int) -> bool:
-    found = False
+    has_count = False
     for i in range(begin, end):
-        found |= counts[i] == count
-    return found
+        has_count |= counts[i] == count
+    return has_count

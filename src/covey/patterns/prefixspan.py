@@ -40,12 +40,10 @@ def mine(data: Sequences, limits: SearchLimits, gaps: tuple[float, float]) -> In
     by_item = np.argsort(cells.items, kind="stable")
     item_starts = np.searchsorted(cells.items[by_item], np.arange(n_items + 1))
 
-    def check(n_nodes: int, n_found: int) -> None:
-        if n_found > limits.max_results or n_nodes > MAX_OVERSHOOT * limits.max_results:
-            raise limits.refusal("patterns")
+    def task(roots: Ints) -> Ints:
+        return _mine(roots, counts, by_item, item_starts, cells, limits)
 
-    roots = np.flatnonzero(is_frequent)
-    return mine_in_shares(lambda share: _mine(share, counts, by_item, item_starts, cells, limits), roots, check)
+    return mine_in_shares(task, np.flatnonzero(is_frequent), limits, MAX_OVERSHOOT * limits.max_results, "patterns")
 
 
 def _cells(data: Sequences, events: Ints, items: Ints, gaps: tuple[float, float]) -> SequenceItems:

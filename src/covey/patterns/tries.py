@@ -7,6 +7,7 @@ import numpy as np
 from covey.engine.arrays import Ints, Labels
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
+from covey.patterns.limits import SearchLimits
 
 # The columns of a trie. A pattern that is only on the way to others has a count of 0.
 PARENT, ITEM, COUNT, LENGTH = range(4)
@@ -14,14 +15,18 @@ NO_PARENT = -1
 N_SHARES = 16
 
 
-def mine_in_shares(mine: Callable[[Ints], Ints], roots: Ints, check: Callable[[int, int], None]) -> Ints:
-    """The tries of all the roots as one. `check` sees the numbers of nodes and of results so far."""
+def mine_in_shares(
+    mine: Callable[[Ints], Ints], roots: Ints, limits: SearchLimits, max_nodes: int, *refusal: str
+) -> Ints:
+    """The tries of all the roots as one. Past the limits, `refusal` says of what, and the way out."""
     sizes: list[tuple[int, int]] = []
 
     def task(share: Ints) -> list[Ints]:
         trie = mine(np.ascontiguousarray(share)).reshape(-1, 4)
         sizes.append((len(trie), int(np.count_nonzero(trie[:, COUNT]))))
-        check(*np.sum(sizes.copy(), axis=0))
+        n_nodes, n_results = np.sum(sizes.copy(), axis=0)
+        if n_results > limits.max_results or n_nodes > max_nodes:
+            raise limits.refusal(*refusal)
         return [trie]
 
     tries = summarise(task, [roots[first::N_SHARES] for first in range(max(min(N_SHARES, len(roots)), 1))])

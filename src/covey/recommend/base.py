@@ -72,11 +72,11 @@ def positions_in(known: Labels | Sequence[Hashable], names: Labels | Sequence[ob
     return positions
 
 
-def known_user(users: Labels, user: UserLike) -> int | None:
+def known_user(users: Labels, user: UserLike) -> int:
+    """The user's position, or with a notice −1."""
     position = int(positions_in(users, [user])[0])
     if position < 0:
         notify(f'There is no user "{user}", so the most popular items are given. For a new user, pass what they have.')
-        return None
     return position
 
 

@@ -57,11 +57,11 @@ class BasketRecommender(Recommender):
         self._require_fit()
         return pd.Series(self._correlations(self._history(user)[1])[0], self.users_)
 
-    def _history(self, user: UserLike) -> tuple[int | None, Ints]:
+    def _history(self, user: UserLike) -> tuple[int, Ints]:
         if is_history(user):
-            return None, np.setdiff1d(self._positions(user), [-1])
+            return -1, np.setdiff1d(self._positions(user), [-1])
         position = known_user(self.users_, user)
-        return position, np.empty(0, int) if position is None else self._matrix[[position]].indices
+        return position, np.empty(0, int) if position < 0 else self._matrix[[position]].indices
 
     def _correlations(self, items: Ints) -> tuple[Floats, Floats]:
         """And how many items each basket shares."""
@@ -75,7 +75,7 @@ class BasketRecommender(Recommender):
     def _item_scores(self, user: UserLike) -> ItemScores:
         position, items = self._history(user)
         weights, shared = self._correlations(items)
-        if position is not None:
+        if position >= 0:
             weights[position] = shared[position] = 0
         if self._n_neighbours:
             weights[np.argsort(-weights, kind="stable")[self._n_neighbours :]] = 0

@@ -158,9 +158,8 @@ class NeighborsRecommender(Recommender):
         return pd.Series(weights[0], names)
 
     def _sides(self) -> tuple[SparseRows, SparseRows]:
-        by_user = SparseRows.of(self._by_user)
-        by_item = SparseRows.of(self._by_item)
-        return (by_user, by_item) if self._by_users else (by_item, by_user)
+        sides = (SparseRows.of(self._by_user), SparseRows.of(self._by_item))
+        return sides if self._by_users else sides[::-1]
 
     def _predicted(self, users: Ints, items: Ints) -> Floats:
         predicted = self._mean + np.append(self._user_biases, 0)[users] + np.append(self._item_biases, 0)[items]
@@ -187,7 +186,7 @@ class NeighborsRecommender(Recommender):
         """The user's position or −1, their items, what the baseline leaves of their ratings, and their bias."""
         if not is_history(user):
             position = known_user(self.users_, user)
-            if position is None:
+            if position < 0:
                 return -1, np.empty(0, int), np.empty(0), 0.0
             cells = slice(*self._by_user.indptr[position : position + 2])
             return (

@@ -202,10 +202,9 @@ class KMeans(CentroidClustering):
     def _shift_tolerance(self, problem: CentroidProblem) -> float:
         if self.tol != "auto":
             tol = real_number("tol", self.tol)
-        elif self._has_given_centres or self._algorithm_name in TRANSFER_METHODS:
-            tol = 0.0
         else:
-            tol = 1e-4 if problem.size > MAX_ROWS_FOR_ZERO_TOL else 0.0
+            is_exact = self._has_given_centres or self._algorithm_name in TRANSFER_METHODS
+            tol = 0.0 if is_exact or problem.size <= MAX_ROWS_FOR_ZERO_TOL else 1e-4
         return tol * problem.mean_variance if tol else 0.0
 
     def _small_fit(self, problem: CentroidProblem, stopping: CentroidStopping, rng: Generator) -> CentroidResult | None:

@@ -15,7 +15,7 @@ from covey.cluster.centroid.measure import Measure
 from covey.cluster.centroid.problem import Assigner, CentroidProblem, CentroidStep, NewAssigner, Summary
 from covey.cluster.centroid.totals import ROWS, WEIGHT, has_lost_precision
 from covey.cluster.sampling import rows_at, sample_parts
-from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.inputs import NO_WEIGHTS, weights_or_ones
 from covey.dataset.dataset import EncodedDataset
 from covey.engine.arrays import Floats, Ints
 from covey.engine.parts import Merge, Parts, concatenate, merge_each
@@ -151,4 +151,4 @@ def _costliest_rows(centres: Floats, count: int, problem: CentroidProblem) -> tu
     firsts = distinct_rows(problem.rows)[0]
     costs = assigned_costs(problem.rows, problem.nearest(centres), centres, problem.measure)[firsts]
     picks = np.sort(firsts[np.argsort(-costs, kind="stable")[:count]])
-    return problem.rows[picks], problem.weights[picks] if len(problem.weights) else np.ones(len(picks))
+    return problem.rows[picks], weights_or_ones(problem.weights, len(problem.rows))[picks]

@@ -90,10 +90,7 @@ def random_rows(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Fl
 
 def farthest_first(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
     """Gonzalez (1985, doi:10.1016/0304-3975(85)90224-5): a random row, then always the farthest."""
-    state = SeedingState(problem, n_clusters, _random_centres(problem, 1, rng))
-    while not state.is_full:
-        state.add(state.costliest())
-    return state.centres
+    return SeedingState(problem, n_clusters, _random_centres(problem, 1, rng)).fill_with_costliest()
 
 
 def random_partition(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
@@ -154,10 +151,7 @@ def cao(problem: CentroidProblem, n_clusters: int, _: Generator) -> Floats:
     for start, column in zip(problem.level_starts, problem.rows.T[problem.measure.n_numbers :], strict=False):
         present = ~np.isnan(column)
         density[present] += problem.grand_totals[0, start + column[present].astype(int)]
-    state = SeedingState(problem, n_clusters, problem.as_centres([int(density.argmax())]))
-    while not state.is_full:
-        state.add(state.costliest(density))
-    return state.centres
+    return SeedingState(problem, n_clusters, problem.as_centres([int(density.argmax())])).fill_with_costliest(density)
 
 
 STARTS = {
@@ -189,7 +183,7 @@ def _extend_plus_plus(problem: CentroidProblem, first: Floats, n_clusters: int, 
         if is_large:
             state.add_best_on_sample(trials, sample_size, rng)
         else:
-            state.add_best(state.draw(rng.random(trials)))
+            state.add_best(trials, rng)
     return state.centres
 
 

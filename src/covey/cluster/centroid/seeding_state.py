@@ -53,20 +53,18 @@ class SeedingState:
     def is_full(self) -> bool:
         return self.count == len(self.centres)
 
-    def draw(self, shares: Floats) -> Floats:
-        """The rows, as centres, that lie these shares of the way through the total cost."""
-        self._require_cost()
-        return self.problem.as_centres(draw_by_cost(shares, self.chunk_costs, self.costs, self.problem.weights))
+    def fill_with_costliest(self, importance: Floats | None = None) -> Floats:
+        """Keep adding the row with the greatest cost, or the greatest cost times its importance."""
+        while not self.is_full:
+            self._require_cost()
+            scores = self.costs if importance is None else self.costs * importance
+            self.add(self.problem.as_centres([int(scores.argmax() if scores.any() else self.costs.argmax())])[0])
+        return self.centres
 
-    def costliest(self, importance: Floats | None = None) -> Floats:
-        """The row, as a centre, with the greatest cost, or the greatest cost times its importance."""
-        self._require_cost()
-        scores = self.costs if importance is None else self.costs * importance
-        return self.problem.as_centres([int(scores.argmax() if scores.any() else self.costs.argmax())])[0]
-
-    def add_best(self, candidates: Floats) -> None:
-        """Add the candidate that lowers the total cost most."""
+    def add_best(self, n_trials: int, rng: Generator) -> None:
+        """Draw candidates by cost, and add the one that lowers the total most."""
         problem = self.problem
+        candidates = problem.as_centres(self._draw(rng.random(n_trials)))
         safe = self._safe_costs(candidates, self.count)
         improved = {}
 
@@ -86,10 +84,8 @@ class SeedingState:
 
         It goes on adding until the sample's cost has fallen by a share, and then all those centres take one pass.
         """
-        self._require_cost()
-        shares = (np.arange(sample_size) + rng.random(sample_size)) / sample_size
         measure = self.problem.measure
-        picks = draw_by_cost(shares, self.chunk_costs, self.costs, self.problem.weights)
+        picks = self._draw((np.arange(sample_size) + rng.random(sample_size)) / sample_size)
         rows = frozen(self.problem.rows[picks])
         costs = self.costs[picks]
         first = self.count
@@ -111,9 +107,14 @@ class SeedingState:
         self._append(centre)
         self._update_costs(self.count - 1, {}, 0, self._safe_costs(centre[None], self.count - 1))
 
+    def _draw(self, shares: Floats) -> Ints:
+        """The rows that lie these shares of the way through the total cost."""
+        self._require_cost()
+        return draw_by_cost(shares, self.chunk_costs, self.costs, self.problem.weights)
+
     def _draw_ahead(self, first: int, count: int, rng: Generator) -> Floats:
         """The costs do not yet know of the centres from `first` on. Rejecting what those save makes the draw exact."""
-        picks = draw_by_cost(rng.random(count), self.chunk_costs, self.costs, self.problem.weights)
+        picks = self._draw(rng.random(count))
         if first < self.count:
             current = cost_table(self.problem.rows[picks], self.centres[first : self.count], self.problem.measure)
             picks = picks[rng.random(count) * self.costs[picks] < current.min(axis=1)]

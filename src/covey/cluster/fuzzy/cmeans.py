@@ -142,7 +142,7 @@ class FuzzyCMeans(CentroidClustering):
 
     def _cost(self, part: DatasetPart) -> float:
         rows, centres, measure = self._kernel_inputs(part.encoded)
-        return float(fuzzy_totals(rows, part.weights, centres, measure, self._fuzzifier)[:, -1].sum())
+        return float(fuzzy_totals(centres, self._fuzzifier, CentroidProblem(rows, part.weights, measure))[:, -1].sum())
 
     def _weighted_dunn(self, part: DatasetPart) -> Floats:
         """Dunn's coefficients times the part's weight. A table in memory already has its memberships."""
@@ -161,15 +161,11 @@ class FuzzyCMeans(CentroidClustering):
         return np.asarray(self.cluster_centers_)
 
 
-def _totals(centres: Floats, m: float, problem: CentroidProblem) -> Floats:
-    return fuzzy_totals(problem.rows, problem.weights, centres, problem.measure, m)
-
-
 def _steps(problem: CentroidProblem, centres: Floats, m: float) -> Iterator[tuple[Floats, float]]:
     """The centres and their objective, from the start on."""
     width = centres.shape[1]
     while True:
-        totals = problem.map_reduce(partial(_totals, centres, m))
+        totals = problem.map_reduce(partial(fuzzy_totals, centres, m))
         yield centres, float(totals[:, -1].sum())
         offsets = totals[:, :width]
         weights = totals[:, width:-1]

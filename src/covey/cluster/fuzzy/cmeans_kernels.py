@@ -3,6 +3,7 @@
 import numpy as np
 
 from covey.cluster.centroid.measure import Measure, tile_costs
+from covey.cluster.centroid.problem import CentroidProblem
 from covey.engine.arrays import Floats, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.elementary import power
@@ -26,11 +27,11 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile
 TILES_PER_FLUSH = 128
 
 
-def fuzzy_totals(rows: Floats, weights: Floats, centres: Floats, measure: Measure, m: float) -> Floats:
+def fuzzy_totals(centres: Floats, m: float, problem: CentroidProblem) -> Floats:
     """For each centre, the sums of u^m times: each offset from it, each column's presence, and the cost."""
     return summarise(
-        lambda block: _totals(rows[block], weights[block], centres, measure, m),
-        split(len(rows), 3 * centres.size, lanes_of(rows)),
+        lambda block: _totals(problem.rows[block], problem.weights[block], centres, problem.measure, m),
+        split(len(problem.rows), 3 * centres.size, lanes_of(problem.rows)),
     )
 
 
