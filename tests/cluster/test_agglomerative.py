@@ -112,7 +112,7 @@ def test_ward_on_a_grid_where_rounds_stall():
 
 
 def test_wide_rows_go_through_a_condensed_matrix(monkeypatch):
-    monkeypatch.setattr("covey.distance.precomputed.MOST_BYTES_REMEMBERED", 0)
+    monkeypatch.setattr("covey.distance.precomputed.MAX_BYTES_CACHED", 0)
     X = blobs(300, 120, 3)
     assert_allclose(tree(X, "average"), hierarchy.linkage(X, "average"))
 

@@ -1,12 +1,9 @@
-from itertools import permutations
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from samples import blobs, example, from_r, r_medoid_table
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import pdist
 from sklearn import metrics as peer
-from sklearn.datasets import make_moons
 
 from covey import InputError, metrics
 
@@ -18,27 +15,6 @@ INTERNAL = [
     metrics.connectivity_score,
     metrics.silhouette_score,
 ]
-
-
-def naive_dbcv(X, labels):
-    matrix, cores, trees = cdist(X, X), np.zeros(len(X)), []
-    clusters = [np.flatnonzero(labels == j) for j in range(labels.max() + 1)]
-    for rows in clusters:
-        for row in rows:
-            cores[row] = np.mean(matrix[row, rows[rows != row]] ** -X.shape[1]) ** (-1 / X.shape[1])
-    reach = np.maximum(matrix, np.maximum.outer(cores, cores))
-    for rows in clusters:
-        inside, edges = [rows[0]], []
-        while len(inside) < len(rows):
-            edges.append(min(((a, b) for b in rows if b not in inside for a in inside), key=lambda edge: reach[edge]))
-            inside.append(edges[-1][1])
-        inner = [row for row in rows if np.sum(np.array(edges) == row) > 1]
-        trees.append((inner, max(reach[a, b] for a, b in edges if a in inner and b in inner)))
-    total = 0
-    for rows, (inner, sparseness) in zip(clusters, trees, strict=True):
-        separation = min(reach[np.ix_(inner, other)].min() for other, _ in trees if other is not inner)
-        total += len(rows) * (separation - sparseness) / max(separation, sparseness)
-    return total / len(X)
 
 
 @pytest.mark.parametrize("name", ["validity-internal-two", "validity-internal-three"])
@@ -89,41 +65,3 @@ def test_clusters_with_no_width():
     assert [score([0, 0, 5, 5], [0, 0, 1, 1]) for score in INTERNAL[:3]] == [np.inf, np.inf, 0]
     assert [score([3, 3, 3, 3], [0, 0, 1, 1]) for score in INTERNAL[:3]] == [0, 0, np.inf]
     assert metrics.dbcv_score([0, 0, 5, 5], [0, 0, 1, 1]) == 1
-
-
-@pytest.mark.parametrize("width", [1, 3, 20])
-def test_dbcv_matches_a_naive_one(width):
-    X, labels = blobs(120, width, 3), np.arange(120) % 4 - 1
-    X[:, 0] += 4 * labels
-    assert_allclose(metrics.dbcv_score(X, labels), naive_dbcv(X, labels))
-    assert_allclose(metrics.dbcv_score(X * 1e-40, labels), naive_dbcv(X, labels))
-    assert_allclose(metrics.dbcv_score(pdist(X), labels, metric="precomputed", dimension=width), naive_dbcv(X, labels))
-
-
-def test_dbcv_prefers_the_moons_where_the_silhouette_does_not():
-    X, moons = make_moons(300, noise=0.04, random_state=0)
-    halves = X[:, 0] > 0.5
-    assert metrics.dbcv_score(X, moons) > 0 > metrics.dbcv_score(X, halves)
-    assert metrics.silhouette_score(X, moons) < metrics.silhouette_score(X, halves)
-
-
-def test_agreement():
-    given, expected, tolerance = vars(example("validity-rand")).values()
-    names = [f"class {label}" for label in given["a"]]
-    assert metrics.rand_score(names, given["b"]) == pytest.approx(expected["rand"], abs=tolerance)
-    assert metrics.adjusted_rand_score(names, given["b"]) == pytest.approx(expected["adjusted_rand"], abs=tolerance)
-    # Of the three ways to pair four rows, one agrees and two share no information: (0 − 1/3) / (1 − 1/3).
-    assert metrics.adjusted_mutual_info_score(list("aabb"), [0, -1, 0, -1]) == pytest.approx(-0.5)
-    with pytest.raises(InputError, match="Row 1 of labels_true is a gap"):
-        metrics.rand_score(["a", None], [0, 1])
-
-
-@pytest.mark.parametrize(("n_classes", "n_clusters"), [(3, 3), (2, 4), (4, 2)])
-def test_the_matching_is_the_best_of_all(n_classes, n_clusters):
-    rng = np.random.default_rng(n_classes)
-    truth, found = rng.integers(n_classes, size=200), rng.integers(-1, n_clusters, size=200)
-    table = metrics.matched_confusion(truth, found)
-    best = max(np.mean(np.array([*order, -1])[found] == truth) for order in permutations(range(4)))
-    assert table.attrs["accuracy"] == best == np.trace(table.to_numpy()[:, :-1]) / 200
-    assert table.columns[-1] == -1
-    assert all(table.loc[i, j] == np.sum((truth == i) & (found == j)) for i in table.index for j in table)

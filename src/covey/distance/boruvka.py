@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric
-from covey.distance.descent import DESCENT_SIZE, box_bounds, depth_first, measure_batch, start_descent
+from covey.distance.compiled import CompiledMetric
+from covey.distance.descent import box_bounds, depth_first, measure_batch, search_buffers, start_descent
 from covey.distance.edges import Edges, set_edge
 from covey.distance.kdtree import BEGIN, END, RIGHT, KDTree
 from covey.distance.neighbours import Neighbours
@@ -20,7 +20,7 @@ from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greatest_of, lane_count, less_bits, load, lowest_bit
-from covey.engine.tiles import fill_tile, new_tile
+from covey.engine.tiles import fill_tile
 from covey.engine.union_find import find_root
 
 # How many neighbours of each row to list, at the least.
@@ -156,11 +156,9 @@ def _search(begin: int, end: int, tree: KDTree, forest: Forest, best_lengths: Fl
     offers = Edges(np.empty(end - begin, np.int32), np.empty(end - begin, np.int32), np.empty(end - begin, rows.dtype))
     picks = np.empty(2 * lanes, np.int32)
     components = np.empty(lanes, np.int32)
-    limits = new_tile(rows, 1)
     targets = np.empty(lanes, np.int32)
-    tile = SearchTile(new_tile(rows, rows.shape[1]), picks, components, limits, targets)
-    out = new_tile(rows, BATCH)
-    descent = np.empty(DESCENT_SIZE, np.int32)
+    values, out, limits, descent = search_buffers(rows)
+    tile = SearchTile(values, picks, components, limits, targets)
     cached_components = np.full(CACHE_SIZE, -1, np.int32)
     cached_limits = np.empty(CACHE_SIZE, rows.dtype)
     n_offers = 0
@@ -182,7 +180,7 @@ def _search(begin: int, end: int, tree: KDTree, forest: Forest, best_lengths: Fl
             continue
         picks[filled:] = picks[filled - 1]
         limits[0, filled:] = -np.inf
-        fill_tile(tile.values, rows, picks, 0)
+        fill_tile(values, rows, picks, 0)
         _search_tile(tile, filled, tree, forest, metric, out, descent)
         for lane in range(filled):
             # Under a threshold, a component stops at its first edge with a limit below 0, which raises no bound.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric
+from covey.distance.compiled import CompiledMetric
 from covey.distance.core_distances import ENOUGH, core_distances, neighbours_needed
-from covey.distance.descent import DESCENT_SIZE, measure_batch, next_batch_within, start_descent
+from covey.distance.descent import measure_batch, next_batch_within, search_buffers, start_descent
 from covey.distance.kdtree import KDTree
 from covey.distance.prefilter import can_prefilter
 from covey.distance.space import Space
@@ -12,7 +12,7 @@ from covey.engine.arrays import Floats, Mask, frozen, unsigned
 from covey.engine.blocks import for_each
 from covey.engine.kernel import kernel
 from covey.engine.lanes import if_less, lane_count, load, splat
-from covey.engine.tiles import add_lanes, fill_tile, new_tile
+from covey.engine.tiles import add_lanes, fill_tile
 
 # For wide rows, listing up to this many neighbours through the prefilter is quicker than counting.
 MAX_LISTED = 64
@@ -30,7 +30,7 @@ def core_points(space: Space, weights: Floats, radius: float, min_weight: float)
     # Lanes add up a batch of weights in the rows' own precision.
     needed = min_weight * min(ENOUGH, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
     for_each(
-        lambda block: _mark(is_core, block.start, block.stop, tree, weights, reduced.compiled_metric, limit, needed),
+        lambda block: _mark(is_core, block, tree, weights, reduced.compiled_metric, limit, needed),
         tree.blocks(tree.rows, space.work),
     )
     return is_core
@@ -38,23 +38,13 @@ def core_points(space: Space, weights: Floats, radius: float, min_weight: float)
 
 @kernel
 def _mark(
-    is_core: Mask,
-    begin: int,
-    end: int,
-    tree: KDTree,
-    weights: Floats,
-    metric: CompiledMetric,
-    limit: float,
-    needed: float,
+    is_core: Mask, block: slice, tree: KDTree, weights: Floats, metric: CompiledMetric, limit: float, needed: float
 ) -> None:
     rows = tree.rows
     lanes = lane_count(rows)
-    tile = new_tile(rows, rows.shape[1])
-    out = new_tile(rows, BATCH)
-    descent = np.empty(DESCENT_SIZE, np.int32)
-    limits = new_tile(rows, 1)
+    tile, out, limits, descent = search_buffers(rows)
     totals = np.empty((1, lanes))
-    for first in range(begin, end, lanes):
+    for first in range(block.start, block.stop, lanes):
         fill_tile(tile, rows, tree.picks, first)
         limits[:] = limit
         totals[:] = 0
@@ -71,5 +61,5 @@ def _mark(
             for lane in range(lanes):
                 limits[0, lane] = limit if totals[0, lane] < needed else -np.inf
                 unfinished_lanes += totals[0, lane] < needed
-        for lane in range(min(lanes, end - first)):
+        for lane in range(min(lanes, block.stop - first)):
             is_core[tree.order[first + lane]] = totals[0, lane] >= needed

@@ -11,15 +11,24 @@ The caller may tighten its limits between batches, which prunes more of what is 
 
 from collections.abc import Callable
 
+import numpy as np
+
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.kdtree import BEGIN, COLUMN, END, HIGH, LOW, MAX_DEPTH, RIGHT, KDTree
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.kernel import kernel
 from covey.engine.lanes import Vector, at_most_bits, greater, lane_count, lesser, load, multiply_add, splat
+from covey.engine.tiles import new_tile
 
 # A descent is an array of int32: the ends of the current batch and of its leaf, and a stack of nodes yet to visit.
 START, STOP, _LEAF_END, _DEPTH, _STACK = range(5)
 DESCENT_SIZE = _STACK + MAX_DEPTH
+
+
+@kernel
+def search_buffers(rows: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+    """What a search from these rows works in: a tile of them, a batch of distances, each lane's limit, a descent."""
+    return new_tile(rows, rows.shape[1]), new_tile(rows, BATCH), new_tile(rows, 1), np.empty(DESCENT_SIZE, np.int32)
 
 
 @kernel(inline=True)

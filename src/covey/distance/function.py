@@ -4,7 +4,6 @@ import ctypes
 import math
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -29,41 +28,42 @@ _failure = threading.local()
 class FunctionMetric(Metric):
     """The function gets arrays of floats if every column holds numbers, and else arrays of the cells."""
 
-    def __init__(self, function: Callable[..., float], schema: Schema, given: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., float], schema: Schema, parameters: dict[str, object]) -> None:
         self.name = getattr(function, "__name__", "function")
         self.schema = schema
         self.function = function
-        self.given = given
+        self.parameters = parameters
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
-        own = self._as_cells(encoded.values)
-        theirs = own if points is None else self._as_cells(points)
-        rows, others = (frozen(np.arange(len(side))[:, None], float) for side in (own, theirs))
+        cells = self._as_cells(encoded.values)
+        other_cells = cells if points is None else self._as_cells(points)
+        rows, others = (frozen(np.arange(len(side))[:, None], float) for side in (cells, other_cells))
         line = ctypes.c_double * lanes_of(rows)
 
         def fill(out: int, tile: int, other: int) -> int:
             try:
                 numbers = [int(number) for number in line.from_address(tile)]
-                found = {
-                    row: 0.0 if own is theirs and row == other else self._distance(own[row], theirs[other], row)
-                    for row in dict.fromkeys(numbers)
-                }
-                line.from_address(out)[:] = [found[row] for row in numbers]
+                distances = dict.fromkeys(numbers, 0.0)
+                for row in distances:
+                    if points is not None or row != other:
+                        distances[row] = self._distance(cells[row], other_cells[other], row)
+                line.from_address(out)[:] = [distances[row] for row in numbers]
             except BaseException as error:
                 _failure.error = error
                 return 1
             return 0
 
         callback = _Callback(fill)
-        compiled_metric = CompiledMetric.of(_from_function, rows, [ctypes.cast(callback, ctypes.c_void_p).value])
+        address = np.array([ctypes.cast(callback, ctypes.c_void_p).value])
+        compiled_metric = CompiledMetric.of(_from_function, rows, address)
         return Space(rows, rows if points is None else others, compiled_metric, 100_000, keep_alive=callback)
 
-    def _as_cells(self, values: Floats) -> Any:
+    def _as_cells(self, values: Floats) -> np.ndarray:
         numbers = all(column.kind == NUMBER for column in self.schema.kept)
         return frozen(values) if numbers else self.schema.decode(values).to_numpy(object)
 
-    def _distance(self, a: Any, b: Any, row: int) -> float:
-        distance = float(self.function(a, b, **self.given))
+    def _distance(self, a: np.ndarray, b: np.ndarray, row: int) -> float:
+        distance = float(self.function(a, b, **self.parameters))
         if not -1e-9 <= distance < math.inf:
             raise InputError(f"The metric gave {distance} for row {row}. Distances are finite and never negative.")
         return max(distance, 0.0)
@@ -77,8 +77,8 @@ class _FunctionFailed(Exception):
 
 
 @intrinsic
-def _call_back(_: Any, address: Any, out: Any, tile: Any, other: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+def _call_back(_: object, address: types.Type, out: types.Type, tile: types.Type, other: types.Type) -> tuple:
+    def emit(_: object, builder: ir.IRBuilder, __: object, args: list[ir.Value]) -> ir.Value:
         shape = ir.FunctionType(args[0].type, [args[0].type] * 3)
         return builder.call(builder.inttoptr(args[0], shape.as_pointer()), args[1:])
 
@@ -89,7 +89,7 @@ def _call_back(_: Any, address: Any, out: Any, tile: Any, other: Any) -> Any:
 def _from_function(
     out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int, address: Floats, _: Floats
 ) -> None:
-    for at in range(count):
-        line = np.intp(out.ctypes.data) + at * lane_count(out) * out.itemsize
-        if _call_back(int(address[0]), line, np.intp(tile.ctypes.data), int(others[picks[start + at], 0])):
+    for i in range(count):
+        line = np.intp(out.ctypes.data) + i * lane_count(out) * out.itemsize
+        if _call_back(int(address[0]), line, np.intp(tile.ctypes.data), int(others[picks[start + i], 0])):
             raise _FunctionFailed

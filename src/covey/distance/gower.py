@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from covey.columns.column import BINARY, Column
 from covey.columns.kinds import Declared, column_name
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import EncodedDataset
-from covey.distance.compiled import tile_function
+from covey.distance.compiled import Sums, tile_function
 from covey.distance.formulas import first_sum
-from covey.distance.metric import Metric, extremes, has_gaps, space_of
+from covey.distance.metric import Metric, has_gaps, minima_and_ranges, space_of
 from covey.distance.space import Norm, Space
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
-from covey.engine.lanes import greater, if_differs, if_equal, if_less, splat
+from covey.engine.lanes import Vector, greater, if_differs, if_equal, if_less, splat
 from covey.engine.storable import storable
 from covey.engine.validation import real_number
 
@@ -27,6 +27,8 @@ _SYNONYMS = {"symmetric": BINARY, ASYMMETRIC: BINARY}
 _CATEGORIES = 0
 _ASYMMETRIC = 1
 _WEIGHTS = 2
+
+Value = TypeVar("Value")
 
 
 @storable("Gower", "weights kinds ranges")
@@ -65,36 +67,38 @@ class Gower:
     ranges: Mapping[Any, Any] | Sequence[Any] | None = None
 
 
-def by_column(what: str, given: Any, names: Sequence[str]) -> dict[str, Any]:
-    if given is None:
+def _by_column(
+    what: str, values: Mapping[Any, Value] | Sequence[Value] | None, names: Sequence[str]
+) -> dict[str, Value]:
+    if values is None:
         return {}
-    if hasattr(given, "items"):
-        return {column_name(key, names): value for key, value in given.items() if value is not None}
-    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != len(names):
+    if hasattr(values, "items"):
+        return {column_name(key, names): value for key, value in values.items() if value is not None}
+    if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != len(names):
         raise InputError(f"Gower's {what} must map columns to values, or list one for each of {len(names)} columns.")
-    return {name: value for name, value in zip(names, given, strict=True) if value is not None}
+    return {name: value for name, value in zip(names, values, strict=True) if value is not None}
 
 
 def table_kinds(gower: Gower, names: Sequence[str]) -> dict[str, Declared]:
-    kinds = by_column("kinds", gower.kinds, names)
+    kinds = _by_column("kinds", gower.kinds, names)
     return {name: _SYNONYMS.get(kind, kind) if isinstance(kind, str) else kind for name, kind in kinds.items()}
 
 
-@storable("gower_metric", "name schema weights ranges is_asymmetric", minima="least")
+@storable("gower_metric", "name schema weights minima ranges is_asymmetric")
 class GowerMetric(Metric):
     def __init__(self, gower: Gower, schema: Schema, dataset: EncodedDataset) -> None:
         self.name = "gower"
         self.schema = schema
         names = [column.name for column in schema.columns]
         columns = dataset.prototype.columns
-        kinds = by_column("kinds", gower.kinds, names)
-        weights = by_column("weights", gower.weights, names)
+        kinds = _by_column("kinds", gower.kinds, names)
+        weights = _by_column("weights", gower.weights, names)
         self.weights = np.array([real_number(f'The weight of "{c.name}"', weights.get(c.name, 1)) for c in columns])
         if not self.weights.any():
             raise InputError("Every one of Gower's weights is zero. At least one column must count.")
         scaled = [column.name for column in columns if not column.is_nominal]
-        self.least, self.ranges = (each[: len(scaled)] for each in extremes(dataset))
-        for name, extent in by_column("ranges", gower.ranges, names).items():
+        self.minima, self.ranges = (values[: len(scaled)] for values in minima_and_ranges(dataset))
+        for name, extent in _by_column("ranges", gower.ranges, names).items():
             if name in scaled:
                 extent = extent[1] - extent[0] if np.shape(extent) == (2,) else extent
                 self.ranges[scaled.index(name)] = real_number(f'The range of "{name}"', extent, strictly=True)
@@ -103,56 +107,57 @@ class GowerMetric(Metric):
         self.is_asymmetric = np.array([_is_asymmetric(column, kinds.get(column.name)) for column in columns])
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
-        whole = not (has_gaps(encoded, points) or self.is_asymmetric.any())
         order = np.argsort(self.is_asymmetric, kind="stable")
         weights = self.weights / self.weights.sum()
 
         def prepared(values: Floats) -> Floats:
             rows = values.take(order, axis=1)
-            for i, (least, extent) in enumerate(zip(self.least, self.ranges, strict=True)):
-                rows[:, i] = (values[:, i] - least) * (weights[i] / (extent or 1))
+            for i, (minimum, extent) in enumerate(zip(self.minima, self.ranges, strict=True)):
+                rows[:, i] = (values[:, i] - minimum) * (weights[i] / (extent or 1))
             return rows
 
-        settings = (len(self.ranges), np.count_nonzero(~self.is_asymmetric), *weights[order])
+        settings = np.array([len(self.ranges), np.count_nonzero(~self.is_asymmetric), *weights[order]])
         others = None if points is None else prepared(points)
-        if not whole:
-            return space_of(_gapped, prepared(encoded.values), others, settings, named=True)
+        if has_gaps(encoded, points) or self.is_asymmetric.any():
+            return space_of(_with_gaps, prepared(encoded.values), others, settings)
         # Levels that differ do so by at least 1, which is at least their column's weight.
-        norm = Norm(1.0, _whole, np.where(np.arange(len(weights)) < len(self.ranges), np.inf, weights))
-        return space_of(_whole, prepared(encoded.values), others, settings, named=False, norm=norm)
+        norm = Norm(1.0, _without_gaps, np.where(np.arange(len(weights)) < len(self.ranges), np.inf, weights))
+        return space_of(_without_gaps, prepared(encoded.values), others, settings, norm=norm)
 
 
-def _is_asymmetric(column: Column, declared: Any) -> bool:
+def _is_asymmetric(column: Column, declared: Declared | None) -> bool:
     if declared is None:
         return column.is_flag and isinstance(column.levels[0], bool)
     return isinstance(declared, str) and declared == ASYMMETRIC
 
 
 @kernel(inline=True)
-def _add_whole(sums: Any, x: Any, y: Any, column: int, settings: Floats) -> Any:
+def _add(sums: Sums, x: Vector, y: Vector, column: int, settings: Floats) -> Sums:
     if column < settings[_CATEGORIES]:
         return sums[0] + abs(x - y), sums[1], sums[2], sums[3]
-    return (if_differs(x, y, sums[0] + splat(settings[_WEIGHTS + column], x), sums[0]), sums[1], sums[2], sums[3])
+    return if_differs(x, y, sums[0] + splat(settings[_WEIGHTS + column], x), sums[0]), sums[1], sums[2], sums[3]
 
 
 @kernel(inline=True)
-def _add_gapped(sums: Any, x: Any, y: Any, column: int, settings: Floats) -> Any:
+def _add_with_gaps(sums: Sums, x: Vector, y: Vector, column: int, settings: Floats) -> Sums:
     """The sums are the differences, the weight that counts, and the weight of traits that both rows lack."""
     weight = splat(settings[_WEIGHTS + column], x)
     zero = splat(0, x)
-    off = abs(x - y)
-    total = sums[0] + (greater(off, zero) if column < settings[_CATEGORIES] else if_less(zero, off, weight, zero))
+    difference = abs(x - y)
+    term = greater(difference, zero) if column < settings[_CATEGORIES] else if_less(zero, difference, weight, zero)
+    total = sums[0] + term
     if column < settings[_ASYMMETRIC]:
-        return total, if_equal(off, off, sums[1] + weight, sums[1]), sums[2], sums[3]
-    counts, lacks = if_less(zero, x + y, weight, zero), if_equal(zero, x + y, weight, zero)
+        return total, if_equal(difference, difference, sums[1] + weight, sums[1]), sums[2], sums[3]
+    counts = if_less(zero, x + y, weight, zero)
+    lacks = if_equal(zero, x + y, weight, zero)
     return total, sums[1] + counts, sums[2] + lacks, sums[3]
 
 
 @kernel(inline=True)
-def _mean(sums: Any, _: Floats) -> Any:
+def _mean(sums: Sums, _: Floats) -> Vector:
     zero = splat(0, sums[0])
     return if_less(zero, sums[1], sums[0] / sums[1], if_less(zero, sums[2], zero, splat(1, zero)))
 
 
-_whole = tile_function("gower", _add_whole, first_sum)
-_gapped = tile_function("gapped_gower", _add_gapped, _mean, named=True)
+_without_gaps = tile_function("gower", _add, first_sum)
+_with_gaps = tile_function("gapped_gower", _add_with_gaps, _mean, numbered=True)

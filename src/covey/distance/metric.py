@@ -1,13 +1,12 @@
 """What a metric is once it has seen a table: it knows the columns, and their ranges or covariance."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covey.columns.inputs import TableLike, as_table
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import EncodedDataset
-from covey.distance.compiled import CompiledMetric, with_names
+from covey.distance.compiled import CompiledMetric, TileFunction, with_row_numbers
 from covey.distance.space import Norm, Space
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.stats.quantiles import dataset_ranges
@@ -18,7 +17,7 @@ class Metric:
     schema: Schema
 
     def encode(self, X: TableLike, owner: str) -> EncodedTable:
-        """New rows, held to the columns of the fit."""
+        """New rows, in the columns of the fit."""
         return self.schema.encode(as_table(X), owner)
 
     def points(self, encoded: EncodedTable, picks: Ints | slice) -> Floats:
@@ -31,24 +30,28 @@ class Metric:
 
 
 def space_of(
-    function: Any, rows: Floats, others: Floats | None, settings: Any, *, named: bool, norm: Norm | None = None
+    function: TileFunction, rows: Floats, others: Floats | None, settings: ArrayLike, *, norm: Norm | None = None
 ) -> Space:
-    """A space of prepared rows, in the wider of the two sides' precisions."""
+    """A space of prepared rows, in the wider of the two sides' precisions.
+
+    Only rows with no gaps have a norm. The tile functions for the rest are `numbered`.
+    """
     precision = rows.dtype if others is None else np.result_type(rows, others)
 
-    def finished(values: Floats, first: int) -> Floats:
-        return with_names(frozen(values, precision), first) if named else frozen(values, precision)
+    def stored(values: Floats, first: int) -> Floats:
+        values = frozen(values, precision)
+        return values if norm else with_row_numbers(values, first)
 
-    rows = finished(rows, 0)
-    others = rows if others is None else finished(others, len(rows))
-    work = rows.shape[1] * (4 if named else 1) + 8
+    rows = stored(rows, 0)
+    others = rows if others is None else stored(others, len(rows))
+    work = rows.shape[1] * (1 if norm else 4) + 8
     return Space(rows, others, CompiledMetric.of(function, rows, settings), work, norm)
 
 
-def extremes(dataset: EncodedDataset) -> tuple[Floats, Floats]:
+def minima_and_ranges(dataset: EncodedDataset) -> tuple[Floats, Floats]:
     """Each column's least value and its range, in float64. Both are 0 if it is all gaps."""
-    least, most = np.nan_to_num(dataset_ranges(dataset))
-    return least, most - least
+    minima, maxima = np.nan_to_num(dataset_ranges(dataset))
+    return minima, maxima - minima
 
 
 def has_gaps(encoded: EncodedTable, points: Floats | None) -> bool:

@@ -1,14 +1,16 @@
 """The metrics that have a name in SciPy, and how each prepares its rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, EncodedDataset
 from covey.distance.binary import BINARY_MEASURES
-from covey.distance.formulas import GAPPED, WHOLE
-from covey.distance.metric import Metric, extremes, has_gaps, space_of
+from covey.distance.formulas import WITH_GAPS, WITHOUT_GAPS
+from covey.distance.metric import Metric, has_gaps, minima_and_ranges, space_of
 from covey.distance.space import Norm, Space
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
@@ -29,7 +31,7 @@ ALIASES = {
 }
 # These are another metric, on rows that have been transformed.
 _MEASURED_AS = {"seuclidean": "euclidean", "mahalanobis": "euclidean", "correlation": "cosine"}
-NAMES = (*dict.fromkeys([*WHOLE, *GAPPED, *_MEASURED_AS, *BINARY_MEASURES]),)
+NAMES = (*dict.fromkeys([*WITHOUT_GAPS, *WITH_GAPS, *_MEASURED_AS, *BINARY_MEASURES]),)
 PARAMETERS = {
     "minkowski": ("p",),
     "seuclidean": ("V",),
@@ -37,72 +39,70 @@ PARAMETERS = {
     "haversine": ("unit", "degrees", "radius"),
 }
 EARTH_RADII = {"km": 6371.0088, "m": 6_371_008.8, "mi": 3958.7613}
-WITHOUT_GAPS = ("mahalanobis", "cosine", "correlation", "haversine")
+REFUSE_GAPS = ("mahalanobis", "cosine", "correlation", "haversine")
 _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
 
 
-@storable("named_metric", "name schema parameter degrees whitening ranges spreads", minima="least")
+@storable("named_metric", "name schema parameter degrees whitening minima ranges spreads")
 class NamedMetric(Metric):
-    def __init__(self, name: str, schema: Schema, dataset: EncodedDataset, given: dict[str, Any]) -> None:
+    def __init__(self, name: str, schema: Schema, dataset: EncodedDataset, parameters: dict[str, Any]) -> None:
         self.name = name
         self.schema = schema
         self.parameter = 1.0
-        self.degrees = bool(given.get("degrees", "unit" in given))
+        self.degrees = bool(parameters.get("degrees", "unit" in parameters))
         self.whitening: Whitening | None = None
-        self.least, self.ranges = extremes(dataset)
+        self.minima, self.ranges = minima_and_ranges(dataset)
         self.spreads = np.ones_like(self.ranges)
         self._refuse_gaps(dataset)
         if name == "minkowski":
-            p = given.get("p", 2)
+            p = parameters.get("p", 2)
             self.parameter = p if p == np.inf else real_number("p", p, strictly=True)
             self.name = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}.get(self.parameter, name)
         elif name == "haversine":
-            usual = EARTH_RADII[one_of("unit", given["unit"], EARTH_RADII)] if "unit" in given else 1
-            self.parameter = real_number("radius", given.get("radius", usual), strictly=True)
+            default = EARTH_RADII[one_of("unit", parameters["unit"], EARTH_RADII)] if "unit" in parameters else 1
+            self.parameter = real_number("radius", parameters.get("radius", default), strictly=True)
         elif name == "seuclidean":
-            self.spreads = _spreads(dataset, given.get("V"))
-        elif name == "mahalanobis" and given.get("VI") is None:
+            self.spreads = _spreads(dataset, parameters.get("V"))
+        elif name == "mahalanobis" and parameters.get("VI") is None:
             self.whitening = Whitening.of(dataset, "the Mahalanobis metric")
         elif name == "mahalanobis":
-            self.whitening = _given_whitening(self.least, given["VI"])
+            self.whitening = _whitening_from(self.minima, parameters["VI"])
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         self._refuse_gaps(encoded)
         formula = _MEASURED_AS.get(self.name, self.name)
-        whole = formula in WHOLE and not has_gaps(encoded, points)
-        function = WHOLE[formula] if whole else (GAPPED | BINARY_MEASURES)[formula]
         rows = self._prepare(encoded.values)
         others = None if points is None else self._prepare(points)
         settings = (len(self.ranges), self._apart(formula), self.parameter)
-        return space_of(
-            function, rows, others, settings, named=not whole, norm=self._norm(formula, rows) if whole else None
-        )
+        if formula in WITHOUT_GAPS and not has_gaps(encoded, points):
+            norm = self._norm(formula, rows)
+            return space_of(WITHOUT_GAPS[formula], rows, others, settings, norm=norm)
+        return space_of((WITH_GAPS | BINARY_MEASURES)[formula], rows, others, settings)
 
     def _norm(self, formula: str, rows: Floats) -> Norm:
         power = _NORMS[formula]
-        caps = np.full(rows.shape[1], np.inf)
-        conversions: dict[str, Any] = {
-            "euclidean": np.sqrt,
-            "cosine": lambda squares: squares / 2,
-            "haversine": lambda squares: np.where(
-                squares < np.inf, 2 * self.parameter * np.arcsin(np.minimum(np.sqrt(squares) / 2, 1)), np.inf
-            ),
-        }
-        return Norm(power, WHOLE["sqeuclidean" if power == 2 else formula], caps, conversions.get(formula, np.asarray))
+        function = WITHOUT_GAPS["sqeuclidean" if power == 2 else formula]
+        to_distance: dict[str, Callable] = {"euclidean": np.sqrt, "cosine": lambda x: x / 2, "haversine": self._arcs}
+        return Norm(power, function, np.full(rows.shape[1], np.inf), to_distance.get(formula, np.asarray))
+
+    def _arcs(self, squared_chords: Floats) -> Floats:
+        arcs = 2 * self.parameter * np.arcsin(np.minimum(np.sqrt(squared_chords) / 2, 1))
+        return np.where(squared_chords < np.inf, arcs, np.inf)
 
     def _refuse_gaps(self, rows: EncodedTable | Dataset) -> None:
-        if self.name in WITHOUT_GAPS:
+        if self.name in REFUSE_GAPS:
             rows.refuse_gaps(f"the {self.name} metric", "The Euclidean, Manhattan and Gower metrics can.")
 
     def _prepare(self, values: Floats) -> Floats:
         if self.whitening:
             return self.whitening.apply(values)
         if self.name == "seuclidean":
-            return ((values - self.least) / self.spreads).astype(values.dtype)
+            return ((values - self.minima) / self.spreads).astype(values.dtype)
         if self.name == "correlation":
             deviations = values - values[:, :1].astype(float)
             deviations -= deviations.mean(axis=1, keepdims=True)
-            if not (varies := deviations.any(axis=1)).all():
+            varies = deviations.any(axis=1)
+            if not varies.all():
                 raise InputError(f"Row {varies.argmin()} is constant, so it has no correlation with any other.")
             return unit_rows(deviations).astype(values.dtype)
         if self.name in BINARY_MEASURES:
@@ -121,30 +121,30 @@ class NamedMetric(Metric):
         """The distance between rows that share no column: the most that rows of the fit could have."""
         ranges = self.ranges / self.spreads
         if formula in ("euclidean", "sqeuclidean", "manhattan", "chebyshev", "minkowski") and ranges.any():
-            across = ranges.max() * np.linalg.norm(ranges / ranges.max(), _NORMS.get(formula, self.parameter))
-            return float(across**2 if formula == "sqeuclidean" else across)
+            diameter = ranges.max() * np.linalg.norm(ranges / ranges.max(), _NORMS.get(formula, self.parameter))
+            return float(diameter**2 if formula == "sqeuclidean" else diameter)
         return {"canberra": len(ranges), "yule": 2}.get(formula, 1)
 
 
 def euclidean_space(points: Floats, others: Floats | None = None) -> Space:
     """The space of points that Covey has computed, which need no checks."""
-    norm = Norm(2.0, WHOLE["sqeuclidean"], np.full(points.shape[1], np.inf), np.sqrt)
-    return space_of(WHOLE["euclidean"], points, others, (), named=False, norm=norm)
+    norm = Norm(2.0, WITHOUT_GAPS["sqeuclidean"], np.full(points.shape[1], np.inf), np.sqrt)
+    return space_of(WITHOUT_GAPS["euclidean"], points, others, (), norm=norm)
 
 
-def _spreads(dataset: EncodedDataset, given: Any) -> Floats:
+def _spreads(dataset: EncodedDataset, V: ArrayLike | None) -> Floats:
     width = len(dataset.prototype.columns)
-    if given is None:
+    if V is None:
         weight, _, squares = dataset_moments(dataset)
         variances = squares / np.where(weight > 1 + 1e-9, weight - 1, np.where(weight > 0, weight, 1))
         return np.sqrt(np.where(variances > 0, variances, 1))
-    variances = np.asarray(given, float)
+    variances = np.asarray(V, float)
     if variances.shape != (width,) or not ((variances > 0) & np.isfinite(variances)).all():
         raise InputError(f"V must hold a positive variance for each of the {width} columns.")
     return np.sqrt(variances)
 
 
-def _given_whitening(origin: Floats, inverse_covariance: Any) -> Whitening:
+def _whitening_from(origin: Floats, inverse_covariance: ArrayLike) -> Whitening:
     matrix = np.asarray(inverse_covariance, float)
     if matrix.shape != (len(origin),) * 2 or not np.isfinite(matrix).all():
         raise InputError(f"VI must be a finite {len(origin)} by {len(origin)} matrix, one line for each column.")

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric
+from covey.distance.compiled import CompiledMetric
 from covey.distance.descent import (
-    DESCENT_SIZE,
     box_bounds,
     depth_first,
     measure_batch,
     next_batch_within,
+    search_buffers,
     start_descent,
 )
 from covey.distance.heap import is_nearer, make_heap, sift_down, sort_heap
@@ -122,11 +122,8 @@ def _k_nearest(
     lanes = lane_count(rows)
     k = result.indices.shape[1]
     picks = all_rows(rows)
-    tile = new_tile(rows, rows.shape[1])
-    out = new_tile(rows, BATCH)
-    descent = np.empty(DESCENT_SIZE, np.int32)
-    # How far a row, and how far a box, may be from each lane and still matter.
-    limits = new_tile(rows, 1)
+    tile, out, limits, descent = search_buffers(rows)
+    # A row matters within `limits`, and a box within these.
     box_limits = new_tile(rows, 1)
     # A heap for each lane.
     distances = np.empty(lanes * k, result.distances.dtype)
@@ -172,10 +169,7 @@ def _in_radius(
     distances, indices = result
     lanes = lane_count(rows)
     picks = all_rows(rows)
-    tile = new_tile(rows, rows.shape[1])
-    out = new_tile(rows, BATCH)
-    descent = np.empty(DESCENT_SIZE, np.int32)
-    limits = new_tile(rows, 1)
+    tile, out, limits, descent = search_buffers(rows)
     begins = np.empty(lanes, np.int64)
     for first in range(0, len(rows), lanes):
         filled = min(lanes, len(rows) - first)

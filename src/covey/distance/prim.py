@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.distance.compiled import CompiledMetric, measure
-from covey.distance.edges import Edges
+from covey.distance.edges import Edges, set_edge
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import MOST_WORK
@@ -18,14 +18,14 @@ from covey.engine.progress import track
 from covey.engine.tiles import argmin_slot, as_tiles, copy_lane, new_tile
 
 
-class Outside(NamedTuple):
+class OutsideRows(NamedTuple):
     """A slot for each row that is not yet in the tree. Slots that are not in use are infinitely far."""
 
     tiles: Floats
     rows: Ints
     cores: Floats
     lengths: Floats  # of the shortest edge to the tree
-    anchors: Ints  # its other end
+    parents: Ints  # its other end
 
 
 def prim(space: Space, cores: Floats, *, one_way: bool = False, limit: float = np.inf) -> Edges:
@@ -39,59 +39,46 @@ def prim(space: Space, cores: Floats, *, one_way: bool = False, limit: float = n
     cores = np.array(cores, dtype)
     rows = np.arange(1, n_rows, dtype=np.int32)
     n_slots = -(-n_rows // lanes) * lanes
-    waiting = np.concatenate(
-        [np.zeros_like(cores[1:]) if one_way else cores[1:], np.full(n_slots - len(rows), np.inf, dtype)]
-    )
-    outside = Outside(as_tiles(space.rows, rows), rows, waiting, np.full_like(waiting, np.inf), np.zeros_like(rows))
+    outside_cores = np.full(n_slots, np.inf, dtype)
+    outside_cores[: len(rows)] = 0 if one_way else cores[1:]
+    lengths = np.full(n_slots, np.inf, dtype)
+    outside = OutsideRows(as_tiles(space.rows, rows), rows, outside_cores, lengths, np.zeros_like(rows))
     edges = Edges.blank(n_rows - 1, dtype)
     stride = max(1, int(MOST_WORK / (4 * n_rows * space.work)))
-    for start in track(strides := range(0, n_rows - 1, stride), "Spanning tree", len(strides)):
-        _grow(
-            edges,
-            start,
-            min(start + stride, n_rows - 1),
-            outside,
-            space.others,
-            cores,
-            space.compiled_metric,
-            float(limit),
-        )
+    starts = range(0, n_rows - 1, stride)
+    for start in track(starts, "Spanning tree", len(starts)):
+        span = slice(start, min(start + stride, n_rows - 1))
+        _grow(edges, span, outside, space.others, cores, space.compiled_metric, float(limit))
     return edges
 
 
 @kernel
 def _grow(
-    edges: Edges,
-    start: int,
-    stop: int,
-    outside: Outside,
-    others: Floats,
-    cores: Floats,
-    compiled_metric: CompiledMetric,
-    limit: float,
+    edges: Edges, span: slice, outside: OutsideRows, others: Floats, cores: Floats, metric: CompiledMetric, limit: float
 ) -> None:
     lanes = lane_count(others)
     out = new_tile(others, 2)
     newest = np.zeros(1, np.int32)
-    for edge in range(start, stop):
+    for edge in range(span.start, span.stop):
         newest[0] = edges.second[edge - 1] if edge else 0
         count = len(edges.second) - edge
         core = splat(cores[newest[0]], out)
         for slot in range(0, count, lanes):
-            measure(compiled_metric, out, outside.tiles[slot // lanes], others, newest, 0, 1)
+            measure(metric, out, outside.tiles[slot // lanes], others, newest, 0, 1)
             length = greater(greater(load(out, 0), core), load(outside.cores, slot))
             before = load(outside.lengths, slot)
             length = if_less(splat(limit, out), length, splat(np.inf, out), length)
             better = less_bits(length, before)
             while better:
-                outside.anchors[unsigned(slot + lowest_bit(better))] = newest[0]
+                outside.parents[unsigned(slot + lowest_bit(better))] = newest[0]
                 better &= better - np.uint64(1)
             store(outside.lengths, slot, lesser(length, before))
         best = argmin_slot(outside.lengths, count, outside.rows)
+        set_edge(edges, edge, outside.parents[best], outside.rows[best], outside.lengths[best])
         last = count - 1
-        edges.first[edge], edges.second[edge] = outside.anchors[best], outside.rows[best]
-        edges.lengths[edge] = outside.lengths[best]
         copy_lane(outside.tiles, last, best)
-        outside.rows[best], outside.anchors[best] = outside.rows[last], outside.anchors[last]
-        outside.cores[best], outside.lengths[best] = outside.cores[last], outside.lengths[last]
+        outside.rows[best] = outside.rows[last]
+        outside.parents[best] = outside.parents[last]
+        outside.cores[best] = outside.cores[last]
+        outside.lengths[best] = outside.lengths[last]
         outside.cores[last] = outside.lengths[last] = np.inf

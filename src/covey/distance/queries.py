@@ -1,4 +1,4 @@
-"""The questions that a caller can put to a metric directly."""
+"""The public functions: all distances, the nearest rows, and the rows within a distance."""
 
 import itertools
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covey.columns.inputs import TableLike, as_frame, as_table
+from covey.columns.inputs import ArrayOrFrame, TableLike, as_frame, as_table
 from covey.columns.schema import Schema
-from covey.distance.choose import MetricLike, fit_metric
+from covey.distance.choose import MetricLike, MetricParams, fit_metric
 from covey.distance.neighbours import Neighbours, in_radius, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
@@ -17,7 +17,7 @@ from covey.engine.errors import InputError
 from covey.engine.validation import real_number, whole_number
 
 
-def pairwise(X: TableLike, Y: Any = None, metric: MetricLike = "auto", **metric_params: Any) -> Floats:
+def pairwise(X: TableLike, Y: TableLike | None = None, metric: MetricLike = "auto", **metric_params: Any) -> Floats:
     """The distance from every row of `X` to every row of `Y`, or of `X` itself.
 
     Parameters
@@ -40,13 +40,13 @@ def pairwise(X: TableLike, Y: Any = None, metric: MetricLike = "auto", **metric_
     elif metric == PRECOMPUTED:
         raise InputError("A precomputed matrix already holds the distances, so it takes no second table.")
     else:
-        space = _between(as_table(Y), as_table(X), metric, metric_params)
+        space = _between(as_table(X), as_table(Y), metric, metric_params)
     space.require_matrix("The matrix of distances", "covey.distance.nearest needs none.")
     return space.table()
 
 
 def nearest(
-    X: TableLike, k: int, metric: MetricLike = "auto", *, queries: Any = None, **metric_params: Any
+    X: TableLike, k: int, metric: MetricLike = "auto", *, queries: TableLike | None = None, **metric_params: Any
 ) -> Neighbours:
     """The `k` nearest other rows of each row of `X`, exactly and with no matrix.
 
@@ -70,14 +70,20 @@ def nearest(
     >>> distances.ravel().tolist(), indices.ravel().tolist()
     ([1.0, 1.0, 4.0], [1, 0, 1])
     """
-    space = _asked_of(X, queries, metric, metric_params, "nearest")
-    if whole_number("k", k) > (available := len(space.others) - (queries is None)):
+    space = _query_space(X, queries, metric, metric_params, "nearest")
+    available = len(space.others) - 1 if queries is None else len(space.others)
+    if whole_number("k", k) > available:
         raise InputError(f"k is {k:,}, but there are only {available:,} rows to be a neighbour.")
     return k_nearest(space, int(k))
 
 
 def within(
-    X: TableLike, distance: float, metric: MetricLike = "auto", *, queries: Any = None, **metric_params: Any
+    X: TableLike,
+    distance: float,
+    metric: MetricLike = "auto",
+    *,
+    queries: TableLike | None = None,
+    **metric_params: Any,
 ) -> tuple[list[Floats], list[Ints]]:
     """For each row of `X`, the other rows that are at most `distance` from it. The rest is as for `nearest`.
 
@@ -91,26 +97,30 @@ def within(
     [[1], [0, 2], [1]]
     """
     radius = real_number("distance", distance)
-    found, starts = in_radius(_asked_of(X, queries, metric, metric_params, "within"), radius)
+    neighbours, starts = in_radius(_query_space(X, queries, metric, metric_params, "within"), radius)
     spans = [slice(*ends) for ends in itertools.pairwise(starts.tolist())]
-    return [found.distances[span] for span in spans], [found.indices[span] for span in spans]
+    return [neighbours.distances[span] for span in spans], [neighbours.indices[span] for span in spans]
 
 
-def _asked_of(X: TableLike, queries: Any, metric: Any, metric_params: dict[str, Any], owner: str) -> Space:
+def _query_space(
+    X: TableLike, queries: TableLike | None, metric: MetricLike, metric_params: MetricParams, owner: str
+) -> Space:
     fitted = fit_metric(X, metric, metric_params, owner)
     if queries is None:
         return fitted.space()
     return fitted.metric.space(fitted.metric.encode(queries, owner), fitted.metric.points(fitted.encoded, slice(None)))
 
 
-def _between(own: Any, others: Any, metric: Any, metric_params: dict[str, Any]) -> Space:
-    if isinstance(own, np.ndarray) and isinstance(others, np.ndarray) and own.shape[1] == others.shape[1]:
-        both = np.vstack([others, own])
+def _between(X: ArrayOrFrame, Y: ArrayOrFrame, metric: MetricLike, metric_params: MetricParams) -> Space:
+    """The space from the rows of `Y` to those of `X`, under a metric that is fitted to both."""
+    both: ArrayOrFrame
+    if isinstance(X, np.ndarray) and isinstance(Y, np.ndarray) and X.shape[1] == Y.shape[1]:
+        both = np.vstack([X, Y])
     else:
-        first = as_frame(others)
-        found = Schema.of(first).match(as_frame(own), "the first table")
-        second = pd.DataFrame({name: found[str(name)] for name in first.columns if str(name) in found})
+        first = as_frame(X)
+        matched = Schema.of(first).match(as_frame(Y), "the first table")
+        second = pd.DataFrame({name: matched[str(name)] for name in first.columns if str(name) in matched})
         both = pd.concat([first, second], ignore_index=True)
         both.attrs = first.attrs
     fitted, encoded, _ = fit_metric(both, metric, metric_params, "pairwise")
-    return fitted.space(encoded._replace(values=encoded.values[len(others) :]), encoded.values[: len(others)])
+    return fitted.space(encoded._replace(values=encoded.values[len(X) :]), encoded.values[: len(X)])

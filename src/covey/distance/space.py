@@ -1,11 +1,11 @@
 """Rows plus a metric. Methods ask a space for distances, and never see the metric."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.distance.compiled import BATCH, CompiledMetric, TileFunction, measure
 from covey.engine.arrays import Floats, Ints, frozen, require_memory
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
@@ -20,7 +20,7 @@ class Norm(NamedTuple):
     """A Minkowski norm of the rows that rises with the distance, so that a tree can search by it."""
 
     power: float  # 1, 2 or infinity
-    function: Any  # the tile function of the sum of powers, with no root taken
+    function: TileFunction  # of the sum of powers, with no root taken
     caps: Floats  # with a power of 1, the most that each column can add
     to_distance: Callable[[Floats], Floats] = np.asarray
 
@@ -28,7 +28,7 @@ class Norm(NamedTuple):
 class Space(NamedTuple):
     """The distances from `rows` to `others`, which are the same rows unless new ones meet a fitted model.
 
-    Both are in whatever form the ruler reads: scaled, whitened, or just the numbers of rows.
+    Both are in whatever form the compiled metric reads: scaled, whitened, or just the numbers of rows.
     """
 
     rows: Floats
@@ -36,7 +36,7 @@ class Space(NamedTuple):
     compiled_metric: CompiledMetric
     work: float  # for one distance, in multiply-adds
     norm: Norm | None = None
-    keep_alive: Any = None
+    keep_alive: object = None  # a callback that the compiled metric knows only by its address
 
     @property
     def n_rows(self) -> int:
@@ -69,13 +69,18 @@ class Space(NamedTuple):
     def reduced_radius(self, radius: float) -> float:
         """The largest reduced distance that is within the radius, so that rounding moves no row across it."""
         dtype = self.rows.dtype
-        # Positive floats are in the order of their bits.
-        low, high = (int(np.array(end, dtype).view(f"i{dtype.itemsize}")) for end in (0, np.inf))
+        bound = dtype.type(min(radius, float(np.finfo(dtype).max)))
+        # Positive floats are in the order of their bits, so this bisects those.
+        bits = f"i{dtype.itemsize}"
+        low = 0
+        high = int(np.array(np.inf, dtype).view(bits))
         while high - low > 1:
-            middle = np.array([(low + high) // 2], f"i{dtype.itemsize}")
-            is_inside = self.restored(middle.view(dtype))[0] <= dtype.type(min(radius, float(np.finfo(dtype).max)))
-            low, high = (int(middle[0]), high) if is_inside else (low, int(middle[0]))
-        return float(np.array(low, f"i{dtype.itemsize}").view(dtype))
+            middle = (low + high) // 2
+            if self.restored(np.array([middle], bits).view(dtype))[0] <= bound:
+                low = middle
+            else:
+                high = middle
+        return float(np.array(low, bits).view(dtype))
 
     def blocks(self, n_others: int | None = None) -> list[slice]:
         """Blocks of whole tiles, for work that measures each row against this many others."""
@@ -88,22 +93,22 @@ class Space(NamedTuple):
 
     def table(self) -> Floats:
         """Every distance, with a line for each of `others` and a column for each of `rows`."""
-        table = np.empty((len(self.others), self.n_rows), self.rows.dtype)
-        if len(self.others) > 4 * BATCH * TILES_ABREAST:
-            blocks = split(len(self.others), self.n_rows * self.work, BATCH)
-            for_each(lambda at: _tabulate(table[at], 0, self.rows, self.others[at], self.compiled_metric), blocks)
+        rows, others, metric = self[:3]
+        table = np.empty((len(others), len(rows)), rows.dtype)
+        if len(others) > 4 * BATCH * TILES_ABREAST:
+            blocks = split(len(others), len(rows) * self.work, BATCH)
+            for_each(lambda block: _tabulate(table[block], 0, rows, others[block], metric), blocks)
         else:
-            for_each(
-                lambda at: _tabulate(table, at.start, self.rows[at], self.others, self.compiled_metric), self.blocks()
-            )
+            for_each(lambda block: _tabulate(table, block.start, rows[block], others, metric), self.blocks())
         return table
 
 
 @kernel
-def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, compiled_metric: CompiledMetric) -> None:
+def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, metric: CompiledMetric) -> None:
     lanes = lane_count(rows)
     width = rows.shape[1]
-    picks, other_picks = all_rows(rows), all_rows(others)
+    picks = all_rows(rows)
+    other_picks = all_rows(others)
     tiles = new_tile(table, TILES_ABREAST * width)
     out = new_tile(table, BATCH)
     for first in range(0, len(rows), TILES_ABREAST * lanes):
@@ -113,7 +118,7 @@ def _tabulate(table: Floats, first_column: int, rows: Floats, others: Floats, co
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
             for t in range(n_tiles):
-                measure(compiled_metric, out, tiles[t * width : (t + 1) * width], others, other_picks, start, count)
+                measure(metric, out, tiles[t * width : (t + 1) * width], others, other_picks, start, count)
                 column = first_column + first + t * lanes
                 filled = min(lanes, len(rows) - first - t * lanes)
                 for line in range(count):

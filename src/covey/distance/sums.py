@@ -16,9 +16,8 @@ def weighted_sums(space: Space, weights: Floats, *, squared: bool = False) -> Fl
     columns = frozen(weights.reshape(len(weights), -1), float)
     sums = np.empty((space.n_rows, columns.shape[1]))
     blocks = space._replace(work=space.work + columns.shape[1]).blocks()
-    for_each(
-        lambda at: _add_up(sums[at], space.rows[at], space.others, columns, squared, space.compiled_metric), blocks
-    )
+    metric = space.compiled_metric
+    for_each(lambda block: _add_up(sums[block], space.rows[block], space.others, columns, squared, metric), blocks)
     return sums.reshape(space.n_rows, *weights.shape[1:])
 
 
@@ -29,9 +28,7 @@ def medoid_of(space: Space, weights: Floats) -> int:
 
 
 @kernel
-def _add_up(
-    sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, compiled_metric: CompiledMetric
-) -> None:
+def _add_up(sums: Floats, rows: Floats, others: Floats, weights: Floats, squared: bool, metric: CompiledMetric) -> None:
     lanes = lane_count(rows)
     picks = all_rows(rows)
     other_picks = all_rows(others)
@@ -44,7 +41,7 @@ def _add_up(
         totals[:] = 0
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
-            measure(compiled_metric, out, tile, others, other_picks, start, count)
+            measure(metric, out, tile, others, other_picks, start, count)
             for column in range(weights.shape[1]):
                 total = splat(0, tile)
                 for line in range(count):

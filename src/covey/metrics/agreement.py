@@ -1,18 +1,17 @@
 """How well two labellings of the same rows agree. Labels are of any type, and noise, −1, is one more group."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn import metrics
 
+from covey.columns.inputs import ColumnLike
 from covey.columns.labels import NOISE, as_codes
 from covey.engine.arrays import Ints, require_memory
 from covey.engine.validation import one_of
 
 
-def rand_score(labels_true: Any, labels_pred: Any) -> float:
+def rand_score(labels_true: ColumnLike, labels_pred: ColumnLike) -> float:
     """The share of pairs of rows that both labellings put together, or both put apart.
 
     Examples
@@ -23,12 +22,14 @@ def rand_score(labels_true: Any, labels_pred: Any) -> float:
     return float(metrics.rand_score(*_codes(labels_true, labels_pred)))
 
 
-def adjusted_rand_score(labels_true: Any, labels_pred: Any) -> float:
+def adjusted_rand_score(labels_true: ColumnLike, labels_pred: ColumnLike) -> float:
     """The Rand index, scaled so that chance scores 0 and agreement 1 (doi:10.1007/BF01908075)."""
     return float(metrics.adjusted_rand_score(*_codes(labels_true, labels_pred)))
 
 
-def adjusted_mutual_info_score(labels_true: Any, labels_pred: Any, *, average_method: str = "arithmetic") -> float:
+def adjusted_mutual_info_score(
+    labels_true: ColumnLike, labels_pred: ColumnLike, *, average_method: str = "arithmetic"
+) -> float:
     """Mutual information, scaled so that chance scores 0 and agreement 1 (Vinh, Epps and Bailey, JMLR 2010).
 
     `average_method` combines the two entropies: "arithmetic", "geometric", "min" or "max".
@@ -37,7 +38,7 @@ def adjusted_mutual_info_score(labels_true: Any, labels_pred: Any, *, average_me
     return float(metrics.adjusted_mutual_info_score(*_codes(labels_true, labels_pred), average_method=average))
 
 
-def matched_confusion(labels_true: Any, labels_pred: Any) -> pd.DataFrame:
+def matched_confusion(labels_true: ColumnLike, labels_pred: ColumnLike) -> pd.DataFrame:
     """The count of rows for each class and cluster, with as many on the diagonal as there can be.
 
     Each cluster is matched to at most one class. Unmatched classes and clusters follow the
@@ -53,27 +54,26 @@ def matched_confusion(labels_true: Any, labels_pred: Any) -> pd.DataFrame:
     b         0   2   1
     """
     truth, classes = as_codes(labels_true, "labels_true")
-    found, clusters = as_codes(labels_pred, "labels_pred", len(truth))
+    predicted, clusters = as_codes(labels_pred, "labels_pred", len(truth))
     shape = (len(classes), len(clusters))
-    require_memory(
-        24 * shape[0] * shape[1], f"A table of {shape[0]:,} classes by {shape[1]:,} clusters", "Use a score."
-    )
-    counts = np.bincount(truth.astype(np.int64) * shape[1] + found, minlength=shape[0] * shape[1]).reshape(shape)
-    real = np.array([j for j, cluster in enumerate(clusters) if cluster != NOISE], int)
-    lines, columns = linear_sum_assignment(counts[:, real], maximize=True)
-    columns = real[columns]
-    down = list(dict.fromkeys([*lines, *range(shape[0])]))
-    across = list(dict.fromkeys([*columns, *real, *range(shape[1])]))
+    n_cells = len(classes) * len(clusters)
+    require_memory(24 * n_cells, f"A table of {len(classes):,} classes by {len(clusters):,} clusters", "Use a score.")
+    counts = np.bincount(truth.astype(np.int64) * shape[1] + predicted, minlength=n_cells).reshape(shape)
+    matchable = np.array([j for j, cluster in enumerate(clusters) if cluster != NOISE], int)
+    rows, columns = linear_sum_assignment(counts[:, matchable], maximize=True)
+    columns = matchable[columns]
+    row_order = list(dict.fromkeys([*rows, *range(shape[0])]))
+    column_order = list(dict.fromkeys([*columns, *matchable, *range(shape[1])]))
     table = pd.DataFrame(
-        counts[np.ix_(down, across)],
-        pd.Index([classes[i] for i in down], name="class"),
-        pd.Index([clusters[j] for j in across], name="cluster"),
+        counts[np.ix_(row_order, column_order)],
+        pd.Index([classes[i] for i in row_order], name="class"),
+        pd.Index([clusters[j] for j in column_order], name="cluster"),
     )
-    table.attrs["accuracy"] = float(counts[lines, columns].sum() / len(truth))
-    table.attrs["matches"] = {clusters[j]: classes[i] for i, j in zip(lines, columns, strict=True)}
+    table.attrs["accuracy"] = float(counts[rows, columns].sum() / len(truth))
+    table.attrs["matches"] = {clusters[j]: classes[i] for i, j in zip(rows, columns, strict=True)}
     return table
 
 
-def _codes(labels_true: Any, labels_pred: Any) -> tuple[Ints, Ints]:
+def _codes(labels_true: ColumnLike, labels_pred: ColumnLike) -> tuple[Ints, Ints]:
     truth = as_codes(labels_true, "labels_true")[0]
     return truth, as_codes(labels_pred, "labels_pred", len(truth))[0]

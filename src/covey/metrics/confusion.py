@@ -1,22 +1,22 @@
 """The confusion table and its statistics, as R's caret reports them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import betainc, betaincinv, chdtrc
 
-from covey.columns.inputs import WeightsLike
+from covey.columns.inputs import ColumnLike, WeightsLike
 from covey.columns.labels import as_label_array, factorize_sorted
-from covey.engine.arrays import Floats
+from covey.engine.arrays import Floats, Labels
 from covey.engine.errors import InputError
 from covey.engine.formatting import printable
 from covey.engine.validation import real_number
-from covey.metrics.outcomes import known_outcomes, positive_place
+from covey.metrics.outcomes import known_outcomes, positive_index
 
 _OVERALL = ("accuracy", "no_information_rate", "p_above_no_information", "kappa", "mcnemar_p", "balanced_accuracy")
-_OF_A_CLASS = ("sensitivity", "specificity", "precision", "negative_predictive_value", "f1")
+_BY_CLASS = ("sensitivity", "specificity", "precision", "negative_predictive_value", "f1")
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,7 +25,7 @@ class ConfusionReport:
 
     table: pd.DataFrame
     by_class: pd.DataFrame
-    pos_label: Any
+    pos_label: object
     accuracy: float
     accuracy_interval: tuple[float, float]
     no_information_rate: float
@@ -40,8 +40,9 @@ class ConfusionReport:
     f1: float
 
     def __repr__(self) -> str:
-        parts = (self.table.rename(index=printable, columns=printable), self.by_class.rename(printable).T.round(4))
-        return "\n\n".join([parts[0].to_string(), self._overall().to_string(), parts[1].to_string()])
+        table = self.table.rename(index=printable, columns=printable)
+        by_class = self.by_class.rename(printable).T.round(4)
+        return "\n\n".join(part.to_string() for part in (table, self._overall(), by_class))
 
     def _repr_html_(self) -> str:
         return self.table.to_html() + self._overall().to_frame("").to_html() + self.by_class.round(4).to_html()
@@ -53,11 +54,11 @@ class ConfusionReport:
 
 
 def confusion_report(
-    y_true: Any,
-    y_pred: Any,
+    y_true: ColumnLike,
+    y_pred: ColumnLike,
     *,
-    labels: Any = None,
-    pos_label: Any = None,
+    labels: Iterable[object] | None = None,
+    pos_label: object = None,
     sample_weight: WeightsLike = None,
     level: float = 0.95,
 ) -> ConfusionReport:
@@ -97,73 +98,78 @@ def confusion_report(
     >>> report.accuracy, report.sensitivity, round(report.specificity, 2)
     (0.8, 1.0, 0.67)
     """
-    truth, rows, weights = known_outcomes(y_true, sample_weight)
-    taken = as_label_array(y_pred, "y_pred", len(truth))
-    both = [part[rows].astype(object) if truth.dtype != taken.dtype else part[rows] for part in (truth, taken)]
-    codes, classes = factorize_sorted(np.concatenate(both))
-    if codes.min() < 0:
-        raise InputError(f"Row {rows[codes.argmin() - len(rows)]} of y_pred is a gap. Every row needs a prediction.")
-    if len({isinstance(each, str) for each in classes}) > 1 and isinstance(both[0][0], str) != isinstance(
-        both[1][0], str
-    ):
-        raise InputError("One of y_true and y_pred holds text and the other numbers, so no class can match.")
-    if labels is not None:
-        places = pd.Index(list(dict.fromkeys(labels))).get_indexer(classes)
-        if places.min() < 0:
-            raise InputError(f'labels leaves out "{classes[places.argmin()]}". List every class.')
-        codes = places[codes]
-        classes = np.array(list(dict.fromkeys(labels)), object)
-    count = len(classes)
+    table, classes = _count(y_true, y_pred, labels, sample_weight)
     level = real_number("level", level, most=1, strictly=True)
-    cells = np.bincount(codes[: len(rows)] * count + codes[len(rows) :], weights, count**2).reshape(count, count)
-    by_class = _by_class(cells).set_axis(classes)
-    total = cells.sum()
-    right = cells.trace()
-    place = None if pos_label is None and count > 2 else positive_place(pos_label, classes)
-    own = by_class.mean() if place is None else by_class.iloc[place]
-    chance = cells.sum(axis=0) @ cells.sum(axis=1) / total**2
-    largest = cells.sum(axis=1).max() / total
+    by_class = _by_class(table).set_axis(classes)
+    positive = None if pos_label is None and len(classes) > 2 else positive_index(pos_label, classes)
+    rates = by_class.mean() if positive is None else by_class.iloc[positive]
+    total = table.sum()
+    right = table.trace()
+    chance = table.sum(axis=0) @ table.sum(axis=1) / total**2
+    largest = table.sum(axis=1).max() / total
     wrong = total - right
     lower = betaincinv(right, wrong + 1, (1 - level) / 2) if right > 0 else 0
     upper = betaincinv(right + 1, wrong, (1 + level) / 2) if wrong > 0 else 1
     names = pd.Index(classes, name="true"), pd.Index(classes, name="predicted")
     return ConfusionReport(
-        table=pd.DataFrame(cells.astype(int) if sample_weight is None else cells, *names),
+        table=pd.DataFrame(table.astype(int) if sample_weight is None else table, *names),
         by_class=by_class,
-        pos_label=None if place is None else classes[place],
+        pos_label=None if positive is None else classes[positive],
         accuracy=float(right / total),
         accuracy_interval=(float(lower), float(upper)),
         no_information_rate=float(largest),
         p_above_no_information=float(betainc(right, wrong + 1, largest)) if right > 0 else 1.0,
         kappa=float((right / total - chance) / (1 - chance)) if chance < 1 else np.nan,
-        mcnemar_p=_symmetry(cells),
+        mcnemar_p=_symmetry_p(table),
         balanced_accuracy=float(by_class["sensitivity"].mean()),
-        **{name: float(own[name]) for name in _OF_A_CLASS},
+        **{name: float(rates[name]) for name in _BY_CLASS},
     )
 
 
-def _by_class(cells: Floats) -> pd.DataFrame:
-    hits = cells.diagonal()
-    true = cells.sum(axis=1)
-    taken = cells.sum(axis=0)
-    total = cells.sum()
-    rejections = total - true - taken + hits
+def _count(
+    y_true: ColumnLike, y_pred: ColumnLike, labels: Iterable[object] | None, sample_weight: WeightsLike
+) -> tuple[Floats, Labels]:
+    """The weight of each pair of a true and a predicted class, and the classes."""
+    truth, rows, weights = known_outcomes(y_true, sample_weight)
+    predicted = as_label_array(y_pred, "y_pred", len(truth))[rows]
+    truth = truth[rows]
+    if truth.dtype != predicted.dtype:
+        truth = truth.astype(object)
+        predicted = predicted.astype(object)
+    codes, classes = factorize_sorted(np.concatenate([truth, predicted]))
+    if codes.min() < 0:
+        raise InputError(f"Row {rows[codes.argmin() - len(rows)]} of y_pred is a gap. Every row needs a prediction.")
+    if isinstance(truth[0], str) != isinstance(predicted[0], str):
+        raise InputError("One of y_true and y_pred holds text and the other numbers, so no class can match.")
+    if labels is not None:
+        listed = list(dict.fromkeys(labels))
+        positions = pd.Index(listed).get_indexer(classes)
+        if positions.min() < 0:
+            raise InputError(f'labels leaves out "{classes[positions.argmin()]}". List every class.')
+        codes = positions[codes]
+        classes = np.array(listed, object)
+    count = len(classes)
+    pairs = codes[: len(rows)] * count + codes[len(rows) :]
+    return np.bincount(pairs, weights, count**2).reshape(count, count), classes
+
+
+def _by_class(table: Floats) -> pd.DataFrame:
+    tp = table.diagonal()
+    true = table.sum(axis=1)
+    predicted = table.sum(axis=0)
+    total = table.sum()
+    tn = total - true - predicted + tp
     with np.errstate(invalid="ignore", divide="ignore"):
-        rates = (
-            hits / true,
-            rejections / (total - true),
-            hits / taken,
-            rejections / (total - taken),
-            2 * hits / (true + taken),
-        )
-    shares = {"prevalence": true / total, "detection_rate": hits / total, "detection_prevalence": taken / total}
-    return pd.DataFrame(dict(zip(_OF_A_CLASS, rates, strict=True)) | shares)
+        rates = (tp / true, tn / (total - true), tp / predicted, tn / (total - predicted), 2 * tp / (true + predicted))
+    shares = {"prevalence": true / total, "detection_rate": tp / total, "detection_prevalence": predicted / total}
+    return pd.DataFrame(dict(zip(_BY_CLASS, rates, strict=True)) | shares)
 
 
-def _symmetry(cells: Floats) -> float:
+def _symmetry_p(table: Floats) -> float:
     """Pairs of classes that are never confused have no degree of freedom."""
-    pairs = np.triu(cells + cells.T, 1) > 0
+    pairs = np.triu(table + table.T, 1) > 0
     if not pairs.any():
         return np.nan
-    differences = np.maximum(np.abs(cells - cells.T)[pairs] - (len(cells) == 2), 0)
-    return float(chdtrc(pairs.sum(), (differences**2 / (cells + cells.T)[pairs]).sum()))
+    continuity_correction = 1 if len(table) == 2 else 0
+    differences = np.maximum(np.abs(table - table.T)[pairs] - continuity_correction, 0)
+    return float(chdtrc(pairs.sum(), (differences**2 / (table + table.T)[pairs]).sum()))

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from covey.columns.inputs import TableLike
+from covey.columns.inputs import ColumnLike, TableLike
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.neighbours import k_nearest
 from covey.engine.validation import whole_number
-from covey.metrics.groups import ClusterMembers
+from covey.metrics.members import ClusterMembers
 
 
 def connectivity_score(
-    X: TableLike, labels: Any, *, n_neighbors: int = 10, metric: MetricLike = "auto", **metric_params: Any
+    X: TableLike, labels: ColumnLike, *, n_neighbors: int = 10, metric: MetricLike = "auto", **metric_params: Any
 ) -> float:
     """The sum of 1/j over every row whose j-th neighbour is in another cluster. Lower is better.
 
@@ -25,10 +25,12 @@ def connectivity_score(
     2.5
     """
     space = fit_metric(X, metric, metric_params, "Connectivity").space()
-    groups = ClusterMembers.of(labels, space.n_rows, "Connectivity", least=1)
-    if not (k := min(whole_number("n_neighbors", n_neighbors), len(groups.order) - 1)):
+    groups = ClusterMembers.of(labels, space.n_rows, "Connectivity", min_clusters=1)
+    k = min(whole_number("n_neighbors", n_neighbors), len(groups.order) - 1)
+    if not k:
         return 0.0
     in_row_order = np.argsort(groups.order)
     codes = groups.codes[in_row_order]
-    found = k_nearest(space.among(groups.order[in_row_order]), k)
-    return float(((codes[found.indices] != codes[:, None]).sum(axis=0) / np.arange(1, k + 1)).sum())
+    neighbours = k_nearest(space.among(groups.order[in_row_order]), k).indices
+    n_parted = (codes[neighbours] != codes[:, None]).sum(axis=0)
+    return float((n_parted / np.arange(1, k + 1)).sum())

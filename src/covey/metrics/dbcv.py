@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covey.columns.inputs import TableLike
+from covey.columns.inputs import ColumnLike, TableLike
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.precomputed import PRECOMPUTED
@@ -18,12 +18,17 @@ from covey.engine.kernel import kernel
 from covey.engine.lanes import if_less, lane_count, lesser, load, multiply_add, splat, store
 from covey.engine.tiles import all_rows, fill_tile, new_tile
 from covey.engine.validation import real_number
-from covey.metrics.dunn import extremes
-from covey.metrics.groups import ClusterMembers
+from covey.metrics.dunn import farthest_and_nearest
+from covey.metrics.members import ClusterMembers
 
 
 def dbcv_score(
-    X: TableLike, labels: Any, *, metric: MetricLike = "auto", dimension: float | None = None, **metric_params: Any
+    X: TableLike,
+    labels: ColumnLike,
+    *,
+    metric: MetricLike = "auto",
+    dimension: float | None = None,
+    **metric_params: Any,
 ) -> float:
     """Whether clusters of any shape are denser inside than the space between them, from −1 to 1.
 
@@ -51,35 +56,35 @@ def dbcv_score(
     clusters = [rows for rows in ClusterMembers.of(labels, space.n_rows, "DBCV").members if len(rows) > 1]
     if len(clusters) < 2:
         raise InputError(f"DBCV needs at least 2 clusters of 2 or more rows, but the labels hold {len(clusters)}.")
-    inner, cores, sparseness = zip(*(_inside(space, rows, dimension) for rows in clusters), strict=True)
+    inner, cores, sparseness = zip(*(_density_sparseness(space, rows, dimension) for rows in clusters), strict=True)
     counts = [len(rows) for rows in inner]
     codes = np.repeat(np.arange(len(counts)), counts)
-    gaps = extremes(space.among(np.concatenate(inner)), codes, np.concatenate(cores))[1]
-    separation = np.minimum.reduceat(gaps, np.cumsum([0, *counts[:-1]])).astype(float)
+    nearest = farthest_and_nearest(space.among(np.concatenate(inner)), codes, np.concatenate(cores))[1]
+    separation = np.minimum.reduceat(nearest, np.cumsum([0, *counts[:-1]])).astype(float)
     larger = np.maximum(separation, sparseness)
     validity = (separation - sparseness) / np.where(larger > 0, larger, 1)
     return float(validity @ [len(rows) for rows in clusters] / space.n_rows)
 
 
-def _inside(space: Space, rows: Ints, dimension: float) -> tuple[Ints, Floats, float]:
+def _density_sparseness(space: Space, rows: Ints, dimension: float) -> tuple[Ints, Floats, float]:
     """The inner rows of a cluster's spanning tree, their core distances, and its longest inner edge.
 
     A tree too small to have inner rows or edges stands for itself.
     """
     space = space.among(rows)
     cores = np.empty(len(rows), space.rows.dtype)
-    for_each(
-        lambda at: _cores(cores[at], space.rows[at], space.others, dimension, space.compiled_metric), space.blocks()
-    )
+    points, _, metric = space[:3]
+    for_each(lambda block: _all_points_cores(cores[block], points[block], points, dimension, metric), space.blocks())
     edges = prim(space, cores)
     is_inner = np.bincount(np.concatenate([edges.first, edges.second])) > 1
     lengths = edges.lengths[is_inner[edges.first] & is_inner[edges.second]]
-    is_inner |= not is_inner.any()
+    if not is_inner.any():
+        is_inner[:] = True
     return rows[is_inner], cores[is_inner], float((lengths if len(lengths) else edges.lengths).max())
 
 
 @kernel
-def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, compiled_metric: CompiledMetric) -> None:
+def _all_points_cores(cores: Floats, rows: Floats, others: Floats, dimension: float, metric: CompiledMetric) -> None:
     """The mean of distance^−dimension over the other rows, to the power −1/dimension. Repeats add nothing.
 
     Powers are summed relative to the least distance so far, so that none overflows.
@@ -91,20 +96,20 @@ def _cores(cores: Floats, rows: Floats, others: Floats, dimension: float, compil
     out = new_tile(rows, BATCH)
     zero = splat(0, tile)
     one = splat(1, tile)
-    nowhere = splat(np.inf, tile)
+    infinity = splat(np.inf, tile)
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
-        least = nowhere
+        smallest = infinity
         total = zero
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
-            measure(compiled_metric, out, tile, others, other_picks, start, count)
+            measure(metric, out, tile, others, other_picks, start, count)
             for line in range(count):
-                distance = if_less(zero, load(out, line * lanes), load(out, line * lanes), nowhere)
-                ratio = power(if_less(distance, least, distance / least, least / distance), dimension)
-                total = if_less(distance, least, multiply_add(total, ratio, one), total + ratio)
-                least = lesser(distance, least)
-        store(out, 0, least)
+                distance = if_less(zero, load(out, line * lanes), load(out, line * lanes), infinity)
+                ratio = power(if_less(distance, smallest, distance / smallest, smallest / distance), dimension)
+                total = if_less(distance, smallest, multiply_add(total, ratio, one), total + ratio)
+                smallest = lesser(distance, smallest)
+        store(out, 0, smallest)
         store(out, lanes, total)
         for lane in range(min(lanes, len(rows) - first)):
             mean = out[1, lane] / (len(others) - 1)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covey.columns.inputs import TableLike
+from covey.columns.inputs import ColumnLike, TableLike
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.space import Space
@@ -13,10 +13,10 @@ from covey.engine.blocks import for_each
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, if_equal, lane_count, lesser, load, splat, store
 from covey.engine.tiles import all_rows, fill_tile, new_tile
-from covey.metrics.groups import ClusterMembers
+from covey.metrics.members import ClusterMembers
 
 
-def dunn_score(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metric_params: Any) -> float:
+def dunn_score(X: TableLike, labels: ColumnLike, *, metric: MetricLike = "auto", **metric_params: Any) -> float:
     """The least distance between two clusters, over the greatest within one. Higher is better.
 
     It is 0 if two clusters touch, and otherwise infinite if no cluster has any width. The
@@ -29,63 +29,55 @@ def dunn_score(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metr
     """
     space = fit_metric(X, metric, metric_params, "Dunn's index").space()
     groups = ClusterMembers.of(labels, space.n_rows, "Dunn's index")
-    widths, gaps = extremes(space.among(groups.order), groups.codes)
-    separation = float(gaps.min())
-    diameter = float(widths.max())
-    return separation / diameter if diameter else separation and np.inf
+    farthest, nearest = farthest_and_nearest(space.among(groups.order), groups.codes)
+    separation = float(nearest.min())
+    diameter = float(farthest.max())
+    if not diameter:
+        return np.inf if separation else 0.0
+    return separation / diameter
 
 
-def extremes(space: Space, codes: Ints, cores: Floats | None = None) -> tuple[Floats, Floats]:
+def farthest_and_nearest(space: Space, codes: Ints, cores: Floats | None = None) -> tuple[Floats, Floats]:
     """For each row, the distance to the farthest row of its own cluster, and to the nearest of another.
 
     No row of another cluster is nearer than the core distance of either.
     """
-    names = codes.astype(space.rows.dtype)
-    floors = np.zeros_like(names) if cores is None else cores
-    widths = np.empty_like(names)
-    gaps = np.empty_like(names)
-    for_each(
-        lambda at: _extremes(
-            widths[at], gaps[at], space.rows[at], names[at], space.others, names, floors, space.compiled_metric
-        ),
-        space.blocks(),
-    )
-    return widths, np.maximum(gaps, floors)
+    codes = codes.astype(space.rows.dtype)
+    cores = np.zeros_like(codes) if cores is None else cores
+    result = np.empty((2, space.n_rows), codes.dtype)
+    rows, others, metric = space[:3]
+    for_each(lambda block: _extremes(result, block.start, rows[block], others, codes, cores, metric), space.blocks())
+    return result[0], np.maximum(result[1], cores)
 
 
 @kernel
 def _extremes(
-    widths: Floats,
-    gaps: Floats,
-    rows: Floats,
-    codes: Floats,
-    others: Floats,
-    other_codes: Floats,
-    cores: Floats,
-    compiled_metric: CompiledMetric,
+    result: Floats, offset: int, rows: Floats, others: Floats, codes: Floats, cores: Floats, metric: CompiledMetric
 ) -> None:
+    """`rows` are those of `others` from `offset` on."""
     lanes = lane_count(rows)
     picks = all_rows(rows)
     other_picks = all_rows(others)
     tile = new_tile(rows, rows.shape[1])
     out = new_tile(rows, BATCH)
-    own = new_tile(rows, 1)
+    tile_codes = new_tile(rows, 1)
     for first in range(0, len(rows), lanes):
         fill_tile(tile, rows, picks, first)
         for lane in range(lanes):
-            own[0, lane] = codes[picks[first + lane]]
-        width = splat(0, tile)
-        gap = splat(np.inf, tile)
+            tile_codes[0, lane] = codes[offset + picks[first + lane]]
+        farthest = splat(0, tile)
+        nearest = splat(np.inf, tile)
         for start in range(0, len(others), BATCH):
             count = min(BATCH, len(others) - start)
-            measure(compiled_metric, out, tile, others, other_picks, start, count)
+            measure(metric, out, tile, others, other_picks, start, count)
             for line in range(count):
                 distance = load(out, line * lanes)
-                code = splat(other_codes[start + line], tile)
-                width = if_equal(load(own, 0), code, greater(distance, width), width)
-                reach = greater(distance, splat(cores[start + line], tile))
-                gap = if_equal(load(own, 0), code, gap, lesser(reach, gap))
-        store(out, 0, width)
-        store(out, lanes, gap)
+                code = splat(codes[start + line], tile)
+                farthest = if_equal(load(tile_codes, 0), code, greater(distance, farthest), farthest)
+                reachability = greater(distance, splat(cores[start + line], tile))
+                nearest = if_equal(load(tile_codes, 0), code, nearest, lesser(reachability, nearest))
+        store(out, 0, farthest)
+        store(out, lanes, nearest)
         for lane in range(min(lanes, len(rows) - first)):
-            widths[first + lane], gaps[first + lane] = out[0, lane], out[1, lane]
+            result[0, offset + first + lane] = out[0, lane]
+            result[1, offset + first + lane] = out[1, lane]

@@ -1,30 +1,28 @@
 """The true classes that a classifier is judged against."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from covey.columns.inputs import WeightsLike, as_weights, weights_or_ones
+from covey.columns.inputs import ColumnLike, WeightsLike, as_weights, weights_or_ones
 from covey.columns.labels import as_label_array, class_index
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import InputError, counted, notify
 
 
-def known_outcomes(y_true: Any, sample_weight: WeightsLike) -> tuple[Any, Ints, Floats]:
-    """Every cell, and the rows that have a class and a weight, with those weights."""
+def known_outcomes(y_true: ColumnLike, sample_weight: WeightsLike) -> tuple[Labels, Ints, Floats]:
+    """Every true class, and the rows that have a class and a weight, with those weights."""
     truth = as_label_array(y_true, "y_true")
-    weights = as_weights(sample_weight, len(truth))
+    weights = weights_or_ones(as_weights(sample_weight, len(truth)), len(truth))
     is_gap = pd.isna(truth)
-    weights = weights_or_ones(weights, len(truth))
-    if not len(rows := np.flatnonzero(~is_gap & (weights > 0))):
+    rows = np.flatnonzero(~is_gap & (weights > 0))
+    if not len(rows):
         raise InputError("y_true holds nothing but gaps.")
     if is_gap.any():
         notify(f"Left out {counted(int(is_gap.sum()), 'row')} with no true class (the first is row {is_gap.argmax()}).")
     return truth, rows, weights[rows]
 
 
-def positive_place(pos_label: Any, classes: Any) -> int:
+def positive_index(pos_label: object, classes: Labels) -> int:
     if pos_label is not None:
         return class_index(pos_label, classes)
     if len(classes) > 2:

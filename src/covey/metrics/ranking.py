@@ -1,19 +1,19 @@
 """How well scores rank the rows of one class above the rest."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from covey.columns.inputs import WeightsLike
+from covey.columns.inputs import ColumnLike, WeightsLike
 from covey.columns.labels import factorize_sorted
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.validation import whole_number
-from covey.metrics.outcomes import known_outcomes, positive_place
+from covey.metrics.outcomes import known_outcomes, positive_index
 
 
-def roc_table(y_true: Any, y_score: Any, *, pos_label: Any = None, sample_weight: WeightsLike = None) -> pd.DataFrame:
+def roc_table(
+    y_true: ColumnLike, y_score: ColumnLike, *, pos_label: object = None, sample_weight: WeightsLike = None
+) -> pd.DataFrame:
     """What is found if rows that score at least each threshold are called positive. `covey.plot.roc` draws it.
 
     Parameters
@@ -36,17 +36,23 @@ def roc_table(y_true: Any, y_score: Any, *, pos_label: Any = None, sample_weight
     >>> roc_table([0, 1, 0, 1], [0.1, 0.3, 0.4, 0.8]).attrs["auc"]
     0.75
     """
-    scores, hits, misses = _ranked(y_true, y_score, pos_label, sample_weight)
-    counts = {"tp": hits, "fp": misses, "fn": hits[-1] - hits, "tn": misses[-1] - misses}
-    counts = {name: each.astype(int) if sample_weight is None else each for name, each in counts.items()}
-    rates = {"sensitivity": hits / hits[-1], "specificity": 1 - misses / misses[-1]}
+    scores, tp, fp = _ranked(y_true, y_score, pos_label, sample_weight)
+    counts = {"tp": tp, "fp": fp, "fn": tp[-1] - tp, "tn": fp[-1] - fp}
+    if sample_weight is None:
+        counts = {name: count.astype(int) for name, count in counts.items()}
+    rates = {"sensitivity": tp / tp[-1], "specificity": 1 - fp / fp[-1]}
     table = pd.DataFrame({"threshold": scores, **counts, **rates})[::-1].reset_index(drop=True)
-    table.attrs["auc"] = float(np.trapezoid(hits, misses) / hits[-1] / misses[-1])
+    table.attrs["auc"] = float(np.trapezoid(tp, fp) / tp[-1] / fp[-1])
     return table
 
 
 def gains_table(
-    y_true: Any, y_score: Any, *, n_groups: int = 10, pos_label: Any = None, sample_weight: WeightsLike = None
+    y_true: ColumnLike,
+    y_score: ColumnLike,
+    *,
+    n_groups: int = 10,
+    pos_label: object = None,
+    sample_weight: WeightsLike = None,
 ) -> pd.DataFrame:
     """The positives in equal groups of rows, from the highest scores down. `covey.plot.gains` draws it.
 
@@ -63,29 +69,29 @@ def gains_table(
     >>> gains_table([0, 0, 1, 1], [1, 2, 3, 4], n_groups=2)["lift"].tolist()
     [2.0, 0.0]
     """
-    _, hits, misses = _ranked(y_true, y_score, pos_label, sample_weight)
-    total = hits[-1] + misses[-1]
+    _, tp, fp = _ranked(y_true, y_score, pos_label, sample_weight)
+    total = tp[-1] + fp[-1]
     count = whole_number("n_groups", n_groups)
     edges = np.linspace(0, total, count + 1)
-    found = np.interp(edges, hits + misses, hits)
-    columns = {"rows": np.diff(edges), "positives": np.diff(found)}
-    for prefix, rows, positives in (("", np.diff(edges), np.diff(found)), ("cumulative_", edges[1:], found[1:])):
-        rates = {
-            "captured": positives / hits[-1],
-            "response_rate": positives / rows,
-            "lift": positives / rows * total / hits[-1],
-        }
-        columns |= {prefix + name: values for name, values in rates.items()}
+    cumulative = np.interp(edges, tp + fp, tp)
+    columns = {"rows": np.diff(edges), "positives": np.diff(cumulative)}
+    totals = {"": (columns["rows"], columns["positives"]), "cumulative_": (edges[1:], cumulative[1:])}
+    for prefix, (rows, positives) in totals.items():
+        columns[f"{prefix}captured"] = positives / tp[-1]
+        columns[f"{prefix}response_rate"] = positives / rows
+        columns[f"{prefix}lift"] = positives / rows * total / tp[-1]
     return pd.DataFrame(columns, pd.RangeIndex(1, count + 1, name="group"))
 
 
-def _ranked(y_true: Any, y_score: Any, pos_label: Any, sample_weight: WeightsLike) -> tuple[Floats, Floats, Floats]:
+def _ranked(
+    y_true: ColumnLike, y_score: ColumnLike, pos_label: object, sample_weight: WeightsLike
+) -> tuple[Floats, Floats, Floats]:
     """Infinity and then each score, falling, with the weight of the positives and of the others that reach it."""
     truth, rows, weights = known_outcomes(y_true, sample_weight)
     codes, classes = factorize_sorted(truth[rows])
     if len(classes) < 2:
         raise InputError(f'y_true has only one class, "{classes[0]}", so there is nothing to rank it against.')
-    place = positive_place(pos_label, classes)
+    positive = positive_index(pos_label, classes)
     try:
         scores = np.asarray(y_score, float)
     except (TypeError, ValueError):
@@ -94,11 +100,10 @@ def _ranked(y_true: Any, y_score: Any, pos_label: Any, sample_weight: WeightsLik
         raise InputError(
             f"y_score has shape {scores.shape}, but there are {len(truth):,} rows of {len(classes)} classes."
         )
-    scores = scores.reshape(len(truth), -1)[rows, place if scores.size > len(truth) else 0]
+    scores = scores.reshape(len(truth), -1)[rows, positive if scores.size > len(truth) else 0]
     if np.isnan(scores).any():
         raise InputError(f"Row {rows[np.isnan(scores).argmax()]} of y_score is a gap. Every row needs a score.")
     falling, ranks = np.unique(-scores, return_inverse=True)
-    hits, misses = (
-        np.append(0, np.bincount(ranks, weights * side).cumsum()) for side in (codes == place, codes != place)
-    )
-    return np.append(np.inf, -falling), hits, misses
+    tp = np.append(0, np.bincount(ranks, weights * (codes == positive)).cumsum())
+    fp = np.append(0, np.bincount(ranks, weights * (codes != positive)).cumsum())
+    return np.append(np.inf, -falling), tp, fp

@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from covey.columns.inputs import TableLike
+from covey.columns.inputs import ColumnLike, TableLike
 from covey.columns.labels import as_codes
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.space import Space
 from covey.engine.arrays import Floats
 from covey.engine.validation import RandomStateLike, random_generator, whole_number
-from covey.metrics.groups import ClusterMembers
-from covey.metrics.pair_sums import mean_distances
+from covey.metrics.mean_distances import mean_distances
+from covey.metrics.members import ClusterMembers
 
 
-def silhouette_samples(X: TableLike, labels: Any, *, metric: MetricLike = "auto", **metric_params: Any) -> Floats:
+def silhouette_samples(
+    X: TableLike, labels: ColumnLike, *, metric: MetricLike = "auto", **metric_params: Any
+) -> Floats:
     """How much nearer each row is to its own cluster than to the next, from −1 to 1.
 
     A row that is alone in its cluster scores 0. Noise, labelled −1, is no cluster: its rows
@@ -37,7 +39,7 @@ def silhouette_samples(X: TableLike, labels: Any, *, metric: MetricLike = "auto"
 
 def silhouette_score(
     X: TableLike,
-    labels: Any,
+    labels: ColumnLike,
     *,
     metric: MetricLike = "auto",
     sample_size: int | None = None,
@@ -50,17 +52,17 @@ def silhouette_score(
     """
     space = fit_metric(X, metric, metric_params, "The silhouette").space()
     if sample_size is not None and whole_number("sample_size", sample_size, 2) < space.n_rows:
-        codes, seen = as_codes(labels, n_rows=space.n_rows)
+        codes, levels = as_codes(labels, n_rows=space.n_rows)
         picks = np.sort(random_generator(random_state).choice(space.n_rows, sample_size, replace=False))
         space = space.among(picks)
-        labels = np.array(seen, object)[codes[picks]]
+        labels = np.array(levels, object)[codes[picks]]
     return float(np.nanmean(silhouettes(space, labels)))
 
 
-def silhouettes(space: Space, labels: Any) -> Floats:
+def silhouettes(space: Space, labels: ColumnLike) -> Floats:
     groups = ClusterMembers.of(labels, space.n_rows, "The silhouette")
-    own, nearest = mean_distances(space.among(groups.order), groups)
-    larger = np.maximum(own, nearest)
-    every_row = np.full(groups.n_rows, np.nan)
-    every_row[groups.order] = np.divide(nearest - own, larger, np.zeros_like(own), where=larger > 0)
-    return every_row
+    within, nearest = mean_distances(space.among(groups.order), groups)
+    larger = np.maximum(within, nearest)
+    widths = np.full(groups.n_rows, np.nan)
+    widths[groups.order] = np.divide(nearest - within, larger, np.zeros_like(within), where=larger > 0)
+    return widths

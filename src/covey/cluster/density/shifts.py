@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from covey.distance.compiled import BATCH, CompiledMetric
-from covey.distance.descent import DESCENT_SIZE, depth_first, is_within, measure_batch, start_descent
+from covey.distance.compiled import CompiledMetric
+from covey.distance.descent import depth_first, is_within, measure_batch, search_buffers, start_descent
 from covey.distance.kdtree import KDTree
 from covey.engine.arrays import Floats, frozen, unsigned
 from covey.engine.blocks import for_each, split
@@ -47,11 +47,8 @@ def _add_up(
     lanes = lane_count(seeds)
     width = seeds.shape[1]
     picks = all_rows(seeds)
-    descent = np.empty(DESCENT_SIZE, np.int32)
-    limits = new_tile(seeds, 1)
+    tile, out, limits, descent = search_buffers(seeds)
     limits[:] = limit
-    tile = new_tile(seeds, width)
-    out = new_tile(seeds, BATCH)
     totals = new_tile(seeds, width + 1)
     for first in range(0, len(seeds), lanes):
         fill_tile(tile, seeds, picks, first)

@@ -10,6 +10,7 @@ from covey.cluster.grid.cells import BoundingBox
 from covey.cluster.validation import notify_blank_rows, usable_rows
 from covey.columns.column import NUMBER
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, weights_or_ones
+from covey.columns.labels import NOISE
 from covey.columns.schema import EncodedTable, Schema
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.formatting import format_value
@@ -21,11 +22,11 @@ Box = dict[str, tuple[float, float]]
 
 
 class GridRows(NamedTuple):
-    """Those that count."""
+    """The rows of a fit that have a weight and are not all gaps."""
 
     values: Floats
     weights: Floats
-    frame: BoundingBox
+    bounding_box: BoundingBox
     schema: Schema
 
 
@@ -36,18 +37,19 @@ class GridClustering(Clustering):
     _takes_gaps = False
     # What to change if there is only noise, and if there is one cluster.
     _advice: ClassVar[tuple[str, str]]
-    _frame: BoundingBox
+    _bounding_box: BoundingBox
     _state = saved("labels_ n_clusters_", bounding_box="_frame")
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, encoded = self._learn(X)
         values = self._checked(encoded)
         weights = as_weights(sample_weight, len(encoded.values))
-        counting = usable_rows(encoded, weights)
+        usable = usable_rows(encoded, weights)
         weights = weights_or_ones(weights, len(values))
-        kept, weights = (values, weights) if counting is None else (values[counting], weights[counting])
-        labels = self._fit(GridRows(frozen(kept), frozen(weights), BoundingBox.of(kept), schema))
-        self.labels_ = labels if counting is None else self._label(values)
+        rows = slice(None) if usable is None else usable
+        kept = values[rows]
+        labels = self._fit(GridRows(frozen(kept), frozen(weights[rows]), BoundingBox.of(kept), schema))
+        self.labels_ = labels if usable is None else self._label(values)
         self.n_clusters_ = int(labels.max()) + 1
         notify_blank_rows(encoded)
         notify_if_trivial(self, *self._advice)
@@ -63,22 +65,22 @@ class GridClustering(Clustering):
         return encoded.values
 
     def _fit(self, rows: GridRows) -> Ints:
-        """Do the work, call `_keep` once nothing can fail, set the results, and return the labels."""
+        """Do the work, call `_remember` once nothing can fail, set the results, and return the labels."""
         raise NotImplementedError
 
     def _label(self, values: Floats) -> Ints:
         raise NotImplementedError
 
-    def _keep(self, rows: GridRows) -> None:
+    def _remember(self, rows: GridRows) -> None:
         self._set_schema(rows.schema)
-        self._frame = rows.frame
+        self._bounding_box = rows.bounding_box
 
     def _in_words(self, box: Box) -> str:
         parts = []
         for position, column in enumerate(self._schema.kept):
             if column.name in box:
                 ends = column.decode(np.array(box[column.name]))
-                spread = self._frame.ranges[position] / 10 if column.kind == NUMBER else 0
+                spread = self._bounding_box.ranges[position] / 10 if column.kind == NUMBER else 0
                 low, high = (format_value(end, spread) for end in ends)
                 parts.append(f"{format_value(column.name)} from {low} to {high}")
         return ", ".join(parts)
@@ -86,31 +88,29 @@ class GridClustering(Clustering):
     def _cell_chart(self, cells: Ints, labels: Ints, count: float, offset: float = 0) -> Chart | None:
         if cells.shape[1] < 2:
             return None
-        flat = np.unique(np.column_stack([labels, cells[:, :2]]), axis=0)
-        frame = BoundingBox(*(part[:2] for part in self._frame))
+        flat = np.unique(np.column_stack([labels, cells[:, :2]])[labels != NOISE], axis=0)
+        bounding_box = BoundingBox(*(part[:2] for part in self._bounding_box))
         names = [format_value(c.name) for c in self._schema.kept[:2]]
-        low, high = (frame.edges(flat[:, 1:] + side - offset, count) for side in (0, 1))
+        low, high = (bounding_box.edges(flat[:, 1:] + side - offset, count) for side in (0, 1))
         boxes = np.column_stack([low[:, 0], high[:, 0], low[:, 1], high[:, 1]])
         caption = "The cells that are dense enough, along the first two columns."
         return Chart("The dense cells", caption, (names[0], names[1]), boxes=boxes, groups=flat[:, 0])
 
     def _range_chart(self, boxes: list[tuple[int, Box]]) -> Chart | None:
         names = [column.name for column in self._schema.kept]
+        used = [name for name in names if any(name in box for _, box in boxes)]
+        minima, ranges = self._bounding_box.minima, self._bounding_box.ranges
         spans = []
         groups = []
-        used = [name for name in names if any(name in box for _, box in boxes)]
-        slots = self.n_clusters_
         for label, box in boxes[:MOST_POINTS]:
             for name, ends in box.items():
-                at = names.index(name)
-                bottom = used.index(name) - 0.4 + 0.8 * label / slots
-                shares = (np.array(ends) - self._frame.least[at]) / (self._frame.ranges[at] or 1)
-                spans.append([*100 * shares, bottom, bottom + 0.8 / slots])
+                position = names.index(name)
+                bottom = used.index(name) - 0.4 + 0.8 * label / self.n_clusters_
+                shares = (np.array(ends) - minima[position]) / (ranges[position] or 1)
+                spans.append([*100 * shares, bottom, bottom + 0.8 / self.n_clusters_])
                 groups.append(label)
+        if not spans:
+            return None
         caption = "The range that each group takes up in the columns that define it."
         axes = ("Per cent of the column's range", "")
-        return (
-            Chart("The ranges", caption, axes, boxes=np.array(spans), groups=np.array(groups), line_names=used)
-            if spans
-            else None
-        )
+        return Chart("The ranges", caption, axes, boxes=np.array(spans), groups=np.array(groups), line_names=used)

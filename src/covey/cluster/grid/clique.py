@@ -6,14 +6,13 @@ from scipy.special import gammainc
 from covey.cluster.base import method
 from covey.cluster.grid.base import GridRows
 from covey.cluster.grid.cells import look_up
-from covey.cluster.grid.subspace import SubspaceClustering, binned
+from covey.cluster.grid.subspace import DenseGrid, SubspaceClustering, binned
 from covey.cluster.grid.units import Subspace, Units, dense_units
-from covey.engine.arrays import Floats, Ints
 from covey.engine.validation import real_number, whole_number
 
-USUAL_SHARE = 0.004
-LEAST_ROWS = 4
-MOST_INTERVALS = 10_000
+DEFAULT_SHARE = 0.004
+MIN_ROWS = 4
+MAX_INTERVALS = 10_000
 # The chance of finding a cluster where the rows are evenly spread.
 SIGNIFICANCE = 0.01
 
@@ -66,41 +65,38 @@ class Clique(SubspaceClustering):
         self.min_lift = min_lift
         self.max_columns = max_columns
 
-    def _find(self, rows: GridRows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
-        count = whole_number("n_intervals", self.n_intervals, 2, most=MOST_INTERVALS)
+    def _find(self, rows: GridRows, max_columns: int) -> DenseGrid:
+        count = whole_number("n_intervals", self.n_intervals, 2, most=MAX_INTERVALS)
         total = rows.weights.sum()
         lift = real_number("min_lift", self.min_lift)
-        automatic = self.min_share == "auto"
-        bar = (
-            max(USUAL_SHARE * total, LEAST_ROWS)
-            if automatic
-            else real_number("min_share", self.min_share, most=1) * total
-        )
-        edges = rows.frame.even_bins(count)
+        if self.min_share == "auto":
+            threshold = max(DEFAULT_SHARE * total, MIN_ROWS)
+        else:
+            threshold = real_number("min_share", self.min_share, most=1) * total
+        edges = rows.bounding_box.even_bins(count)
         bins = binned(rows.values, edges)
         # A constant column is one interval that holds everything, and says nothing.
-        thresholds = [np.full(count, bar if extent else np.inf) for extent in rows.frame.ranges]
-        dense = dense_units(bins, rows.weights, thresholds, most_columns, "Raise min_share, or set max_columns.")
+        thresholds = [np.full(count, threshold if extent else np.inf) for extent in rows.bounding_box.ranges]
+        dense = dense_units(bins, rows.weights, thresholds, max_columns, "Raise min_share, or set max_columns.")
+        if not lift:
+            return DenseGrid(edges, bins, dense)
         n_units = np.bincount([0, *map(len, dense)], [1, *(len(units.cells) for units in dense.values())])
-        chances = SIGNIFICANCE / (n_units * len(bins) * count)
-        lifted = (
-            {each: _lifted(dense, each, total, count, lift, chances[len(each) - 1]) for each in dense}
-            if lift
-            else dense
-        )
-        return edges, bins, {columns: units for columns, units in lifted.items() if len(units.cells)}
+        alphas = SIGNIFICANCE / (n_units * len(bins) * count)
+        lifted = {columns: _lifted(dense, columns, total, count, lift, alphas[len(columns) - 1]) for columns in dense}
+        return DenseGrid(edges, bins, {columns: units for columns, units in lifted.items() if len(units.cells)})
 
 
 def _lifted(
-    dense: dict[Subspace, Units], columns: Subspace, total: float, n_intervals: int, lift: float, chance: float
+    dense: dict[Subspace, Units], columns: Subspace, total: float, n_intervals: int, lift: float, alpha: float
 ) -> Units:
     cells, weights = dense[columns]
     for axis in range(len(columns)):
         if fewer := columns[:axis] + columns[axis + 1 :]:
-            even = dense[fewer].weights[look_up(dense[fewer].cells, np.delete(cells, axis, 1))] / n_intervals
+            expected = dense[fewer].weights[look_up(dense[fewer].cells, np.delete(cells, axis, 1))] / n_intervals
         else:
-            even = np.full(len(cells), total / n_intervals)
+            expected = np.full(len(cells), total / n_intervals)
         # The second test is the tail of a Poisson count.
-        stands_out = (weights >= lift * even) & (gammainc(weights, even) <= chance)
-        cells, weights = cells[stands_out], weights[stands_out]
+        stands_out = (weights >= lift * expected) & (gammainc(weights, expected) <= alpha)
+        cells = cells[stands_out]
+        weights = weights[stands_out]
     return Units(cells, weights)

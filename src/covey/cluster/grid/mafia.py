@@ -4,14 +4,14 @@ import numpy as np
 
 from covey.cluster.base import method
 from covey.cluster.grid.base import GridRows
-from covey.cluster.grid.subspace import SubspaceClustering, binned
-from covey.cluster.grid.units import Subspace, Units, dense_units
+from covey.cluster.grid.subspace import DenseGrid, SubspaceClustering, binned
+from covey.cluster.grid.units import dense_units
 from covey.engine.arrays import Floats, Ints
 from covey.engine.validation import real_number, whole_number
 
-LEAST_WINDOWS = 10
-USUAL_WINDOWS = 50
-MOST_WINDOWS = 10_000
+MIN_AUTO_WINDOWS = 10
+MAX_AUTO_WINDOWS = 50
+MAX_WINDOWS = 10_000
 ROWS_IN_A_WINDOW = 40
 # Counts within this many standard deviations of each other may differ by chance.
 DEVIATIONS = 3
@@ -63,34 +63,28 @@ class Mafia(SubspaceClustering):
         self._require_fit()
         return self._edges
 
-    def _find(self, rows: GridRows, most_columns: int) -> tuple[list[Floats], Ints, dict[Subspace, Units]]:
+    def _find(self, rows: GridRows, max_columns: int) -> DenseGrid:
         alpha = real_number("alpha", self.alpha, 1)
         beta = real_number("beta", self.beta, most=1)
         total = rows.weights.sum()
-        count = (
-            int(np.clip(total // ROWS_IN_A_WINDOW, LEAST_WINDOWS, USUAL_WINDOWS))
-            if self.n_windows == "auto"
-            else self.n_windows
-        )
-        count = whole_number("n_windows", count, 2, most=MOST_WINDOWS)
-        fine = rows.frame.even_bins(count)
-        bins = binned(rows.values, fine)
+        if self.n_windows == "auto":
+            count = int(np.clip(total // ROWS_IN_A_WINDOW, MIN_AUTO_WINDOWS, MAX_AUTO_WINDOWS))
+        else:
+            count = whole_number("n_windows", self.n_windows, 2, most=MAX_WINDOWS)
+        window_edges = rows.bounding_box.even_bins(count)
+        bins = binned(rows.values, window_edges)
         edges = []
         thresholds = []
         for column, line in enumerate(bins):
             borders = _borders(np.bincount(line, rows.weights, count + 1)[:count], beta)
-            line[:] = np.append(np.repeat(np.arange(len(borders) - 1), np.diff(borders)), len(borders) - 1)[line]
-            edges.append(fine[column][borders])
-            thresholds.append(
-                alpha * total * np.diff(borders) / count
-                if rows.frame.ranges[column]
-                else np.full(len(borders) - 1, np.inf)
-            )
-        return (
-            edges,
-            bins,
-            dense_units(bins, rows.weights, thresholds, most_columns, "Raise alpha, or set max_columns."),
-        )
+            widths = np.diff(borders)
+            bin_of_window = np.repeat(np.arange(len(widths)), widths)
+            line[:] = np.append(bin_of_window, len(widths))[line]
+            edges.append(window_edges[column][borders])
+            is_constant = not rows.bounding_box.ranges[column]
+            thresholds.append(np.full(len(widths), np.inf) if is_constant else alpha * total * widths / count)
+        units = dense_units(bins, rows.weights, thresholds, max_columns, "Raise alpha, or set max_columns.")
+        return DenseGrid(edges, bins, units)
 
 
 def _borders(histogram: Floats, beta: float) -> Ints:
@@ -98,15 +92,15 @@ def _borders(histogram: Floats, beta: float) -> Ints:
     borders = [0]
     for window in range(1, len(histogram)):
         run = histogram[borders[-1] : window]
-        own = histogram[window]
-        chance = DEVIATIONS * np.sqrt((run.sum() + own) / len(run))
-        if abs(own - run.mean()) > max(beta * max(own, run.mean()), chance):
+        height = histogram[window]
+        noise = DEVIATIONS * np.sqrt((run.sum() + height) / len(run))
+        if abs(height - run.mean()) > max(beta * max(height, run.mean()), noise):
             borders.append(window)
     widths = np.diff([*borders, len(histogram)])
     means = np.add.reduceat(histogram, borders) / widths
     kept = np.ones(len(borders), bool)
     # A window that a box's edge runs through goes with the box, as in the paper, where its highest point stands for it.
-    for at in range(1, len(borders) - 1):
-        if widths[at] == 1 and (means[at - 1] < means[at]) == (means[at] < means[at + 1]):
-            kept[at + 1 if means[at] < means[at + 1] else at] = False
+    for i in range(1, len(borders) - 1):
+        if widths[i] == 1 and (means[i - 1] < means[i]) == (means[i] < means[i + 1]):
+            kept[i + 1 if means[i] < means[i + 1] else i] = False
     return np.append(np.array(borders)[kept], len(histogram))

@@ -17,18 +17,18 @@ from covey.engine.kernel import kernel
 from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number, whole_number
 
-MOST_LEVELS = 20
-DEEPEST_AUTOMATIC = 8
+MAX_LEVELS = 20
+MAX_AUTO_LEVELS = 8
 ROWS_IN_A_CELL = 8
-MEAN, SQUARES, LEAST, MOST = range(4)
+MEAN, SQUARES, MINIMUM, MAXIMUM = range(4)
 
 
-@storable("sting_layer", "cells weights", statistics="figures", parents="of_child")
+@storable("sting_layer", "cells weights statistics parents")
 class Layer(NamedTuple):
     cells: Ints
     weights: Floats
-    figures: Floats  # by cell, statistic and column
-    of_child: Ints  # the cell of each in the layer below, or at the bottom of each row
+    statistics: Floats  # by cell, statistic and column
+    parents: Ints  # the cell that holds each cell of the layer below, or at the bottom each row
 
 
 @method("sting")
@@ -75,14 +75,9 @@ class Sting(GridClustering):
         level = self._level(level)
         layer = self._layers[level]
         names = [column.name for column in self._schema.kept]
-        mean, squares, least, most = layer.figures.transpose(1, 0, 2)
-        parts = {
-            "place": layer.cells,
-            "mean": mean,
-            "sd": np.sqrt(squares / layer.weights[:, None]),
-            "min": least,
-            "max": most,
-        }
+        mean, squares, minima, maxima = layer.statistics.transpose(1, 0, 2)
+        sd = np.sqrt(squares / layer.weights[:, None])
+        parts = {"place": layer.cells, "mean": mean, "sd": sd, "min": minima, "max": maxima}
         table = pd.concat({name: pd.DataFrame(part, columns=names) for name, part in parts.items()}, axis=1)
         table["weight", ""] = layer.weights
         return table
@@ -92,7 +87,7 @@ class Sting(GridClustering):
         level = self._level(level)
         labels = _regions(self._layers[: level + 1], real_number("min_density", min_density), self.min_cluster_share)
         for layer in self._layers[level:]:
-            labels = labels[layer.of_child]
+            labels = labels[layer.parents]
         return labels
 
     def _level(self, level: int | None) -> int:
@@ -103,76 +98,68 @@ class Sting(GridClustering):
         density = real_number("min_density", self.min_density)
         share = real_number("min_cluster_share", self.min_cluster_share, most=1)
         automatic = self.n_levels == "auto"
-        depth = DEEPEST_AUTOMATIC if automatic else whole_number("n_levels", self.n_levels, most=MOST_LEVELS)
-        cells, weights, of_row = occupied(rows.frame.cells(rows.values, 2**depth), rows.weights)
+        depth = MAX_AUTO_LEVELS if automatic else whole_number("n_levels", self.n_levels, most=MAX_LEVELS)
+        cells, weights, cell_of_row = occupied(rows.bounding_box.cells(rows.values, 2**depth), rows.weights)
         while automatic and depth > 1 and weights.mean() < ROWS_IN_A_CELL:
             cells, weights, above = occupied(cells // 2, weights)
-            depth = depth - 1
-            of_row = above[of_row]
-        layers = [Layer(cells, weights, _summed(rows.values[:, None], rows.weights, of_row, len(cells)), of_row)]
+            depth -= 1
+            cell_of_row = above[cell_of_row]
+        statistics = _merge_statistics(rows.values[:, None], rows.weights, cell_of_row, len(cells))
+        layers = [Layer(cells, weights, statistics, cell_of_row)]
         for _ in range(depth):
             below = layers[0]
-            cells, weights, of_child = occupied(below.cells // 2, below.weights)
-            layers.insert(
-                0,
-                Layer(
-                    cells,
-                    weights,
-                    _summed(frozen(below.figures), frozen(below.weights), of_child, len(cells)),
-                    of_child,
-                ),
-            )
+            cells, weights, parents = occupied(below.cells // 2, below.weights)
+            statistics = _merge_statistics(frozen(below.statistics), frozen(below.weights), parents, len(cells))
+            layers.insert(0, Layer(cells, weights, statistics, parents))
         labels = _regions(layers, density, share)
 
-        self._keep(rows)
+        self._remember(rows)
         self._layers = layers
         self._cell_labels = labels
         self.n_levels_ = depth
-        return labels[of_row]
+        return labels[cell_of_row]
 
     def _label(self, values: Floats) -> Ints:
-        return labels_at(self._layers[-1].cells, self._cell_labels, self._frame.cells(values, 2**self.n_levels_))
+        return labels_at(self._layers[-1].cells, self._cell_labels, self._bounding_box.cells(values, 2**self.n_levels_))
 
     def _chart(self, _: Space) -> Chart | None:
-        inside = self._cell_labels != NOISE
-        return self._cell_chart(self._layers[-1].cells[inside], self._cell_labels[inside], 2**self.n_levels_)
+        return self._cell_chart(self._layers[-1].cells, self._cell_labels, 2**self.n_levels_)
 
 
 def _regions(layers: list[Layer], density: float, share: float) -> Ints:
     """Labels for the cells of the last layer."""
     top = layers[0]
     bottom = layers[-1]
-    n_varying = np.count_nonzero(top.figures[0, MOST] > top.figures[0, LEAST])
+    n_varying = np.count_nonzero(top.statistics[0, MAXIMUM] > top.statistics[0, MINIMUM])
     needed = density * top.weights[0] * 0.5 ** (n_varying * (len(layers) - 1))
     relevant = np.array([True])
     for above, layer in itertools.pairwise(layers):
-        relevant = relevant[above.of_child] & (layer.weights >= needed)
+        relevant = relevant[above.parents] & (layer.weights >= needed)
     labels = np.full(len(bottom.cells), NOISE, np.int32)
     labels[relevant] = large_regions(bottom.cells[relevant], bottom.weights[relevant], share * top.weights[0])
     return in_size_order(labels, frozen(bottom.weights))
 
 
 @kernel
-def _summed(parts: Floats, weights: Floats, owners: Ints, count: int) -> Floats:
+def _merge_statistics(parts: Floats, weights: Floats, parents: Ints, count: int) -> Floats:
     """The statistics of cells, from those of their children, or from rows, which have only a mean."""
-    figures = np.zeros((count, 4, parts.shape[2]))
+    statistics = np.zeros((count, 4, parts.shape[2]))
     totals = np.zeros(count)
-    of_rows = parts.shape[1] == 1
-    figures[:, LEAST] = np.inf
-    figures[:, MOST] = -np.inf
+    are_rows = parts.shape[1] == 1
+    statistics[:, MINIMUM] = np.inf
+    statistics[:, MAXIMUM] = -np.inf
     for part in range(len(parts)):
-        cell = owners[part]
-        before = totals[owners[part]]
+        cell = parents[part]
+        before = totals[cell]
         totals[cell] += weights[part]
         share = weights[part] / totals[cell]
         for column in range(parts.shape[2]):
-            off = parts[part, MEAN, column] - figures[cell, MEAN, column]
-            figures[cell, MEAN, column] += share * off
-            figures[cell, SQUARES, column] += before * share * off * off + (
-                0 if of_rows else parts[part, SQUARES, column]
-            )
-            figures[cell, LEAST, column] = min(
-                figures[cell, LEAST, column], parts[part, 0 if of_rows else LEAST, column]
-            )
-            figures[cell, MOST, column] = max(figures[cell, MOST, column], parts[part, 0 if of_rows else MOST, column])
-    return figures
+            deviation = parts[part, MEAN, column] - statistics[cell, MEAN, column]
+            statistics[cell, MEAN, column] += share * deviation
+            squares = 0 if are_rows else parts[part, SQUARES, column]
+            statistics[cell, SQUARES, column] += before * share * deviation * deviation + squares
+            low = parts[part, MEAN if are_rows else MINIMUM, column]
+            high = parts[part, MEAN if are_rows else MAXIMUM, column]
+            statistics[cell, MINIMUM, column] = min(statistics[cell, MINIMUM, column], low)
+            statistics[cell, MAXIMUM, column] = max(statistics[cell, MAXIMUM, column], high)
+    return statistics

@@ -20,11 +20,11 @@ WAVELETS = {
     "haar": (np.array([1.0, 1.0]), 0),
     "db2": (np.array([1 + _ROOT_3, 3 + _ROOT_3, 3 - _ROOT_3, 1 - _ROOT_3]) / 4, 0),
 }
-MOST_COLUMNS = 5
-MOST_LEVELS = 12
-MOST_CELLS = 2**18
-LEAST_SIDE = 8
-USUAL_SIDE = 128
+MAX_COLUMNS = 5
+MAX_LEVELS = 12
+MAX_CELLS = 2**18
+MIN_AUTO_SIDE = 8
+MAX_AUTO_SIDE = 128
 ROWS_IN_A_CELL = 12
 
 
@@ -82,20 +82,20 @@ class WaveCluster(GridClustering):
     def _fit(self, rows: GridRows) -> Ints:
         taps, first = WAVELETS[one_of("wavelet", self.wavelet, WAVELETS)]
         total = rows.weights.sum()
-        level = whole_number("level", self.level, most=MOST_LEVELS)
+        level = whole_number("level", self.level, most=MAX_LEVELS)
         density = real_number("min_density", self.min_density)
         share = real_number("min_cluster_share", self.min_cluster_share, most=1)
-        varying = np.flatnonzero(rows.frame.ranges)
-        if len(varying) > MOST_COLUMNS:
+        varying = np.flatnonzero(rows.bounding_box.ranges)
+        if len(varying) > MAX_COLUMNS:
             raise InputError(
-                f"WaveCluster takes at most {MOST_COLUMNS} columns, not {len(varying)}. Clique and HDBSCAN take more."
+                f"WaveCluster takes at most {MAX_COLUMNS} columns, not {len(varying)}. Clique and HDBSCAN take more."
             )
-        side = int(np.clip((total / ROWS_IN_A_CELL) ** (1 / max(len(varying), 1)), LEAST_SIDE, USUAL_SIDE))
-        count = whole_number("n_cells", side << level if self.n_cells == "auto" else self.n_cells, 2, most=MOST_CELLS)
-        fine, masses, of_row = occupied(rows.frame.cells(rows.values, count), rows.weights)
+        side = int(np.clip((total / ROWS_IN_A_CELL) ** (1 / max(len(varying), 1)), MIN_AUTO_SIDE, MAX_AUTO_SIDE))
+        count = whole_number("n_cells", side << level if self.n_cells == "auto" else self.n_cells, 2, most=MAX_CELLS)
+        fine, fine_weights, cell_of_row = occupied(rows.bounding_box.cells(rows.values, count), rows.weights)
         cells = fine
-        values = masses
-        found = []
+        values = fine_weights
+        labels_by_level = []
         for depth in range(1, level + 2):
             for column in varying.tolist():
                 cells, values = halved(cells, values, column, taps, first)
@@ -103,30 +103,28 @@ class WaveCluster(GridClustering):
             # A filter's centre of weight says which fine cells a coefficient stands for.
             offset = 2 ** (depth - 1) - 0.5 - (2**depth - 1) * (first + taps @ np.arange(len(taps)) / 2)
             shift = int(np.ceil(offset - 1e-9))
-            homes = look_up(dense, _coarse(fine, varying, shift, depth))
-            held = np.bincount(homes + 1, masses, len(dense) + 1)[1:]
-            labels = in_size_order(large_regions(dense, held, max(share * total, 1e-300)), frozen(held))
-            found.append((dense, labels, shift, np.append(labels, NOISE).astype(np.int32)[homes]))
+            dense_of_fine = look_up(dense, _coarse(fine, varying, shift, depth))
+            weights = np.bincount(dense_of_fine + 1, fine_weights, len(dense) + 1)[1:]
+            labels = in_size_order(large_regions(dense, weights, max(share * total, 1e-300)), frozen(weights))
+            labels_by_level.append(np.append(labels, NOISE).astype(np.int32)[dense_of_fine][cell_of_row])
+            if depth == level:
+                chosen = (dense, labels, shift)
 
-        self._keep(rows)
-        self._cells, self._cell_labels, self._shift, _ = found[level - 1]
+        self._remember(rows)
+        self._cells, self._cell_labels, self._shift = chosen
         self._level = level
         self.n_cells_ = count
-        self.labels_by_level_ = np.array([of_cell[of_row] for *_, of_cell in found])
-        return self.labels_by_level_[level - 1].copy()
+        self.labels_by_level_ = np.array(labels_by_level)
+        return labels_by_level[level - 1]
 
     def _label(self, values: Floats) -> Ints:
-        cells = _coarse(
-            self._frame.cells(values, self.n_cells_), np.flatnonzero(self._frame.ranges), self._shift, self._level
-        )
+        fine = self._bounding_box.cells(values, self.n_cells_)
+        cells = _coarse(fine, np.flatnonzero(self._bounding_box.ranges), self._shift, self._level)
         return labels_at(self._cells, self._cell_labels, cells)
 
     def _chart(self, _: Space) -> Chart | None:
-        inside = self._cell_labels != NOISE
         scale = 2**self._level
-        return self._cell_chart(
-            self._cells[inside], self._cell_labels[inside], self.n_cells_ / scale, self._shift / scale
-        )
+        return self._cell_chart(self._cells, self._cell_labels, self.n_cells_ / scale, self._shift / scale)
 
 
 def _coarse(cells: Ints, columns: Ints, shift: int, depth: int) -> Ints:
@@ -137,10 +135,11 @@ def _coarse(cells: Ints, columns: Ints, shift: int, depth: int) -> Ints:
 
 def halved(cells: Ints, values: Floats, column: int, taps: Floats, first: int) -> tuple[Ints, Floats]:
     """The approximation along one column: coefficient j is the sum of taps[t] × value[2j + first + t]."""
-    targets, parts = [], []
-    for at, tap in enumerate(taps, start=first):
-        reaches = (cells[:, column] - at) % 2 == 0
+    targets = []
+    parts = []
+    for lag, tap in enumerate(taps, start=first):
+        reaches = (cells[:, column] - lag) % 2 == 0
         targets.append(cells[reaches])
-        targets[-1][:, column] = (targets[-1][:, column] - at) // 2
+        targets[-1][:, column] = (targets[-1][:, column] - lag) // 2
         parts.append(values[reaches] * tap)
     return occupied(np.vstack(targets), np.concatenate(parts))[:2]

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from covey.cluster.hierarchy.ward_chain import UNKNOWN, WardClusters, follow_chains, merge_pair
-from covey.distance.compiled import BATCH, CompiledMetric
-from covey.distance.descent import DESCENT_SIZE, box_bounds, depth_first, measure_batch, start_descent
+from covey.distance.compiled import CompiledMetric
+from covey.distance.descent import box_bounds, depth_first, measure_batch, search_buffers, start_descent
 from covey.distance.edges import Edges
 from covey.distance.heap import is_nearer
 from covey.distance.kdtree import BEGIN, END, RIGHT, KDTree
@@ -56,7 +56,7 @@ def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
         else:
             _find_nearest(clusters, tree, min_sizes, space)
             _merge_pairs(merges, n_merged, clusters)
-        clusters = _in_order(clusters, np.flatnonzero(clusters.sizes).astype(np.int32))
+        clusters = _in_order(clusters, np.flatnonzero(clusters.sizes))
         stalled = not stalled and count - len(clusters.first_rows) < max(MIN_SHARE * count, 1)
         yield
 
@@ -70,25 +70,12 @@ def _find_nearest(clusters: WardClusters, tree: KDTree, min_sizes: Floats, space
     )
 
 
-@kernel
-def _in_order(old: WardClusters, order: Ints) -> WardClusters:
+def _in_order(clusters: WardClusters, order: Ints) -> WardClusters:
     """The clusters that `order` lists. One whose nearest is not among them has none."""
-    count = len(order)
-    places = np.full(len(old.first_rows) + 1, UNKNOWN, np.int32)
-    centres = np.empty((count, old.centres.shape[1]))
-    first_rows = np.empty(count, np.int32)
-    new = WardClusters(centres, np.empty(count), first_rows, np.empty_like(first_rows), np.empty(count))
-    for place in range(count):
-        places[unsigned(order[place])] = place
-    for place in range(count):
-        old_place = unsigned(order[place])
-        for column in range(centres.shape[1]):
-            centres[place, column] = old.centres[old_place, column]
-        new.sizes[place] = old.sizes[old_place]
-        first_rows[place] = old.first_rows[old_place]
-        new.costs[place] = old.costs[old_place]
-        new.nearest[place] = places[old.nearest[old_place]]
-    return new
+    places = np.full(len(clusters.sizes) + 1, UNKNOWN, np.int32)
+    places[order] = np.arange(len(order))
+    listed = WardClusters(*(field.take(order, axis=0) for field in clusters))
+    return listed._replace(nearest=places.take(listed.nearest))
 
 
 @kernel
@@ -121,10 +108,7 @@ def _search(
     """The cost of a merge is the squared distance over the sum of the reciprocal sizes. Lanes test it undivided."""
     centres, sizes, first_rows, nearest, costs = clusters
     lanes = lane_count(centres)
-    tile = new_tile(tree.rows, centres.shape[1])
-    out = new_tile(tree.rows, BATCH)
-    descent = np.empty(DESCENT_SIZE, np.int32)
-    limits = new_tile(tree.rows, 1)
+    tile, out, limits, descent = search_buffers(tree.rows)
     reciprocals = new_tile(tree.rows, 1)
     state = (limits, reciprocals, min_sizes)
     for first in range(begin, end, lanes):

@@ -1,9 +1,10 @@
 """Clusters as the scores take them, with the one rule for noise: its rows are left out."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from covey.columns.inputs import ColumnLike
 from covey.columns.labels import NOISE, as_codes, sort_by_group
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
@@ -17,16 +18,16 @@ class ClusterMembers(NamedTuple):
     n_rows: int  # noise included
 
     @classmethod
-    def of(cls, labels: Any, n_rows: int, score: str, least: int = 2) -> "ClusterMembers":
-        codes, seen = as_codes(labels, n_rows=n_rows)
-        order = sort_by_group(codes, len(seen))[0]
+    def of(cls, labels: ColumnLike, n_rows: int, score: str, min_clusters: int = 2) -> "ClusterMembers":
+        codes, levels = as_codes(labels, n_rows=n_rows)
+        order = sort_by_group(codes, len(levels))[0]
         sizes = np.bincount(codes)
-        if NOISE in seen:
-            order = order[codes[order] != seen.index(NOISE)]
-            sizes = np.delete(sizes, seen.index(NOISE))
-        if len(sizes) < least:
+        if NOISE in levels:
+            order = order[codes[order] != levels.index(NOISE)]
+            sizes = np.delete(sizes, levels.index(NOISE))
+        if len(sizes) < min_clusters:
             raise InputError(
-                f"{score} compares clusters, so it needs at least {least}, but the labels hold {len(sizes)}."
+                f"{score} compares clusters, so it needs at least {min_clusters}, but the labels hold {len(sizes)}."
             )
         return cls(order, np.cumsum(sizes), n_rows)
 
