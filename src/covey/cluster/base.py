@@ -69,8 +69,9 @@ def warn_not_converged(estimator: Clustering, n_iter: int, advice: str = "Raise 
 
 def notify_if_trivial(estimator: Clustering, if_none: str, if_one: str) -> None:
     """Say which setting to change, when a method that finds the number of clusters found none or one."""
-    if (count := estimator.labels_.max() + 1) < 2:
-        outcome = f"one cluster. {if_one}" if count else f"noise. {if_none}"
+    n_clusters = estimator.labels_.max() + 1
+    if n_clusters < 2:
+        outcome = f"one cluster. {if_one}" if n_clusters else f"noise. {if_none}"
         notify(f"{type(estimator).__name__} found only {outcome}")
 
 
@@ -96,9 +97,9 @@ class ClusterSizes(NamedTuple):
     @property
     def order(self) -> Ints:
         """The clusters from the heaviest down. Of two that weigh the same, the one with the earlier row leads."""
-        sizes = self.weights
         filled = np.flatnonzero(self.weights)
-        return np.append(filled[np.lexsort((self.first_rows[filled], -sizes[filled]))], np.flatnonzero(sizes == 0))
+        heaviest_first = filled[np.lexsort((self.first_rows[filled], -self.weights[filled]))]
+        return np.append(heaviest_first, np.flatnonzero(self.weights == 0))
 
 
 def by_falling_size(labels: Ints, weights: Floats, n_clusters: int) -> Ints:
@@ -107,9 +108,9 @@ def by_falling_size(labels: Ints, weights: Floats, n_clusters: int) -> Ints:
 
 def renumbered(labels: Ints, order: Ints) -> Ints:
     """The labels once cluster `order[i]` is called i. Noise stays noise."""
-    names = np.full(len(order) + 1, NOISE, np.int32)
-    names[order] = np.arange(len(order))
-    return names[labels]
+    new_labels = np.full(len(order) + 1, NOISE, np.int32)
+    new_labels[order] = np.arange(len(order))
+    return new_labels[labels]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The picture that best explains a method's result, as plain data that the report draws."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Chart(NamedTuple):
     level: float | None = None  # a dashed line across
     boxes: Floats | None = None  # left, right, bottom and top of each
     groups: Ints | None = None  # that colour the boxes
-    line_names: Any = None  # of the lines at y = 0, 1, 2 and so on
+    line_names: Sequence[str] | None = None  # of the lines at y = 0, 1, 2 and so on
 
 
 def thinned(count: int) -> Ints:

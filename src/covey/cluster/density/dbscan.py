@@ -1,7 +1,5 @@
 """DBSCAN (Ester, Kriegel, Sander and Xu, KDD 1996), with no neighbourhood stored."""
 
-from typing import Any
-
 import numpy as np
 
 from covey.cluster.base import in_size_order, method, notify_if_trivial
@@ -15,7 +13,7 @@ from covey.distance.core_distances import core_distances
 from covey.distance.core_points import core_points
 from covey.distance.space import Space
 from covey.distance.spanning import components
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels, Mask
 from covey.engine.errors import notify
 from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
@@ -88,10 +86,10 @@ class DBSCAN(SpaceClustering):
     @property
     def components_(self) -> Floats:
         self._require_fit()
-        return self._kept
+        return self._reference_rows
 
     @property
-    def roles_(self) -> Any:
+    def roles_(self) -> Labels:
         self._require_fit()
         roles = (self.labels_ != NOISE).astype(int)
         roles[self.core_sample_indices_] = 2
@@ -99,7 +97,7 @@ class DBSCAN(SpaceClustering):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest core row, or −1 if none is within eps."""
-        return labels_within(self._to_kept(X), self.labels_[self.core_sample_indices_], self.eps_)
+        return labels_within(self._space_to_reference(X), self.labels_[self.core_sample_indices_], self.eps_)
 
     def _merges_repeats(self) -> bool:
         return False
@@ -107,23 +105,23 @@ class DBSCAN(SpaceClustering):
     def _fit(self, points: Points) -> None:
         space = points.space
         weights = points.weights
-        amount = whole_number("min_samples", self.min_samples)
+        min_samples = whole_number("min_samples", self.min_samples)
         if self.eps is None:
-            eps = _knee(core_distances(space, weights, max(amount, 2)), weights)
+            eps = _knee(core_distances(space, weights, max(min_samples, 2)), weights)
         else:
             eps = real_number("eps", self.eps, strictly=True)
-        if cells := grid_for(space, weights, eps):
-            labels, is_core = cluster_cells(cells, amount)
+        if grid := grid_for(space, weights, eps):
+            labels, is_core = cluster_cells(grid, min_samples)
         else:
-            labels, is_core = _by_search(space, weights, eps, amount)
+            labels, is_core = _by_search(space, weights, eps, min_samples)
         labels = in_size_order(labels, weights)
         cores = np.flatnonzero(is_core)
 
-        self._keep(points, cores)
+        self._set_reference_rows(points, cores)
         self.labels_ = labels[points.of_row]
         self.core_sample_indices_ = points.rows[cores].astype(np.intp)
-        if len(points.uncounted):
-            self.labels_[points.uncounted] = labels_within(points.from_uncounted().to(cores), labels[cores], eps)
+        if len(points.unused_rows):
+            self.labels_[points.unused_rows] = labels_within(points.space_from_unused().to(cores), labels[cores], eps)
         self.eps_ = eps
         self.n_clusters_ = int(labels.max()) + 1
         if self.eps is None:
@@ -142,17 +140,17 @@ def _knee(distances: Floats, weights: Floats) -> float:
     """Where the sorted distances lie farthest below the straight line from the first to the last."""
     order = np.argsort(distances)
     curve = distances[order].astype(float)
-    along = np.cumsum(weights[order]) / weights.sum()
+    shares = np.cumsum(weights[order]) / weights.sum()
     usable = curve[(curve > 0) & (curve < np.inf)]
     if not len(usable):
         return float(np.finfo(np.float32).tiny)
-    knee = curve[(along * (curve[-1] - curve[0]) - curve).argmax()]
+    knee = curve[(shares * (curve[-1] - curve[0]) - curve).argmax()]
     # A little more, so that the row at the knee is core however its distance is rounded.
     return float((knee or usable[0] / 2) * (1 + 1e-6))
 
 
-def _by_search(space: Space, weights: Floats, eps: float, amount: float) -> tuple[Ints, Ints]:
-    is_core = core_points(space, weights, eps, amount)
+def _by_search(space: Space, weights: Floats, eps: float, min_samples: float) -> tuple[Ints, Mask]:
+    is_core = core_points(space, weights, eps, min_samples)
     labels = np.full(space.n_rows, NOISE, np.int32)
     cores = np.flatnonzero(is_core)
     rest = np.flatnonzero(~is_core)

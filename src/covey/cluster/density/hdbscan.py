@@ -5,7 +5,7 @@ import pandas as pd
 
 from covey.cluster.base import in_size_order, method, notify_if_trivial
 from covey.cluster.chart import MOST_POINTS, Chart
-from covey.cluster.density.condensed import ROOT, Condensed, condense, select
+from covey.cluster.density.condensed import ROOT, CondensedTree, condense, select
 from covey.cluster.hierarchy.statistics import node_weights
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
@@ -67,9 +67,9 @@ class HDBSCAN(SpaceClustering):
     _state = saved(
         "n_clusters_ probabilities_ labels_ condensed_tree_ centroids_ medoids_",
         rows="_rows",
-        point_of_row="_of_row",
-        spanning_tree="_reach_tree",
-        reach_limits="_reaches",
+        point_of_row="_point_of_row",
+        spanning_tree="_spanning_tree",
+        reach_limits="_reach_limits",
     )
 
     def __init__(
@@ -107,76 +107,73 @@ class HDBSCAN(SpaceClustering):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest fitted row, or −1 if it is farther than that cluster is from the next."""
-        space = self._to_kept(X)
+        space = self._space_to_reference(X)
         labels = self.labels_[self._rows]
-        return labels_within(space, labels, self._reaches[labels])
+        return labels_within(space, labels, self._reach_limits[labels])
 
     def dbscan_clustering(self, cut_distance: float, min_cluster_size: int = 5) -> Ints:
         """The fitted rows' labels under DBSCAN with this eps and no border rows. Smaller clusters are noise."""
         self._require_fit()
-        labels = self._reach_tree.cut(height=cut_distance)
-        weights = self._reach_tree.weights
+        labels = self._spanning_tree.cut(height=cut_distance)
+        weights = self._spanning_tree.weights
         labels[np.bincount(labels, weights)[labels] < whole_number("min_cluster_size", min_cluster_size)] = NOISE
-        return labels[self._of_row]
+        return labels[self._point_of_row]
 
     def _fit(self, points: Points) -> None:
-        least_size = whole_number("min_cluster_size", self.min_cluster_size, 2)
+        min_size = whole_number("min_cluster_size", self.min_cluster_size, 2)
         weights = points.weights
-        amount = least_size if self.min_samples is None else whole_number("min_samples", self.min_samples)
-        most_size = (
-            np.inf if self.max_cluster_size is None else float(whole_number("max_cluster_size", self.max_cluster_size))
-        )
+        min_samples = min_size if self.min_samples is None else whole_number("min_samples", self.min_samples)
+        max_size = np.inf
+        if self.max_cluster_size is not None:
+            max_size = float(whole_number("max_cluster_size", self.max_cluster_size))
         leaves_only = one_of("cluster_selection_method", self.cluster_selection_method, ("eom", "leaf")) == "leaf"
         epsilon = real_number("cluster_selection_epsilon", self.cluster_selection_epsilon)
-        stored = self.store_centers and one_of("store_centers", self.store_centers, ("centroid", "medoid", "both"))
-        if stored in ("centroid", "both") and not points.fitted.is_flat:
+        centre_kind = self.store_centers and one_of("store_centers", self.store_centers, ("centroid", "medoid", "both"))
+        if centre_kind in ("centroid", "both") and not points.fitted.is_flat:
             raise InputError('Centroids need Euclidean rows with no gaps. Pass store_centers="medoid".')
-        if amount > weights.sum():
-            raise InputError(f"min_samples is {amount:,}, but there are too few rows (n_samples={weights.sum():g}).")
-        edges, cores = _edges(points, amount, real_number("alpha", self.alpha, strictly=True))
+        if min_samples > weights.sum():
+            raise InputError(
+                f"min_samples is {min_samples:,}, but there are too few rows (n_samples={weights.sum():g})."
+            )
+        edges, cores = _reachability_edges(points, min_samples, real_number("alpha", self.alpha, strictly=True))
         hierarchy = Hierarchy.of(edges, np.arange(len(points)), weights)
-        distances = np.concatenate([cores, hierarchy.linkage[:, HEIGHT]])
-        # Repeats are at distance 0. They count as twice as dense as anything else, and not infinitely.
-        levels = 1 / np.maximum(
-            distances, distances.min(initial=np.inf, where=distances > 0) / 2 if distances.any() else 1
-        )
-        tree = condense(
-            frozen(hierarchy.linkage), node_weights(frozen(hierarchy.linkage), weights), levels, float(least_size)
-        )
-        highest_birth = 1 / epsilon if epsilon else np.inf
-        owners = select(tree, leaves_only, bool(self.allow_single_cluster), most_size, highest_birth)
-        chosen = owners[tree.homes]
-        floors = tree.births.copy()
-        floors[ROOT] = highest_birth if epsilon else tree.deaths[ROOT]
-        chosen[(chosen == ROOT) & (tree.exits < floors[ROOT])] = NOISE
+        tree = _condensed(hierarchy, cores, min_size)
+        max_birth = 1 / epsilon if epsilon else np.inf
+        selected = select(tree, leaves_only, bool(self.allow_single_cluster), max_size, max_birth)
+        chosen = selected[tree.last_clusters]
+        min_levels = tree.births.copy()
+        min_levels[ROOT] = max_birth if epsilon else tree.deaths[ROOT]
+        chosen[(chosen == ROOT) & (tree.exit_levels < min_levels[ROOT])] = NOISE
         labels = in_size_order(chosen, weights)
-        depths = np.where(chosen == NOISE, 0, np.minimum(tree.exits / tree.deaths[chosen], 1))
+        probabilities = np.where(chosen == NOISE, 0, np.minimum(tree.exit_levels / tree.deaths[chosen], 1))
 
-        self._keep(points)
+        self._set_reference_rows(points)
         self._rows = points.rows
-        self._of_row = points.nearest_to_rows()
-        self._reach_tree = hierarchy
+        self._point_of_row = points.nearest_points()
+        self._spanning_tree = hierarchy
         self.n_clusters_ = int(labels.max()) + 1
-        self.probabilities_ = depths[self._of_row]
-        self._reaches = np.zeros(self.n_clusters_ + 1)
-        names = np.full(len(owners) + 1, NOISE)
-        self._reaches[labels] = 1 / floors[chosen]
-        names[chosen] = labels
-        self.labels_ = labels[self._of_row]
-        self.condensed_tree_ = _as_frame(tree, names[owners])
-        if len(points.uncounted):
-            self.labels_[points.uncounted] = labels_within(points.from_uncounted(), labels, self._reaches[labels])
+        self.probabilities_ = probabilities[self._point_of_row]
+        self._reach_limits = np.zeros(self.n_clusters_ + 1)
+        self._reach_limits[labels] = 1 / min_levels[chosen]
+        self.labels_ = labels[self._point_of_row]
+        cluster_labels = np.full(len(selected) + 1, NOISE)
+        cluster_labels[chosen] = labels
+        self.condensed_tree_ = _as_frame(tree, cluster_labels[selected])
+        if len(points.unused_rows):
+            limits = self._reach_limits[labels]
+            self.labels_[points.unused_rows] = labels_within(points.space_from_unused(), labels, limits)
             self.probabilities_[self.labels_ == NOISE] = 0
-        if stored:
-            self._store_centres(points, labels, weights * depths, stored)
+        if centre_kind:
+            self._store_centres(points, labels, weights * probabilities, centre_kind)
         notify_if_trivial(self, "Lower min_cluster_size or min_samples.", "Lower min_cluster_size.")
 
-    def _store_centres(self, points: Points, labels: Ints, weights: Floats, stored: str) -> None:
+    def _store_centres(self, points: Points, labels: Ints, weights: Floats, centre_kind: str) -> None:
         clusters = members_of(labels + 1, self.n_clusters_ + 1)[1:]
-        if stored != "medoid":
-            self.centroids_ = np.array([np.average(points.kept(rows), 0, weights[rows]) for rows in clusters])
-        if stored != "centroid":
-            self.medoids_ = points.kept([rows[medoid_of(points.space.among(rows), weights[rows])] for rows in clusters])
+        if centre_kind != "medoid":
+            self.centroids_ = np.array([np.average(points.values_of(rows), 0, weights[rows]) for rows in clusters])
+        if centre_kind != "centroid":
+            medoids = [rows[medoid_of(points.space.among(rows), weights[rows])] for rows in clusters]
+            self.medoids_ = points.values_of(np.array(medoids, int))
 
     def _chart(self, _: Space) -> Chart:
         tree = self.condensed_tree_
@@ -191,23 +188,27 @@ class HDBSCAN(SpaceClustering):
         boxes = np.column_stack([lefts, lefts + sizes, tree["birth"], tree["death"]])
         shown = np.argsort(-sizes)[:MOST_POINTS]
         caption = "Each block is a cluster, as wide as its rows, from the density where it splits off to its end."
-        return Chart(
-            "The condensed tree",
-            caption,
-            ("Rows", "1 / distance"),
-            boxes=boxes[shown],
-            groups=tree["label"].to_numpy()[shown],
-        )
+        groups = tree["label"].to_numpy()[shown]
+        return Chart("The condensed tree", caption, ("Rows", "1 / distance"), boxes=boxes[shown], groups=groups)
 
 
-def _edges(points: Points, amount: int, alpha: float) -> tuple[Edges, Floats]:
+def _reachability_edges(points: Points, min_samples: int, alpha: float) -> tuple[Edges, Floats]:
     if alpha == 1:
-        return mutual_reachability_tree(points.space, points.weights, amount)
-    cores = core_distances(points.space, points.weights, amount)
+        return mutual_reachability_tree(points.space, points.weights, min_samples)
+    cores = core_distances(points.space, points.weights, min_samples)
     edges = prim(points.space, cores * alpha)
     return edges._replace(lengths=edges.lengths / alpha).shortest_first(), cores
 
 
-def _as_frame(tree: Condensed, labels: Ints) -> pd.DataFrame:
+def _condensed(hierarchy: Hierarchy, cores: Floats, min_size: int) -> CondensedTree:
+    linkage = frozen(hierarchy.linkage)
+    distances = np.concatenate([cores, linkage[:, HEIGHT]])
+    # Repeats are at distance 0. They count as twice as dense as anything else, and not infinitely.
+    min_distance = distances[distances > 0].min() / 2 if distances.any() else 1
+    levels = 1 / np.maximum(distances, min_distance)
+    return condense(linkage, node_weights(linkage, hierarchy.weights), levels, float(min_size))
+
+
+def _as_frame(tree: CondensedTree, labels: Ints) -> pd.DataFrame:
     names = ("parent", "birth", "death", "size", "stability")
-    return pd.DataFrame(dict(zip(names, tree, strict=False)) | {"label": labels})
+    return pd.DataFrame(dict(zip(names, tree, strict=False), label=labels))

@@ -1,14 +1,12 @@
 """OPTICS (Ankerst, Breunig, Kriegel and Sander 1999, doi:10.1145/304182.304187)."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.cluster import cluster_optics_xi
 
 from covey.cluster.base import in_size_order, method, notify_if_trivial
 from covey.cluster.chart import Chart, thinned
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
-from covey.columns.inputs import TableLike
+from covey.columns.inputs import NO_WEIGHTS, TableLike
 from covey.columns.labels import NOISE
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
@@ -63,15 +61,15 @@ class OPTICS(SpaceClustering):
     _state = saved(
         "ordering_ reachability_ core_distances_ predecessor_ cluster_hierarchy_ labels_ n_clusters_",
         rows="_rows",
-        point_of_row="_of_row",
-        max_distance="_most",
+        point_of_row="_point_of_row",
+        max_distance="_max_distance",
         sizes="_sizes",
         order="_order",
-        reachability="_reach",
-        predecessors="_before",
-        core_distances="_cores",
-        positions="_places",
-        reach_limits="_reaches",
+        reachability="_reachability",
+        predecessors="_predecessors",
+        core_distances="_core_distances",
+        positions="_positions",
+        reach_limits="_reach_limits",
     )
 
     def __init__(
@@ -89,7 +87,7 @@ class OPTICS(SpaceClustering):
         p: float | None = None,
         algorithm: str = "auto",
         leaf_size: int = 30,
-        memory: Any = None,
+        memory: object = None,
         n_jobs: int | None = None,
     ) -> None:
         self.min_samples = min_samples
@@ -109,99 +107,97 @@ class OPTICS(SpaceClustering):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of the nearest fitted row, or −1 if it is farther than any row of that cluster had to reach."""
-        return labels_within(self._to_kept(X), self.labels_[self._rows], self._reaches)
+        return labels_within(self._space_to_reference(X), self.labels_[self._rows], self._reach_limits)
 
     def extract(self, *, eps: float | None = None, xi: float | None = None) -> Ints:
         """Labels for the fitted rows, by a level `eps` or a steepness `xi`. The model is not changed."""
         self._require_fit()
         if (eps is None) == (xi is None):
             raise InputError("Extract by eps or by xi: give one, and not both.")
-        return self._of_rows(self._by_steepness(xi)[0] if eps is None else self._by_level(eps))
+        return self._row_labels(self._by_steepness(xi)[0] if eps is None else self._by_level(eps))
 
     def _merges_repeats(self) -> bool:
         return False
 
     def _fit(self, points: Points) -> None:
         by_level = one_of("cluster_method", self.cluster_method, ("xi", "dbscan")) == "dbscan"
-        most = np.inf if self.max_eps == np.inf else real_number("max_eps", self.max_eps, strictly=True)
-        setting = (
-            _level(most if self.eps is None else self.eps, most) if by_level else real_number("xi", self.xi, most=1)
-        )
+        max_eps = np.inf if self.max_eps == np.inf else real_number("max_eps", self.max_eps, strictly=True)
+        if by_level:
+            setting = _checked_eps(max_eps if self.eps is None else self.eps, max_eps)
+        else:
+            setting = real_number("xi", self.xi, most=1)
         total = points.weights.sum()
         copies = np.ones(len(points), int) if (points.weights % 1).any() else points.weights.astype(int)
-        amount = _count("min_samples", self.min_samples, total)
-        least_size = (
-            amount if self.min_cluster_size is None else _count("min_cluster_size", self.min_cluster_size, total)
-        )
-        require_memory(
-            64 * float(copies.sum()) * points.space.rows.shape[1],
-            f"OPTICS on {copies.sum():,} repeats",
-            "Scale the weights down.",
-        )
+        min_samples = _row_count("min_samples", self.min_samples, total)
+        min_size = min_samples
+        if self.min_cluster_size is not None:
+            min_size = _row_count("min_cluster_size", self.min_cluster_size, total)
+        n_bytes = 64 * float(copies.sum()) * points.space.rows.shape[1]
+        require_memory(n_bytes, f"OPTICS on {copies.sum():,} repeats", "Scale the weights down.")
         origins = np.repeat(np.arange(len(points)), copies)
         space = points.space.among(origins)
         reduced = space.reduced()
-        limit = space.reduced_radius(most)
-        cores = core_distances(reduced, (points.weights / copies)[origins], amount)
+        limit = space.reduced_radius(max_eps)
+        cores = core_distances(reduced, (points.weights / copies)[origins], min_samples)
         cores[cores > limit] = np.inf
         edges = prim(reduced, cores, one_way=True, limit=limit)
         order = np.append(0, edges.second)
-        reach = np.append(np.inf, space.restored(edges.lengths))
-        before = np.where(reach < np.inf, np.append(-1, edges.first), -1)
+        reachability = np.append(np.inf, space.restored(edges.lengths))
+        predecessors = np.where(reachability < np.inf, np.append(-1, edges.first), -1)
 
-        self._keep(points)
+        self._set_reference_rows(points)
         self._rows = points.rows
-        self._of_row = points.nearest_to_rows()
-        self._most = most
-        self._sizes = (amount, least_size)
+        self._point_of_row = points.nearest_points()
+        self._max_distance = max_eps
+        self._sizes = (min_samples, min_size)
         self._order = order
-        self._reach = reach
-        self._before = before
-        self._cores = space.restored(cores)[order].astype(float)
-        self._places = np.unique(origins[order], return_index=True)[1]
-        self.ordering_ = np.append(points.rows[np.argsort(self._places)], points.uncounted)
-        counts = points.of_row >= 0
-        place = self._places[points.of_row]
-        self.reachability_, self.core_distances_ = (
-            np.where(counts, each[place], np.inf) for each in (reach, self._cores)
-        )
-        self.predecessor_ = np.where(counts & (before[place] >= 0), points.rows[origins[before[place]]], -1)
+        self._reachability = reachability
+        self._predecessors = predecessors
+        self._core_distances = space.restored(cores)[order].astype(float)
+        self._positions = np.unique(origins[order], return_index=True)[1]
+        self.ordering_ = np.append(points.rows[np.argsort(self._positions)], points.unused_rows)
+        is_used = points.of_row >= 0
+        positions = self._positions[points.of_row]
+        self.reachability_ = np.where(is_used, reachability[positions], np.inf)
+        self.core_distances_ = np.where(is_used, self._core_distances[positions], np.inf)
+        previous = predecessors[positions]
+        self.predecessor_ = np.where(is_used & (previous >= 0), points.rows[origins[previous]], -1)
         if by_level:
             labels = self._by_level(setting)
+            self._reach_limits = np.full(len(points), setting)
+            advice = ("Raise eps, or lower min_samples.", "Lower eps.")
         else:
             labels, self.cluster_hierarchy_ = self._by_steepness(setting)
-        self.labels_ = self._of_rows(labels)
+            widest = np.zeros(labels.max() + 2)
+            np.maximum.at(widest, labels[1:], np.where(labels[1:] == labels[:-1], reachability[1:], 0))
+            self._reach_limits = widest[labels[self._positions]]
+            advice = ("Lower xi or min_samples.", "Lower xi or min_cluster_size.")
+        self.labels_ = self._row_labels(labels)
         self.n_clusters_ = int(self.labels_.max()) + 1
-        widest = np.zeros(labels.max() + 2)
-        np.maximum.at(widest, labels[1:], np.where(labels[1:] == labels[:-1], reach[1:], 0))
-        self._reaches = np.full(len(points), setting) if by_level else widest[labels[self._places]]
-        if by_level:
-            notify_if_trivial(self, "Raise eps, or lower min_samples.", "Lower eps.")
-        else:
-            notify_if_trivial(self, "Lower xi or min_samples.", "Lower xi or min_cluster_size.")
+        notify_if_trivial(self, *advice)
 
-    def _of_rows(self, in_order: Ints) -> Ints:
-        return in_size_order(in_order, np.empty(0))[self._places][self._of_row]
+    def _row_labels(self, in_order: Ints) -> Ints:
+        return in_size_order(in_order, NO_WEIGHTS)[self._positions][self._point_of_row]
 
-    def _by_level(self, eps: Any) -> Ints:
-        eps = min(_level(eps, self._most), np.finfo(float).max)
-        is_far = self._reach > eps
-        is_core = self._cores <= eps
+    def _by_level(self, eps: float) -> Ints:
+        eps = min(_checked_eps(eps, self._max_distance), np.finfo(float).max)
+        is_far = self._reachability > eps
+        is_core = self._core_distances <= eps
         return np.where(is_far & ~is_core, NOISE, np.cumsum(is_far & is_core) - 1).astype(np.int32)
 
-    def _by_steepness(self, xi: Any) -> tuple[Ints, Ints]:
-        amount, least_size = self._sizes
+    def _by_steepness(self, xi: float | None) -> tuple[Ints, Ints]:
+        min_samples, min_size = self._sizes
         count = len(self._order)
-        if max(amount, least_size) > count:
+        if max(min_samples, min_size) > count:
             return np.full(count, NOISE, np.int32), np.empty((0, 2), int)
-        places = np.argsort(self._order)
+        positions = np.argsort(self._order)
         with np.errstate(divide="ignore", invalid="ignore"):
             labels, spans = cluster_optics_xi(
-                reachability=self._reach[places],
-                predecessor=self._before[places],
+                reachability=self._reachability[positions],
+                predecessor=self._predecessors[positions],
                 ordering=self._order,
-                min_samples=amount,
-                min_cluster_size=least_size,
+                min_samples=min_samples,
+                min_cluster_size=min_size,
                 xi=real_number("xi", xi, most=1),
                 predecessor_correction=bool(self.predecessor_correction),
             )
@@ -209,9 +205,10 @@ class OPTICS(SpaceClustering):
 
     def _chart(self, _: Space) -> Chart:
         starts = thinned(len(self.ordering_))
-        reach = self.reachability_[self.ordering_]
-        heights = np.maximum.reduceat(np.minimum(reach, 1.1 * reach[reach < np.inf].max(initial=0) or 1), starts)
-        boxes = np.column_stack([starts, np.append(starts[1:], len(reach)), np.zeros(len(starts)), heights])
+        reachability = self.reachability_[self.ordering_]
+        ceiling = 1.1 * reachability[reachability < np.inf].max(initial=0) or 1
+        heights = np.maximum.reduceat(np.minimum(reachability, ceiling), starts)
+        boxes = np.column_stack([starts, np.append(starts[1:], len(reachability)), np.zeros(len(starts)), heights])
         caption = "How far each row is from those before it. A valley is a group, and the deeper, the denser."
         level = self.eps if self.cluster_method == "dbscan" else None
         names = ("Rows, in the order reached", "Reachability")
@@ -219,10 +216,10 @@ class OPTICS(SpaceClustering):
         return Chart("The reachability plot", caption, names, level=level, boxes=boxes, groups=groups)
 
 
-def _count(name: str, value: Any, total: float) -> int:
+def _row_count(name: str, value: float, total: float) -> int:
     is_share = isinstance(value, float) and 0 < value <= 1
     return max(2, int(value * total)) if is_share else whole_number(name, value, 2)
 
 
-def _level(eps: Any, most: float) -> float:
-    return most if eps == most else real_number("eps", eps, most=most, strictly=True)
+def _checked_eps(eps: float, max_eps: float) -> float:
+    return max_eps if eps == max_eps else real_number("eps", eps, most=max_eps, strictly=True)

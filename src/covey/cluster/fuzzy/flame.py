@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
-from covey.cluster.base import by_falling_size, method, warn_not_converged
+from covey.cluster.base import by_falling_size, method
+from covey.cluster.convergence import iterate, record_convergence
 from covey.cluster.fuzzy.memberships import hardened
 from covey.cluster.spatial import Points, SpaceClustering
 from covey.columns.inputs import TableLike
@@ -18,12 +18,11 @@ from covey.engine.arrays import Floats, Ints, require_memory, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
-from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
-LEAST_NEIGHBOURS = 10
-MOST_NEIGHBOURS = 100
+MIN_NEIGHBOURS = 10
+MAX_NEIGHBOURS = 100
 # Each cluster's memberships settle on their own, so a thread takes this many clusters.
 CLUSTERS_IN_A_TASK = 32
 
@@ -92,24 +91,26 @@ class Flame(SpaceClustering):
 
     def predict_proba(self, X: TableLike) -> Floats:
         """The memberships of each row, from its neighbours among the fitted rows."""
-        return self._memberships(self._to_kept(X))
+        return self._memberships(self._space_to_reference(X))
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's largest membership, or −1 for the outlier group."""
         return _labels(self.predict_proba(X))
 
     def _memberships(self, space: Space) -> Floats:
-        found = k_nearest(space, self.n_neighbors_)
-        votes = _votes(found, self._weights)
+        neighbours = k_nearest(space, self.n_neighbors_)
+        votes = _neighbour_votes(neighbours, self._weights)
         fitted = self.memberships_
-        terms = (votes[:, [rank]] * fitted[self._rows[found.indices[:, rank]]] for rank in range(self.n_neighbors_))
+        terms = (
+            votes[:, [rank]] * fitted[self._rows[neighbours.indices[:, rank]]] for rank in range(self.n_neighbors_)
+        )
         return np.asarray(sum(terms), space.rows.dtype)
 
     def _neighbour_count(self, points: Points) -> int:
         if len(points) < 2:
             raise InputError("Flame needs at least 2 distinct rows, and there is 1 (n_samples=1).")
         if self.n_neighbors == "auto":
-            return min(max(round(1.5 * math.sqrt(len(points))), LEAST_NEIGHBOURS), MOST_NEIGHBOURS, len(points) - 1)
+            return min(max(round(1.5 * math.sqrt(len(points))), MIN_NEIGHBOURS), MAX_NEIGHBOURS, len(points) - 1)
         if (k := whole_number("n_neighbors", self.n_neighbors)) >= len(points):
             raise InputError(f"n_neighbors is {k:,}, but there are only {counted(len(points), 'distinct row')}.")
         return k
@@ -119,43 +120,34 @@ class Flame(SpaceClustering):
         threshold = real_number("outlier_threshold", self.outlier_threshold, -math.inf)
         max_iter = whole_number("max_iter", self.max_iter)
         tol = real_number("tol", self.tol)
-        found = k_nearest(points.space, k)
-        densest_first, supports, outliers = _structure(found, points.weights, threshold)
+        neighbours = k_nearest(points.space, k)
+        densest_first, supports, outliers = _supports_and_outliers(neighbours, points.weights, threshold)
         require_memory(
             24 * len(points.of_row) * (len(supports) + 1),
             f"Flame, with {counted(len(supports), 'cluster')} in {len(points):,} rows,",
             "Raise n_neighbors, which gives fewer clusters.",
         )
-        shares = np.full((len(points), len(supports) + 1), 1 / (len(supports) + 1))
-        shares[supports] = np.eye(len(supports), len(supports) + 1)
-        shares[outliers] = 0
-        shares[outliers, -1] = 1
+        memberships = np.full((len(points), len(supports) + 1), 1 / (len(supports) + 1))
+        memberships[supports] = np.eye(len(supports), len(supports) + 1)
+        memberships[outliers] = 0
+        memberships[outliers, -1] = 1
         free = densest_first[~np.isin(densest_first, [*supports, *outliers])]
-        n_iter = 0
-        converged = False
-        for change in track(
-            islice(_steps(shares, free, found.indices, _votes(found, points.weights)), max_iter), "Steps"
-        ):
-            n_iter += 1
-            if converged := change <= tol:
-                break
-        order = by_falling_size(_labels(shares), points.weights, len(supports))
+        votes = _neighbour_votes(neighbours, points.weights)
+        convergence = iterate(_steps(memberships, free, neighbours.indices, votes, tol), max_iter)
+        order = by_falling_size(_labels(memberships), points.weights, len(supports))
 
-        self._keep(points)
+        self._set_reference_rows(points)
         self._rows = points.rows
         self._weights = points.weights
         self.n_neighbors_ = k
-        self.memberships_ = shares[:, [*order, -1]].astype(points.space.rows.dtype)[points.of_row]
-        if len(points.uncounted):
-            self.memberships_[points.uncounted] = self._memberships(points.from_uncounted())
+        self.memberships_ = memberships[:, [*order, -1]].astype(points.space.rows.dtype)[points.of_row]
+        if len(points.unused_rows):
+            self.memberships_[points.unused_rows] = self._memberships(points.space_from_unused())
         self.labels_ = _labels(self.memberships_)
         self.n_clusters_ = len(supports)
         self.support_indices_ = points.rows[supports[order]]
         self.outlier_indices_ = points.rows[outliers]
-        self.n_iter_ = n_iter
-        self.converged_ = bool(converged)
-        if not converged:
-            warn_not_converged(self, n_iter)
+        record_convergence(self, convergence)
 
 
 def _labels(memberships: Floats) -> Ints:
@@ -164,45 +156,42 @@ def _labels(memberships: Floats) -> Ints:
     return labels
 
 
-def _structure(found: Neighbours, weights: Floats, threshold: float) -> tuple[Ints, Ints, Ints]:
+def _supports_and_outliers(neighbours: Neighbours, weights: Floats, threshold: float) -> tuple[Ints, Ints, Ints]:
     """The rows by falling density, the supports of clusters, and the outliers. Of equals, the earlier is denser."""
-    theirs = weights[found.indices]
-    mean_distances = (theirs * found.distances).sum(axis=1) / theirs.sum(axis=1)
+    neighbour_weights = weights[neighbours.indices]
+    mean_distances = (neighbour_weights * neighbours.distances).sum(axis=1) / neighbour_weights.sum(axis=1)
     nearest = mean_distances[mean_distances > 0].min(initial=np.inf)
     closeness = nearest / np.maximum(mean_distances, nearest) if nearest < np.inf else 1
-    densities = closeness * (weights + theirs.sum(axis=1))
+    densities = closeness * (weights + neighbour_weights.sum(axis=1))
     densest_first = np.argsort(-densities, kind="stable")
-    places = np.argsort(densest_first)
+    ranks = np.argsort(densest_first)
     mean = np.average(densities, weights=weights)
     is_sparse = densities < mean - threshold * np.sqrt(np.average((densities - mean) ** 2, weights=weights))
-    around = places[found.indices]
-    return (
-        densest_first,
-        np.flatnonzero(places < around.min(axis=1)),
-        np.flatnonzero(is_sparse & (places > around.max(axis=1))),
-    )
+    neighbour_ranks = ranks[neighbours.indices]
+    supports = np.flatnonzero(ranks < neighbour_ranks.min(axis=1))
+    outliers = np.flatnonzero(is_sparse & (ranks > neighbour_ranks.max(axis=1)))
+    return densest_first, supports, outliers
 
 
-def _votes(found: Neighbours, weights: Floats) -> Floats:
+def _neighbour_votes(neighbours: Neighbours, weights: Floats) -> Floats:
     """Each neighbour's say in a row. Those at distance 0 have it all."""
-    distances = found.distances.astype(float)
-    votes = weights[found.indices] * np.divide(
-        distances[:, :1], distances, np.ones_like(distances), where=distances > 0
-    )
+    distances = neighbours.distances.astype(float)
+    closeness = np.divide(distances[:, :1], distances, np.ones_like(distances), where=distances > 0)
+    votes = weights[neighbours.indices] * closeness
     return votes / votes.sum(axis=1, keepdims=True)
 
 
-def _steps(shares: Floats, free: Ints, neighbours: Ints, votes: Floats) -> Iterator[float]:
-    """Update the memberships in place, and yield the largest change of each pass."""
-    tasks = range(0, shares.shape[1], CLUSTERS_IN_A_TASK)
+def _steps(memberships: Floats, free: Ints, neighbours: Ints, votes: Floats, tol: float) -> Iterator[bool]:
+    """Update the memberships in place, and yield after each pass whether they have converged."""
+    tasks = range(0, memberships.shape[1], CLUSTERS_IN_A_TASK)
     while True:
-        yield summarise(lambda first: _spread(shares, first, free, neighbours, votes), tasks, max)
+        yield summarise(lambda first: _propagate(memberships, first, free, neighbours, votes), tasks, max) <= tol
 
 
 @kernel
-def _spread(shares: Floats, first: int, free: Ints, neighbours: Ints, votes: Floats) -> float:
+def _propagate(memberships: Floats, first: int, free: Ints, neighbours: Ints, votes: Floats) -> float:
     """Rows take up each other's new values at once, densest first. That has the paper's fixed point, and is quicker."""
-    width = min(CLUSTERS_IN_A_TASK, shares.shape[1] - first)
+    width = min(CLUSTERS_IN_A_TASK, memberships.shape[1] - first)
     largest = 0.0
     mean = np.empty(width)
     for row in free:
@@ -210,9 +199,9 @@ def _spread(shares: Floats, first: int, free: Ints, neighbours: Ints, votes: Flo
         for rank in range(neighbours.shape[1]):
             other = unsigned(neighbours[row, rank])
             vote = votes[row, rank]
-            for at in range(width):
-                mean[at] += vote * shares[other, unsigned(first + at)]
-        for at in range(width):
-            largest = max(largest, abs(mean[at] - shares[row, first + at]))
-            shares[row, first + at] = mean[at]
+            for offset in range(width):
+                mean[offset] += vote * memberships[other, unsigned(first + offset)]
+        for offset in range(width):
+            largest = max(largest, abs(mean[offset] - memberships[row, first + offset]))
+            memberships[row, first + offset] = mean[offset]
     return largest

@@ -1,6 +1,6 @@
 """The smoothest vectors on a graph: the least solutions of (D − W) v = λ M v, for a diagonal M."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
@@ -8,67 +8,70 @@ from scipy.sparse import csr_array, diags_array, eye_array, issparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
+from covey.cluster.graph.affinities import Affinities
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 
-MOST_ROWS_FOR_LAPACK = 600
+MAX_ROWS_FOR_LAPACK = 600
 # A graph whose rows can be ordered with neighbours this close has small separators, so it factors quickly.
-MOST_BANDWIDTH = 4_000
+MAX_BANDWIDTH = 4_000
+# This share of the largest possible eigenvalue is added to the diagonal, so that the Laplacian has an inverse.
 SHIFT = 1e-9
 
 
-def smoothest(affinities: Any, masses: Floats, parts: Ints, count: int, tol: float) -> tuple[Floats, Floats]:
-    """Eigenvalues, and eigenvectors scaled by the root of the masses. `pieces` numbers the connected components.
+def least_eigenvectors(
+    affinities: Affinities, masses: Floats, components: Ints, count: int, tol: float
+) -> tuple[Floats, Floats]:
+    """Eigenvalues, and eigenvectors scaled by the root of the masses. `components` numbers the connected ones.
 
-    Each piece has a constant vector of eigenvalue 0. These are known, and Lanczos' method would miss
+    Each component has a constant vector of eigenvalue 0. These are known, and Lanczos' method would miss
     repeats of a value, so they are written down and it looks only among the rest.
     """
     n_rows = len(masses)
-    n_pieces = parts.max() + 1
+    n_components = components.max() + 1
     roots = np.sqrt(masses)
-    constants = csr_array((roots / np.sqrt(np.bincount(parts, masses))[parts], (np.arange(n_rows), parts)))
-    if count <= n_pieces:
+    norms = np.sqrt(np.bincount(components, masses))
+    constants = csr_array((roots / norms[components], (np.arange(n_rows), components)))
+    if count <= n_components:
         return np.zeros(count), constants[:, :count].toarray()
     diagonal = affinities.sum(axis=1) / masses
     inverse = diags_array(1 / roots)
     laplacian = -(inverse @ affinities @ inverse)
-    top = 2 * diagonal.max()
+    bound = 2 * diagonal.max()
     laplacian = laplacian + (diags_array(diagonal) if issparse(laplacian) else np.diag(diagonal))
-    if n_rows <= max(MOST_ROWS_FOR_LAPACK, 4 * count):
-        lifted = (laplacian.toarray() if issparse(laplacian) else laplacian) + 2 * top * (
-            constants @ constants.T
-        ).toarray()
-        values, vectors = eigh(lifted, subset_by_index=(0, count - n_pieces - 1))
+    if n_rows <= max(MAX_ROWS_FOR_LAPACK, 4 * count):
+        dense = laplacian.toarray() if issparse(laplacian) else laplacian
+        lifted = dense + 2 * bound * (constants @ constants.T).toarray()
+        values, vectors = eigh(lifted, subset_by_index=(0, count - n_components - 1))
     else:
-        vectors = _largest(_magnifier(laplacian, top), constants, count - n_pieces, tol)
+        vectors = _lanczos(_spectral_transform(laplacian, bound), constants, count - n_components, tol)
         values = np.einsum("ij,ij->j", vectors, laplacian @ vectors)
     order = np.argsort(values)
-    return np.append(np.zeros(n_pieces), np.maximum(values[order], 0)), np.hstack(
-        [constants.toarray(), vectors[:, order]]
-    )
+    values = np.append(np.zeros(n_components), np.maximum(values[order], 0))
+    return values, np.hstack([constants.toarray(), vectors[:, order]])
 
 
-def _magnifier(laplacian: Any, top: float) -> Any:
+def _spectral_transform(laplacian: Affinities, bound: float) -> Callable[[Floats], Floats]:
     """A map whose largest eigenvalues are the Laplacian's least: its inverse if that is cheap, or else its mirror."""
     if not issparse(laplacian):
-        factor = cho_factor(laplacian + SHIFT * top * np.eye(len(laplacian)), overwrite_a=True, check_finite=False)
+        factor = cho_factor(laplacian + SHIFT * bound * np.eye(len(laplacian)), overwrite_a=True, check_finite=False)
         return lambda vector: cho_solve(factor, vector, check_finite=False)
     laplacian = csr_array(laplacian)
     order = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
-    places = np.argsort(order)
+    positions = np.argsort(order)
     cells = laplacian.tocoo()
-    if np.abs(places[cells.row] - places[cells.col]).max() > MOST_BANDWIDTH:
-        return lambda vector: top * vector - laplacian @ vector
-    shifted = (laplacian + SHIFT * top * eye_array(len(order)))[order][:, order].tocsc()
+    if np.abs(positions[cells.row] - positions[cells.col]).max() > MAX_BANDWIDTH:
+        return lambda vector: bound * vector - laplacian @ vector
+    shifted = (laplacian + SHIFT * bound * eye_array(len(order)))[order][:, order].tocsc()
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=4, options={"SymmetricMode": True})
     # With no pivoting the factors are L and D Lᵀ, so one triangle serves both ways and half the memory is read.
     lower = factors.L
     pivots = factors.U.diagonal()
-    places = factors.perm_c[places]
+    positions = factors.perm_c[positions]
     lower.sort_indices()
-    order = np.argsort(places)
-    return lambda vector: _solve(vector[order], lower.data, lower.indices, lower.indptr, pivots)[places]
+    order = np.argsort(positions)
+    return lambda vector: _solve(vector[order], lower.data, lower.indices, lower.indptr, pivots)[positions]
 
 
 @kernel(sums=True)
@@ -76,25 +79,27 @@ def _solve(x: Floats, values: Floats, rows: Ints, starts: Ints, pivots: Floats) 
     """Solve L D Lᵀ x = b in place. Each column of L starts with its 1."""
     for column in range(len(x)):
         known = x[column]
-        for at in range(unsigned(starts[column] + 1), unsigned(starts[column + 1])):
-            x[unsigned(rows[at])] -= values[at] * known
+        for entry in range(unsigned(starts[column] + 1), unsigned(starts[column + 1])):
+            x[unsigned(rows[entry])] -= values[entry] * known
     for column in range(len(x) - 1, -1, -1):
         total = x[column] / pivots[column]
-        for at in range(unsigned(starts[column] + 1), unsigned(starts[column + 1])):
-            total -= values[at] * x[unsigned(rows[at])]
+        for entry in range(unsigned(starts[column] + 1), unsigned(starts[column + 1])):
+            total -= values[entry] * x[unsigned(rows[entry])]
         x[column] = total
     return x
 
 
-def _largest(apply: Any, constants: Any, count: int, tol: float) -> Floats:
+def _lanczos(transform: Callable[[Floats], Floats], constants: csr_array, count: int, tol: float) -> Floats:
+    """The leading eigenvectors of the transform, among those orthogonal to the constant ones."""
     n_rows = constants.shape[0]
-    across = constants.T.tocsr()
+    transposed = constants.T.tocsr()
 
-    def outside(vector: Floats) -> Floats:
-        return vector - constants @ (across @ vector)
+    def deflated(vector: Floats) -> Floats:
+        return vector - constants @ (transposed @ vector)
 
-    operator = LinearOperator((n_rows, n_rows), lambda vector: outside(apply(outside(vector))), dtype=float)
+    operator = LinearOperator((n_rows, n_rows), lambda vector: deflated(transform(deflated(vector))), dtype=float)
+    start = deflated(np.random.default_rng(0).normal(size=n_rows))
     try:
-        return eigsh(operator, count, which="LA", v0=outside(np.random.default_rng(0).normal(size=n_rows)), tol=tol)[1]
+        return eigsh(operator, count, which="LA", v0=start, tol=tol)[1]
     except ArpackError as error:
         raise InputError(f"The eigenvectors did not converge ({error}). Raise eigen_tol, or n_neighbors.") from None

@@ -1,17 +1,19 @@
 """Affinity propagation (Frey and Dueck 2007, doi:10.1126/science.1136800)."""
 
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from covey.cluster.base import by_falling_size, method, notify_if_trivial, warn_not_converged
-from covey.cluster.graph.given import AffinityClustering
-from covey.cluster.medoid.base import as_rows
-from covey.cluster.spatial import Points
-from covey.columns.schema import Schema
+from covey.cluster.base import by_falling_size, method, notify_if_trivial
+from covey.cluster.convergence import Convergence, iterate, record_convergence
+from covey.cluster.graph.affinities import Affinities
+from covey.cluster.graph.base import AffinityClustering
+from covey.cluster.medoid.base import decoded_rows
+from covey.cluster.spatial import Points, labels_within
+from covey.columns.labels import members_of
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints, frozen, require_memory
@@ -19,7 +21,6 @@ from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, greatest_of, lane_count, load, splat
-from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 
@@ -30,9 +31,8 @@ TIE_BREAK = 1e-6
 class PropagationResult(NamedTuple):
     exemplars: Ints
     labels: Ints
-    preference: Any
-    n_iter: int
-    converged: bool
+    preference: float | Floats
+    convergence: Convergence
 
 
 @method("affinity-propagation")
@@ -73,14 +73,14 @@ class AffinityPropagation(AffinityClustering):
 
     _state = saved(
         "cluster_centers_ cluster_centers_indices_ labels_ n_clusters_ preference_ n_iter_ converged_",
-        reference_labels="_kept_labels",
-        affinity_columns="_columns",
+        reference_labels="_reference_labels",
+        affinity_columns="_affinity_columns",
     )
 
     def __init__(
         self,
         *,
-        preference: Any = None,
+        preference: ArrayLike | None = None,
         quantile: float = 0.5,
         damping: float = 0.9,
         max_iter: int = 1000,
@@ -106,71 +106,64 @@ class AffinityPropagation(AffinityClustering):
 
     def _fit(self, points: Points) -> None:
         one_of("affinity", self.affinity, ("euclidean", PRECOMPUTED))
-        _require_room(len(points))
+        _require_matrices(len(points))
         similarities = points.space.table().astype(float, copy=False)
         np.negative(np.square(similarities, out=similarities), out=similarities)
-        found = self._elect(similarities, points.weights, points.of_row)
-        self._keep(points, found.exemplars)
-        self._kept_labels = np.arange(len(found.exemplars), dtype=np.int32)
-        self.cluster_centers_ = as_rows(points.fitted.metric, points.kept(found.exemplars))
-        self._set_results(found, points.rows, self._nearest_label(points.whole.to(points.rows[found.exemplars])))
+        result = self._propagate(similarities, points.weights, points.of_row)
+        self._set_reference_rows(points, result.exemplars)
+        self.cluster_centers_ = decoded_rows(self._metric, self._reference_rows)
+        to_exemplars = points.full_space.to(points.rows[result.exemplars])
+        self._set_results(result, points.rows, labels_within(to_exemplars, np.arange(len(result.exemplars))))
 
-    def _fit_matrix(self, matrix: Any, weights: Floats, schema: Schema) -> None:
+    def _fit_matrix(self, matrix: Affinities, weights: Floats) -> None:
         if issparse(matrix):
             raise InputError("AffinityPropagation takes a dense matrix of similarities. Pass X.toarray().")
-        _require_room(len(weights))
-        found = self._elect(matrix, weights, everyone := np.arange(len(weights)))
-        self._set_schema(schema)
-        self._columns = found.exemplars
-        self._kept_labels = np.arange(len(found.exemplars), dtype=np.int32)
-        self._set_results(found, everyone, found.labels)
+        _require_matrices(len(weights))
+        rows = np.arange(len(weights))
+        result = self._propagate(matrix, weights, rows)
+        self._set_affinity_columns(result.exemplars, len(rows))
+        self._set_results(result, rows, result.labels)
 
-    def _set_results(self, found: PropagationResult, rows: Ints, labels: Ints) -> None:
-        self.cluster_centers_indices_ = rows[found.exemplars].astype(np.intp)
+    def _set_results(self, result: PropagationResult, rows: Ints, labels: Ints) -> None:
+        self.cluster_centers_indices_ = rows[result.exemplars].astype(np.intp)
         self.labels_ = labels
-        self.n_clusters_ = len(found.exemplars)
-        self.preference_ = found.preference
-        self.n_iter_ = found.n_iter
-        self.converged_ = found.converged
-        if found.converged:
+        self.n_clusters_ = len(result.exemplars)
+        self._reference_labels = np.arange(self.n_clusters_, dtype=np.int32)
+        self.preference_ = result.preference
+        record_convergence(self, result.convergence, "Raise max_iter, or damping.")
+        if self.converged_:
             notify_if_trivial(self, "", "Raise preference or quantile.")
-        else:
-            warn_not_converged(self, found.n_iter, "Raise max_iter, or damping.")
 
-    def _elect(self, similarities: Floats, weights: Floats, of_row: Ints) -> PropagationResult:
+    def _propagate(self, similarities: Floats, weights: Floats, of_row: Ints) -> PropagationResult:
         damping = real_number("damping", self.damping, 0.5, most=0.9999)
         max_iter = whole_number("max_iter", self.max_iter)
         patience = whole_number("convergence_iter", self.convergence_iter)
         n_rows = len(weights)
         preference = self._preference(similarities, weights, of_row)
-        own = np.full(n_rows, -np.inf)
-        np.maximum.at(own, of_row[of_row >= 0], np.broadcast_to(preference, len(of_row))[of_row >= 0])
+        diagonal = np.full(n_rows, -np.inf)
+        np.maximum.at(diagonal, of_row[of_row >= 0], np.broadcast_to(preference, len(of_row))[of_row >= 0])
         np.fill_diagonal(similarities, 0)
         # A row that stands for several pays for all of them to join an exemplar.
         similarities *= weights[:, None]
-        np.fill_diagonal(similarities, own - TIE_BREAK * (np.abs(own).max() or 1) * np.arange(n_rows) / n_rows)
-        evidence = np.zeros(n_rows)
-        n_iter = 0
-        steady = 0 if n_rows > 1 else patience
-        for latest in track(islice(_steps(similarities, damping), max_iter * (n_rows > 1)), "Steps"):
-            steady = steady + 1 if ((latest > 0) == (evidence > 0)).all() else 1
-            evidence = latest
-            n_iter = n_iter + 1
-            if steady >= patience and (evidence > 0).any():
-                break
-        exemplars = _refined(
-            similarities, np.flatnonzero(evidence > 0) if (evidence > 0).any() else np.array([evidence.argmax()])
+        np.fill_diagonal(
+            similarities, diagonal - TIE_BREAK * (np.abs(diagonal).max() or 1) * np.arange(n_rows) / n_rows
         )
-        exemplars = exemplars[by_falling_size(_assigned(similarities, exemplars), frozen(weights), len(exemplars))]
-        converged = steady >= patience and bool((evidence > 0).any() or n_rows == 1)
-        return PropagationResult(exemplars, _assigned(similarities, exemplars), preference, n_iter, converged)
+        evidence = np.zeros(n_rows)
+        convergence = Convergence(0, True)
+        if n_rows > 1:
+            convergence = iterate(_steps(evidence, similarities, damping, patience), max_iter)
+        exemplars = np.flatnonzero(evidence > 0) if (evidence > 0).any() else np.array([evidence.argmax()])
+        exemplars = _refine_exemplars(similarities, exemplars)
+        order = by_falling_size(_assign_to_exemplars(similarities, exemplars), frozen(weights), len(exemplars))
+        exemplars = exemplars[order]
+        return PropagationResult(exemplars, _assign_to_exemplars(similarities, exemplars), preference, convergence)
 
-    def _preference(self, similarities: Floats, weights: Floats, of_row: Ints) -> Any:
-        if np.ndim(self.preference):
-            given = np.array([real_number("Each preference", value, -np.inf) for value in np.ravel(self.preference)])
-            if len(given) != len(of_row):
-                raise InputError(f"preference has {len(given):,} values, but there are {len(of_row):,} rows.")
-            return given
+    def _preference(self, similarities: Floats, weights: Floats, of_row: Ints) -> float | Floats:
+        if self.preference is not None and np.ndim(self.preference):
+            values = np.array([real_number("Each preference", value, -np.inf) for value in np.ravel(self.preference)])
+            if len(values) != len(of_row):
+                raise InputError(f"preference has {len(values):,} values, but there are {len(of_row):,} rows.")
+            return values
         if self.preference is not None:
             return real_number("preference", self.preference, -np.inf)
         quantile = real_number("quantile", self.quantile, most=1)
@@ -179,34 +172,30 @@ class AffinityPropagation(AffinityClustering):
             return 0.0
         if (weights == 1).all():
             return float(np.quantile(similarities[between], quantile, overwrite_input=True))
-        return float(
-            np.quantile(
-                similarities[between], quantile, weights=np.outer(weights, weights)[between], method="inverted_cdf"
-            )
-        )
+        pair_weights = np.outer(weights, weights)[between]
+        return float(np.quantile(similarities[between], quantile, weights=pair_weights, method="inverted_cdf"))
 
 
-def _require_room(n_rows: int) -> None:
+def _require_matrices(n_rows: int) -> None:
     require_memory(
         24 * n_rows**2, f"Affinity propagation on {n_rows:,} rows", "KMedoids finds exemplars with no matrix."
     )
 
 
-def _assigned(similarities: Floats, exemplars: Ints) -> Ints:
+def _assign_to_exemplars(similarities: Floats, exemplars: Ints) -> Ints:
     labels = similarities[:, exemplars].argmax(axis=1).astype(np.int32)
     labels[exemplars] = np.arange(len(exemplars))
     return labels
 
 
-def _refined(similarities: Floats, exemplars: Ints) -> Ints:
+def _refine_exemplars(similarities: Floats, exemplars: Ints) -> Ints:
     """As in the authors' program, each cluster ends by taking its best member as its exemplar."""
-    labels = _assigned(similarities, exemplars)
-    clusters = (np.flatnonzero(labels == label) for label in range(len(exemplars)))
+    clusters = members_of(_assign_to_exemplars(similarities, exemplars), len(exemplars))
     return np.array([rows[similarities[np.ix_(rows, rows)].sum(axis=0).argmax()] for rows in clusters])
 
 
-def _steps(similarities: Floats, damping: float) -> Iterator[Floats]:
-    """Yields each row's evidence for being an exemplar.
+def _steps(evidence: Floats, similarities: Floats, damping: float, patience: int) -> Iterator[bool]:
+    """Update in place each row's evidence for being an exemplar, and yield whether the exemplars have converged.
 
     Availabilities need only each column's total support, so they are brought up to date at the start of
     the next pass. The three matrices are then read once a step.
@@ -216,19 +205,22 @@ def _steps(similarities: Floats, damping: float) -> Iterator[Floats]:
     availabilities = np.zeros((n_rows, n_rows))
     support = np.zeros(n_rows)
     blocks = split(n_rows, 32 * n_rows)
+    n_unchanged = 0
+
+    def update(block: slice) -> Floats:
+        return _pass_messages(block.start, block.stop, similarities, responsibilities, availabilities, support, damping)
+
     while True:
-        support = summarise(
-            lambda at, last=support: _pass(
-                at.start, at.stop, similarities, responsibilities, availabilities, last, damping
-            ),  # type: ignore[misc]
-            blocks,
-        )
-        own = responsibilities.diagonal()
-        yield own + damping * availabilities.diagonal() + (1 - damping) * (support - own)
+        support = summarise(update, blocks)
+        was_exemplar = evidence > 0
+        diagonal = responsibilities.diagonal()
+        evidence[:] = diagonal + damping * availabilities.diagonal() + (1 - damping) * (support - diagonal)
+        n_unchanged = n_unchanged + 1 if np.array_equal(evidence > 0, was_exemplar) else 1
+        yield n_unchanged >= patience and bool((evidence > 0).any())
 
 
 @kernel
-def _pass(
+def _pass_messages(
     begin: int,
     end: int,
     similarities: Floats,
@@ -239,40 +231,40 @@ def _pass(
 ) -> Floats:
     """A column's support is its own responsibility plus all the positive ones. Returns what these rows add to it."""
     n_rows = len(support)
-    fresh = 1 - damping
+    step_size = 1 - damping
     added = np.zeros(n_rows)
     offers = np.full(n_rows + lane_count(support), -np.inf)
     for row in range(begin, end):
         s = similarities[row]
         r = responsibilities[row]
         a = availabilities[row]
-        own = damping * a[row] + fresh * (support[row] - r[row])
+        self_availability = damping * a[row] + step_size * (support[row] - r[row])
         for k in range(n_rows):
             spare = support[k] - (r[k] if r[k] > 0 else 0.0)
-            a[k] = damping * a[k] + fresh * (spare if spare < 0 else 0.0)
+            a[k] = damping * a[k] + step_size * (spare if spare < 0 else 0.0)
             offers[k] = a[k] + s[k]
-        a[row] = own
-        offers[row] = own + s[row]
+        a[row] = self_availability
+        offers[row] = self_availability + s[row]
         best = _greatest(offers, n_rows)
-        at = 0
-        while offers[at] < best:
-            at += 1
-        offers[at] = -np.inf
+        favourite = 0
+        while offers[favourite] < best:
+            favourite += 1
+        offers[favourite] = -np.inf
         # The best offer competes with the second best, and every other with the best.
-        to_best = damping * r[at] + fresh * (s[at] - _greatest(offers, n_rows))
-        kept = added[row]
+        to_best = damping * r[favourite] + step_size * (s[favourite] - _greatest(offers, n_rows))
+        added_before = added[row]
         for k in range(n_rows):
-            r[k] = damping * r[k] + fresh * (s[k] - best)
-        r[at] = to_best
+            r[k] = damping * r[k] + step_size * (s[k] - best)
+        r[favourite] = to_best
         for k in range(n_rows):
             added[k] += r[k] if r[k] > 0 else 0.0
-        added[row] = kept + r[row]
+        added[row] = added_before + r[row]
     return added
 
 
 @kernel(inline=True)
 def _greatest(values: Floats, count: int) -> float:
-    most = splat(-np.inf, values)
+    greatest = splat(-np.inf, values)
     for first in range(0, count, lane_count(values)):
-        most = greater(load(values, first), most)
-    return greatest_of(most)
+        greatest = greater(load(values, first), greatest)
+    return greatest_of(greatest)

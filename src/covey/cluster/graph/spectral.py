@@ -1,6 +1,6 @@
 """Spectral clustering (von Luxburg 2007, doi:10.1007/s11222-007-9033-z)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,31 +13,36 @@ from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
 from covey.cluster.base import in_size_order, method
 from covey.cluster.centroid.kmeans import KMeans
 from covey.cluster.chart import Chart
-from covey.cluster.graph.affinities import ADVICE, checked, gaussian, neighbour_graph
-from covey.cluster.graph.given import AffinityClustering
-from covey.cluster.graph.laplacian import smoothest
+from covey.cluster.graph.affinities import (
+    MEMORY_ADVICE,
+    Affinities,
+    checked_affinities,
+    gaussian_affinities,
+    neighbour_graph,
+)
+from covey.cluster.graph.base import AffinityClustering
+from covey.cluster.graph.laplacian import least_eigenvectors
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points, labels_within
 from covey.cluster.validation import require_rows
 from covey.columns.labels import NOISE
-from covey.columns.schema import Schema
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, TooFewRows, notify
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 
 AFFINITIES = ("auto", "nearest_neighbors", "local", "rbf", PRECOMPUTED)
-MOST_ROTATIONS = 100
+MAX_ROTATIONS = 100
 ROWS_SAMPLED_A_CLUSTER = 500
 
 
 class Spectrum(NamedTuple):
     values: Floats
     embedding: Floats
-    labels: Ints  # NOISE in the pieces of the graph that there were no clusters left for
+    labels: Ints  # NOISE in the components of the graph that there were no clusters left for
 
 
 @method("spectral")
@@ -86,15 +91,15 @@ class SpectralClustering(AffinityClustering):
     _finds_shapes = True
     _state = saved(
         "labels_ n_clusters_ eigenvalues_ embedding_ affinity_matrix_",
-        affinity_columns="_columns",
-        reference_labels="_kept_labels",
+        affinity_columns="_affinity_columns",
+        reference_labels="_reference_labels",
     )
 
     def __init__(
         self,
         n_clusters: int | None = None,
         *,
-        affinity: Any = "auto",
+        affinity: str | Callable[..., float] = "auto",
         n_neighbors: int = 10,
         gamma: float | None = None,
         laplacian: str = "random-walk",
@@ -134,89 +139,87 @@ class SpectralClustering(AffinityClustering):
         self.verbose = verbose
 
     def _fit(self, points: Points) -> None:
-        self._count(len(points), len(points.of_row))
-        spectrum = self._spectrum(matrix := self._affinities(points), points.weights)
+        self._cluster_count(len(points), len(points.of_row))
+        matrix = self._affinities(points)
+        spectrum = self._spectrum(matrix, points.weights)
         labels = spectrum.labels
-        placed = np.flatnonzero(spectrum.labels != NOISE)
-        strays = np.flatnonzero(labels == NOISE)
-        labels[strays] = labels_within(points.space.of_rows(strays).to(placed), labels[placed], np.inf)
-        self._keep(points)
-        self._set_results(spectrum, matrix, points.weights, points.nearest_to_rows())
+        labelled = np.flatnonzero(labels != NOISE)
+        unlabelled = np.flatnonzero(labels == NOISE)
+        labels[unlabelled] = labels_within(points.space.of_rows(unlabelled).to(labelled), labels[labelled])
+        self._set_reference_rows(points)
+        self._set_results(spectrum, matrix, points.weights, points.nearest_points())
 
-    def _fit_matrix(self, matrix: Any, weights: Floats, schema: Schema) -> None:
-        spectrum = self._spectrum(matrix := checked(matrix), weights)
+    def _fit_matrix(self, matrix: Affinities, weights: Floats) -> None:
+        matrix = checked_affinities(matrix)
+        spectrum = self._spectrum(matrix, weights)
         spectrum.labels[spectrum.labels == NOISE] = spectrum.labels.max()
-        self._set_schema(schema)
-        self._columns = np.arange(len(weights))
-        self._set_results(spectrum, matrix, weights, self._columns)
+        self._set_affinity_columns(np.arange(len(weights)), len(weights))
+        self._set_results(spectrum, matrix, weights, self._affinity_columns)
 
-    def _set_results(self, spectrum: Spectrum, matrix: Any, weights: Floats, of_row: Ints) -> None:
-        self._kept_labels = in_size_order(spectrum.labels, frozen(weights))
-        self.labels_ = self._kept_labels[of_row]
-        self.n_clusters_ = int(self._kept_labels.max()) + 1
+    def _set_results(self, spectrum: Spectrum, matrix: Affinities, weights: Floats, of_row: Ints) -> None:
+        self._reference_labels = in_size_order(spectrum.labels, weights)
+        self.labels_ = self._reference_labels[of_row]
+        self.n_clusters_ = int(self._reference_labels.max()) + 1
         self.eigenvalues_ = spectrum.values
         self.embedding_ = spectrum.embedding[of_row]
         self.affinity_matrix_ = matrix
 
-    def _count(self, n_points: int, n_rows: int) -> int | None:
+    def _cluster_count(self, n_points: int, n_rows: int) -> int | None:
         count = None if self.n_clusters is None else whole_number("n_clusters", self.n_clusters)
         require_rows(n_points, count or 1, n_rows)
         return count
 
-    def _affinities(self, points: Points) -> Any:
-        name = (
-            self.affinity
-            if callable(self.affinity)
-            else one_of("affinity", self.affinity, {**dict.fromkeys(AFFINITIES), **kernel_metrics()})
-        )
-        name = name if name != "auto" else "nearest_neighbors" if self.gamma is None else "rbf"
+    def _affinities(self, points: Points) -> Affinities:
+        name = self.affinity
+        if not callable(name):
+            one_of("affinity", name, dict.fromkeys([*AFFINITIES, *kernel_metrics()]))
+        if name == "auto":
+            name = "nearest_neighbors" if self.gamma is None else "rbf"
         gamma = 1.0 if self.gamma is None else real_number("gamma", self.gamma, strictly=True)
         if name in ("nearest_neighbors", "local"):
             k = whole_number("n_neighbors", self.n_neighbors, 2) - 1
             return neighbour_graph(points.space, k, locally_scaled=name == "local")
         if name == "rbf":
-            return checked(gaussian(points.space, gamma))
+            return checked_affinities(gaussian_affinities(points.space, gamma))
         if not points.fitted.is_flat:
             raise InputError(
                 f'The {name} affinity takes numbers with no gaps. "nearest_neighbors" and "rbf" take any table.'
             )
-        points.space.require_matrix(f"The {name} affinity", ADVICE, copies=5)
-        usual = {} if callable(name) else {"gamma": gamma, "degree": self.degree, "coef0": self.coef0}
-        rows = points.kept().astype(float)
-        return checked(
-            pairwise_kernels(rows, metric=name, filter_params=True, **usual | dict(self.kernel_params or {}))
-        )
+        points.space.require_matrix(f"The {name} affinity", MEMORY_ADVICE, copies=5)
+        defaults = {} if callable(name) else {"gamma": gamma, "degree": self.degree, "coef0": self.coef0}
+        rows = points.values_of().astype(float)
+        options = defaults | dict(self.kernel_params or {})
+        return checked_affinities(pairwise_kernels(rows, metric=name, filter_params=True, **options))
 
-    def _spectrum(self, matrix: Any, weights: Floats) -> Spectrum:
+    def _spectrum(self, matrix: Affinities, weights: Floats) -> Spectrum:
         kind = one_of("laplacian", self.laplacian, ("random-walk", "symmetric", "plain"))
-        way = one_of("assign_labels", self.assign_labels, ("kmeans", "cluster_qr", "discretize"))
+        assignment = one_of("assign_labels", self.assign_labels, ("kmeans", "cluster_qr", "discretize"))
         tol = 1e-7 if self.eigen_tol == "auto" else real_number("eigen_tol", self.eigen_tol)
-        k = self._count(len(weights), len(weights))
         n_rows = len(weights)
-        matrix, masses, parts = _weighted_graph(matrix, weights, by_degree=kind != "plain")
-        n_pieces = int(parts.max()) + 1
-        most = whole_number("max_clusters", self.max_clusters, 2)
+        k = self._cluster_count(n_rows, n_rows)
+        matrix, masses, components = _weighted_graph(matrix, weights, by_degree=kind != "plain")
+        n_connected = int(components.max()) + 1
+        max_clusters = whole_number("max_clusters", self.max_clusters, 2)
         width = k if self.n_components is None else whole_number("n_components", self.n_components)
-        values, vectors = smoothest(matrix, masses, parts, min(max(k or most + 1, width or 0), n_rows), tol)
+        n_vectors = min(max(k or max_clusters + 1, width or 0), n_rows)
+        values, vectors = least_eigenvectors(matrix, masses, components, n_vectors, tol)
         if k is None:
-            k = (
-                min(n_pieces, most)
-                if n_pieces > 1 or n_rows < 3
-                else 2 + int((values[1:-1] / np.maximum(values[2:], 1e-300))[: most - 1].argmin())
-            )
+            k = min(n_connected, max_clusters) if n_connected > 1 or n_rows < 3 else _eigengap(values, max_clusters)
             notify(f"SpectralClustering took k = {k}, from the eigengap.")
-        embedding = vectors[:, : width if width and way == "kmeans" else k]
-        embedding = _unit(embedding) if kind == "symmetric" else embedding / np.sqrt(masses / masses.sum())[:, None]
-        if n_pieces > k:
+        embedding = vectors[:, : width if width and assignment == "kmeans" else k]
+        embedding = (
+            _unit_rows(embedding) if kind == "symmetric" else embedding / np.sqrt(masses / masses.sum())[:, None]
+        )
+        if n_connected > k:
             notify(
-                f"The graph is in {n_pieces:,} pieces, which is more than the {k} clusters, so the smallest were "
+                f"The graph is in {n_connected:,} pieces, which is more than the {k} clusters, so the smallest were "
                 "joined to others. Raise n_neighbors, or lower gamma."
             )
-        if n_pieces >= k:
-            return Spectrum(values, embedding, np.where(parts < k, parts, NOISE))
-        if way == "kmeans":
+        if n_connected >= k:
+            return Spectrum(values, embedding, np.where(components < k, components, NOISE))
+        if assignment == "kmeans":
             return Spectrum(values, embedding, self._by_kmeans(embedding, weights, k))
-        return Spectrum(values, embedding, _by_rotation(embedding, weights, refine=way == "discretize"))
+        return Spectrum(values, embedding, _by_rotation(embedding, weights, refine=assignment == "discretize"))
 
     def _by_kmeans(self, embedding: Floats, weights: Floats, k: int) -> Ints:
         """On a large table the starts compete on a sample, and the best goes on with every row.
@@ -230,9 +233,8 @@ class SpectralClustering(AffinityClustering):
             lengths += lengths.mean()
             rows, shares = sample_rows(weights * lengths, size, random_generator(self.random_state))
             with suppress(TooFewRows):
-                model = KMeans(
-                    k, init=model.fit(embedding[rows], sample_weight=shares / lengths[rows]).cluster_centers_
-                )
+                model.fit(embedding[rows], sample_weight=shares / lengths[rows])
+                model = KMeans(k, init=model.cluster_centers_)
         return model.fit_predict(embedding, sample_weight=weights)
 
     def _chart(self, _: Space) -> Chart:
@@ -241,27 +243,37 @@ class SpectralClustering(AffinityClustering):
         return Chart("The eigenvalues", caption, ("Number", "Eigenvalue of the Laplacian"), curve)
 
 
-def cuts_by_rotation(matrix: Any, weights: Floats, counts: Sequence[int]) -> Iterator[Ints]:
-    """The labels of "cluster_qr" from one eigenproblem, for each count that is more than the graph's pieces."""
-    matrix, masses, parts = _weighted_graph(matrix, weights, by_degree=True)
-    if counts := [count for count in counts if count > parts.max()]:
-        embedding = smoothest(matrix, masses, parts, max(counts), 1e-5)[1] / np.sqrt(masses / masses.sum())[:, None]
+def cuts_by_rotation(matrix: Affinities, weights: Floats, counts: Sequence[int]) -> Iterator[Ints]:
+    """The labels of "cluster_qr" from one eigenproblem, for each count of at least the graph's components."""
+    matrix, masses, components = _weighted_graph(matrix, weights, by_degree=True)
+    if counts := [count for count in counts if count > components.max()]:
+        _, vectors = least_eigenvectors(matrix, masses, components, max(counts), 1e-5)
+        embedding = vectors / np.sqrt(masses / masses.sum())[:, None]
         for count in counts:
             yield _by_rotation(embedding[:, :count], weights, refine=False)
 
 
-def _weighted_graph(matrix: Any, weights: Floats, by_degree: bool) -> tuple[Any, Floats, Ints]:
-    """The affinities, each row's mass, and its connected piece."""
-    matrix = matrix if (weights == 1).all() else diags_array(weights) @ matrix @ diags_array(weights)
+def _eigengap(values: Floats, max_clusters: int) -> int:
+    """The count, of 2 or more, after which the eigenvalues rise by the largest ratio."""
+    ratios = values[1:-1] / np.maximum(values[2:], 1e-300)
+    return 2 + int(ratios[: max_clusters - 1].argmin())
+
+
+def _weighted_graph(matrix: Affinities, weights: Floats, by_degree: bool) -> tuple[Affinities, Floats, Ints]:
+    """The affinities, each row's mass, and its connected component."""
+    if (weights != 1).any():
+        matrix = diags_array(weights) @ matrix @ diags_array(weights)
     degrees = matrix.sum(axis=1)
     # So faint a tie is lost in rounding, and the row is taken as unconnected.
-    if (is_faint := degrees < 1e-200).any():
-        matrix = diags_array(1.0 * ~is_faint) @ matrix @ diags_array(1.0 * ~is_faint)
-    parts = in_size_order(connected_components(csr_array(matrix > 0), directed=False)[1], frozen(weights))
-    return matrix, np.where(is_faint, weights, degrees) if by_degree else weights, parts
+    is_faint = degrees < 1e-200
+    if is_faint.any():
+        connected = diags_array(np.where(is_faint, 0.0, 1.0))
+        matrix = connected @ matrix @ connected
+    components = in_size_order(connected_components(csr_array(matrix > 0), directed=False)[1], weights)
+    return matrix, np.where(is_faint, weights, degrees) if by_degree else weights, components
 
 
-def _unit(rows: Floats) -> Floats:
+def _unit_rows(rows: Floats) -> Floats:
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return rows / np.where(lengths > 0, lengths, 1)
 
@@ -274,8 +286,8 @@ def _by_rotation(embedding: Floats, weights: Floats, refine: bool) -> Ints:
     k = embedding.shape[1]
     left, _, right = svd(embedding[qr(embedding.T, mode="r", pivoting=True)[1][:k]].T)
     labels = np.abs(embedding @ left @ right).argmax(axis=1)
-    rows = _unit(embedding)
-    for _ in range(MOST_ROTATIONS * refine):
+    rows = _unit_rows(embedding)
+    for _ in range(MAX_ROTATIONS if refine else 0):
         left, _, right = svd(rows.T @ (np.eye(k)[labels] * weights[:, None]))
         before = labels
         labels = (rows @ left @ right).argmax(axis=1)

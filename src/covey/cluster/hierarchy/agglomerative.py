@@ -1,15 +1,15 @@
 """Agglomerative clustering: the choice of a route to the tree, for each linkage and space."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from covey.cluster.base import method
 from covey.cluster.hierarchy import steps
-from covey.cluster.hierarchy.base import SpaceTree
+from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.hierarchy.chain import by_chain
-from covey.cluster.hierarchy.constrained import by_connectivity
-from covey.cluster.hierarchy.greedy import by_centres, by_floors
+from covey.cluster.hierarchy.constrained import Connectivity, by_connectivity
+from covey.cluster.hierarchy.greedy import by_centres, by_lower_bounds
 from covey.cluster.hierarchy.linkage import ALIASES, CENTROID, LINKAGES, MEDIAN, Linkage
 from covey.cluster.hierarchy.ward import ward
 from covey.cluster.spatial import Points
@@ -25,7 +25,7 @@ from covey.engine.validation import one_of, real_number
 
 
 @method("agglomerative")
-class AgglomerativeClustering(SpaceTree):
+class AgglomerativeClustering(HierarchicalClustering):
     """A tree of groups, built by always merging the nearest two.
 
     Single linkage needs no matrix under any metric. Nor do Ward, centroid and median linkage on
@@ -83,12 +83,12 @@ class AgglomerativeClustering(SpaceTree):
         metric: MetricLike = "auto",
         metric_params: MetricParams = None,
         distance_threshold: float | None = None,
-        coefficients: Any = 0.625,
+        coefficients: float | Sequence[float] = 0.625,
         exponent: float = 1.0,
-        connectivity: Any = None,
+        connectivity: Connectivity | None = None,
         record_steps: bool = False,
-        memory: Any = None,
-        compute_full_tree: Any = "auto",
+        memory: object = None,
+        compute_full_tree: bool | str = "auto",
         compute_distances: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
@@ -120,35 +120,35 @@ class AgglomerativeClustering(SpaceTree):
 
     def _fit(self, points: Points) -> None:
         if self.record_steps:
-            require_few_rows(len(points.of_row), steps.MOST_ROWS)
+            require_few_rows(len(points.of_row), steps.MAX_ROWS)
             if self.connectivity is not None:
                 raise InputError("Steps show the whole matrix, so they do not go with connectivity.")
-        where, rule = self._where_to_cut(points), self._rule(points)
+        cut = self._cut_options(points)
         merges = self._merges(points)
-        self._finish(points, merges, where)
+        self._set_merges(points, merges, **cut)
         if self.record_steps:
-            self.steps_ = steps.shrinking_matrices(points, merges, rule)
+            self.steps_ = steps.shrinking_matrices(points, merges, self._linkage(points))
 
-    def _rule(self, points: Points) -> Linkage:
+    def _linkage(self, points: Points) -> Linkage:
         name = self._linkage_name
         fitted = points.fitted
-        rule = LINKAGES[name]
-        if rule.kind in (CENTROID, MEDIAN) and not (fitted.is_euclidean or fitted.metric.name == PRECOMPUTED):
+        linkage = LINKAGES[name]
+        if linkage.kind in (CENTROID, MEDIAN) and not (fitted.is_euclidean or fitted.metric.name == PRECOMPUTED):
             raise InputError(
                 f"{name.capitalize()} linkage needs means, which the {fitted.metric.name} metric does not have. "
                 "Use average or Ward linkage."
             )
         if name == "energy":
-            return rule._replace(power=real_number("exponent", self.exponent, most=2, strictly=True))
+            return linkage._replace(power=real_number("exponent", self.exponent, most=2, strictly=True))
         if name == "flexible":
             if (points.weights != 1).any():
                 raise InputError("Flexible linkage takes no weights but 0 and 1. Average and Ward linkage do.")
-            return rule._replace(coefficients=_coefficients(self.coefficients))
-        return rule
+            return linkage._replace(coefficients=_coefficients(self.coefficients))
+        return linkage
 
     def _merges(self, points: Points) -> Edges:
         name = self._linkage_name
-        rule = self._rule(points)
+        linkage = self._linkage(points)
         space = points.space
         weights = points.weights
         if len(points) == 1:
@@ -157,20 +157,24 @@ class AgglomerativeClustering(SpaceTree):
             return by_connectivity(points, name, self.connectivity)
         if name == "single":
             return spanning_tree(space)
-        if points.fitted.is_flat and rule.root:
-            return ward(space.rows, weights) if name == "ward" else by_centres(space.rows, weights, rule)
+        if points.fitted.is_flat and linkage.root:
+            return ward(space.rows, weights) if name == "ward" else by_centres(space.rows, weights, linkage)
         task = f"{name[0].upper()}{name[1:]} linkage on {len(points):,} rows"
         require_memory(4 * len(points) ** 2, task, "Single linkage, and Ward on numbers with no gaps, need no matrix.")
-        can_fall = rule.kind in (CENTROID, MEDIAN) or name == "flexible"
-        merges = (by_floors if can_fall else by_chain)(cached_space(space, large=True), weights, rule)
+        can_fall = linkage.kind in (CENTROID, MEDIAN) or name == "flexible"
+        agglomerate = by_lower_bounds if can_fall else by_chain
+        merges = agglomerate(cached_space(space, large=True), weights, linkage)
         if not ((merges.lengths >= 0) & (merges.lengths < np.inf)).all():
-            raise InputError(f"The coefficients {rule.coefficients} give heights that are negative or overflow.")
+            raise InputError(f"The coefficients {linkage.coefficients} give heights that are negative or overflow.")
         return merges
 
 
-def _coefficients(given: Any) -> tuple[float, float, float, float]:
-    values = [real_number("Each coefficient", value, -np.inf) for value in np.ravel(np.array(given, object))]
+def _coefficients(coefficients: float | Sequence[float]) -> tuple[float, float, float, float]:
+    values = [real_number("Each coefficient", value, -np.inf) for value in np.ravel(np.array(coefficients, object))]
     if len(values) not in (1, 3, 4):
-        raise InputError(f"coefficients takes alpha, or two alphas, beta and optionally gamma, not {given!r}.")
-    a, b, beta, gamma = [*values, *values, 1 - 2 * values[0], 0.0] if len(values) == 1 else [*values, 0.0][:4]
-    return a, b, beta, gamma
+        raise InputError(f"coefficients takes alpha, or two alphas, beta and optionally gamma, not {coefficients!r}.")
+    if len(values) == 1:
+        alpha = values[0]
+        return alpha, alpha, 1 - 2 * alpha, 0.0
+    gamma = values[3] if len(values) == 4 else 0.0
+    return values[0], values[1], values[2], gamma

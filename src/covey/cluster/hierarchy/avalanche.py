@@ -3,15 +3,16 @@
 import numpy as np
 
 from covey.cluster.base import method
-from covey.cluster.hierarchy.divisive import Divisive, Split, divide, move
+from covey.cluster.hierarchy.base import HierarchicalClustering
+from covey.cluster.hierarchy.divisive import Split, divide, move
 from covey.cluster.spatial import Points
+from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
-from covey.distance.precomputed import cached_space
 from covey.engine.kernel import kernel
 
 
 @method("avalanche")
-class Avalanche(Divisive):
+class Avalanche(HierarchicalClustering):
     """A tree of groups, each split by a chain of neighbours that runs in from its remotest row.
 
     The row nearest to the one that moved last follows it, for as long as that raises the sum of
@@ -33,13 +34,26 @@ class Avalanche(Divisive):
     array([0, 0, 0, 1, 1], dtype=int32)
     """
 
+    def __init__(
+        self,
+        n_clusters: int | None = 2,
+        *,
+        metric: MetricLike = "auto",
+        metric_params: MetricParams = None,
+        distance_threshold: float | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.metric_params = metric_params
+        self.distance_threshold = distance_threshold
+
     def _merges(self, points: Points) -> Edges:
-        return divide(cached_space(points.space), points.weights, _slide)
+        return divide(points, _follow_neighbours)
 
 
 @kernel
-def _slide(split: Split, most_moves: int) -> bool:
-    for _ in range(most_moves):
+def _follow_neighbours(split: Split, max_moves: int) -> bool:
+    for _ in range(max_moves):
         nearest = -1
         least = np.inf
         n_staying = 0

@@ -1,15 +1,15 @@
 """BIRCH (Zhang, Ramakrishnan and Livny 1996, doi:10.1145/233269.233324)."""
 
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
 from sklearn.utils.validation import has_fit_parameter
 
-from covey.cluster.base import Clustering, by_falling_size, method, renumbered
+from covey.cluster.base import Clustering, in_size_order, method
 from covey.cluster.hierarchy.agglomerative import AgglomerativeClustering
-from covey.cluster.hierarchy.features import DEPTH, N_NODES, FeatureTree, insert
+from covey.cluster.hierarchy.cf_tree import DEPTH, N_NODES, CFTree, insert
 from covey.cluster.spatial import labels_within
 from covey.cluster.validation import count_distinct_rows, require_distinct_rows
 from covey.columns.inputs import NO_WEIGHTS, ColumnLike, TableLike, WeightsLike
@@ -20,7 +20,7 @@ from covey.dataset.part import DatasetPart
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import k_nearest
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.arrays import Floats, Ints, Mask, frozen
 from covey.engine.blocks import split
 from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import fold
@@ -29,8 +29,8 @@ from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 from covey.estimator.base import NUMBERS
 
-LEAST_NODES = 16
-LEAST_GROWTH = 1.1
+MIN_NODES = 16
+MIN_THRESHOLD_GROWTH = 1.1
 
 
 @method("birch")
@@ -76,16 +76,16 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
     _takes = NUMBERS
     _takes_gaps = False
     _takes_parts = True
-    _features: FeatureTree
+    _cf_tree: CFTree
     threshold_: float
     _state = saved(
         "threshold_ clusterer_ subcluster_centers_ subcluster_weights_ subcluster_radii_ subcluster_labels_ labels_",
-        cf_tree="_features",
+        cf_tree="_cf_tree",
     )
 
     def __init__(
         self,
-        n_clusters: Any = 3,
+        n_clusters: int | BaseEstimator | None = 3,
         *,
         threshold: float = 0.5,
         branching_factor: int = 50,
@@ -102,19 +102,20 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, dataset = self._learn_dataset(X, sample_weight)
-        if self._final_count():
-            require_distinct_rows(dataset, self._final_count())
-        return self._absorb(schema, X, dataset, *self._seed(schema))
+        if n_clusters := self._final_count():
+            require_distinct_rows(dataset, n_clusters)
+        return self._update(schema, X, dataset, *self._empty_tree(schema))
 
-    def partial_fit(self, X: Any = None, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
+    def partial_fit(
+        self, X: TableLike | None = None, y: ColumnLike | None = None, sample_weight: WeightsLike = None
+    ) -> Self:
         """Add one more batch of rows, which `labels_` then describes. With none, only redo the final clustering."""
-        if X is None:
-            self._require_fit()
-            return self._absorb(self._schema, None, None, self._features, self.threshold_)
-        if self.__sklearn_is_fitted__():
-            return self._absorb(self._schema, X, self._dataset(X, sample_weight), self._features, self.threshold_)
-        schema, dataset = self._learn_dataset(X, sample_weight)
-        return self._absorb(schema, X, dataset, *self._seed(schema))
+        if X is not None and not self.__sklearn_is_fitted__():
+            schema, first_batch = self._learn_dataset(X, sample_weight)
+            return self._update(schema, X, first_batch, *self._empty_tree(schema))
+        self._require_fit()
+        dataset = None if X is None else self._dataset(X, sample_weight)
+        return self._update(self._schema, X, dataset, self._cf_tree, self.threshold_)
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's nearest subcluster."""
@@ -122,7 +123,8 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
 
     def transform(self, X: TableLike) -> Floats:
         """The distance from each row to each subcluster."""
-        space = self._to_subclusters(encoded := self._encode(X))
+        encoded = self._encode(X)
+        space = self._to_subclusters(encoded)
         space.require_matrix("The matrix of distances to the subclusters", "predict needs none.")
         return space.table().T.astype(encoded.values.dtype, copy=False)
 
@@ -135,25 +137,25 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         is_count = not (self.n_clusters is None or hasattr(self.n_clusters, "fit_predict"))
         return whole_number("n_clusters", self.n_clusters) if is_count else 0
 
-    def _seed(self, schema: Schema) -> tuple[FeatureTree, float]:
+    def _empty_tree(self, schema: Schema) -> tuple[CFTree, float]:
         branching = whole_number("branching_factor", self.branching_factor, 2)
-        return FeatureTree.empty(len(schema.kept), branching), real_number("threshold", self.threshold)
+        return CFTree.empty(len(schema.kept), branching), real_number("threshold", self.threshold)
 
     def _to_subclusters(self, encoded: EncodedTable) -> Space:
         _refuse_gaps(encoded)
         return euclidean_space(encoded.values, self.subcluster_centers_)
 
     def _label(self, encoded: EncodedTable) -> Ints:
-        return labels_within(self._to_subclusters(encoded), self.subcluster_labels_, np.inf)
+        return labels_within(self._to_subclusters(encoded), self.subcluster_labels_)
 
-    def _absorb(
-        self, schema: Schema, X: Any, dataset: EncodedDataset | None, tree: FeatureTree, threshold: float
+    def _update(
+        self, schema: Schema, X: TableLike | None, dataset: EncodedDataset | None, tree: CFTree, threshold: float
     ) -> Self:
         share = real_number("outlier_share", self.outlier_share, most=1)
-        most_nodes = self._most_nodes(tree)
+        max_nodes = self._max_nodes(tree)
         if dataset is not None:
             before = threshold
-            tree, threshold = fold(dataset.parts, partial(_fed, most_nodes), (tree, threshold))
+            tree, threshold = fold(dataset.parts, partial(_insert_part, max_nodes), (tree, threshold))
             if threshold > before:
                 notify(
                     f"Birch raised its threshold to {threshold:.3g}, to stay within memory_limit={self.memory_limit}."
@@ -162,78 +164,83 @@ class Birch(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clustering):
         labels, clusterer = self._cluster(centres, masses, masses >= min(share * masses.mean(), masses.max()))
 
         self._set_schema(schema)
-        self._features = tree
+        self._cf_tree = tree
         self.threshold_ = threshold
         self.clusterer_ = clusterer
         self.subcluster_centers_ = np.array(centres)
         self.subcluster_weights_ = np.array(masses)
         self.subcluster_radii_ = np.sqrt(squares / masses)
         self.subcluster_labels_ = labels
-        if dataset is not None and self.compute_labels:
+        if X is not None and dataset is not None and self.compute_labels:
             self.labels_ = self.predict(X) if dataset.in_parts else self._label(dataset.prototype)
         return self
 
-    def _most_nodes(self, tree: FeatureTree) -> int:
-        most = int(real_number("memory_limit", self.memory_limit, strictly=True) * 1e6 / tree.node_bytes)
-        if most < LEAST_NODES:
-            least = LEAST_NODES * tree.node_bytes / 1e6
-            raise InputError(f"memory_limit must be above {least:.3g} MB for these columns and this branching_factor.")
-        return most
-
-    def _cluster(self, centres: Floats, masses: Floats, counts: Ints) -> tuple[Ints, Any]:
-        labels = np.full(len(centres), NOISE, np.int32)
-        wanted = self._final_count()
-        if (distinct := count_distinct_rows(centres[counts], max(wanted, 1))) < wanted:
-            notify(
-                f"Birch has only {counted(distinct, 'subcluster')} to make {wanted} clusters of. Lower the threshold."
+    def _max_nodes(self, tree: CFTree) -> int:
+        max_nodes = int(real_number("memory_limit", self.memory_limit, strictly=True) * 1e6 / tree.node_bytes)
+        if max_nodes < MIN_NODES:
+            min_limit = MIN_NODES * tree.node_bytes / 1e6
+            raise InputError(
+                f"memory_limit must be above {min_limit:.3g} MB for these columns and this branching_factor."
             )
+        return max_nodes
+
+    def _cluster(self, centres: Floats, masses: Floats, is_inlier: Mask) -> tuple[Ints, BaseEstimator | None]:
+        labels = np.full(len(centres), NOISE, np.int32)
+        n_clusters = self._final_count()
+        distinct = count_distinct_rows(centres[is_inlier], max(n_clusters, 1))
+        if distinct < n_clusters:
+            subclusters = counted(distinct, "subcluster")
+            notify(f"Birch has only {subclusters} to make {n_clusters} clusters of. Lower the threshold.")
         if self.n_clusters is None:
-            labels[counts] = np.arange(np.count_nonzero(counts))
+            labels[is_inlier] = np.arange(np.count_nonzero(is_inlier))
             clusterer = None
         else:
-            clusterer = AgglomerativeClustering(distinct, metric="euclidean") if wanted else clone(self.n_clusters)
-            weighted = {"sample_weight": masses[counts]} if has_fit_parameter(clusterer, "sample_weight") else {}
-            labels[counts] = clusterer.fit_predict(centres[counts], **weighted)
-        return renumbered(labels, by_falling_size(labels, masses, int(labels.max()) + 1)), clusterer
+            clusterer = AgglomerativeClustering(distinct, metric="euclidean") if n_clusters else clone(self.n_clusters)
+            weighted = {"sample_weight": masses[is_inlier]} if has_fit_parameter(clusterer, "sample_weight") else {}
+            labels[is_inlier] = clusterer.fit_predict(centres[is_inlier], **weighted)
+        return in_size_order(labels, masses), clusterer
 
 
 def _refuse_gaps(encoded: EncodedTable) -> None:
     encoded.refuse_gaps("Birch", "KMeans and CLARA can.")
 
 
-def _fed(most_nodes: int, state: tuple[FeatureTree, float], part: DatasetPart) -> tuple[FeatureTree, float]:
-    """A copy of the tree with the piece's rows in it. It travels, so it has no spare room."""
+def _insert_part(max_nodes: int, state: tuple[CFTree, float], part: DatasetPart) -> tuple[CFTree, float]:
+    """A copy of the tree with the part's rows in it. It may be sent to another worker, so it has no spare room."""
     _refuse_gaps(part.encoded)
-    tree = state[0].resized(len(state[0].counts))
-    threshold = state[1]
-    for at in track(blocks := split(len(part.values)), "Rows", len(blocks)):
-        tree, threshold = _grown(tree, (part.values[at], part.weights[at], NO_WEIGHTS), threshold, most_nodes)
+    tree, threshold = state
+    tree = tree.resized(len(tree.counts))
+    blocks = split(len(part.values))
+    for block in track(blocks, "Rows", len(blocks)):
+        tree, threshold = _insert_features(
+            tree, (part.values[block], part.weights[block], NO_WEIGHTS), threshold, max_nodes
+        )
     return tree.resized(tree.state[N_NODES]), threshold
 
 
-def _grown(
-    tree: FeatureTree, features: tuple[Floats, Floats, Floats], threshold: float, most_nodes: int
-) -> tuple[FeatureTree, float]:
+def _insert_features(
+    tree: CFTree, features: tuple[Floats, Floats, Floats], threshold: float, max_nodes: int
+) -> tuple[CFTree, float]:
     """The tree with the features in it, and the threshold that they fitted under."""
-    waiting = [features]
-    while waiting:
-        means, weights, squares = waiting.pop()
-        if (done := insert(tree, means, weights, squares, threshold)) == len(means):
+    pending = [features]
+    while pending:
+        means, weights, squares = pending.pop()
+        done = insert(tree, means, weights, squares, threshold)
+        if done == len(means):
             continue
-        waiting.append((means[done:], weights[done:], squares[done:]))
-        if len(tree.counts) < most_nodes:
-            tree = tree.resized(min(2 * len(tree.counts) + int(tree.state[DEPTH]) + LEAST_NODES, most_nodes))
+        pending.append((means[done:], weights[done:], squares[done:]))
+        if len(tree.counts) < max_nodes:
+            tree = tree.resized(min(2 * len(tree.counts) + int(tree.state[DEPTH]) + MIN_NODES, max_nodes))
         else:
-            waiting.append(tree.subclusters())
-            threshold = max(_typical_join(*waiting[-1]), LEAST_GROWTH * threshold)
-            tree = FeatureTree.empty(means.shape[1], tree.branching)
+            pending.append(tree.subclusters())
+            threshold = max(_next_threshold(*pending[-1]), MIN_THRESHOLD_GROWTH * threshold)
+            tree = CFTree.empty(means.shape[1], tree.branching)
     return tree, threshold
 
 
-def _typical_join(means: Floats, weights: Floats, squares: Floats) -> float:
+def _next_threshold(means: Floats, weights: Floats, squares: Floats) -> float:
     """A threshold under which half the subclusters could join their nearest."""
     apart, nearest = (part[:, 0] for part in k_nearest(euclidean_space(frozen(means)), 1))
     total = weights + weights[nearest]
-    return float(
-        np.sqrt(np.median((squares + squares[nearest] + apart**2 * weights * weights[nearest] / total) / total))
-    )
+    joined_squares = squares + squares[nearest] + apart**2 * weights * weights[nearest] / total
+    return float(np.sqrt(np.median(joined_squares / total)))

@@ -14,10 +14,10 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 
 SMALL_GRAPH = 40
-SEEDS = 8
-MOST_PASSES = 6
-MOST_IDLE_MOVES = 100
-LEAST_SHARE = 0.25
+N_SEEDS = 8
+MAX_PASSES = 6
+MAX_IDLE_MOVES = 100
+MIN_SHARE = 0.25
 
 
 class WeightedGraph(NamedTuple):
@@ -49,10 +49,11 @@ def _bisect_once(graph: WeightedGraph, rng: Generator) -> Bisection:
             break
         maps.append(groups)
         levels.append(contracted(levels[-1], groups, count))
-    sides = _best_of_seeds(levels[-1], rng.permutation(size)[:SEEDS])
+    sides = _best_of_seeds(levels[-1], rng.permutation(size)[:N_SEEDS])
     for level, groups in zip(levels[-2::-1], maps[::-1], strict=True):
-        _refine(level, sides := sides[groups])
-    return Bisection(sides, *_across(graph, sides))
+        sides = sides[groups]
+        _refine(level, sides)
+    return Bisection(sides, *_cut_size(graph, sides))
 
 
 @kernel
@@ -64,10 +65,11 @@ def contracted(graph: WeightedGraph, groups: Ints, count: int) -> WeightedGraph:
     for vertex in range(len(groups) - 1, -1, -1):
         nexts[vertex] = heads[groups[vertex]]
         heads[groups[vertex]] = vertex
-        n_edges += (graph.starts[vertex + 1] - graph.starts[vertex]) * (groups[vertex] >= 0)
+        if groups[vertex] >= 0:
+            n_edges += graph.starts[vertex + 1] - graph.starts[vertex]
     starts = np.zeros(count + 1, np.int64)
     masses = np.zeros(count)
-    places = np.full(count, -1)
+    edge_to = np.full(count, -1)
     neighbours = np.empty(n_edges, np.int64)
     strengths = np.zeros(n_edges)
     filled = 0
@@ -78,11 +80,11 @@ def contracted(graph: WeightedGraph, groups: Ints, count: int) -> WeightedGraph:
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 other = groups[graph.neighbours[edge]]
                 if other >= 0 and other != group:
-                    if places[other] < starts[group]:
-                        places[other] = filled
+                    if edge_to[other] < starts[group]:
+                        edge_to[other] = filled
                         neighbours[filled] = other
-                        filled = filled + 1
-                    strengths[places[other]] += graph.strengths[edge]
+                        filled += 1
+                    strengths[edge_to[other]] += graph.strengths[edge]
             vertex = nexts[vertex]
         starts[group + 1] = filled
     return WeightedGraph(starts, neighbours[:filled], strengths[:filled], masses)
@@ -112,25 +114,25 @@ def _match(graph: WeightedGraph, order: Ints) -> tuple[Ints, int]:
 @kernel
 def _best_of_seeds(graph: WeightedGraph, seeds: Ints) -> Ints:
     best = np.zeros(len(graph.masses), np.int64)
-    least = (np.inf, np.inf)
+    best_score = (np.inf, np.inf)
     for seed in seeds:
         sides = np.zeros(len(graph.masses), np.int64)
         sides[seed] = 1
         score = _refine(graph, sides)
-        if score[0] < least[0] or (score[0] == least[0] and score[1] < least[1]):
+        if score < best_score:
             best = sides
-            least = score
+            best_score = score
     return best
 
 
 @kernel
-def _across(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
+def _cut_size(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     strength = count = 0.0
     for vertex in range(len(sides)):
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             if sides[vertex] < sides[graph.neighbours[edge]]:
-                strength = strength + graph.strengths[edge]
-                count = count + 1
+                strength += graph.strengths[edge]
+                count += 1
     return strength, count
 
 
@@ -138,7 +140,7 @@ def _across(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
 def _refine(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
     """Improve the sides in place. Returns the mass that the lighter one lacks, and the strength of the cut."""
     score = (np.inf, np.inf)
-    for _ in range(MOST_PASSES):
+    for _ in range(MAX_PASSES):
         before = score
         score = _move_vertices(graph, sides)
         if score[0] == before[0] and score[1] >= before[1] * (1 - 1e-9):
@@ -164,29 +166,28 @@ def _move_vertices(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
             gains[vertex] += graph.strengths[edge] * (1 if sides[graph.neighbours[edge]] != sides[vertex] else -1)
         sift_up(keys, queue, queued, gains[vertex], vertex)
         queued += 1
-    lack = max(LEAST_SHARE * total - min(right, total - right), 0.0)
-    cut = _across(graph, sides)[0]
-    best = (lack, cut)
-    n_moved = 0
-    n_kept = 0
-    while queued and n_moved - n_kept < MOST_IDLE_MOVES:
+    imbalance = max(MIN_SHARE * total - min(right, total - right), 0.0)
+    cut = _cut_size(graph, sides)[0]
+    best = (imbalance, cut)
+    n_moved = n_kept = 0
+    while queued and n_moved - n_kept < MAX_IDLE_MOVES:
         gain = keys[0]
         vertex = queue[0]
-        queued = queued - 1
+        queued -= 1
         sift_down(keys, queue, 0, queued, 0, keys[queued], queue[queued])
         after = right + graph.masses[vertex] * (1 - 2 * sides[vertex])
-        lack_after = max(LEAST_SHARE * total - min(after, total - after), 0.0)
-        if is_locked[vertex] or gain != gains[vertex] or lack_after > lack:
+        imbalance_after = max(MIN_SHARE * total - min(after, total - after), 0.0)
+        if is_locked[vertex] or gain != gains[vertex] or imbalance_after > imbalance:
             continue
         sides[vertex] = 1 - sides[vertex]
         is_locked[vertex] = True
         moved[n_moved] = vertex
         right = after
-        lack = lack_after
-        cut = cut - gain
-        n_moved = n_moved + 1
-        if lack < best[0] or (lack == best[0] and cut < best[1]):
-            best = (lack, cut)
+        imbalance = imbalance_after
+        cut -= gain
+        n_moved += 1
+        if (imbalance, cut) < best:
+            best = (imbalance, cut)
             n_kept = n_moved
         for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
             other = graph.neighbours[edge]
@@ -194,6 +195,6 @@ def _move_vertices(graph: WeightedGraph, sides: Ints) -> tuple[float, float]:
                 gains[other] += 2 * graph.strengths[edge] * (1 if sides[other] != sides[vertex] else -1)
                 sift_up(keys, queue, queued, gains[other], other)
                 queued += 1
-    for at in range(n_kept, n_moved):
-        sides[moved[at]] = 1 - sides[moved[at]]
+    for move in range(n_kept, n_moved):
+        sides[moved[move]] = 1 - sides[moved[move]]
     return best

@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from covey.cluster.base import method
-from covey.cluster.hierarchy.base import SpaceTree, tree_over
+from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.hierarchy.bisection import WeightedGraph, bisect, contracted
 from covey.cluster.spatial import Points
+from covey.columns.labels import members_of
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
 from covey.distance.neighbours import k_nearest
@@ -22,7 +23,7 @@ from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 
-TRIES = 2
+N_TRIES = 2
 
 
 class Subcluster(NamedTuple):
@@ -49,7 +50,7 @@ class Border(NamedTuple):
 
 
 @method("chameleon")
-class Chameleon(SpaceTree):
+class Chameleon(HierarchicalClustering):
     """Groups of any shape and density: cut the graph of neighbours small, then join parts that are alike.
 
     Two clusters merge if the edges between them are as many and as strong as those that
@@ -110,28 +111,24 @@ class Chameleon(SpaceTree):
         self.random_state = random_state
 
     def _fit(self, points: Points) -> None:
-        k = self._where_to_cut(points)["n_clusters"]
+        k = points.checked_count(self.n_clusters)
         alpha = real_number("alpha", self.alpha)
         share = real_number("part_share", self.part_share, most=1, strictly=True)
         rng = random_generator(self.random_state)
-        least_mass = real_number("min_cluster_share", self.min_cluster_share, most=1) * points.weights.sum()
+        min_mass = real_number("min_cluster_share", self.min_cluster_share, most=1) * points.weights.sum()
         n_neighbours = min(whole_number("n_neighbors", self.n_neighbors), len(points) - 1)
         graph = _neighbour_graph(points, n_neighbours)
         parts = _partition(graph, max(share * len(points), n_neighbours, 1), k, rng)
         leaves = np.empty(len(points), np.int64)
         for number, members in enumerate(parts):
             leaves[members] = number
-        merges = track(_join(graph, parts, leaves, alpha, rng), "Merges", len(parts) - 1)
-        pairs = [pair for pair, _ in sorted(merges, key=lambda merge: bool(merge[1] >= least_mass))]
+        merges = track(_merge_parts(graph, parts, leaves, alpha, rng), "Merges", len(parts) - 1)
+        pairs = [pair for pair, _ in sorted(merges, key=lambda merge: bool(merge[1] >= min_mass))]
         pairs += _bridges(points, parts, pairs)
         first, second = np.array(pairs, int).reshape(-1, 2).T
-        of_rows = leaves[points.nearest_to_rows()]
-        tree = tree_over(points, Edges(first, second, np.arange(1.0, len(parts))), of_rows)
-
-        self._keep(points)
-        self._rows = points.rows
-        self.part_labels_ = of_rows
-        self._set_tree(tree, tree.cut(k))
+        part_of_row = leaves[points.nearest_points()]
+        self._set_merges(points, Edges(first, second, np.arange(1.0, len(parts))), part_of_row, n_clusters=k)
+        self.part_labels_ = part_of_row
 
 
 def _neighbour_graph(points: Points, k: int) -> WeightedGraph:
@@ -148,54 +145,54 @@ def _neighbour_graph(points: Points, k: int) -> WeightedGraph:
     return WeightedGraph(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, masses)
 
 
-def _among(graph: WeightedGraph, members: Ints) -> WeightedGraph:
+def _subgraph(graph: WeightedGraph, members: Ints) -> WeightedGraph:
     groups = np.full(len(graph.masses), -1)
     groups[members] = np.arange(len(members))
     return contracted(graph, groups, len(members))
 
 
-def _pieces(graph: WeightedGraph, members: Ints) -> list[Ints]:
-    inner = _among(graph, members)
-    count, labels = connected_components(
-        csr_array((inner.strengths, inner.neighbours, inner.starts), (len(members),) * 2)
-    )
-    return [members[labels == label] for label in range(count)]
+def _components(graph: WeightedGraph, members: Ints) -> list[Ints]:
+    inner = _subgraph(graph, members)
+    matrix = csr_array((inner.strengths, inner.neighbours, inner.starts), (len(members), len(members)))
+    count, labels = connected_components(matrix)
+    return [members[component] for component in members_of(labels, count)]
 
 
-def _partition(graph: WeightedGraph, most_size: float, least_count: int, rng: Generator) -> list[Ints]:
+def _partition(graph: WeightedGraph, max_size: float, min_count: int, rng: Generator) -> list[Ints]:
     """Phase one: always bisect the largest part. A side that falls apart is several parts."""
-    parts = _pieces(graph, np.arange(len(graph.masses)))
-    while len(largest := parts[at := int(np.argmax(list(map(len, parts))))]) > most_size or len(parts) < least_count:
-        sides = bisect(_among(graph, largest), rng, TRIES).sides
+    parts = _components(graph, np.arange(len(graph.masses)))
+    while True:
+        index = int(np.argmax([len(part) for part in parts]))
+        largest = parts[index]
+        if len(largest) <= max_size and len(parts) >= min_count:
+            return parts
+        sides = bisect(_subgraph(graph, largest), rng, N_TRIES).sides
         # Beside huge weights, a side of tiny ones can look no worse than an empty one.
-        sides[0] ^= sides.min() == sides.max()
-        parts[at : at + 1] = [*_pieces(graph, largest[sides == 0]), *_pieces(graph, largest[sides == 1])]
-    return parts
+        if sides.min() == sides.max():
+            sides[0] = 1 - sides[0]
+        parts[index : index + 1] = [*_components(graph, largest[sides == 0]), *_components(graph, largest[sides == 1])]
 
 
-def _measured(graph: WeightedGraph, members: Ints, rng: Generator) -> Subcluster:
+def _subcluster(graph: WeightedGraph, members: Ints, rng: Generator) -> Subcluster:
     mass = graph.masses[members].sum()
     if len(members) == 1:
         return Subcluster(members, mass, 0.0, 0.0)
-    cut = bisect(_among(graph, members), rng, TRIES)
+    cut = bisect(_subgraph(graph, members), rng, N_TRIES)
     return Subcluster(members, mass, cut.strength, cut.strength / max(cut.n_edges, 1))
 
 
-def _likeness(a: Subcluster, b: Subcluster, border: Border, alpha: float) -> float:
+def _similarity(a: Subcluster, b: Subcluster, border: Border, alpha: float) -> float:
     """Relative interconnectivity times relative closeness to the power alpha."""
-    strength = border.strength
-    count = border.n_edges
     if not (a.connectivity and b.connectivity):
         return np.inf
     closeness = (a.mass * a.closeness + b.mass * b.closeness) / (a.mass + b.mass)
-    return 2 * strength / (a.connectivity + b.connectivity) * (strength / count / closeness) ** alpha
+    interconnectivity = 2 * border.strength / (a.connectivity + b.connectivity)
+    return interconnectivity * (border.strength / border.n_edges / closeness) ** alpha
 
 
 def _borders(graph: WeightedGraph, leaves: Ints, n_parts: int) -> dict[int, dict[int, Border]]:
-    joined, counted = (
-        contracted(graph._replace(strengths=values), leaves, n_parts)
-        for values in (graph.strengths, np.ones_like(graph.strengths))
-    )
+    joined = contracted(graph, leaves, n_parts)
+    counted = contracted(graph._replace(strengths=np.ones_like(graph.strengths)), leaves, n_parts)
     borders: dict[int, dict[int, Border]] = {part: {} for part in range(n_parts)}
     owners = np.repeat(np.arange(n_parts), np.diff(joined.starts)).tolist()
     for a, b, strength, count in zip(owners, joined.neighbours, joined.strengths, counted.strengths, strict=True):
@@ -203,27 +200,27 @@ def _borders(graph: WeightedGraph, leaves: Ints, n_parts: int) -> dict[int, dict
     return borders
 
 
-def _join(
+def _merge_parts(
     graph: WeightedGraph, parts: list[Ints], leaves: Ints, alpha: float, rng: Generator
 ) -> Iterator[tuple[tuple[int, int], float]]:
-    """Phase two: always merge the likest pair. Yields two parts that meet across it, and its lighter side's mass."""
-    clusters = {number: _measured(graph, members, rng) for number, members in enumerate(parts)}
+    """Phase two: always merge the most similar pair. Yields two parts that meet there, and the lighter side's mass."""
+    clusters = {number: _subcluster(graph, members, rng) for number, members in enumerate(parts)}
     borders = _borders(graph, leaves, len(parts))
     new = len(parts)
     pairs = [(a, b) for a in borders for b in borders[a] if a < b]
-    queue = sorted((-_likeness(clusters[a], clusters[b], borders[a][b], alpha), a, b) for a, b in pairs)
+    queue = sorted((-_similarity(clusters[a], clusters[b], borders[a][b], alpha), a, b) for a, b in pairs)
     while queue:
         _, a, b = heapq.heappop(queue)
         if a in clusters and b in clusters:
             left, right = clusters.pop(a), clusters.pop(b)
             yield borders[a][b].strongest[1:], min(left.mass, right.mass)
-            clusters[new] = _measured(graph, np.concatenate([left.members, right.members]), rng)
+            clusters[new] = _subcluster(graph, np.concatenate([left.members, right.members]), rng)
             borders[new] = {}
             for other, border in [*borders.pop(a).items(), *borders.pop(b).items()]:
                 if other in clusters:
                     borders[new][other] = borders[other][new] = border.plus(borders[new].get(other))
             for other, border in borders[new].items():
-                heapq.heappush(queue, (-_likeness(clusters[new], clusters[other], border, alpha), other, new))
+                heapq.heappush(queue, (-_similarity(clusters[new], clusters[other], border, alpha), other, new))
             new += 1
 
 
@@ -235,5 +232,6 @@ def _bridges(points: Points, parts: list[Ints], pairs: list[tuple[int, int]]) ->
     for number, (a, b) in enumerate([*pairs, *zip(edges.first, edges.second, strict=True)]):
         if owners[a] != owners[b]:
             owners[owners == owners[b]] = owners[a]
-            bridges += [(a, b)] * (number >= len(pairs))
+            if number >= len(pairs):
+                bridges.append((a, b))
     return bridges

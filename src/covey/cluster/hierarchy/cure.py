@@ -1,51 +1,51 @@
 """CURE (Guha, Rastogi and Shim 1998, doi:10.1145/276304.276312)."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from covey.cluster.base import method
-from covey.cluster.hierarchy.base import SpaceTree, tree_over
+from covey.cluster.hierarchy.base import HierarchicalClustering, notify_if_sampled, tree_over
 from covey.cluster.sampling import sample_rows
-from covey.cluster.spatial import NumberClustering, Points
+from covey.cluster.spatial import Points, labels_within
 from covey.columns.inputs import TableLike
 from covey.distance.edges import Edges
 from covey.distance.named import euclidean_space
-from covey.distance.neighbours import k_nearest
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import MOST_WORK
-from covey.engine.errors import notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
+from covey.estimator.base import NUMBERS
 
-GONE = -1
+REMOVED = -1
 # The paper's two purges. When a third as many clusters are left as there were rows, those of one or two rows go.
 FIRST_PURGE = 1 / 3
-SLOW_GROWER = 2
+MAX_OUTLIER_SIZE = 2
 # When this many times the clusters asked for are left, those far smaller than the mean go.
 SECOND_PURGE = 3
 SMALL_SHARE = 0.25
 # Purging so small a sample could remove whole groups.
-LEAST_ROWS_PER_CLUSTER = 30
+MIN_ROWS_PER_CLUSTER = 30
 
 
 class CureClusters(NamedTuple):
-    """A cluster goes by its first row. Its representatives take the places of some of its rows."""
+    """A cluster is numbered by its first row. Its representatives take the places of some of its rows."""
 
     rows: Floats
     weights: Floats
-    owners: Ints  # of each row, or GONE
-    standing: Floats  # the representatives, on their side. Other places are infinitely far.
-    floors: Floats  # under each cluster's squared distance to its nearest; infinite for what is no cluster
+    labels: Ints  # of each row, or REMOVED
+    representatives: Floats  # by column and place. Other places are infinitely far.
+    lower_bounds: Floats  # on each cluster's squared distance to its nearest; infinite for what is no cluster
     merges: Edges
     n_representatives: int
     shrinkage: float
 
 
 @method("cure")
-class Cure(NumberClustering, SpaceTree):
+class Cure(HierarchicalClustering):
     """Long or uneven groups of numbers among outliers, each held by a few scattered points.
 
     The two clusters with the nearest representatives merge. Representatives are drawn in
@@ -80,6 +80,8 @@ class Cure(NumberClustering, SpaceTree):
     array([0, 0, 0, 0, 0, 0, 1, 1], dtype=int32)
     """
 
+    _takes = NUMBERS
+    _takes_gaps = False
     _has_one_tree = False
     _finds_shapes = True
     _gap_advice = "Chameleon and Genie can."
@@ -104,79 +106,78 @@ class Cure(NumberClustering, SpaceTree):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's nearest representative."""
-        nearest = _nearest(self._whole_rows(X), self.representatives_)
-        return self.representative_labels_[nearest]
+        return _nearest_label(self._complete_rows(X), self.representatives_, self.representative_labels_)
 
     def _fit(self, points: Points) -> None:
-        k = self._where_to_cut(points)["n_clusters"]
-        rows = points.space.rows
-        options = (
-            whole_number("n_representatives", self.n_representatives),
-            real_number("shrinkage", self.shrinkage, most=1),
-        )
+        k = points.checked_count(self.n_clusters)
+        n_representatives = whole_number("n_representatives", self.n_representatives)
+        shrinkage = real_number("shrinkage", self.shrinkage, most=1)
         size = whole_number("sample_size", self.sample_size, k)
         picks, weights = sample_rows(points.weights, size, random_generator(self.random_state))
-        clusters = _started(rows[picks].astype(float), weights / weights.min(), *options)
-        if self.drop_outliers and len(picks) >= LEAST_ROWS_PER_CLUSTER * k:
-            _purge(clusters, int(FIRST_PURGE * len(picks)), k, lambda _: SLOW_GROWER)
+        rows = points.space.rows[picks].astype(float)
+        clusters = _singletons(rows, weights / weights.min(), n_representatives, shrinkage)
+        if self.drop_outliers and len(picks) >= MIN_ROWS_PER_CLUSTER * k:
+            _purge(clusters, int(FIRST_PURGE * len(picks)), k, lambda _: MAX_OUTLIER_SIZE)
             _purge(clusters, SECOND_PURGE * k, k, lambda sizes: SMALL_SHARE * sizes.mean())
         _merge_down(clusters, k)
-        owners = clusters.owners.copy()
-        is_standing = clusters.standing[0] < np.inf
-        representatives = clusters.standing.T[is_standing]
-        held = owners[is_standing]
+        labels = clusters.labels.copy()
+        is_representative = clusters.representatives[0] < np.inf
+        representatives = clusters.representatives.T[is_representative]
+        cluster_of_representative = labels[is_representative]
         _merge_down(clusters, 1)
 
-        every_row = points.whole.rows
-        found = held[_nearest(every_row, representatives)]
-        leaves = np.empty(len(every_row), int)
-        for cluster in np.unique(found):
-            members = np.flatnonzero(owners == cluster)
-            leaves[found == cluster] = members[_nearest(every_row[found == cluster], clusters.rows[members])]
-        tree = tree_over(points, _among_survivors(clusters), (np.cumsum(owners != GONE) - 1)[leaves])
-        self._keep(points, slice(0))
-        self._set_tree(tree, tree.cut(len(np.unique(found))))
-        labels = np.full(len(picks), GONE, np.int32)
-        labels[found] = self.labels_
-        self.representatives_ = representatives[labels[held] != GONE]
-        self.representative_labels_ = labels[held][labels[held] != GONE]
-        self.outlier_indices_ = points.rows[picks[owners == GONE]]
-        if len(picks) < len(points):
-            notify(f"Cure clustered a random sample of {len(picks):,} rows, and labelled the rest from it.")
+        all_rows = points.full_space.rows
+        cluster_of_row = _nearest_label(all_rows, representatives, cluster_of_representative)
+        leaves = np.empty(len(all_rows), int)
+        for cluster in np.unique(cluster_of_row):
+            members = np.flatnonzero(labels == cluster)
+            in_cluster = cluster_of_row == cluster
+            leaves[in_cluster] = _nearest_label(all_rows[in_cluster], rows[members], members)
+        tree = tree_over(points, _among_survivors(clusters), (np.cumsum(labels != REMOVED) - 1)[leaves])
+        self._set_reference_rows(points, slice(0))
+        self._set_tree(tree, tree.cut(len(np.unique(cluster_of_row))))
+        final_labels = np.full(len(picks), REMOVED, np.int32)
+        final_labels[cluster_of_row] = self.labels_
+        representative_labels = final_labels[cluster_of_representative]
+        has_rows = representative_labels != REMOVED
+        self.representatives_ = representatives[has_rows]
+        self.representative_labels_ = representative_labels[has_rows]
+        self.outlier_indices_ = points.rows[picks[labels == REMOVED]]
+        notify_if_sampled("Cure", len(picks), points)
 
 
-def _nearest(rows: Floats, others: Floats) -> Ints:
-    return k_nearest(euclidean_space(rows, others), 1).indices[:, 0]
+def _nearest_label(rows: Floats, others: Floats, labels: Ints) -> Ints:
+    return labels_within(euclidean_space(rows, others), labels)
 
 
-def _started(rows: Floats, weights: Floats, n_representatives: int, shrinkage: float) -> CureClusters:
-    merges = Edges.blank(len(rows))._replace(first=np.full(len(rows), GONE, np.int32))
-    everyone = np.arange(len(rows), dtype=np.int32)
-    floors = np.zeros(len(rows))
-    return CureClusters(rows, weights, everyone, rows.T.copy(), floors, merges, n_representatives, shrinkage)
+def _singletons(rows: Floats, weights: Floats, n_representatives: int, shrinkage: float) -> CureClusters:
+    merges = Edges.blank(len(rows))._replace(first=np.full(len(rows), REMOVED, np.int32))
+    labels = np.arange(len(rows), dtype=np.int32)
+    return CureClusters(rows, weights, labels, rows.T.copy(), np.zeros(len(rows)), merges, n_representatives, shrinkage)
 
 
 def _merge_down(clusters: CureClusters, target: int) -> None:
-    stride = max(1, MOST_WORK // (4 * clusters.n_representatives * clusters.rows.size))
-    for left in track(range(np.count_nonzero(clusters.floors < np.inf) - target, 0, -stride), "Merges"):
-        _merge(clusters, min(stride, left))
+    batch_size = max(1, MOST_WORK // (4 * clusters.n_representatives * clusters.rows.size))
+    n_merges = np.count_nonzero(clusters.lower_bounds < np.inf) - target
+    for left in track(range(n_merges, 0, -batch_size), "Merges"):
+        _merge(clusters, min(batch_size, left))
 
 
-def _purge(clusters: CureClusters, when: int, k: int, most_size: Any) -> None:
-    """Merge down to `when` clusters, and remove those that are too small, but leave at least k."""
-    _merge_down(clusters, when)
-    names = np.flatnonzero(clusters.floors < np.inf)
-    sizes = np.bincount(clusters.owners + 1, clusters.weights)[names + 1]
-    smallest = np.argsort(sizes, kind="stable")[: len(names) - k]
-    gone = np.isin(clusters.owners, names[smallest[sizes[smallest] <= most_size(sizes)]])
-    clusters.owners[gone] = GONE
-    clusters.standing[:, gone] = np.inf
-    clusters.floors[gone] = np.inf
+def _purge(clusters: CureClusters, n_left: int, k: int, max_size: Callable[[Floats], float]) -> None:
+    """Merge down to `n_left` clusters, and remove those that are too small, but leave at least k."""
+    _merge_down(clusters, n_left)
+    remaining = np.flatnonzero(clusters.lower_bounds < np.inf)
+    sizes = np.bincount(clusters.labels + 1, clusters.weights)[remaining + 1]
+    smallest = np.argsort(sizes, kind="stable")[: len(remaining) - k]
+    is_removed = np.isin(clusters.labels, remaining[smallest[sizes[smallest] <= max_size(sizes)]])
+    clusters.labels[is_removed] = REMOVED
+    clusters.representatives[:, is_removed] = np.inf
+    clusters.lower_bounds[is_removed] = np.inf
 
 
 def _among_survivors(clusters: CureClusters) -> Edges:
-    survives = clusters.owners != GONE
-    merges = clusters.merges.at(clusters.merges.first != GONE)
+    survives = clusters.labels != REMOVED
+    merges = clusters.merges.at(clusters.merges.first != REMOVED)
     merges = merges.at(survives[merges.first])
     numbers = np.cumsum(survives) - 1
     return Edges(numbers[merges.first], numbers[merges.second], np.sqrt(merges.lengths))
@@ -184,56 +185,59 @@ def _among_survivors(clusters: CureClusters) -> Edges:
 
 @kernel
 def _merge(clusters: CureClusters, count: int) -> None:
-    floors = clusters.floors
-    owners = clusters.owners
+    lower_bounds = clusters.lower_bounds
+    labels = clusters.labels
     merges = clusters.merges
-    near = np.empty(len(owners))
-    scratch = np.empty(len(owners))
-    done = np.count_nonzero(merges.first != GONE)
-    for step in range(done, done + count):
+    near = np.empty(len(labels))
+    scratch = np.empty(len(labels))
+    n_done = np.count_nonzero(merges.first != REMOVED)
+    for step in range(n_done, n_done + count):
         while True:
-            own = int(floors.argmin())
-            other = _distances(near, scratch, clusters, own)
-            if near[other] <= floors[own]:
+            cluster = int(lower_bounds.argmin())
+            other = _distances(near, scratch, clusters, cluster)
+            if near[other] <= lower_bounds[cluster]:
                 break
-            floors[own] = near[other]
-        name, gone = min(own, owners[other]), max(own, owners[other])
-        merges.first[step] = name
-        merges.second[step] = gone
+            lower_bounds[cluster] = near[other]
+        merged = min(cluster, labels[other])
+        absorbed = max(cluster, labels[other])
+        merges.first[step] = merged
+        merges.second[step] = absorbed
         merges.lengths[step] = near[other]
-        for row in range(len(owners)):
-            owners[row] = name if owners[row] == gone else owners[row]
-        _choose_representatives(clusters, name)
-        other = _distances(near, scratch, clusters, name)
-        floors[gone] = np.inf
-        floors[name] = min(near[other], np.finfo(np.float64).max)
-        for row in range(len(owners)):
-            if near[row] < floors[owners[row]]:
-                floors[owners[row]] = near[row]
+        for row in range(len(labels)):
+            labels[row] = merged if labels[row] == absorbed else labels[row]
+        _choose_representatives(clusters, merged)
+        other = _distances(near, scratch, clusters, merged)
+        lower_bounds[absorbed] = np.inf
+        lower_bounds[merged] = min(near[other], np.finfo(np.float64).max)
+        for row in range(len(labels)):
+            if near[row] < lower_bounds[labels[row]]:
+                lower_bounds[labels[row]] = near[row]
 
 
 @kernel
-def _distances(near: Floats, scratch: Floats, clusters: CureClusters, own: int) -> int:
+def _distances(near: Floats, scratch: Floats, clusters: CureClusters, cluster: int) -> int:
     """The squared distance from a cluster to every representative of the others. Returns the place of the least."""
-    standing = clusters.standing
+    coordinates = clusters.representatives
     near[:] = np.inf
-    for place in range(own, len(near)):
-        if clusters.owners[place] == own and standing[0, place] < np.inf:
+    for place in range(cluster, len(near)):
+        if clusters.labels[place] == cluster and coordinates[0, place] < np.inf:
             scratch[:] = 0
-            for column in range(len(standing)):
-                value = standing[column, place]
-                for at in range(len(near)):
-                    scratch[at] += (standing[column, at] - value) * (standing[column, at] - value)
-            for at in range(len(near)):
-                near[at] = scratch[at] if scratch[at] < near[at] and clusters.owners[at] != own else near[at]
+            for column in range(len(coordinates)):
+                value = coordinates[column, place]
+                for other in range(len(near)):
+                    difference = coordinates[column, other] - value
+                    scratch[other] += difference * difference
+            for other in range(len(near)):
+                is_nearer = scratch[other] < near[other] and clusters.labels[other] != cluster
+                near[other] = scratch[other] if is_nearer else near[other]
     return int(near.argmin())
 
 
 @kernel
-def _choose_representatives(clusters: CureClusters, own: int) -> None:
+def _choose_representatives(clusters: CureClusters, cluster: int) -> None:
     """First the row farthest from the mean, and then always the one farthest from those chosen."""
     rows = clusters.rows
-    members = np.nonzero(clusters.owners == own)[0]
+    members = np.nonzero(clusters.labels == cluster)[0]
     mean = np.zeros(rows.shape[1])
     mass = 0.0
     clearance = np.empty(len(members))
@@ -241,15 +245,16 @@ def _choose_representatives(clusters: CureClusters, own: int) -> None:
         mass += clusters.weights[row]
         for column in range(len(mean)):
             mean[column] += (rows[row, column] - mean[column]) * clusters.weights[row] / mass
-            clusters.standing[column, row] = np.inf
+            clusters.representatives[column, row] = np.inf
     latest = mean
     for chosen in range(min(clusters.n_representatives, len(members))):
-        for at in range(len(members)):
+        for member in range(len(members)):
             square = 0.0
             for column in range(len(mean)):
-                square += (rows[members[at], column] - latest[column]) ** 2
-            clearance[at] = square if chosen < 2 else min(square, clearance[at])
+                square += (rows[members[member], column] - latest[column]) ** 2
+            clearance[member] = square if chosen < 2 else min(square, clearance[member])
         row = members[clearance.argmax()]
         latest = rows[row]
         for column in range(len(mean)):
-            clusters.standing[column, row] = latest[column] + clusters.shrinkage * (mean[column] - latest[column])
+            shift = clusters.shrinkage * (mean[column] - latest[column])
+            clusters.representatives[column, row] = latest[column] + shift

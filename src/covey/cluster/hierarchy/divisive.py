@@ -1,38 +1,22 @@
 """Build a tree from the top, with no matrix. The height of a split is the diameter of the cluster that it divides."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.hierarchy.base import SpaceTree
-from covey.distance.choose import MetricLike, MetricParams
+from covey.cluster.spatial import Points
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.edges import Edges
+from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, frozen, unsigned
+from covey.engine.arrays import Floats, Ints, Mask, frozen, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, greatest_of, lane_count, load, multiply_add, splat
 from covey.engine.progress import track
 from covey.engine.tiles import add_lanes, all_rows, as_tiles, fill_tile, new_tile
-
-
-class Divisive(SpaceTree):
-    """The options of a method that builds its tree by `divide`."""
-
-    def __init__(
-        self,
-        n_clusters: int | None = 2,
-        *,
-        metric: MetricLike = "auto",
-        metric_params: MetricParams = None,
-        distance_threshold: float | None = None,
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.metric = metric
-        self.metric_params = metric_params
-        self.distance_threshold = distance_threshold
 
 
 class Split(NamedTuple):
@@ -44,7 +28,7 @@ class Split(NamedTuple):
     totals: Floats  # of each row's weighted distances to the whole cluster
     to_splinter: Floats  # and to the splinter
     to_latest: Floats  # each row's distance to the one that moved last
-    has_moved: Ints
+    has_moved: Mask
     tiles: Floats
     out: Floats
     picks: Ints
@@ -53,46 +37,49 @@ class Split(NamedTuple):
 
 # Moves rows to the splinter, and returns whether it has finished. It makes at most the given number of moves.
 Splitter = Callable[[Split, int], bool]
-MOST_DISTANCES = 2**28
+# Between two calls of a splitter, Ctrl-C can get through.
+MAX_DISTANCES = 2**28
 
 
-def divide(space: Space, weights: Floats, splitter: Splitter) -> Edges:
-    found = list(track(_splits(space, weights, splitter), "Splits", space.n_rows - 1))[::-1]
-    if not found:
+def divide(points: Points, splitter: Splitter) -> Edges:
+    """The splits, as merges from the lowest up."""
+    splits = list(track(_splits(cached_space(points.space), points.weights, splitter), "Splits", len(points) - 1))
+    if not splits:
         return Edges.blank(0)
-    splits = Edges(*map(np.array, zip(*found, strict=True)))
-    return splits.at(np.argsort(splits.lengths, kind="stable"))
+    merges = Edges(*map(np.array, zip(*reversed(splits), strict=True)))
+    return merges.at(np.argsort(merges.lengths, kind="stable"))
 
 
 def _splits(space: Space, weights: Floats, splitter: Splitter) -> Iterator[tuple[int, int, float]]:
-    waiting = [np.arange(space.n_rows)]
-    while waiting:
-        if len(members := waiting.pop()) == 1:
+    stack = [np.arange(space.n_rows)]
+    while stack:
+        members = stack.pop()
+        if len(members) == 1:
             continue
         inner = space.among(members)
-        own_weights = frozen(weights[members])
+        inner_weights = frozen(weights[members])
         totals = np.empty(len(members))
-        if not (diameter := _measure(inner, own_weights, totals)):
+        diameter = summarise(partial(_sum_block, inner, inner_weights, totals), inner.blocks(), max)
+        if not diameter:
             yield from ((members[0], other, 0.0) for other in members[:0:-1])
             continue
-        split = _started(inner.rows, inner.compiled_metric, own_weights, totals)
-        while not splitter(split, max(1, int(MOST_DISTANCES / (len(members) * space.work)))):
+        split = _start_split(inner.rows, inner.compiled_metric, inner_weights, totals)
+        max_moves = max(1, int(MAX_DISTANCES / (len(members) * space.work)))
+        while not splitter(split, max_moves):
             pass
         sides = sorted([members[split.has_moved], members[~split.has_moved]], key=lambda side: -side[0])
         yield sides[0][0], sides[1][0], diameter
-        waiting += sides
+        stack += sides
 
 
-def _measure(space: Space, weights: Floats, totals: Floats) -> float:
-    return summarise(
-        lambda at: _add_up(totals[at], space.rows[at], space.others, weights, space.compiled_metric),
-        space.blocks(),
-        max,
-    )
+def _sum_block(space: Space, weights: Floats, totals: Floats, block: slice) -> float:
+    return _sum_distances(totals[block], space.rows[block], space.others, weights, space.compiled_metric)
 
 
 @kernel
-def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, compiled_metric: CompiledMetric) -> float:
+def _sum_distances(
+    totals: Floats, rows: Floats, others: Floats, weights: Floats, compiled_metric: CompiledMetric
+) -> float:
     """Also returns the greatest distance."""
     lanes = lane_count(rows)
     picks = all_rows(rows)
@@ -118,7 +105,7 @@ def _add_up(totals: Floats, rows: Floats, others: Floats, weights: Floats, compi
 
 
 @kernel
-def _started(rows: Floats, compiled_metric: CompiledMetric, weights: Floats, totals: Floats) -> Split:
+def _start_split(rows: Floats, compiled_metric: CompiledMetric, weights: Floats, totals: Floats) -> Split:
     """The splinter starts from the row that is farthest from the rest in total."""
     count = len(rows)
     picks = all_rows(rows)
@@ -127,7 +114,8 @@ def _started(rows: Floats, compiled_metric: CompiledMetric, weights: Floats, tot
     split = Split(rows, compiled_metric, weights, totals, *working, new_tile(rows, 2), picks, np.float64(rounding))
     remotest = 0
     for row in range(count):
-        remotest = row if totals[row] > totals[remotest] * (1 + rounding) else remotest
+        if totals[row] > totals[remotest] * (1 + rounding):
+            remotest = row
     move(split, remotest)
     return split
 

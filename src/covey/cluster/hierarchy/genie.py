@@ -3,7 +3,7 @@
 import numpy as np
 
 from covey.cluster.base import method
-from covey.cluster.hierarchy.base import SpaceTree
+from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.spatial import Points
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
@@ -15,7 +15,7 @@ from covey.engine.validation import real_number
 
 
 @method("genie")
-class Genie(SpaceTree):
+class Genie(HierarchicalClustering):
     """Groups of any shape: single linkage that does not let their sizes grow too unequal.
 
     While the Gini index of the sizes is above the threshold, a smallest cluster must merge
@@ -64,15 +64,17 @@ def genie_merges(edges: Edges, weights: Floats, threshold: float) -> Edges:
     distinct, counts = np.unique(weights, return_counts=True)
     # The sum of the differences over all pairs of sizes.
     unevenness = (np.sort(weights) * np.arange(1 - len(weights), len(weights), 2)).sum()
-    sketch = np.zeros((2, len(weights) + 1))
-    sketch[:, : len(distinct)] = distinct, counts
-    merges = edges.at(_order(edges, np.array(weights), sketch, len(distinct), float(unevenness), threshold))
+    histogram = np.zeros((2, len(weights) + 1))
+    histogram[:, : len(distinct)] = distinct, counts
+    merges = edges.at(_merge_order(edges, np.array(weights), histogram, len(distinct), float(unevenness), threshold))
     return merges._replace(lengths=np.minimum.accumulate(merges.lengths[::-1])[::-1])
 
 
 @kernel
-def _order(edges: Edges, sizes: Floats, sketch: Floats, n_sizes: int, unevenness: float, threshold: float) -> Ints:
-    """`census` holds each size that occurs, and below it how often."""
+def _merge_order(
+    edges: Edges, sizes: Floats, histogram: Floats, n_sizes: int, unevenness: float, threshold: float
+) -> Ints:
+    """`histogram` holds each size that occurs, and below it how often."""
     count = len(edges.first)
     total = sizes.sum()
     order = np.empty(count, np.int32)
@@ -83,45 +85,48 @@ def _order(edges: Edges, sizes: Floats, sketch: Floats, n_sizes: int, unevenness
     smallest = 0.0
     for step in range(count):
         edge = find_root(unused, 0)
+        least = np.inf
         if unevenness > threshold * (count - step) * total:
-            least = sketch[0, :n_sizes].min()
+            least = histogram[0, :n_sizes].min()
             # Edges that were passed over stay unfit until the smallest size changes.
             edge = find_root(unused, forced if least == smallest else 0)
             smallest = least
-            while (
-                min(sizes[find_root(parents, edges.first[edge])], sizes[find_root(parents, edges.second[edge])]) > least
-            ):
-                edge = find_root(unused, edge + 1)
+        while True:
+            a = find_root(parents, edges.first[edge])
+            b = find_root(parents, edges.second[edge])
+            if min(sizes[a], sizes[b]) <= least:
+                break
+            edge = find_root(unused, edge + 1)
+        if least < np.inf:
             forced = edge
-        a, b = find_root(parents, edges.first[edge]), find_root(parents, edges.second[edge])
         for size, change in ((sizes[a], -1), (sizes[b], -1), (sizes[a] + sizes[b], 1)):
-            unevenness += change * _differences(sketch, n_sizes, size)
-            n_sizes = _recount(sketch, n_sizes, size, change)
+            unevenness += change * _sum_of_differences(histogram, n_sizes, size)
+            n_sizes = _recount(histogram, n_sizes, size, change)
         a, b = (a, b) if sizes[a] >= sizes[b] else (b, a)
         order[step] = edge
         unused[edge] = edge + 1
         parents[b] = a
-        sizes[a] = sizes[a] + sizes[b]
+        sizes[a] += sizes[b]
     return order
 
 
 @kernel(inline=True, sums=True)
-def _differences(sketch: Floats, n_sizes: int, size: float) -> float:
+def _sum_of_differences(histogram: Floats, n_sizes: int, size: float) -> float:
     total = 0.0
-    for at in range(n_sizes):
-        total += abs(sketch[0, at] - size) * sketch[1, at]
+    for index in range(n_sizes):
+        total += abs(histogram[0, index] - size) * histogram[1, index]
     return total
 
 
 @kernel(inline=True)
-def _recount(sketch: Floats, n_sizes: int, size: float, change: int) -> int:
-    for at in range(n_sizes):
-        if sketch[0, at] == size:
-            sketch[1, at] += change
-            if sketch[1, at]:
+def _recount(histogram: Floats, n_sizes: int, size: float, change: int) -> int:
+    for index in range(n_sizes):
+        if histogram[0, index] == size:
+            histogram[1, index] += change
+            if histogram[1, index]:
                 return n_sizes
-            sketch[0, at], sketch[1, at] = sketch[0, n_sizes - 1], sketch[1, n_sizes - 1]
+            histogram[0, index], histogram[1, index] = histogram[0, n_sizes - 1], histogram[1, n_sizes - 1]
             return n_sizes - 1
-    sketch[0, n_sizes] = size
-    sketch[1, n_sizes] = 1
+    histogram[0, n_sizes] = size
+    histogram[1, n_sizes] = 1
     return n_sizes + 1

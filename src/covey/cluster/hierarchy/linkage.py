@@ -37,44 +37,44 @@ ALIASES = {"ward.d2": "ward", "ward.d": "ward.D", "mcquitty": "weighted", "upgma
 
 
 @kernel
-def prepare(rule: Linkage, line: Floats, sizes: Floats, own: int) -> None:
+def to_linkage_scale(linkage: Linkage, line: Floats, sizes: Floats, point: int) -> None:
     """Turn the distances from one point to others into what the rule works on."""
-    if rule.power == 2:
-        for at in range(len(line)):
-            line[at] *= line[at]
-    elif rule.power != 1:
-        for at in range(len(line)):
-            line[at] **= rule.power
-    if rule.kind == WARD:
-        size = sizes[own]
-        for at in range(len(line)):
-            line[at] *= 2 * size * sizes[at] / (size + sizes[at])
+    if linkage.power == 2:
+        for k in range(len(line)):
+            line[k] *= line[k]
+    elif linkage.power != 1:
+        for k in range(len(line)):
+            line[k] **= linkage.power
+    if linkage.kind == WARD:
+        size = sizes[point]
+        for k in range(len(line)):
+            line[k] *= 2 * size * sizes[k] / (size + sizes[k])
 
 
 @kernel
-def combine(rule: Linkage, to_a: Floats, to_b: Floats, sizes: Floats, a: int, b: int) -> None:
+def lance_williams_update(linkage: Linkage, to_a: Floats, to_b: Floats, sizes: Floats, a: int, b: int) -> None:
     """Overwrite the values for cluster a with those for a and b together."""
     between = to_a[b]
     size_a = sizes[a]
     size_b = sizes[b]
-    if rule.kind == SINGLE:
-        for at in range(len(to_a)):
-            to_a[at] = min(to_a[at], to_b[at])
-    elif rule.kind == COMPLETE:
-        for at in range(len(to_a)):
-            to_a[at] = to_a[at] if to_a[at] > to_b[at] else to_b[at]
-    elif rule.kind == WARD:
-        for at in range(len(to_a)):
-            size = sizes[at]
-            to_a[at] = ((size_a + size) * to_a[at] + (size_b + size) * to_b[at] - size * between) / (
-                size_a + size_b + size
-            )
-    elif rule.kind == FLEXIBLE:
-        alpha_a, alpha_b, beta, gamma = rule.coefficients
-        for at in range(len(to_a)):
-            to_a[at] = alpha_a * to_a[at] + alpha_b * to_b[at] + beta * between + gamma * abs(to_a[at] - to_b[at])
+    if linkage.kind == SINGLE:
+        for k in range(len(to_a)):
+            to_a[k] = min(to_a[k], to_b[k])
+    elif linkage.kind == COMPLETE:
+        for k in range(len(to_a)):
+            to_a[k] = to_a[k] if to_a[k] > to_b[k] else to_b[k]
+    elif linkage.kind == WARD:
+        for k in range(len(to_a)):
+            size = sizes[k]
+            total = (size_a + size) * to_a[k] + (size_b + size) * to_b[k] - size * between
+            to_a[k] = total / (size_a + size_b + size)
+    elif linkage.kind == FLEXIBLE:
+        alpha_a, alpha_b, beta, gamma = linkage.coefficients
+        for k in range(len(to_a)):
+            to_a[k] = alpha_a * to_a[k] + alpha_b * to_b[k] + beta * between + gamma * abs(to_a[k] - to_b[k])
     else:
-        size_a, size_b = (1.0, 1.0) if rule.kind == MEDIAN else (size_a, size_b)
-        less = 0.0 if rule.kind == AVERAGE else size_a * size_b * between / (size_a + size_b)
-        for at in range(len(to_a)):
-            to_a[at] = (size_a * to_a[at] + size_b * to_b[at] - less) / (size_a + size_b)
+        if linkage.kind == MEDIAN:
+            size_a = size_b = 1.0
+        correction = 0.0 if linkage.kind == AVERAGE else size_a * size_b * between / (size_a + size_b)
+        for k in range(len(to_a)):
+            to_a[k] = (size_a * to_a[k] + size_b * to_b[k] - correction) / (size_a + size_b)

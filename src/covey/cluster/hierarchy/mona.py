@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from covey.cluster.base import method
+from covey.cluster.base import Clustering, method
 from covey.cluster.hierarchy.base import TreeClustering, row_names
 from covey.cluster.hierarchy.tree import Hierarchy
 from covey.cluster.validation import require_rows, usable_rows
@@ -15,7 +15,7 @@ from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, a
 from covey.columns.schema import EncodedTable
 from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.errors import InputError, quoted
 from covey.engine.progress import track
 from covey.engine.storable import saved
@@ -23,19 +23,19 @@ from covey.engine.validation import whole_number
 from covey.estimator.base import TWO_VALUED
 from covey.stats.distinct import distinct_rows
 
-# The fields of a question: the column that it asks about, and for each answer the next question, or −1 − the leaf.
+# The fields of a split: the column that it asks about, and for each answer the next split, or −1 − the leaf.
 COLUMN, NO, YES = range(3)
 
 
 class Division(NamedTuple):
-    questions: Ints  # level by level
+    splits: Ints  # level by level
     levels: Ints
     weights: Floats
     examples: Ints  # a leaf from each side
 
 
 @method("mona")
-class Mona(TreeClustering):
+class Mona(TreeClustering, Clustering):
     """A tree of groups in binary columns, where every split asks about just one column.
 
     Each cluster is split by the column that is most associated with the others within it, until
@@ -64,11 +64,11 @@ class Mona(TreeClustering):
     _takes = TWO_VALUED
     _state = saved(
         "splits_",
-        leaf_ends="_ends",
+        leaf_ends="_value_ranges",
         order="_order",
-        imputation_sources="_sources",
-        imputation_flips="_flips",
-        splits="_questions",
+        imputation_sources="_imputation_sources",
+        imputation_flips="_imputation_flips",
+        splits="_splits",
         leaf_labels="_leaf_labels",
     )
 
@@ -79,35 +79,36 @@ class Mona(TreeClustering):
         n_clusters = whole_number("n_clusters", self.n_clusters)
         table = as_table(X)
         schema, encoded = self._learn(table)
-        given = as_weights(sample_weight, len(table))
-        weights = weights_or_ones(given, len(table))
-        counting = usable_rows(encoded, given)
-        counting = slice(None) if counting is None else counting
+        given_weights = as_weights(sample_weight, len(table))
+        weights = weights_or_ones(given_weights, len(table))
+        mask = usable_rows(encoded, given_weights)
+        usable = slice(None) if mask is None else mask
         # In the table's order of columns, so that a tie goes to the first.
         order = [encoded.columns.index(column) for column in schema.kept]
-        ends = _two_values(encoded)
-        traits = _traits(encoded.values, ends)[:, order]
-        sources, flips = _fillers(traits[counting], weights[counting])
-        traits = _filled(traits, sources, flips)
-        firsts, sets = distinct_rows(traits[counting])
-        require_rows(len(firsts), n_clusters, len(table))
-        division = _divide(traits[counting][firsts], np.bincount(sets, weights[counting]))
+        value_ranges = _two_values(encoded)
+        bits = _as_bits(encoded.values, value_ranges)[:, order]
+        sources, flips = _imputation_rules(bits[usable], weights[usable])
+        bits = _imputed(bits, sources, flips)
+        first_rows, leaf_of_row = distinct_rows(bits[usable])
+        require_rows(len(first_rows), n_clusters, len(table))
+        division = _divide(bits[usable][first_rows], np.bincount(leaf_of_row, weights[usable]))
 
         self._set_schema(schema)
-        self._ends = ends
+        self._value_ranges = value_ranges
         self._order = order
-        self._sources = sources
-        self._flips = flips
-        self._questions = division.questions
+        self._imputation_sources = sources
+        self._imputation_flips = flips
+        self._splits = division.splits
         from_top = np.lexsort((-division.weights, division.levels))
         heights = division.levels.max(initial=0) + 1.0 - division.levels
         merges = Edges(division.examples[:, 0], division.examples[:, 1], heights).at(from_top[::-1])
-        leaves = _leaves(traits, division.questions)
-        tree = Hierarchy.of(merges, leaves, given, row_names(table.index) if isinstance(table, pd.DataFrame) else None)
+        leaves = _leaves(bits, division.splits)
+        index = row_names(table.index) if isinstance(table, pd.DataFrame) else None
+        tree = Hierarchy.of(merges, leaves, given_weights, index)
         self._set_tree(tree, tree.cut(n_clusters))
-        self._leaf_labels = np.zeros(len(firsts), np.int32)
+        self._leaf_labels = np.zeros(len(first_rows), np.int32)
         self._leaf_labels[leaves] = self.labels_
-        names = [schema.kept[column].name for column in division.questions[from_top, COLUMN]]
+        names = [schema.kept[column].name for column in division.splits[from_top, COLUMN]]
         self.splits_ = pd.DataFrame(
             {"level": division.levels[from_top], "column": names, "weight": division.weights[from_top]}
         )
@@ -115,8 +116,10 @@ class Mona(TreeClustering):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster that each row's answers lead to. A value that was not seen is filled as a gap is."""
-        traits = _traits(self._encode(X).values, self._ends)[:, self._order]
-        return self._leaf_labels[_leaves(_filled(traits, self._sources, self._flips), self._questions)]
+        bits = _as_bits(self._encode(X).values, self._value_ranges)[:, self._order]
+        return self._leaf_labels[
+            _leaves(_imputed(bits, self._imputation_sources, self._imputation_flips), self._splits)
+        ]
 
     def _fit_metric(self, X: TableLike) -> FittedMetric:
         return fit_metric(X, "hamming", None, "Mona")
@@ -124,18 +127,18 @@ class Mona(TreeClustering):
 
 def _two_values(encoded: EncodedTable) -> Floats:
     """The low and the high value of each column."""
-    ends = np.array([np.fmin.reduce(encoded.values), np.fmax.reduce(encoded.values)])
-    has_more = ((encoded.values > ends[0]) & (encoded.values < ends[1])).any(axis=0)
-    if unfit := [column.name for column, more in zip(encoded.columns, has_more, strict=True) if more]:
+    value_ranges = np.array([np.fmin.reduce(encoded.values), np.fmax.reduce(encoded.values)])
+    has_more = ((encoded.values > value_ranges[0]) & (encoded.values < value_ranges[1])).any(axis=0)
+    if not_binary := [column.name for column, more in zip(encoded.columns, has_more, strict=True) if more]:
         raise InputError(
-            f"Mona takes {BINARY} columns, but there are more than two values in {quoted(unfit)}. Leave those "
+            f"Mona takes {BINARY} columns, but there are more than two values in {quoted(not_binary)}. Leave those "
             "columns out, or use Diana, which divides any table."
         )
-    return ends
+    return value_ranges
 
 
-def _traits(values: Floats, ends: Floats) -> Floats:
-    return np.where(values == ends[0], 0, np.where(values == ends[1], 1, np.nan)).astype(np.float32)
+def _as_bits(values: Floats, value_ranges: Floats) -> Floats:
+    return np.where(values == value_ranges[0], 0, np.where(values == value_ranges[1], 1, np.nan)).astype(np.float32)
 
 
 def _associations(a: Floats, b: Floats, weights: Floats) -> Floats:
@@ -144,54 +147,55 @@ def _associations(a: Floats, b: Floats, weights: Floats) -> Floats:
     return weights.sum() * (weighted.T @ b) - np.outer(weighted.sum(axis=0), weights @ b)
 
 
-def _fillers(traits: Floats, weights: Floats) -> tuple[Ints, Ints]:
+def _imputation_rules(bits: Floats, weights: Floats) -> tuple[Ints, Mask]:
     """For each column, the complete one that fills its gaps, and whether that is turned over."""
-    present = ~np.isnan(traits)
+    present = ~np.isnan(bits)
     complete = np.flatnonzero(present.all(axis=0))
     if not len(complete):
         raise InputError("Mona fills gaps (NaN) from a column that has none, and every column has some. Use Diana.")
-    signed = _associations(traits[:, complete], traits[:, complete], weights)
-    strengths = np.zeros((traits.shape[1], len(complete)))
+    signed = _associations(bits[:, complete], bits[:, complete], weights)
+    strengths = np.zeros((bits.shape[1], len(complete)))
     strengths[complete] = signed - np.diag(signed.diagonal())
     for column in np.flatnonzero(~present.all(axis=0)):
         rows = present[:, column]
-        strengths[column] = _associations(traits[rows][:, [column]], traits[rows][:, complete], weights[rows])
+        strengths[column] = _associations(bits[rows][:, [column]], bits[rows][:, complete], weights[rows])
     best = np.abs(strengths).argmax(axis=1)
     return complete[best], strengths[np.arange(len(best)), best] < 0
 
 
-def _filled(traits: Floats, sources: Ints, flips: Ints) -> Floats:
+def _imputed(bits: Floats, sources: Ints, flips: Mask) -> Floats:
     """In new rows the source may be a gap too, which counts as the low value."""
-    return np.where(np.isnan(traits), np.nan_to_num(np.abs(traits[:, sources] - flips)), traits).astype(np.float32)
+    return np.where(np.isnan(bits), np.nan_to_num(np.abs(bits[:, sources] - flips)), bits).astype(np.float32)
 
 
-def _divide(traits: Floats, weights: Floats) -> Division:
-    count = len(traits) - 1
+def _divide(bits: Floats, weights: Floats) -> Division:
+    count = len(bits) - 1
     division = Division(np.zeros((count, 3), int), np.zeros(count, int), np.zeros(count), np.zeros((count, 2), int))
-    waiting = deque([(np.arange(len(traits)), 1)])
-    asked = 1
-    for question in track(range(count), "Splits", count):
-        members, level = waiting.popleft()
-        inner = traits[members]
+    queue = deque([(np.arange(len(bits)), 1)])
+    n_splits = 1
+    for split in track(range(count), "Splits", count):
+        members, level = queue.popleft()
+        inner = bits[members]
         varying = np.flatnonzero(inner.min(axis=0) < inner.max(axis=0))
         strengths = np.abs(_associations(inner[:, varying], inner[:, varying], weights[members]))
         totals = strengths.sum(axis=1) - strengths.diagonal()
-        division.questions[question, COLUMN] = column = varying[(totals >= totals.max() * (1 - 1e-12)).argmax()]
-        division.levels[question] = level
-        division.weights[question] = weights[members].sum()
+        column = varying[(totals >= totals.max() * (1 - 1e-12)).argmax()]
+        division.splits[split, COLUMN] = column
+        division.levels[split] = level
+        division.weights[split] = weights[members].sum()
         for answer in (0, 1):
             side = members[inner[:, column] == answer]
-            division.examples[question, answer] = side[0]
-            division.questions[question, NO + answer] = asked if len(side) > 1 else -1 - side[0]
+            division.examples[split, answer] = side[0]
+            division.splits[split, NO + answer] = n_splits if len(side) > 1 else -1 - side[0]
             if len(side) > 1:
-                waiting.append((side, level + 1))
-                asked += 1
+                queue.append((side, level + 1))
+                n_splits += 1
     return division
 
 
-def _leaves(traits: Floats, questions: Ints) -> Ints:
-    places = np.full(len(traits), 0 if len(questions) else -1)
-    while len(rows := np.flatnonzero(places >= 0)):
-        answers = traits[rows, questions[places[rows], COLUMN]].astype(int)
-        places[rows] = questions[places[rows], NO + answers]
-    return -1 - places
+def _leaves(bits: Floats, splits: Ints) -> Ints:
+    nodes = np.full(len(bits), 0 if len(splits) else -1)
+    while len(rows := np.flatnonzero(nodes >= 0)):
+        answers = bits[rows, splits[nodes[rows], COLUMN]].astype(int)
+        nodes[rows] = splits[nodes[rows], NO + answers]
+    return -1 - nodes

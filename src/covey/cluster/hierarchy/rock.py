@@ -1,12 +1,12 @@
 """ROCK (Guha, Rastogi and Shim 2000, doi:10.1016/S0306-4379(00)00022-3)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covey.cluster.base import by_falling_size, method, renumbered
-from covey.cluster.hierarchy.base import SpaceTree, tree_over
+from covey.cluster.hierarchy.base import HierarchicalClustering, notify_if_sampled, tree_over
 from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
 from covey.columns.inputs import TableLike
@@ -32,14 +32,14 @@ SLACK = 1e-6
 class RockClusters(NamedTuple):
     links: Floats
     sizes: Floats  # 0 once merged into another
-    ceilings: Floats  # over each cluster's best goodness
+    upper_bounds: Floats  # on each cluster's best goodness
     powers: Floats  # each whole size to the exponent, if all sizes are whole
     exponent: float
     merges: Edges
 
 
 @method("rock")
-class Rock(SpaceTree):
+class Rock(HierarchicalClustering):
     """Groups in categories or baskets, joined by how many neighbours their rows have in common.
 
     Merging stops early, with a notice, if no two clusters have a neighbour in common. A row
@@ -71,7 +71,7 @@ class Rock(SpaceTree):
 
     _takes = CATEGORIES
     _has_one_tree = False
-    _state = saved(reference_labels="_kept_labels", weights="_weights", theta="_theta")
+    _state = saved(reference_labels="_reference_labels", weights="_weights", theta="_theta")
 
     def __init__(
         self,
@@ -92,10 +92,10 @@ class Rock(SpaceTree):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster where each row has most neighbours for the cluster's size, or −1 if it has none."""
-        return _vote(self._to_kept(X), self._kept_labels, self._weights, self._theta)[0]
+        return _vote(self._space_to_reference(X), self._reference_labels, self._weights, self._theta)[0]
 
     def _fit(self, points: Points) -> None:
-        k = self._where_to_cut(points)["n_clusters"]
+        k = points.checked_count(self.n_clusters)
         theta = real_number("theta", self.theta, most=1 - SLACK)
         size = whole_number("sample_size", self.sample_size, k)
         picks, weights = sample_rows(points.weights, size, random_generator(self.random_state))
@@ -104,21 +104,20 @@ class Rock(SpaceTree):
         is_noise = (np.count_nonzero(links, axis=1) == 1) & (weights < 2)
         merges, n_linked = _merges(links, weights, theta)
         n_made = max(min(n_linked, np.count_nonzero(~is_noise) - k), 0)
-        owners = np.arange(len(picks), dtype=np.int32)
-        for name, gone in zip(merges.first[:n_made][::-1], merges.second[:n_made][::-1], strict=True):
-            owners[gone] = owners[name]
-        owners[is_noise] = NOISE
+        sample_labels = np.arange(len(picks), dtype=np.int32)
+        for merged, absorbed in zip(merges.first[:n_made][::-1], merges.second[:n_made][::-1], strict=True):
+            sample_labels[absorbed] = sample_labels[merged]
+        sample_labels[is_noise] = NOISE
 
-        labels, leaves = _vote(points.whole.to(points.rows[picks]), owners, weights, theta)
-        n_clusters = len(np.unique(owners[~is_noise]))
+        labels, leaves = _vote(points.full_space.to(points.rows[picks]), sample_labels, weights, theta)
+        n_clusters = len(np.unique(sample_labels[~is_noise]))
         order = by_falling_size(labels, points.fitted.weights, len(picks))
-        self._keep(points, picks)
-        self._kept_labels = renumbered(owners, order)
+        self._set_reference_rows(points, picks)
+        self._reference_labels = renumbered(sample_labels, order)
         self._weights = weights
         self._theta = theta
         self._set_tree(tree_over(points, merges, leaves), renumbered(labels, order))
-        if len(picks) < len(points):
-            notify(f"Rock clustered a random sample of {len(picks):,} rows, and labelled the rest from it.")
+        notify_if_sampled("Rock", len(picks), points)
         if n_clusters != k:
             cause = "the rest have no neighbour in common" if n_clusters > k else "too few rows have a neighbour"
             notify(f"Rock made {counted(n_clusters, 'cluster')}, not {k}, as {cause}. Lower theta to link more rows.")
@@ -127,14 +126,14 @@ class Rock(SpaceTree):
 def _links(space: Space, weights: Floats, theta: float) -> Floats:
     """How many neighbours each two rows share, counting every copy that a weight stands for. A row is its own."""
     blocks = split(space.n_rows, 256 * space.n_rows)
-    are_near = np.vstack([space.to(at).table() <= 1 - theta + SLACK for at in blocks])
-    own = weights.astype(np.float32)
+    are_near = np.vstack([space.to(block).table() <= 1 - theta + SLACK for block in blocks])
+    counts = weights.astype(np.float32)
     links = np.empty(are_near.shape, np.float32)
-    graph: Any = csr_array(are_near) if are_near.mean() < DENSE else are_near
+    graph = csr_array(are_near) if are_near.mean() < DENSE else are_near
     graph = graph.astype(np.float32)
-    for at in track(blocks, "Links", len(blocks)):
-        shared = (graph[at] * own) @ graph
-        links[at] = (shared if isinstance(shared, np.ndarray) else shared.toarray()) * own * own[at, None]
+    for block in track(blocks, "Links", len(blocks)):
+        shared = (graph[block] * counts) @ graph
+        links[block] = (shared if isinstance(shared, np.ndarray) else shared.toarray()) * counts * counts[block, None]
     return links
 
 
@@ -148,17 +147,19 @@ def _merges(links: Floats, weights: Floats, theta: float) -> tuple[Edges, int]:
     count = len(weights) - 1
     exponent = 1 + 2 * _exponent(theta)
     total = weights.sum()
-    powers = np.arange(total + 1 if total < 1e7 and not (weights % 1).any() else 0.0) ** exponent
+    is_tabulated = total < 1e7 and not (weights % 1).any()
+    powers = np.arange(total + 1) ** exponent if is_tabulated else np.empty(0)
     clusters = RockClusters(links, np.array(weights), np.full(count + 1, np.inf), powers, exponent, Edges.blank(count))
     n_linked = 0
-    stride = max(1, MOST_WORK // (256 * len(weights)))
-    for start in track(range(0, count, stride), "Merges", -(-count // stride)):
-        n_linked = _merge(clusters, start, min(start + stride, count)) if n_linked == start else n_linked
-    left = np.flatnonzero(clusters.sizes)
-    left = left[np.argsort(clusters.sizes[left], kind="stable")]
+    batch_size = max(1, MOST_WORK // (256 * len(weights)))
+    for start in track(range(0, count, batch_size), "Merges", -(-count // batch_size)):
+        if n_linked == start:
+            n_linked = _merge(clusters, start, min(start + batch_size, count))
+    unlinked = np.flatnonzero(clusters.sizes)
+    unlinked = unlinked[np.argsort(clusters.sizes[unlinked], kind="stable")]
     merges = clusters.merges
-    merges.first[n_linked:] = left[0]
-    merges.second[n_linked:] = left[1:]
+    merges.first[n_linked:] = unlinked[0]
+    merges.second[n_linked:] = unlinked[1:]
     merges.lengths[:] = np.arange(1, count + 1)
     return merges, n_linked
 
@@ -168,44 +169,45 @@ def _merge(clusters: RockClusters, start: int, stop: int) -> int:
     """Returns the number of the first merge that was not made."""
     links = clusters.links
     sizes = clusters.sizes
-    ceilings = clusters.ceilings
-    goodness = np.empty(len(clusters.sizes))
+    upper_bounds = clusters.upper_bounds
+    goodness = np.empty(len(sizes))
     for step in range(start, stop):
         while True:
-            own = int(ceilings.argmax())
-            other = _rate(goodness, clusters, own)
-            if goodness[other] >= ceilings[own]:
+            cluster = int(upper_bounds.argmax())
+            other = _goodness(goodness, clusters, cluster)
+            if goodness[other] >= upper_bounds[cluster]:
                 break
-            ceilings[own] = goodness[other]
+            upper_bounds[cluster] = goodness[other]
         if not goodness[other]:
             return step
-        name, gone = min(own, other), max(own, other)
-        clusters.merges.first[step] = name
-        clusters.merges.second[step] = gone
-        sizes[name] = sizes[name] + sizes[gone]
-        sizes[gone] = 0
-        ceilings[gone] = -1
-        for at in range(len(sizes)):
-            if links[gone, at] and sizes[at]:
-                links[at, name] = links[name, at] = links[name, at] + links[gone, at]
-        best = goodness[_rate(goodness, clusters, name)]
-        for at in range(len(sizes)):
-            ceilings[at] = max(ceilings[at], goodness[at]) if sizes[at] else -1
-        ceilings[name] = best
+        merged, absorbed = min(cluster, other), max(cluster, other)
+        clusters.merges.first[step] = merged
+        clusters.merges.second[step] = absorbed
+        sizes[merged] += sizes[absorbed]
+        sizes[absorbed] = 0
+        upper_bounds[absorbed] = -1
+        for neighbour in range(len(sizes)):
+            if links[absorbed, neighbour] and sizes[neighbour]:
+                links[merged, neighbour] += links[absorbed, neighbour]
+                links[neighbour, merged] = links[merged, neighbour]
+        best = goodness[_goodness(goodness, clusters, merged)]
+        for neighbour in range(len(sizes)):
+            upper_bounds[neighbour] = max(upper_bounds[neighbour], goodness[neighbour]) if sizes[neighbour] else -1
+        upper_bounds[merged] = best
     return stop
 
 
 @kernel
-def _rate(goodness: Floats, clusters: RockClusters, own: int) -> int:
+def _goodness(goodness: Floats, clusters: RockClusters, cluster: int) -> int:
     """The links from a cluster to each other, over the links to be expected. Returns the best."""
     sizes = clusters.sizes
     best = 0
-    for at in range(len(sizes)):
-        goodness[at] = 0
-        if clusters.links[own, at] and sizes[at] and at != own:
-            apart = _power(clusters, sizes[own]) + _power(clusters, sizes[at])
-            goodness[at] = clusters.links[own, at] / (_power(clusters, sizes[own] + sizes[at]) - apart)
-            best = at if goodness[at] > goodness[best] else best
+    for other in range(len(sizes)):
+        goodness[other] = 0
+        if clusters.links[cluster, other] and sizes[other] and other != cluster:
+            apart = _power(clusters, sizes[cluster]) + _power(clusters, sizes[other])
+            goodness[other] = clusters.links[cluster, other] / (_power(clusters, sizes[cluster] + sizes[other]) - apart)
+            best = other if goodness[other] > goodness[best] else best
     return best
 
 
@@ -217,29 +219,33 @@ def _power(clusters: RockClusters, size: float) -> float:
 def _vote(space: Space, labels: Ints, weights: Floats, theta: float) -> tuple[Ints, Ints]:
     """Each row's cluster among those of a space's `others`, and its nearest row in it. An equal row decides alone."""
     expected = (np.bincount(labels + 1, weights)[labels + 1] + 1) ** _exponent(theta)
-    found, nearest = np.empty(space.n_rows, np.int32), np.empty(space.n_rows, np.int32)
-    for at in split(space.n_rows, 256 * len(labels)):
-        distances = space.of_rows(at).table().T
-        _count_votes(
-            found[at], nearest[at], np.ascontiguousarray(distances), labels, weights / expected, 1 - theta + SLACK
-        )
-    return found, nearest
+    votes = weights / expected
+    winners = np.empty(space.n_rows, np.int32)
+    nearest = np.empty(space.n_rows, np.int32)
+    for block in split(space.n_rows, 256 * len(labels)):
+        distances = np.ascontiguousarray(space.of_rows(block).table().T)
+        _count_votes(winners[block], nearest[block], distances, labels, votes, 1 - theta + SLACK)
+    return winners, nearest
 
 
 @kernel
-def _count_votes(found: Ints, nearest: Ints, distances: Floats, labels: Ints, votes: Floats, radius: float) -> None:
-    tally = np.empty(len(labels))
+def _count_votes(winners: Ints, nearest: Ints, distances: Floats, labels: Ints, votes: Floats, radius: float) -> None:
+    totals = np.empty(len(labels))
     for row in range(len(distances)):
         closest = distances[row].argmin()
-        tally[:] = 0
+        totals[:] = 0
         for other in range(len(labels)):
             if distances[row, other] <= radius and labels[other] != NOISE:
-                tally[labels[other]] += votes[other]
-        best = tally.argmax()
-        found[row] = labels[closest] if not distances[row, closest] else best if tally[best] else NOISE
-        least = np.inf
+                totals[labels[other]] += votes[other]
+        best = totals.argmax()
+        winners[row] = best if totals[best] else NOISE
+        if not distances[row, closest]:
+            winners[row] = labels[closest]
         nearest[row] = closest
-        for other in range(len(labels) if found[row] != NOISE and found[row] != labels[closest] else 0):
-            if labels[other] == found[row] and distances[row, other] < least:
+        if winners[row] == NOISE or winners[row] == labels[closest]:
+            continue
+        least = np.inf
+        for other in range(len(labels)):
+            if labels[other] == winners[row] and distances[row, other] < least:
                 least = distances[row, other]
                 nearest[row] = other

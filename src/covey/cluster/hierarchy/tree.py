@@ -1,13 +1,13 @@
 """The tree that every hierarchical method gives. Nothing here recurses, so a tree may be as deep as it has rows."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.base import by_falling_size, renumbered
+from covey.cluster.base import in_size_order
 from covey.columns.inputs import weights_or_ones
 from covey.distance.edges import Edges
-from covey.engine.arrays import Floats, Ints, frozen, unsigned
+from covey.engine.arrays import Floats, Ints, Labels, Mask, frozen, unsigned
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
@@ -22,10 +22,10 @@ LEFT, RIGHT, HEIGHT, SIZE = range(4)
 class Hierarchy(NamedTuple):
     linkage: Floats
     weights: Floats  # of the rows, or empty
-    names: Any = None  # of the rows, if they have any
+    names: Labels | None = None  # of the rows, if they have any
 
     @classmethod
-    def of(cls, merges: Edges, leaf_of_row: Ints, weights: Floats, names: Any = None) -> "Hierarchy":
+    def of(cls, merges: Edges, leaf_of_row: Ints, weights: Floats, names: Labels | None = None) -> "Hierarchy":
         """`merges` joins leaves in order, naming any leaf of each side. A leaf's rows join first, at height 0."""
         merges = Edges(*(np.ascontiguousarray(part, kind) for part, kind in zip(merges, "iid", strict=True)))
         return cls(_link(merges, frozen(leaf_of_row, np.int32)), weights, names)
@@ -38,28 +38,26 @@ class Hierarchy(NamedTuple):
         if (n_clusters is None) == (height is None):
             raise InputError("Cut the tree by a number of clusters or by a height: give one, and not both.")
         if height is not None:
-            stands = _highest_below(frozen(self.linkage)) <= real_number("height", height)
+            is_merged = _highest_below(frozen(self.linkage)) <= real_number("height", height)
         elif (count := whole_number("n_clusters", n_clusters)) > self.n_rows:
             raise InputError(f"Cannot cut {count:,} clusters from a tree of {self.n_rows:,} rows.")
         else:
-            stands = np.arange(self.n_rows - 1) < self.n_rows - count
-        labels, count = _groups(frozen(self.linkage), stands)
-        return renumbered(labels, by_falling_size(labels, frozen(self.weights), count))
+            is_merged = np.arange(self.n_rows - 1) < self.n_rows - count
+        return in_size_order(_cut_labels(frozen(self.linkage), is_merged), self.weights)
 
     def places(self) -> Ints:
         """For each node, how many rows come before its first when the tree is drawn."""
-        return _places(frozen(self.linkage))
+        return _leaf_offsets(frozen(self.linkage))
 
     def coefficient(self) -> float:
         """The mean over the rows of 1 less the height at which the row joins, as a share of the greatest."""
-        joins = np.zeros(2 * self.n_rows - 1)
-        children = self.linkage[:, :HEIGHT].astype(int)
-        joins[children] = self.linkage[:, [HEIGHT]]
-        joins = joins[: self.n_rows]
+        join_heights = np.zeros(2 * self.n_rows - 1)
+        join_heights[self.linkage[:, :HEIGHT].astype(int)] = self.linkage[:, [HEIGHT]]
         weights = weights_or_ones(self.weights, self.n_rows)
         # A row that stands for several would join its copies at height 0.
-        top = self.linkage[:, HEIGHT].max(initial=0)
-        return float(1 - np.average(joins * (weights < 2), weights=weights) / top) if top else 0.0
+        of_rows = np.where(weights < 2, join_heights[: self.n_rows], 0)
+        max_height = self.linkage[:, HEIGHT].max(initial=0)
+        return float(1 - np.average(of_rows, weights=weights) / max_height) if max_height else 0.0
 
 
 @kernel
@@ -67,33 +65,35 @@ def _link(merges: Edges, leaf_of_row: Ints) -> Floats:
     n_rows = len(leaf_of_row)
     n_leaves = len(merges.first) + 1
     linkage = np.empty((n_rows - 1, 4))
-    made = 0
+    n_merges = 0
     # For the root of each set of leaves: its node, which is -1 if it has no rows, and how many it has.
     parents = np.arange(n_leaves, dtype=np.int32)
-    tops = np.zeros((n_leaves, 2), np.int32)
-    tops[:, 0] = -1
+    subtrees = np.zeros((n_leaves, 2), np.int32)
+    subtrees[:, 0] = -1
     for step in range(n_rows + n_leaves - 1):
         if step < n_rows:
-            keeper = int(leaf_of_row[step])
+            root = int(leaf_of_row[step])
             node = step
             size = 1
             height = 0.0
         else:
-            a, b = find_root(parents, merges.first[step - n_rows]), find_root(parents, merges.second[step - n_rows])
-            keeper, other = (a, b) if tops[unsigned(a), 1] >= tops[unsigned(b), 1] else (b, a)
-            parents[other] = keeper
-            node = tops[other, 0]
-            size = tops[other, 1]
+            a = find_root(parents, merges.first[step - n_rows])
+            b = find_root(parents, merges.second[step - n_rows])
+            root, other = (a, b) if subtrees[unsigned(a), 1] >= subtrees[unsigned(b), 1] else (b, a)
+            parents[other] = root
+            node = subtrees[other, 0]
+            size = subtrees[other, 1]
             height = merges.lengths[step - n_rows]
-        own = tops[keeper, 0]
-        total = tops[keeper, 1] + size
-        if own >= 0 and node >= 0:
-            linkage[made, LEFT], linkage[made, RIGHT] = min(own, node), max(own, node)
-            linkage[made, HEIGHT], linkage[made, SIZE] = height, total
-            node = n_rows + made
-            made = made + 1
-        tops[keeper, 0] = max(own, node)
-        tops[keeper, 1] = total
+        root_node = subtrees[root, 0]
+        total = subtrees[root, 1] + size
+        if root_node >= 0 and node >= 0:
+            linkage[n_merges, LEFT], linkage[n_merges, RIGHT] = min(root_node, node), max(root_node, node)
+            linkage[n_merges, HEIGHT] = height
+            linkage[n_merges, SIZE] = total
+            node = n_rows + n_merges
+            n_merges += 1
+        subtrees[root, 0] = max(root_node, node)
+        subtrees[root, 1] = total
     return linkage
 
 
@@ -111,25 +111,25 @@ def _highest_below(linkage: Floats) -> Floats:
 
 
 @kernel
-def _groups(linkage: Floats, stands: Ints) -> tuple[Ints, int]:
+def _cut_labels(linkage: Floats, is_merged: Mask) -> Ints:
     n_rows = len(linkage) + 1
     count = 1
-    groups = np.zeros(2 * n_rows - 1, np.int32)
+    labels = np.zeros(2 * n_rows - 1, np.int32)
     for merge in range(n_rows - 2, -1, -1):
-        own = groups[n_rows + merge]
-        groups[int(linkage[merge, LEFT])] = own
-        groups[int(linkage[merge, RIGHT])] = own if stands[merge] else count
-        count += not stands[merge]
-    return groups[:n_rows], count
+        label = labels[n_rows + merge]
+        labels[int(linkage[merge, LEFT])] = label
+        labels[int(linkage[merge, RIGHT])] = label if is_merged[merge] else count
+        count += not is_merged[merge]
+    return labels[:n_rows]
 
 
 @kernel
-def _places(linkage: Floats) -> Ints:
+def _leaf_offsets(linkage: Floats) -> Ints:
     n_rows = len(linkage) + 1
-    places = np.zeros(2 * n_rows - 1, np.int32)
+    offsets = np.zeros(2 * n_rows - 1, np.int32)
     for merge in range(n_rows - 2, -1, -1):
         left = int(linkage[merge, LEFT])
-        start = places[n_rows + merge]
-        places[left] = start
-        places[int(linkage[merge, RIGHT])] = start + (1 if left < n_rows else int(linkage[left - n_rows, SIZE]))
-    return places
+        start = offsets[n_rows + merge]
+        offsets[left] = start
+        offsets[int(linkage[merge, RIGHT])] = start + (1 if left < n_rows else int(linkage[left - n_rows, SIZE]))
+    return offsets

@@ -1,4 +1,4 @@
-"""Each row's nearest and second nearest medoid, which is all that is needed to price a swap."""
+"""Each row's nearest and second nearest medoid, which is all that is needed for the cost of a swap."""
 
 from typing import NamedTuple
 
@@ -15,27 +15,29 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile, pad
 EVERY_MEDOID = -1
 
 
-class Ranks(NamedTuple):
+class NearestMedoids(NamedTuple):
     """Positions among the medoids, and the distances to them. A second that does not exist is infinitely far."""
 
     nearest: Ints
     second: Ints
-    near: Floats
-    far: Floats
+    distance: Floats
+    second_distance: Floats
 
 
-def rank(space: Space, medoids: Ints, ranks: Ranks | None = None, changed: int = EVERY_MEDOID) -> Ranks:
-    """Rank the medoids, which are among a space's `others`: all of them, or the one that has changed."""
-    kinds = (np.int32, np.int32, space.rows.dtype, space.rows.dtype)
-    found = ranks or Ranks(*(np.empty(space.n_rows, kind) for kind in kinds))
+def nearest_medoids(
+    space: Space, medoids: Ints, previous: NearestMedoids | None = None, changed: int = EVERY_MEDOID
+) -> NearestMedoids:
+    """The medoids are among a space's `others`. A `previous` result is updated in place, for the one that `changed`."""
+    dtypes = (np.int32, np.int32, space.rows.dtype, space.rows.dtype)
+    neighbours = previous or NearestMedoids(*(np.empty(space.n_rows, dtype) for dtype in dtypes))
     medoids = np.array(medoids, np.int32)
-    for_each(
-        lambda at: _rank(
-            Ranks(*(part[at] for part in found)), space.rows[at], space.others, medoids, changed, space.compiled_metric
-        ),
-        space.blocks(len(medoids) if changed == EVERY_MEDOID else 4),
-    )
-    return found
+
+    def update(block: slice) -> None:
+        of_block = NearestMedoids(*(field[block] for field in neighbours))
+        _update_nearest(of_block, space.rows[block], space.others, medoids, changed, space.compiled_metric)
+
+    for_each(update, space.blocks(len(medoids) if changed == EVERY_MEDOID else 4))
+    return neighbours
 
 
 class Assignment:
@@ -45,30 +47,33 @@ class Assignment:
         self.space = space
         self.weights = weights
         self.medoids = np.array(medoids, np.int32)
-        self.ranks = rank(space, self.medoids)
+        self.neighbours = nearest_medoids(space, self.medoids)
         self.history = [self.medoids]
 
     @property
     def cost(self) -> float:
-        return float(np.einsum("i,i->", self.ranks.near, self.weights))
+        return float(np.einsum("i,i->", self.neighbours.distance, self.weights))
 
     def add(self, row: int) -> None:
         self.swap(len(self.medoids), row)
 
     def swap(self, position: int, row: int) -> None:
-        self.medoids = np.concatenate([self.medoids[:position], [row], self.medoids[position + 1 :]], dtype=np.int32)
-        rank(self.space, self.medoids, self.ranks, int(position))
-        self.history.append(self.medoids)
+        self.move_to(np.concatenate([self.medoids[:position], [row], self.medoids[position + 1 :]]), int(position))
 
-    def move_to(self, medoids: Ints) -> None:
+    def move_to(self, medoids: Ints, changed: int = EVERY_MEDOID) -> None:
         self.medoids = np.array(medoids, np.int32)
-        rank(self.space, self.medoids, self.ranks)
+        nearest_medoids(self.space, self.medoids, self.neighbours, changed)
         self.history.append(self.medoids)
 
 
 @kernel
-def _rank(
-    ranks: Ranks, rows: Floats, others: Floats, medoids: Ints, changed: int, compiled_metric: CompiledMetric
+def _update_nearest(
+    neighbours: NearestMedoids,
+    rows: Floats,
+    others: Floats,
+    medoids: Ints,
+    changed: int,
+    compiled_metric: CompiledMetric,
 ) -> None:
     lanes = lane_count(rows)
     picks = all_rows(rows)
@@ -82,29 +87,30 @@ def _rank(
         for lane in range(min(lanes, len(rows) - first)):
             row = unsigned(first + lane)
             distance = out[0, lane]
-            if ranks.nearest[row] == changed or ranks.second[row] == changed:
+            if neighbours.nearest[row] == changed or neighbours.second[row] == changed:
                 stale[n_stale] = row
                 n_stale += 1
-            elif distance < ranks.near[row]:
-                ranks.second[row], ranks.far[row] = ranks.nearest[row], ranks.near[row]
-                ranks.nearest[row] = changed
-                ranks.near[row] = distance
-            elif distance < ranks.far[row]:
-                ranks.second[row] = changed
-                ranks.far[row] = distance
+            elif distance < neighbours.distance[row]:
+                neighbours.second[row] = neighbours.nearest[row]
+                neighbours.second_distance[row] = neighbours.distance[row]
+                neighbours.nearest[row] = changed
+                neighbours.distance[row] = distance
+            elif distance < neighbours.second_distance[row]:
+                neighbours.second[row] = changed
+                neighbours.second_distance[row] = distance
     pad(stale, n_stale, rows)
     for first in range(0, n_stale, lanes):
         fill_tile(tile, rows, stale, first)
         _two_nearest(out, tile, others, medoids, compiled_metric)
         for lane in range(min(lanes, n_stale - first)):
             row = unsigned(stale[first + lane])
-            ranks.nearest[row], ranks.second[row] = out[0, lane], out[1, lane]
-            ranks.near[row], ranks.far[row] = out[2, lane], out[3, lane]
+            neighbours.nearest[row], neighbours.second[row] = out[0, lane], out[1, lane]
+            neighbours.distance[row], neighbours.second_distance[row] = out[2, lane], out[3, lane]
 
 
 @kernel(inline=True)
 def _two_nearest(out: Floats, tile: Floats, others: Floats, medoids: Ints, compiled_metric: CompiledMetric) -> None:
-    """Leaves the four parts of `Ranks` in the first lines of `out`."""
+    """Leaves the four parts of `NearestMedoids` in the first lines of `out`."""
     lanes = lane_count(tile)
     nearest = second = splat(0, tile)
     near = far = splat(np.inf, tile)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from covey.cluster.base import method
+from covey.cluster.convergence import Convergence
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.base import MedoidClustering, MedoidResult, as_rows, cheapest, follow
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, run_search
 from covey.cluster.medoid.partitioned import ClaraSample, ClaraSampler
 from covey.cluster.medoid.searches import pam
 from covey.cluster.medoid.starts import build
@@ -24,7 +25,7 @@ from covey.engine.errors import TooFewRows
 from covey.engine.progress import track
 from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
-LEAST_SAMPLE = 1_000
+MIN_SAMPLE_SIZE = 1_000
 
 
 @method("clara")
@@ -76,19 +77,15 @@ class CLARA(MedoidClustering):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         if not is_in_parts(X):
             return super().fit(X, y, sample_weight)
-        count = whole_number("n_clusters", self.n_clusters)
-        table = ClaraSampler(self, Dataset.of(X), sample_weight)
-        require_distinct_rows(table.dataset, count)
-        found = self._best_of_samples(table.dataset.n_rows, count, table.sample, table.cost)
-        medoids = table.in_order_of_size(found.medoids)
-        self._set_schema(table.metric.schema)
-        self._metric = table.metric
-        self._kept = table.values(medoids)
-        self.medoid_indices_ = table.places(medoids)
-        self.cluster_centers_, self.labels_ = as_rows(self._metric, self._kept), self.predict(X)
-        self.inertia_ = found.cost
-        self.n_iter_ = found.n_iter
-        self.converged_ = found.converged
+        n_clusters = whole_number("n_clusters", self.n_clusters)
+        sampler = ClaraSampler(self, Dataset.of(X), sample_weight)
+        require_distinct_rows(sampler.dataset, n_clusters)
+        result = self._best_of_samples(sampler.dataset.n_rows, n_clusters, sampler.sample, sampler.cost)
+        medoids = sampler.in_order_of_size(result.medoids)
+        self._set_schema(sampler.metric.schema)
+        self._metric = sampler.metric
+        self._reference_rows = sampler.values(medoids)
+        self._set_results(result, sampler.table_rows(medoids), self.predict(X))
         return self
 
     def _search(self, points: Points, n_clusters: int) -> MedoidResult:
@@ -103,21 +100,22 @@ class CLARA(MedoidClustering):
     def _best_of_samples(
         self,
         n_rows: int,
-        count: int,
+        n_clusters: int,
         sample: Callable[[int, Generator, Ints], ClaraSample],
         cost: Callable[[Ints], float],
     ) -> MedoidResult:
-        size = max(LEAST_SAMPLE, 40 + 2 * count) if self.sample_size == "auto" else self.sample_size
-        size = whole_number("sample_size", size, count)
+        size = max(MIN_SAMPLE_SIZE, 40 + 2 * n_clusters) if self.sample_size == "auto" else self.sample_size
+        size = whole_number("sample_size", size, n_clusters)
         n_samples = whole_number("n_samples", self.n_samples)
-        n_samples = 1 if size >= n_rows else n_samples
+        if size >= n_rows:
+            n_samples = 1
         rng = random_generator(self.random_state)
         results = list[MedoidResult]()
         for _ in track(range(n_samples), "Samples", n_samples):
-            best = cheapest(iter(results)).medoids if results else np.empty(0, int)
-            medoids = _medoids_of(sample(size, rng, best), count, is_whole=size >= n_rows)
-            results.append(MedoidResult(medoids, cost(medoids), n_samples, True, []))
-        return cheapest(iter(results))
+            best = cheapest(results).medoids if results else np.empty(0, int)
+            medoids = _medoids_of(sample(size, rng, best), n_clusters, is_whole=size >= n_rows)
+            results.append(MedoidResult(medoids, cost(medoids), Convergence(n_samples, True), []))
+        return cheapest(results)
 
 
 def _medoids_of(sample: ClaraSample, n_clusters: int, is_whole: bool) -> Ints:
@@ -128,4 +126,4 @@ def _medoids_of(sample: ClaraSample, n_clusters: int, is_whole: bool) -> Ints:
         if is_whole:
             raise
         raise TooFewRows(f"In a sample of {len(rows):,} rows: {error} Or raise sample_size.") from None
-    return rows[follow(assignment, pam(assignment)).medoids]
+    return rows[run_search(assignment, pam(assignment)).medoids]

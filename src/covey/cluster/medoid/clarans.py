@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from covey.cluster.base import method
 from covey.cluster.medoid.assignment import Assignment
-from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, follow
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, run_search
 from covey.cluster.medoid.searches import first_improvement
 from covey.cluster.medoid.starts import random_rows
 from covey.cluster.spatial import Points
@@ -17,7 +17,7 @@ from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, whole_number
 
-LEAST_NEIGHBOURS = 250
+MIN_NEIGHBOURS = 250
 SHARE_OF_NEIGHBOURS = 0.0125
 
 
@@ -68,29 +68,30 @@ class CLARANS(MedoidClustering):
 
     def _fit(self, points: Points) -> None:
         super()._fit(points)
-        self.max_neighbors_ = self._patience(len(points), self.n_clusters)
+        self.max_neighbors_ = self._max_neighbours(len(points), self.n_clusters)
 
-    def _patience(self, n_rows: int, n_clusters: int) -> int:
+    def _max_neighbours(self, n_rows: int, n_clusters: int) -> int:
         n_swaps = n_clusters * (n_rows - n_clusters)
         if self.max_neighbors == "auto":
-            return min(max(LEAST_NEIGHBOURS, math.ceil(SHARE_OF_NEIGHBOURS * n_swaps)), n_swaps)
+            return min(max(MIN_NEIGHBOURS, math.ceil(SHARE_OF_NEIGHBOURS * n_swaps)), n_swaps)
         return min(whole_number("max_neighbors", self.max_neighbors), n_swaps)
 
     def _search(self, points: Points, n_clusters: int) -> MedoidResult:
-        patience = self._patience(len(points), n_clusters)
+        max_neighbours = self._max_neighbours(len(points), n_clusters)
         n_init = whole_number("n_init", self.n_init)
         rng = random_generator(self.random_state)
         starts = (
             random_rows(points.space, points.weights, n_clusters, rng) for _ in track(range(n_init), "Starts", n_init)
         )
-        return cheapest(follow(assignment, _wander(assignment, patience, rng)) for assignment in starts)
+        return cheapest(run_search(assignment, _random_swaps(assignment, max_neighbours, rng)) for assignment in starts)
 
 
-def _wander(assignment: Assignment, patience: int, rng: Generator) -> Iterator[bool]:
+def _random_swaps(assignment: Assignment, max_neighbours: int, rng: Generator) -> Iterator[bool]:
     k = len(assignment.medoids)
     while True:
         others = np.delete(np.arange(assignment.space.n_rows), assignment.medoids)
-        rows, positions = np.divmod(rng.choice(k * len(others), patience, replace=False), k)
+        rows, positions = np.divmod(rng.choice(k * len(others), max_neighbours, replace=False), k)
         if swap := first_improvement(assignment, others[rows], positions):
-            assignment.swap(swap[1], others[rows[swap[0]]])
+            trial, position = swap
+            assignment.swap(position, others[rows[trial]])
         yield swap is None

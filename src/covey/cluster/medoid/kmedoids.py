@@ -1,16 +1,16 @@
 """k-medoids: FasterPAM, PAM and the alternating method."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from covey.cluster.base import method
-from covey.cluster.medoid.assignment import Assignment, rank
-from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, follow
+from covey.cluster.medoid.assignment import Assignment, nearest_medoids
+from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, run_search
 from covey.cluster.medoid.searches import Search, alternate, faster_pam, pam
 from covey.cluster.medoid.starts import RANDOM_STARTS, STARTS
 from covey.cluster.spatial import Points
+from covey.columns.inputs import TableLike
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
@@ -86,7 +86,7 @@ class KMedoids(MedoidClustering):
         metric: MetricLike = "auto",
         metric_params: MetricParams = None,
         method: str = "fasterpam",
-        init: Any = "auto",
+        init: str | TableLike = "auto",
         n_init: int | str = "auto",
         max_iter: int = 300,
         random_state: RandomStateLike = None,
@@ -110,18 +110,18 @@ class KMedoids(MedoidClustering):
         return self.method != "pam"
 
     def _search(self, points: Points, n_clusters: int) -> MedoidResult:
-        search, usual_start = SEARCHES[one_of("k-medoids method", self.method, SEARCHES)]
+        search, default_start = SEARCHES[one_of("k-medoids method", self.method, SEARCHES)]
         max_iter = whole_number("max_iter", self.max_iter)
-        starts = self._starts(points, cached_space(points.space), n_clusters, usual_start)
-        return cheapest(follow(assignment, search(assignment), max_iter) for assignment in starts)
+        starts = self._starts(points, cached_space(points.space), n_clusters, default_start)
+        return cheapest(run_search(assignment, search(assignment), max_iter) for assignment in starts)
 
-    def _starts(self, points: Points, space: Space, n_clusters: int, usual: str) -> Iterator[Assignment]:
-        automatic = STARTS_WHEN_SMALL if len(points) <= SMALL_TABLE else 1
-        n_init = automatic if self.n_init == "auto" else whole_number("n_init", self.n_init)
+    def _starts(self, points: Points, space: Space, n_clusters: int, default_start: str) -> Iterator[Assignment]:
+        default_n_init = STARTS_WHEN_SMALL if len(points) <= SMALL_TABLE else 1
+        n_init = default_n_init if self.n_init == "auto" else whole_number("n_init", self.n_init)
         if not isinstance(self.init, str):
             yield Assignment(space, points.weights, _given_medoids(self.init, points, n_clusters))
             return
-        start = STARTS.get(one_of("init", self.init.lower(), ("auto", *STARTS)), STARTS[usual])
+        start = STARTS.get(one_of("init", self.init.lower(), ("auto", *STARTS)), STARTS[default_start])
         rng = random_generator(self.random_state)
         for _ in track(range(n_init if start in RANDOM_STARTS else 1), "Starts", n_init):
             assignment = start(space, points.weights, n_clusters, rng)
@@ -130,17 +130,19 @@ class KMedoids(MedoidClustering):
             yield assignment
 
 
-def _given_medoids(init: Any, points: Points, n_clusters: int) -> Ints:
+def _given_medoids(init: TableLike, points: Points, n_clusters: int) -> Ints:
     if np.ndim(init) == 2:
         metric = points.fitted.metric
-        medoids = rank(metric.space(metric.encode(init, "the table"), points.kept()), np.arange(len(points))).nearest
+        space = metric.space(metric.encode(init, "the table"), points.values_of())
+        medoids = nearest_medoids(space, np.arange(len(points))).nearest
     else:
         rows = np.asarray(init)
         if rows.ndim != 1 or rows.dtype.kind not in "iu" or not ((rows >= 0) & (rows < len(points.of_row))).all():
             raise InputError(
                 f"init must name a start, or hold row numbers from 0 to {len(points.of_row) - 1:,}, not {init!r}."
             )
-        if ((medoids := points.of_row[rows]) < 0).any():
+        medoids = points.of_row[rows]
+        if (medoids < 0).any():
             raise InputError(f"init names row {rows[medoids.argmin()]}, which has no weight or holds only gaps.")
     if len(medoids) != n_clusters or len(set(medoids)) != n_clusters:
         raise InputError(

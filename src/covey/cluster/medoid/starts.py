@@ -16,7 +16,7 @@ from covey.engine.blocks import split
 from covey.engine.progress import track
 
 Start = Callable[[Space, Floats, int, Generator], Assignment]
-TRIALS = 16
+N_TRIALS = 16
 
 
 def build(space: Space, weights: Floats, n_clusters: int, _: Generator | None = None) -> Assignment:
@@ -28,9 +28,9 @@ def build(space: Space, weights: Floats, n_clusters: int, _: Generator | None = 
 
     assignment = Assignment(space, weights, np.array([last_best(-weighted_sums(space, weights))]))
     for _number in track(range(1, n_clusters), "Medoids", n_clusters - 1):
-        require_room(assignment, n_clusters)
-        price = SwapEvaluator(assignment)
-        assignment.add(last_best(np.concatenate([price(at).gains for at in split(space.n_rows)])))
+        require_uncovered_row(assignment, n_clusters)
+        evaluate = SwapEvaluator(assignment)
+        assignment.add(last_best(np.concatenate([evaluate(block).gains for block in split(space.n_rows)])))
     return assignment
 
 
@@ -38,8 +38,8 @@ def plus_plus(space: Space, weights: Floats, n_clusters: int, rng: Generator) ->
     """As greedy k-means++, with plain distances: the best of a few rows that are drawn by their cost."""
     assignment = Assignment(space, weights, draw_by_weight(weights, 1, rng))
     while len(assignment.medoids) < n_clusters:
-        require_room(assignment, n_clusters)
-        trials = draw_by_weight(weights * assignment.ranks.near, TRIALS, rng)
+        require_uncovered_row(assignment, n_clusters)
+        trials = draw_by_weight(weights * assignment.neighbours.distance, N_TRIALS, rng)
         assignment.add(trials[SwapEvaluator(assignment)(trials).gains.argmax()])
     return assignment
 
@@ -59,7 +59,7 @@ STARTS: dict[str, Start] = {"k-medoids++": plus_plus, "random": random_rows, "bu
 RANDOM_STARTS = (plus_plus, random_rows)
 
 
-def require_room(assignment: Assignment, n_clusters: int) -> None:
+def require_uncovered_row(assignment: Assignment, n_clusters: int) -> None:
     """Rows that differ can still be at distance 0, and then no further medoid would have a row."""
-    if not assignment.ranks.near.any():
+    if not assignment.neighbours.distance.any():
         raise too_few_rows(n_clusters, len(assignment.medoids))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.medoid.assignment import Assignment, Ranks
+from covey.cluster.medoid.assignment import Assignment, NearestMedoids
 from covey.columns.labels import sort_by_group
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
@@ -32,40 +32,36 @@ class SwapCosts(NamedTuple):
 
 
 class SwapEvaluator:
-    """Prices candidates against an assignment as it stands, over all its rows or only the `references`."""
+    """The costs of candidates against an assignment as it stands, over all its rows or only the `references`."""
 
     def __init__(self, assignment: Assignment, references: Ints | None = None) -> None:
         self.assignment = assignment
-        k = len(assignment.medoids)
-        nearest = assignment.ranks.nearest
-        self.order, self.ends = sort_by_group(nearest if references is None else nearest[references], k)
+        nearest = assignment.neighbours.nearest[slice(None) if references is None else references]
+        self.order, self.ends = sort_by_group(nearest, len(assignment.medoids))
         if references is not None:
             self.order = references[self.order].astype(np.int32)
 
     def __call__(self, candidates: Ints | slice, *, squared: bool = False) -> SwapCosts:
         """With `squared`, the sums of the squares of the rows' gains and losses."""
         space = self.assignment.space
-        weights = self.assignment.weights
-        ranks = self.assignment.ranks
         rows = frozen(space.rows[candidates])
         sums = np.empty((len(rows), len(self.ends) + 1))
+        references = (space.others, self.order, self.ends, self.assignment.neighbours, self.assignment.weights)
         for_each(
-            lambda at: _price(
-                sums[at], rows[at], space.others, self.order, self.ends, ranks, weights, squared, space.compiled_metric
-            ),
+            lambda block: _sum_changes(sums[block], rows[block], *references, squared, space.compiled_metric),
             split(len(rows), len(self.order) * space.work, lanes_of(rows)),
         )
         return SwapCosts(sums[:, -1], sums[:, :-1], 8 * float(np.finfo(rows.dtype).eps))
 
 
 @kernel
-def _price(
+def _sum_changes(
     sums: Floats,
     candidates: Floats,
     others: Floats,
     order: Ints,
     ends: Ints,
-    ranks: Ranks,
+    neighbours: NearestMedoids,
     weights: Floats,
     squared: bool,
     compiled_metric: CompiledMetric,
@@ -84,14 +80,15 @@ def _price(
         for medoid in range(k):
             for start in range(begin, ends[medoid], BATCH):
                 count = min(BATCH, ends[medoid] - start)
-                gain = zero
-                loss = zero
+                gain = loss = zero
                 measure(compiled_metric, out, tile, others, order, start, count)
                 for line in range(count):
                     row = unsigned(order[unsigned(start + line)])
                     weight = splat(weights[row], tile)
-                    change = lesser(load(out, line * lanes), splat(ranks.far[row], tile)) - splat(ranks.near[row], tile)
-                    down, up = lesser(change, zero), greater(change, zero)
+                    distance = lesser(load(out, line * lanes), splat(neighbours.second_distance[row], tile))
+                    change = distance - splat(neighbours.distance[row], tile)
+                    down = lesser(change, zero)
+                    up = greater(change, zero)
                     if squared:
                         down = zero - down * down * weight
                         up = up * up * weight

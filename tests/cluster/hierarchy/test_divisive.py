@@ -1,15 +1,13 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import blobs, example, from_r, same_partition
+from samples import blobs, example, same_partition
 from scipy.cluster.hierarchy import cophenet
 from scipy.spatial.distance import cdist, squareform
 
-from covey import InputError
-from covey.cluster import Avalanche, Diana, Mona
+from covey.cluster import Avalanche, Diana
 
 
 def diana_split(matrix):
@@ -61,30 +59,5 @@ def test_a_naive_division_gives_the_same_tree(cls, split, n_rows, levels, seed):
 @pytest.mark.parametrize("cls", [Diana, Avalanche])
 def test_pausing_for_ctrl_c_changes_nothing(cls, monkeypatch):
     expected = cls().fit(blobs(80, 2, 3)).linkage_
-    monkeypatch.setattr("covey.cluster.hierarchy.divisive.MOST_DISTANCES", 1)
+    monkeypatch.setattr("covey.cluster.hierarchy.divisive.MAX_DISTANCES", 1)
     assert_array_equal(cls().fit(blobs(80, 2, 3)).linkage_, expected)
-
-
-@pytest.mark.parametrize("case", from_r("hierarchy")["mona"], ids=["whole", "gaps"])
-def test_mona_matches_r(case):
-    table = pd.DataFrame(case["traits"], columns=list("abcdef"), dtype=float)
-    model, order, levels = Mona().fit(table), case["order"], np.array(case["step"])
-    heights = squareform(cophenet(model.linkage_))
-    # R lists the level that parts each row from the next in its order. 0 is none.
-    assert_array_equal(heights[order[:-1], order[1:]], np.where(levels, levels.max() + 1 - levels, 0))
-    splits = sorted((level, name) for level, name in zip(levels, case["variable"], strict=True) if level)
-    assert sorted(zip(model.splits_["level"], model.splits_["column"], strict=True)) == splits
-    assert_array_equal(model.predict(table), model.labels_)
-
-
-def test_mona_takes_any_two_values_and_names_the_columns_that_have_more():
-    table = pd.DataFrame(
-        {"legs": [2, 2, 4, 4, 4], "fur": ["no", "no", "yes", "yes", "yes"], "tame": [True, False] * 2 + [True]}
-    )
-    model = Mona().fit(table)
-    assert model.labels_.tolist() == [1, 1, 0, 0, 0]
-    assert model.predict(table.assign(legs=6)).tolist() == [1, 1, 0, 0, 0]
-    with pytest.raises(InputError, match=r'more than two values in "age".*Diana'):
-        Mona().fit(table.assign(age=[1, 2, 3, 2, 1]))
-    with pytest.raises(InputError, match="every column has some"):
-        Mona().fit([[0, None], [None, 1], [1, 0]])

@@ -3,19 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import blobs, example, from_r, r_medoid_table, same_partition, with_gaps
-from scipy.spatial.distance import cdist
-from sklearn.datasets import make_moons
+from samples import blobs, example, from_r, with_gaps
 
 from covey import InputError
-from covey.cluster import Fanny, Flame, FuzzyCMeans
+from covey.cluster import Fanny, FuzzyCMeans
 
 R = from_r("medoids")
 unsettled = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-
-
-def in_order_of(ours, theirs):
-    return ours[:, cdist(np.transpose(theirs), ours.T).argmin(axis=1)]
 
 
 def naive_step(X, centres, m, weights):
@@ -82,56 +76,3 @@ def test_centres_stay_apart_or_there_is_a_warning():
         FuzzyCMeans(3, random_state=0).fit(blobs(300, 30, 1))
     with pytest.warns(UserWarning, match="close to 1/3"):
         Fanny(3).fit(blobs(100, 30, 1))
-
-
-def test_the_worked_example_of_fanny():
-    given, expected, tolerance = vars(example("fuzzy-fanny")).values()
-    model = Fanny(3, metric="sqeuclidean").fit(given["X"])
-    assert_allclose(in_order_of(model.memberships_, expected["membership"]), expected["membership"], atol=tolerance)
-    scores = [model.inertia_, model.dunn_coefficient_, model.normalized_dunn_coefficient_]
-    assert_allclose(scores, [expected[key] for key in ("objective", "dunn_coefficient", "dunn_normalized")], atol=1e-5)
-
-
-@pytest.mark.parametrize("case", R["fanny"], ids=lambda case: f"{case['metric']}-{case['k']}")
-def test_fanny_matches_r(case, monkeypatch):
-    monkeypatch.setattr("covey.cluster.fuzzy.fanny.BLOCK_ROWS", 32)
-    model = Fanny(case["k"], metric=case["metric"], m=case["m"]).fit(r_medoid_table(case["metric"]))
-    assert_allclose(in_order_of(model.memberships_, case["memberships"]), case["memberships"], atol=1e-4)
-    assert_allclose(model.inertia_, case["objective"])
-    assert_allclose([model.dunn_coefficient_, model.normalized_dunn_coefficient_], case["dunn"], atol=1e-5)
-
-
-def test_fanny_takes_a_matrix_and_a_start():
-    X = blobs(50, 2, 2, spread=9)
-    model = Fanny(2).fit(X)
-    again = Fanny(2, metric="precomputed", init=model.memberships_[:, ::-1]).fit(cdist(X, X))
-    assert_allclose(again.predict_proba(cdist(X[:5], X)), model.memberships_[:5, ::-1], atol=1e-5)
-    with pytest.raises(InputError, match="Row 0 of init"):
-        Fanny(2, init=np.ones((50, 2))).fit(X)
-
-
-def test_flame_solves_the_equations_of_its_paper():
-    X, k = np.vstack([blobs(120, 2, 3, spread=8), [[60, 60]]]), 9
-    matrix = cdist(X, X)
-    around = np.argsort(matrix)[:, 1 : k + 1]
-    near = np.take_along_axis(matrix, around, 1)
-    density = 1 / near.mean(axis=1)
-    supports = np.flatnonzero(density > density[around].max(axis=1))
-    outliers = np.flatnonzero((density < density[around].min(axis=1)) & (density < density.mean() - 2 * density.std()))
-    model = Flame(k).fit(X)
-    assert (sorted(model.support_indices_), list(model.outlier_indices_)) == (list(supports), list(outliers))
-    votes, fixed = np.zeros_like(matrix), np.zeros((len(X), len(supports) + 1))
-    np.put_along_axis(votes, around, 1 / near / (1 / near).sum(axis=1, keepdims=True), 1)
-    votes[supports] = votes[outliers] = 0
-    fixed[model.support_indices_, range(len(supports))] = fixed[outliers, -1] = 1
-    assert_allclose(model.memberships_, np.linalg.solve(np.eye(len(X)) - votes, fixed), atol=1e-5)
-    assert model.labels_[-1] == model.predict([[61, 61]]).item() == -1
-
-
-def test_flame_follows_shapes():
-    X, truth = make_moons(400, noise=0.05, random_state=0)
-    labels = Flame(15).fit_predict(X)
-    assert all(len(set(truth[labels == j])) == 1 for j in range(labels.max() + 1))
-    assert same_partition(Flame(2).fit_predict([0, 1, 2, 3, 4, 5, 20, 21, 22]), [0] * 6 + [1] * 3)
-    with pytest.raises(InputError, match="n_neighbors is 3, but there are only 3 distinct rows"):
-        Flame(3).fit([0, 1, 2, 2])

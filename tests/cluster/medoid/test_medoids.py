@@ -131,8 +131,11 @@ def test_the_sampling_methods_come_close_to_pam():
 def test_bandit_pam_measures_far_fewer_pairs_than_there_are(monkeypatch):
     from covey.cluster.medoid import swap_costs
 
-    pairs, price = [], swap_costs._price
-    monkeypatch.setattr(swap_costs, "_price", lambda *args: pairs.append(len(args[1]) * len(args[3])) or price(*args))
+    pairs = []
+    kernel = swap_costs._sum_changes
+    monkeypatch.setattr(
+        swap_costs, "_sum_changes", lambda *args: pairs.append(len(args[1]) * len(args[3])) or kernel(*args)
+    )
     model = BanditPAM(3, random_state=0).fit(blobs(8000, 4, 3))
     assert sum(pairs) < 0.3 * 8000**2 * (2 + model.n_iter_)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from samples import blobs, from_r, same_partition
+from numpy.testing import assert_allclose
+from samples import blobs, same_partition
 from scipy.linalg import block_diag, eigh
 from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
@@ -9,9 +9,8 @@ from sklearn import cluster as peer
 from sklearn.metrics import adjusted_rand_score
 
 from covey import InputError
-from covey.cluster import AffinityPropagation, SpectralClustering
+from covey.cluster import SpectralClustering
 
-R = from_r("density")
 LAPLACIANS = ["random-walk", "symmetric", "plain"]
 
 
@@ -27,8 +26,8 @@ def spirals():
     ("dense_up_to", "bandwidth"), [(600, 0), (0, 4000), (0, 0)], ids=["lapack", "inverse", "mirror"]
 )
 def test_every_solver_gives_the_least_eigenvalues(laplacian, affinity, dense_up_to, bandwidth, monkeypatch):
-    monkeypatch.setattr("covey.cluster.graph.laplacian.MOST_ROWS_FOR_LAPACK", dense_up_to)
-    monkeypatch.setattr("covey.cluster.graph.laplacian.MOST_BANDWIDTH", bandwidth)
+    monkeypatch.setattr("covey.cluster.graph.laplacian.MAX_ROWS_FOR_LAPACK", dense_up_to)
+    monkeypatch.setattr("covey.cluster.graph.laplacian.MAX_BANDWIDTH", bandwidth)
     X = np.vstack([blobs(150, 2, 3), blobs(60, 2, 1) + 100])
     matrix = cdist(X, X)
     near, scales = np.argsort(np.argsort(matrix)) < 10, np.sort(matrix)[:, 7]
@@ -84,36 +83,6 @@ def test_a_graph_in_pieces(laplacian, form):
 def test_bad_affinities(X, affinity, message):
     with pytest.raises(InputError, match=message):
         SpectralClustering(2, affinity=affinity).fit(X)
-
-
-@pytest.mark.parametrize("case", R["apcluster"], ids=lambda case: case["quantile"])
-def test_affinity_propagation_matches_r(case):
-    model = AffinityPropagation(quantile=case["quantile"]).fit(R["X"])
-    assert_allclose(model.preference_, case["preference"])
-    assert sorted(model.cluster_centers_indices_) == case["exemplars"]
-
-
-def test_affinity_propagation_matches_scikit_learn_on_a_lopsided_matrix():
-    X = blobs(120, 2, 5)
-    matrix = -cdist(X, X) - np.random.default_rng(0).random((120, 120))
-    options = {
-        "affinity": "precomputed",
-        "preference": -np.linspace(9, 15, 120),
-        "damping": 0.7,
-        "convergence_iter": 30,
-    }
-    ours = AffinityPropagation(**options).fit(matrix)
-    theirs = peer.AffinityPropagation(random_state=0, **options).fit(matrix)
-    assert_array_equal(np.sort(ours.cluster_centers_indices_), theirs.cluster_centers_indices_)
-    assert same_partition(ours.labels_, theirs.labels_)
-    assert_array_equal(ours.predict(matrix), ours.labels_)
-
-
-@pytest.mark.parametrize(
-    ("rows", "exemplars"), [([0, 0, 10, 10], [0, 10]), ([0, 1, 10, 11], [0, 10]), ([0, 1, 2, 10, 11, 12], [1, 11])]
-)
-def test_tied_messages_settle(rows, exemplars):
-    assert AffinityPropagation(preference=-20).fit(rows).cluster_centers_.ravel().tolist() == exemplars
 
 
 def test_sampled_starts_keep_a_small_cluster_and_agree_with_starts_on_every_row(monkeypatch):

@@ -2,7 +2,7 @@
 
 A feature is a weight, a mean and a sum of squared deviations (Lang and Schubert 2020, arXiv:2006.12881).
 Unlike the sums of squares of the original, these do not cancel far from the origin. A node keeps its
-means on their side, so that one pass of lanes finds the nearest.
+means column by column, so that one pass of lanes finds the nearest.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ STRIDE = 4
 
 
 @storable("cf_tree", "nodes children counts state branching")
-class FeatureTree(NamedTuple):
+class CFTree(NamedTuple):
     nodes: Floats  # by node, line and entry. There is room for one entry too many.
     children: Ints  # by node and entry; -1 in a leaf
     counts: Ints
@@ -29,28 +29,24 @@ class FeatureTree(NamedTuple):
     branching: int
 
     @classmethod
-    def empty(cls, width: int, branching: int) -> "FeatureTree":
-        room = -(-(branching + 1) // STRIDE) * STRIDE
-        return cls(
-            np.zeros((1, width + 2, room)),
-            np.full((1, room), -1, np.int32),
-            np.zeros(1, np.int32),
-            np.array([0, 1, 1]),
-            branching,
-        )
+    def empty(cls, width: int, branching: int) -> "CFTree":
+        capacity = -(-(branching + 1) // STRIDE) * STRIDE
+        nodes = np.zeros((1, width + 2, capacity))
+        children = np.full((1, capacity), -1, np.int32)
+        return cls(nodes, children, np.zeros(1, np.int32), np.array([0, 1, 1]), branching)
 
     @property
     def node_bytes(self) -> int:
         return self.nodes[0].nbytes + self.children[0].nbytes + self.counts.itemsize
 
-    def resized(self, n_nodes: int) -> "FeatureTree":
+    def resized(self, n_nodes: int) -> "CFTree":
         """A copy with room for this many nodes."""
         used = self.state[N_NODES]
         nodes, children, counts = (np.zeros((n_nodes, *part.shape[1:]), part.dtype) for part in self[:3])
         nodes[:used] = self.nodes[:used]
         children[:used] = self.children[:used]
         counts[:used] = self.counts[:used]
-        return FeatureTree(nodes, children, counts, self.state.copy(), self.branching)
+        return CFTree(nodes, children, counts, self.state.copy(), self.branching)
 
     def subclusters(self) -> tuple[Floats, Floats, Floats]:
         """The means, weights and sums of squares in the leaves."""
@@ -60,7 +56,7 @@ class FeatureTree(NamedTuple):
 
 
 @kernel
-def insert(tree: FeatureTree, means: Floats, weights: Floats, squares: Floats, threshold: float) -> int:
+def insert(tree: CFTree, means: Floats, weights: Floats, squares: Floats, threshold: float) -> int:
     """Insert features, or with no `squares` rows, until the tree has no room. Returns how many went in.
 
     A run of equal rows goes in as one, which is how a weight acts.
@@ -80,15 +76,15 @@ def insert(tree: FeatureTree, means: Floats, weights: Floats, squares: Floats, t
             feature[SQUARES] += squares[row] if len(squares) else 0.0
             row += 1
             is_same = row < len(means)
-            for column in range(width * is_same):
+            for column in range(width if is_same else 0):
                 is_same &= means[row, column] == feature[column]
         if feature[WEIGHT]:
-            _place(tree, feature, threshold, path, distances)
+            _insert_feature(tree, feature, threshold, path, distances)
     return row
 
 
 @kernel(inline=True)
-def _place(tree: FeatureTree, feature: Floats, threshold: float, path: Ints, distances: Floats) -> None:
+def _insert_feature(tree: CFTree, feature: Floats, threshold: float, path: Ints, distances: Floats) -> None:
     node = tree.state[ROOT]
     depth = tree.state[DEPTH] - 1
     for level in range(depth):
@@ -114,18 +110,20 @@ def _place(tree: FeatureTree, feature: Floats, threshold: float, path: Ints, dis
         else:
             parent = _new_node(tree)
             entry = 0
-            tree.state[ROOT], tree.state[DEPTH] = parent, tree.state[DEPTH] + 1
+            tree.state[ROOT] = parent
+            tree.state[DEPTH] += 1
             _append(tree, parent, feature, node)
         _append(tree, parent, feature, sibling)
-        _sum_up(tree, parent, entry, feature)
-        _sum_up(tree, parent, tree.counts[parent] - 1, feature)
+        _summarise_child(tree, parent, entry, feature)
+        _summarise_child(tree, parent, tree.counts[parent] - 1, feature)
         node = parent
 
 
 @kernel
-def _nearest(tree: FeatureTree, node: int, feature: Floats, distances: Floats) -> int:
+def _nearest(tree: CFTree, node: int, feature: Floats, distances: Floats) -> int:
     """Also leaves the squared distance to each entry."""
-    lines, count = tree.nodes[node], tree.counts[node]
+    lines = tree.nodes[node]
+    count = tree.counts[node]
     padded = (count + STRIDE - 1) // STRIDE * STRIDE
     for entry in range(padded):
         distances[entry] = 0
@@ -143,20 +141,20 @@ def _nearest(tree: FeatureTree, node: int, feature: Floats, distances: Floats) -
 
 @kernel(inline=True)
 def _absorb(lines: Floats, entry: int, feature: Floats) -> None:
-    at = unsigned(entry)
+    index = unsigned(entry)
     weight = lines[WEIGHT, entry]
-    apart = 0.0
+    square = 0.0
     share = feature[WEIGHT] / (weight + feature[WEIGHT])
     for column in range(len(feature) - 2):
-        off = feature[column] - lines[column, at]
-        lines[column, at] += share * off
-        apart += off * off
-    lines[WEIGHT, at] += feature[WEIGHT]
-    lines[SQUARES, at] += feature[SQUARES] + apart * weight * share
+        difference = feature[column] - lines[column, index]
+        lines[column, index] += share * difference
+        square += difference * difference
+    lines[WEIGHT, index] += feature[WEIGHT]
+    lines[SQUARES, index] += feature[SQUARES] + square * weight * share
 
 
 @kernel
-def _append(tree: FeatureTree, node: int, feature: Floats, child: int) -> None:
+def _append(tree: CFTree, node: int, feature: Floats, child: int) -> None:
     entry = tree.counts[node]
     for line in range(len(feature)):
         tree.nodes[node, line, entry] = feature[line]
@@ -165,49 +163,47 @@ def _append(tree: FeatureTree, node: int, feature: Floats, child: int) -> None:
 
 
 @kernel(inline=True)
-def _new_node(tree: FeatureTree) -> int:
+def _new_node(tree: CFTree) -> int:
     tree.state[N_NODES] += 1
     return tree.state[N_NODES] - 1
 
 
 @kernel
-def _fetch(feature: Floats, tree: FeatureTree, node: int, entry: int) -> None:
+def _fetch(feature: Floats, tree: CFTree, node: int, entry: int) -> None:
     for line in range(len(feature)):
         feature[line] = tree.nodes[node, line, entry]
 
 
 @kernel
-def _split(tree: FeatureTree, node: int, spare: Floats, distances: Floats) -> int:
+def _split(tree: CFTree, node: int, scratch: Floats, distances: Floats) -> int:
     """Deal a node's entries between it and a new one, each to the nearer of the two that are farthest apart."""
     count = tree.counts[node]
-    a = 0
-    b = 1
+    a, b = 0, 1
     widest = 0.0
     for entry in range(count):
-        _fetch(spare, tree, node, entry)
-        _nearest(tree, node, spare, distances[0])
+        _fetch(scratch, tree, node, entry)
+        _nearest(tree, node, scratch, distances[0])
         for other in range(entry + 1, count):
             if distances[0, other] > widest:
-                a = entry
-                b = other
+                a, b = entry, other
                 widest = distances[0, other]
     for line, seed in ((1, a), (2, b)):
-        _fetch(spare, tree, node, seed)
-        _nearest(tree, node, spare, distances[line])
+        _fetch(scratch, tree, node, seed)
+        _nearest(tree, node, scratch, distances[line])
     sibling = _new_node(tree)
     tree.counts[node] = 0
     for entry in range(count):
-        _fetch(spare, tree, node, entry)
+        _fetch(scratch, tree, node, entry)
         stays = distances[1, entry] < distances[2, entry] or entry == a
-        _append(tree, node if stays else sibling, spare, tree.children[node, entry])
+        _append(tree, node if stays else sibling, scratch, tree.children[node, entry])
     return sibling
 
 
 @kernel
-def _sum_up(tree: FeatureTree, node: int, entry: int, spare: Floats) -> None:
+def _summarise_child(tree: CFTree, node: int, entry: int, scratch: Floats) -> None:
     """Make an entry the feature of all that its child holds."""
     child = tree.children[node, entry]
     tree.nodes[node, :, entry] = 0
     for below in range(tree.counts[child]):
-        _fetch(spare, tree, child, below)
-        _absorb(tree.nodes[node], entry, spare)
+        _fetch(scratch, tree, child, below)
+        _absorb(tree.nodes[node], entry, scratch)

@@ -1,11 +1,13 @@
 """The base of methods that also take a matrix of affinities in place of a table."""
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
 from sklearn.utils import Tags
 
+from covey.cluster.graph.affinities import Affinities
 from covey.cluster.spatial import SpaceClustering, labels_within
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights, weights_or_ones
 from covey.columns.schema import Schema
@@ -15,9 +17,9 @@ from covey.engine.errors import InputError
 
 
 class AffinityClustering(SpaceClustering):
-    affinity: Any
-    _columns: Ints  # of a given matrix, that new rows are compared with
-    _kept_labels: Ints
+    affinity: str | Callable[..., float]
+    _affinity_columns: Ints  # of a given matrix, that new rows are compared with
+    _reference_labels: Ints
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -33,29 +35,31 @@ class AffinityClustering(SpaceClustering):
         weights = as_weights(sample_weight, matrix.shape[0])
         if not weights.all():
             raise InputError(f"Row {weights.argmin()} has no weight. With a matrix of affinities, leave such rows out.")
-        schema = Schema.of(np.empty((0, matrix.shape[1])))
-        self._fit_matrix(matrix, weights_or_ones(weights, matrix.shape[0]), schema)
+        self._fit_matrix(matrix, weights_or_ones(weights, matrix.shape[0]))
         return self
 
     def predict(self, X: TableLike) -> Ints:
-        """The cluster of the likest row that the model keeps. After a matrix, give affinities to the fitted rows."""
+        """The cluster of the most similar reference row. After a matrix, give affinities to the fitted rows."""
         self._require_fit()
         if hasattr(self, "_metric") and self.affinity != PRECOMPUTED:
-            return self._nearest_label(self._to_kept(X))
-        if (matrix := _as_matrix(X)).shape[1] != self.n_features_in_:
+            return labels_within(self._space_to_reference(X), self._reference_labels)
+        matrix = _as_matrix(X)
+        if matrix.shape[1] != self.n_features_in_:
             raise InputError(
                 f"Each new row needs an affinity to all {self.n_features_in_:,} fitted rows, not {matrix.shape[1]:,}."
             )
-        return self._kept_labels[np.ravel(matrix[:, self._columns].argmax(axis=1))]
+        return self._reference_labels[np.ravel(matrix[:, self._affinity_columns].argmax(axis=1))]
 
-    def _nearest_label(self, space: Any) -> Ints:
-        return labels_within(space, self._kept_labels, np.inf)
-
-    def _fit_matrix(self, matrix: Any, weights: Floats, schema: Schema) -> None:
+    def _fit_matrix(self, matrix: Affinities, weights: Floats) -> None:
+        """Do the work, call `_set_affinity_columns` once nothing can fail, and set the results."""
         raise NotImplementedError
 
+    def _set_affinity_columns(self, columns: Ints, n_rows: int) -> None:
+        self._set_schema(Schema.of(np.empty((0, n_rows))))
+        self._affinity_columns = columns
 
-def _as_matrix(X: TableLike) -> Any:
+
+def _as_matrix(X: TableLike) -> Affinities:
     if issparse(X):
         matrix = csr_array(X, dtype=float, copy=True)
     else:
