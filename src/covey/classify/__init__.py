@@ -1,9 +1,9 @@
 """Classifiers."""
 
 from covey.classify.bayes import NaiveBayes
-from covey.classify.linear import LinearDiscriminantAnalysis
+from covey.classify.lda import LinearDiscriminantAnalysis
 from covey.classify.neighbours import KNeighborsClassifier
-from covey.classify.quadratic import QuadraticDiscriminantAnalysis
+from covey.classify.qda import QuadraticDiscriminantAnalysis
 from covey.classify.svm import SVC
 from covey.classify.tree.estimator import DecisionTreeClassifier
 

@@ -7,75 +7,74 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
-from covey.classify.decisions import DecisionRule
+from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike
 from covey.classify.target import Target
-from covey.columns.inputs import TableLike, WeightsLike
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, is_in_parts
 from covey.dataset.part import is_weightless
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.parts import map_reduce
 from covey.engine.storable import saved, storable
 from covey.estimator.base import Estimator
 
 
 class Classifier(ClassifierMixin, Estimator):
-    priors: Any
-    costs: Any
-    classes_: Any
+    priors: PriorsLike
+    costs: CostsLike
+    classes_: Labels
     _decision_rule: DecisionRule
     _needs_scaling: ClassVar[bool] = False
     _instead_in_parts = "NaiveBayes, LinearDiscriminantAnalysis and LogisticRegression"
     _state = saved("classes_ priors_", decision_rule="_decision_rule")
 
-    def predict(self, X: TableLike) -> Any:
+    def predict(self, X: TableLike) -> Labels:
         """The class of each row that has the least expected cost. With no `costs`, that is the likeliest."""
         self._require_fit()
-        return self.classes_[self._choices(X)]
+        rule = self._decision_rule
+        return self.classes_[rule.decide(self._probabilities(X)) if rule.costs.size else self._likeliest(X)]
 
     def predict_proba(self, X: TableLike) -> Floats:
         """The probability of each class under the priors, in the order of `classes_`. Costs do not change it."""
         self._require_fit()
-        return self._chances(X)
+        return self._probabilities(X)
 
     def predict_log_proba(self, X: TableLike) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(self.predict_proba(X))
 
-    def score(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> float:
-        """The accuracy."""
+    def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
+        """The accuracy. With a formula, `y` may be left out."""
 
         def hits(batch: tuple[Any, ...]) -> Floats:
             table, _, truth, weights = batch
             if is_weightless(weights):
                 return np.zeros(2)
-            found = accuracy_score(
-                self._classes_of(table, truth), guesses := self.predict(table), sample_weight=weights, normalize=False
-            )
-            return np.array([found, len(guesses) if weights is None else np.sum(weights)])
+            predictions = self.predict(table)
+            correct = accuracy_score(self._truth(table, truth), predictions, sample_weight=weights, normalize=False)
+            return np.array([correct, len(predictions) if weights is None else np.sum(weights)])
 
         dataset = Dataset.of(X) if is_in_parts(X) else Dataset(X)
-        found, weight = map_reduce(dataset.batches(y=y, sample_weight=sample_weight), hits)
-        return float(found / weight)
+        correct, weight = map_reduce(dataset.batches(y=y, sample_weight=sample_weight), hits)
+        return float(correct / weight)
 
-    def _classes_of(self, X: TableLike, y: Any) -> Any:
+    def _truth(self, X: TableLike, y: ColumnLike | None) -> ColumnLike | None:
         return y
 
-    def _chances(self, X: TableLike) -> Floats:
+    def _probabilities(self, X: TableLike) -> Floats:
         raise NotImplementedError
 
-    def _choices(self, X: TableLike) -> Ints:
-        return self._decision_rule.decide(self._chances(X))
+    def _likeliest(self, X: TableLike) -> Ints:
+        return self._probabilities(X).argmax(axis=1)
 
     def _prepare_fit(
-        self, X: TableLike, y: Any, sample_weight: WeightsLike
+        self, X: TableLike, y: ColumnLike, sample_weight: WeightsLike
     ) -> tuple[Schema, EncodedTable, Target, DecisionRule]:
         schema, encoded = self._learn(X)
         target = Target.of(y, sample_weight, len(encoded.values))
         return schema, encoded, target, DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
 
-    def _adopt_classes(self, schema: Schema, classes: Any, decision_rule: DecisionRule) -> None:
-        self._set_schema(schema)
+    def _set_classes(self, classes: Labels, decision_rule: DecisionRule) -> None:
         self.classes_ = classes
         self.priors_ = decision_rule.priors
         self._decision_rule = decision_rule
@@ -96,7 +95,6 @@ def classifier(name: str) -> Callable[[Method], Method]:
     return register
 
 
-def normalize_rows(chances: Floats) -> Floats:
-    """Each line over its sum. A line of zeros is shared evenly."""
-    totals = chances.sum(axis=1, keepdims=True)
-    return np.divide(chances, totals, out=np.full(chances.shape, 1 / chances.shape[1]), where=totals > 0)
+def decision_scores(scores: Floats) -> Floats:
+    """As scikit-learn gives them: with two classes, only the second's lead over the first."""
+    return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores

@@ -1,19 +1,20 @@
 """Naive Bayes, on the families of `covey.mixture`."""
 
-from typing import Any, NamedTuple, Self
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from covey.classify.base import Classifier, classifier
-from covey.classify.decisions import DecisionRule
-from covey.classify.target import Target, of_piece, require_two, with_targets
-from covey.classify.totals import ClassRows
-from covey.columns.inputs import TableLike, WeightsLike, as_table
+from covey.classify.class_sums import ClassRows, pooled_means
+from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike
+from covey.classify.target import Target, labels_of_part, require_two, with_targets
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.parts import map_reduce
 from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number
@@ -38,22 +39,23 @@ class ClassStatistics(NamedTuple):
     def of(cls, encoded: EncodedTable, families: Families, target: Target) -> "ClassStatistics":
         families.check(encoded)
         rows = ClassRows(encoded.values, encoded.has_gaps, target)
-        count = len(target.classes)
+        n_classes = len(target.classes)
         centres = np.nan_to_num(rows.first_values(families.positions[: families.n_numbers]))
-        levels = families.level_starts[-1]
-        start = Components(np.ones(count), 0 * centres, np.ones((count, families.n_normal)), np.ones((count, levels)))
+        n_levels = families.level_starts[-1]
+        variances = np.ones((n_classes, families.n_normal))
+        start = Components(np.ones(n_classes), 0 * centres, variances, np.ones((n_classes, n_levels)))
         totals = rows.totals(log_density_of(families, start)._replace(centres=centres))
         present, sums, squares = totals.moments
         shifts = sums / np.maximum(present, TINY)
-        levels = totals.levels.reshape(count, levels)
+        levels = totals.levels.reshape(n_classes, n_levels)
         return cls(totals.weights, present, centres + shifts, np.maximum(squares - shifts * sums, 0), levels)
 
     def merge(self, other: "ClassStatistics") -> "ClassStatistics":
         present = self.present + other.present
         share = other.present / np.maximum(present, TINY)
-        gap = other.means - self.means
-        means = np.where(self.present > 0, self.means + share * gap, other.means)
-        squares = self.squares + other.squares + self.present * share * gap**2
+        difference = other.means - self.means
+        means = np.where(self.present > 0, self.means + share * difference, other.means)
+        squares = self.squares + other.squares + self.present * share * difference**2
         return ClassStatistics(self.sizes + other.sizes, present, means, squares, self.levels + other.levels)
 
 
@@ -90,11 +92,11 @@ class NaiveBayes(Classifier):
     """
 
     _takes_parts = True
-    _tally: ClassStatistics
+    _statistics: ClassStatistics
     _families: Families
     _state = saved(
         "class_count_",
-        class_statistics="_tally",
+        class_statistics="_statistics",
         families="_families",
         variance_floor="_floor",
         components="_components",
@@ -103,12 +105,12 @@ class NaiveBayes(Classifier):
     def __init__(
         self,
         *,
-        families: Any = None,
+        families: str | Mapping[Hashable, str] | None = None,
         alpha: float = 0.0,
         floor: float = 0.001,
         var_smoothing: float = 1e-9,
-        priors: Any = None,
-        costs: Any = None,
+        priors: PriorsLike = None,
+        costs: CostsLike = None,
     ) -> None:
         self.families = families
         self.alpha = alpha
@@ -117,23 +119,27 @@ class NaiveBayes(Classifier):
         self.priors = priors
         self.costs = costs
 
-    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
-        return self._begin(X, y, sample_weight, None)
+    def fit(self, X: TableLike, y: ColumnLike, sample_weight: WeightsLike = None) -> Self:
+        return self._fit_first(X, y, sample_weight, None)
 
-    def partial_fit(self, X: TableLike, y: Any, classes: Any = None, sample_weight: WeightsLike = None) -> Self:
+    def partial_fit(
+        self, X: TableLike, y: ColumnLike, classes: ColumnLike | None = None, sample_weight: WeightsLike = None
+    ) -> Self:
         """Learn from more rows, and any new levels. The first call needs `classes`, unless its rows have them all."""
         if not self.__sklearn_is_fitted__():
-            if classes is not None:
-                require_two(classes := factorize_sorted(as_label_array(classes, "classes"))[1])
-            return self._begin(X, y, sample_weight, classes)
+            if classes is None:
+                return self.fit(X, y, sample_weight)
+            labels = factorize_sorted(as_label_array(classes, "classes"))[1]
+            require_two(labels)
+            return self._fit_first(X, y, sample_weight, labels)
         table = as_table(X)
         name = type(self).__name__
         schema = self._schema.with_new_levels(table, name)
         encoded = schema.encode(table, name)
         families = self._families.with_levels_of(schema.used)
         new = ClassStatistics.of(encoded, families, Target.of(y, sample_weight, len(table), self.classes_))
-        old = self._tally._replace(levels=families.widened(self._tally.levels, self._families))
-        return self._hold(schema, families, self.classes_, old.merge(new))
+        old = self._statistics._replace(levels=families.widened(self._statistics.levels, self._families))
+        return self._set_parameters(schema, families, self.classes_, old.merge(new))
 
     @property
     def parameters_(self) -> pd.DataFrame:
@@ -146,67 +152,64 @@ class NaiveBayes(Classifier):
         groups = self.parameters_[1:].groupby("column", sort=False)
         return {name: lines.droplevel(0).rename_axis(None).T for name, lines in groups}
 
-    def _begin(self, X: TableLike, y: Any, sample_weight: WeightsLike, classes: Any) -> Self:
+    def _fit_first(self, X: TableLike, y: ColumnLike, sample_weight: WeightsLike, classes: Labels | None) -> Self:
         source = Dataset.of(X)
         table = source.prototype
-        asked = requested_families(table, self.families)
-        schema, dataset = self._learn_dataset(source, sample_weight, y, kinds_for(table, asked))
-        families = choose_families(dataset.prototype, asked, finds_flags=False)
-        classes, _, pairs = with_targets(dataset.parts, of_piece, classes)
-        tally = map_reduce(
+        requested = requested_families(table, self.families)
+        schema, dataset = self._learn_dataset(source, sample_weight, y, kinds_for(table, requested))
+        families = choose_families(dataset.prototype, requested, finds_flags=False)
+        classes, _, pairs = with_targets(dataset.parts, labels_of_part, classes)
+        statistics = map_reduce(
             pairs, lambda pair: ClassStatistics.of(pair[0].encoded, families, pair[1]), ClassStatistics.merge
         )
-        return self._hold(schema, families, classes, tally)
+        return self._set_parameters(schema, families, classes, statistics)
 
-    def _hold(self, schema: Schema, families: Families, classes: Any, tally: ClassStatistics) -> Self:
+    def _set_parameters(self, schema: Schema, families: Families, classes: Labels, statistics: ClassStatistics) -> Self:
         alpha = real_number("alpha", self.alpha)
         floor = real_number("floor", self.floor, most=0.5)
-        least = real_number("var_smoothing", self.var_smoothing, strictly=True)
-        decision_rule = DecisionRule.of(self.priors, self.costs, classes, tally.sizes)
-        means, variances = _means_and_variances(tally, families.n_normal, least)
-        for at in range(families.n_normal, families.n_numbers):
-            name, trials = families.names[at], families.trials[at]
-            means[:, at] = _smoothed(name, means[:, at], tally.present[:, at], trials, alpha, floor)
-        levels = _level_chances(tally.levels, families, alpha)
-        self._adopt_classes(schema, classes, decision_rule)
-        self._tally = tally
+        var_smoothing = real_number("var_smoothing", self.var_smoothing, strictly=True)
+        decision_rule = DecisionRule.of(self.priors, self.costs, classes, statistics.sizes)
+        means, variances = _means_and_variances(statistics, families.n_normal, var_smoothing)
+        for j in range(families.n_normal, families.n_numbers):
+            present = statistics.present[:, j]
+            means[:, j] = _smoothed(families.names[j], means[:, j], present, families.trials[j], alpha, floor)
+        levels = _level_probabilities(statistics.levels, families, alpha)
+        self._set_schema(schema)
+        self._set_classes(classes, decision_rule)
+        self._statistics = statistics
         self._families = families
         self._floor = floor
-        self.class_count_ = tally.sizes
-        self._components = Components(decision_rule.priors * (tally.sizes > 0), means, variances, levels)
+        self.class_count_ = statistics.sizes
+        self._components = Components(decision_rule.priors * (statistics.sizes > 0), means, variances, levels)
         return self
 
-    def _weigh(self, X: TableLike, keep_shares: bool) -> Responsibilities:
+    def _responsibilities(self, X: TableLike, keep_shares: bool) -> Responsibilities:
         encoded = self._encode(X)
         levels = self._components.levels
         self._families.check(encoded)
-        law = log_density_of(
-            self._families, self._components._replace(levels=np.where(levels > 0, levels, self._floor))
-        )
-        law.offsets[self._components.weights == 0] = -np.inf
-        return responsibilities_of(law, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
+        components = self._components._replace(levels=np.where(levels > 0, levels, self._floor))
+        density = log_density_of(self._families, components)
+        density.offsets[self._components.weights == 0] = -np.inf
+        return responsibilities_of(density, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
 
-    def _chances(self, X: TableLike) -> Floats:
-        return self._weigh(X, keep_shares=True).shares
+    def _probabilities(self, X: TableLike) -> Floats:
+        return self._responsibilities(X, keep_shares=True).shares
 
-    def _choices(self, X: TableLike) -> Ints:
-        return super()._choices(X) if self._decision_rule.costs.size else self._weigh(X, keep_shares=False).labels
+    def _likeliest(self, X: TableLike) -> Ints:
+        return self._responsibilities(X, keep_shares=False).labels
 
 
-def _means_and_variances(tally: ClassStatistics, n_normal: int, least: float) -> tuple[Floats, Floats]:
+def _means_and_variances(statistics: ClassStatistics, n_normal: int, var_smoothing: float) -> tuple[Floats, Floats]:
     """Variances divide by n − 1. A class with too few values in a column borrows from the others."""
-    _, present, means, squares, _ = tally
-    shares = present / np.maximum(present.sum(axis=0), TINY)
-    origin = means[present.argmax(axis=0), np.arange(means.shape[1])]
-    middle = origin + (shares * (means - origin)).sum(axis=0)
+    _, present, means, squares, _ = statistics
+    overall, between = pooled_means(present, means)
     within = squares.sum(axis=0) / np.maximum(present.sum(axis=0), TINY)
-    whole = within + (shares * (means - middle) ** 2).sum(axis=0)
-    is_lone = (present <= 1) & (squares == 0)
-    variances = np.where(
-        is_lone, np.where(present > 0, within, whole), squares / np.maximum(present - (present > 1), TINY)
-    )
-    variances = np.where(whole > 0, np.maximum(variances, least * whole), 1)
-    return np.where(present > 0, means, middle), np.ascontiguousarray(variances[:, :n_normal])
+    total = within + between
+    borrowed = np.where(present > 0, within, total)
+    unbiased = squares / np.maximum(present - (present > 1), TINY)
+    variances = np.where((present <= 1) & (squares == 0), borrowed, unbiased)
+    variances = np.where(total > 0, np.maximum(variances, var_smoothing * total), 1)
+    return np.where(present > 0, means, overall), np.ascontiguousarray(variances[:, :n_normal])
 
 
 def _smoothed(family: str, means: Floats, present: Floats, trials: float, alpha: float, floor: float) -> Floats:
@@ -215,11 +218,11 @@ def _smoothed(family: str, means: Floats, present: Floats, trials: float, alpha:
     added = np.divide(alpha, present, out=np.zeros(len(means)), where=present > 0)
     if family == POISSON:
         return np.where(means + added > 0, means + added, floor)
-    chances = (means + added) / (trials + 2 * added)
-    return trials * np.where(chances <= 0, floor, np.where(chances >= 1, 1 - floor, chances))
+    probabilities = (means + added) / (trials + 2 * added)
+    return trials * np.where(probabilities <= 0, floor, np.where(probabilities >= 1, 1 - floor, probabilities))
 
 
-def _level_chances(counts: Floats, families: Families, alpha: float) -> Floats:
+def _level_probabilities(counts: Floats, families: Families, alpha: float) -> Floats:
     """A level that only rows of no weight have is 0 in every class, and so says nothing."""
     if not counts.size:
         return counts

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
-from covey.classify.base import Classifier, classifier, normalize_rows
-from covey.classify.decisions import class_weights
-from covey.classify.machines import solve
+from covey.classify.base import Classifier, classifier
+from covey.classify.decisions import CostsLike, PriorsLike, class_weights
+from covey.classify.libsvm import SVMSolution, solve
 from covey.classify.platt import coupled, fit_sigmoid
-from covey.classify.target import stratified_folds
+from covey.classify.target import Target, stratified_folds
 from covey.columns.dummies import Dummies, present_levels
-from covey.columns.inputs import TableLike, WeightsLike
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
@@ -86,9 +86,9 @@ class SVC(Classifier):
         dummies="_dummies",
         means="_means",
         origin="_origin",
-        scales="_units",
-        solution="_machine",
-        sigmoids="_curves",
+        scales="_scales",
+        solution="_solution",
+        sigmoids="_sigmoids",
         n_rows="_n_rows",
     )
 
@@ -103,9 +103,9 @@ class SVC(Classifier):
         coef0: float = 0.0,
         scale: bool = False,
         probability: bool = False,
-        priors: Any = None,
-        costs: Any = None,
-        class_weight: Any = None,
+        priors: PriorsLike = None,
+        costs: CostsLike = None,
+        class_weight: PriorsLike = None,
         tol: float = 1e-3,
         shrinking: bool = True,
         cache_size: float = 200,
@@ -135,64 +135,56 @@ class SVC(Classifier):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike, sample_weight: WeightsLike = None) -> Self:
         if not self.probability and not (self.priors is None and self.costs is None):
             raise InputError("priors and costs act on probabilities. Pass probability=True, or use class_weight.")
         one_of("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
-        schema, encoded, whole, decision_rule = self._prepare_fit(X, y, sample_weight)
-        counting = whole.counting
-        dummies = Dummies.of(
-            encoded.columns,
-            [column.name for column in schema.kept],
-            present_levels(encoded, counting),
-            drop_first=False,
-        )
+        schema, encoded, all_rows, decision_rule = self._prepare_fit(X, y, sample_weight)
+        counting = all_rows.counting
+        names = [column.name for column in schema.kept]
+        dummies = Dummies.of(encoded.columns, names, present_levels(encoded, counting), drop_first=False)
         values = dummies.expand(encoded)[0][counting].astype(float)
-        target = whole.picked(counting)
+        target = all_rows.take(counting)
         present, means, squares = column_moments(values, target.weights)
         means = np.nan_to_num(means)
         is_scaled = bool(self.scale) & np.isnan(dummies.levels) & (squares > 0)
-        units = np.where(is_scaled, np.sqrt(squares / np.maximum(present - (present > 1), 1e-300)), 1)
+        scales = np.where(is_scaled, np.sqrt(squares / np.maximum(present - (present > 1), 1e-300)), 1)
         values = np.where(np.isnan(values), means, values)
-        options = self._options((values - means * is_scaled) / units, target.full_weights)
+        options = self._options((values - means * is_scaled) / scales, target.full_weights)
         # These kernels do not depend on the origin, and keep their digits near it.
         origin = means * (is_scaled | (options["kernel"] in ("linear", "rbf")))
-        rows = (values - origin) / units
+        rows = (values - origin) / scales
         weights = target.full_weights * class_weights(self.class_weight, target.classes, target.totals)[target.codes]
         if not weights.all():
             raise InputError("Every class_weight must be above 0.")
-        machine, solver = solve(rows, target.codes, weights, options)
-        sigmoids = self._sigmoids(rows, target, weights, options, machine) if self.probability else None
+        solution, solver = solve(rows, target.codes, weights, options)
+        sigmoids = self._fit_sigmoids(rows, target, weights, options, solution) if self.probability else None
 
-        self._adopt_classes(schema, target.classes, decision_rule)
+        self._set_schema(schema)
+        self._set_classes(target.classes, decision_rule)
         self._dummies = dummies
         self._means = means
         self._origin = origin
-        self._units = units
-        self._machine = machine
-        self._curves = sigmoids
-        self._n_rows = len(whole.codes)
+        self._scales = scales
+        self._solution = solution
+        self._sigmoids = sigmoids
+        self._n_rows = len(all_rows.codes)
         self.columns_ = dummies.names
         self.support_ = np.arange(self._n_rows)[counting][solver.support_]
         self.support_vectors_ = values[solver.support_]
-        self.n_support_ = machine.counts
+        self.n_support_ = solution.counts
         self.dual_coef_ = solver.dual_coef_.copy()
         self.intercept_ = solver.intercept_.copy()
         self.n_iter_ = solver.n_iter_
         self.converged_ = not solver.fit_status_
-        if machine.kernel == "linear":
-            self.coef_ = self._sign * machine.combined(machine.vectors.T).T / units
+        if solution.kernel == "linear":
+            sign = -1 if len(target.classes) == 2 else 1
+            self.coef_ = sign * solution.pair_sums(solution.support_vectors.T).T / scales
             self.intercept_ -= self.coef_ @ origin
         return self
 
-    @available_if(_has_probabilities)
-    def predict_proba(self, X: TableLike) -> Floats:
-        """The probability of each class under the priors."""
-        return super().predict_proba(X)
-
-    @available_if(_has_probabilities)
-    def predict_log_proba(self, X: TableLike) -> Floats:
-        return super().predict_log_proba(X)
+    predict_proba = available_if(_has_probabilities)(Classifier.predict_proba)
+    predict_log_proba = available_if(_has_probabilities)(Classifier.predict_log_proba)
 
     def decision_function(self, X: TableLike) -> Floats:
         """With two classes, the margin towards the second. With more, as `decision_function_shape` says."""
@@ -211,18 +203,17 @@ class SVC(Classifier):
             multipliers[self.support_, pair] = np.abs(duals)
         return multipliers[:, 0] if len(self.classes_) == 2 else multipliers
 
-    @property
-    def _sign(self) -> int:
-        return -1 if len(self.classes_) == 2 else 1
-
     def _options(self, rows: Floats, weights: Floats) -> dict[str, Any]:
         gamma = self.gamma
         if isinstance(gamma, str):
-            variance = np.average((rows - np.average(rows.mean(axis=1), weights=weights)) ** 2, 0, weights).mean()
-            gamma = 1 / rows.shape[1] / (one_of("gamma", gamma, ("scale", "auto")) == "auto" or variance or 1)
-        name, value, most = ("C", self.C, np.inf) if self.nu is None else ("nu", self.nu, 1)
+            variance = 1
+            if one_of("gamma", gamma, ("scale", "auto")) == "scale":
+                mean = np.average(rows.mean(axis=1), weights=weights)
+                variance = np.average((rows - mean) ** 2, 0, weights).mean() or 1
+            gamma = 1 / rows.shape[1] / variance
+        name, value, limit = ("C", self.C, np.inf) if self.nu is None else ("nu", self.nu, 1)
         return {
-            name: real_number(name, value, most=most, strictly=True),
+            name: real_number(name, value, most=limit, strictly=True),
             "kernel": KERNELS[one_of("kernel", self.kernel, KERNELS)],
             "gamma": real_number("gamma", gamma),
             "degree": whole_number("degree", self.degree, least=0),
@@ -235,52 +226,57 @@ class SVC(Classifier):
             "random_state": 0,
         }
 
-    def _sigmoids(self, rows: Floats, target: Any, weights: Floats, options: dict[str, Any], machine: Any) -> Floats:
+    def _fit_sigmoids(
+        self, rows: Floats, target: Target, weights: Floats, options: dict[str, Any], solution: SVMSolution
+    ) -> Floats:
         codes = target.codes
-        count = len(target.classes)
+        n_classes = len(target.classes)
         folds = stratified_folds(codes, PLATT_FOLDS, random_generator(self.random_state))
         # A class's only row cannot be held out.
         folds[np.bincount(codes)[codes] == 1] = PLATT_FOLDS
 
         def held_out(fold: int) -> Floats:
-            margins = np.zeros((len(rows), len(machine.intercepts)))
-            rest = folds != fold
-            if not rest.all():
-                trained = solve(rows[rest], codes[rest], weights[rest], options)[0] if fold < PLATT_FOLDS else machine
-                margins[~rest] = trained.margins(rows[~rest])
+            margins = np.zeros((len(rows), len(solution.intercepts)))
+            is_training = folds != fold
+            if not is_training.all():
+                trained = solution
+                if fold < PLATT_FOLDS:
+                    trained = solve(rows[is_training], codes[is_training], weights[is_training], options)[0]
+                margins[~is_training] = trained.margins(rows[~is_training])
             return margins
 
         margins = summarise(held_out, range(PLATT_FOLDS + 1))
-        curves = []
-        for pair, (i, j) in enumerate(combinations(range(count), 2)):
-            own = (codes == i) | (codes == j)
-            curves.append(fit_sigmoid(margins[own, pair], codes[own] == i, target.full_weights[own]))
-        return np.array(curves)
+        sigmoids = []
+        for pair, (i, j) in enumerate(combinations(range(n_classes), 2)):
+            in_pair = (codes == i) | (codes == j)
+            sigmoids.append(fit_sigmoid(margins[in_pair, pair], codes[in_pair] == i, target.full_weights[in_pair]))
+        return np.array(sigmoids)
 
     def _margins(self, X: TableLike) -> Floats:
         encoded = self._encode(X)
         values = self._dummies.expand(encoded)[0]
-        return self._machine.margins((np.where(np.isnan(values), self._means, values) - self._origin) / self._units)
+        return self._solution.margins((np.where(np.isnan(values), self._means, values) - self._origin) / self._scales)
 
     def _votes(self, margins: Floats, breaks_ties: bool) -> Floats:
         """To break ties, the summed margins add less than a third of a vote."""
         identity = np.eye(len(self.classes_))
         firsts, seconds = np.triu_indices(len(self.classes_), 1)
         votes = (margins > 0) @ identity[firsts] + (margins <= 0) @ identity[seconds]
+        if not breaks_ties:
+            return votes
         sums = margins @ (identity[firsts] - identity[seconds])
-        return votes + breaks_ties * sums / (3 * (np.abs(sums) + 1))
+        return votes + sums / (3 * (np.abs(sums) + 1))
 
-    def _chances(self, X: TableLike) -> Floats:
-        if self._curves is None:
+    def _probabilities(self, X: TableLike) -> Floats:
+        if self._sigmoids is None:
             raise InputError("This SVC was fitted without probability=True. Fit it again.")
         margins = self._margins(X)
-        count = len(self.classes_)
-        blocks = np.array_split(margins, 1 + len(margins) * count**2 // 2**22)
-        return normalize_rows(
-            np.vstack([coupled(block, self._curves, count) for block in blocks]) * self._decision_rule.factors
-        )
+        n_classes = len(self.classes_)
+        blocks = np.array_split(margins, 1 + len(margins) * n_classes**2 // 2**22)
+        probabilities = [coupled(block, self._sigmoids, n_classes) for block in blocks]
+        return self._decision_rule.under_priors(np.vstack(probabilities))
 
-    def _choices(self, X: TableLike) -> Ints:
-        if self._curves is None:
+    def _likeliest(self, X: TableLike) -> Ints:
+        if self._sigmoids is None:
             return self._votes(self._margins(X), bool(self.break_ties)).argmax(axis=1)
-        return super()._choices(X)
+        return super()._likeliest(X)

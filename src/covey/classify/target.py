@@ -1,29 +1,35 @@
 """The class of each row, and which rows a classifier can learn from."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from covey.columns.inputs import WeightsLike, as_weights
+from covey.columns.inputs import ColumnLike, WeightsLike, as_weights
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.dataset.part import DatasetPart
-from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.arrays import Floats, Ints, Labels, Mask, frozen
 from covey.engine.errors import InputError, counted, notify
-from covey.engine.parts import Parts, map_parts, map_reduce, persist
+from covey.engine.parts import Parts, WholeOrParts, map_parts, map_reduce, persist
 
 NO_CLASS = -1
 
+Part = TypeVar("Part")
+# A part's classes as the caller has them, its weights, and its number of rows.
+PartLabels: TypeAlias = tuple[ColumnLike | None, Floats, int]
+
 
 class Target(NamedTuple):
-    classes: Any
+    classes: Labels
     codes: Ints  # NO_CLASS for a row with no class or no weight
     weights: Floats  # empty if all are 1
 
     @classmethod
-    def of(cls, y: Any, sample_weight: WeightsLike, n_rows: int, classes: Any = None) -> "Target":
+    def of(
+        cls, y: ColumnLike | None, sample_weight: WeightsLike, n_rows: int, classes: Labels | None = None
+    ) -> "Target":
         """Unless `classes` are given, they are those of the rows that count, and there must be two."""
         codes, seen = factorize_sorted(_checked_cells(y, n_rows))
         weights = as_weights(sample_weight, n_rows)
@@ -37,14 +43,15 @@ class Target(NamedTuple):
             classes = seen[np.bincount(codes + 1, minlength=len(seen) + 1)[1:] > 0] if len(weights) else seen
             require_two(classes)
         if classes is not seen:
-            places = pd.Index(classes).get_indexer(seen)
-            if len(strays := np.intersect1d(np.flatnonzero(places < 0), codes)):
-                raise InputError(f'The class "{seen[strays[0]]}" is not among those that were given first.')
-            codes = np.append(places, NO_CLASS)[codes]
+            positions = pd.Index(classes).get_indexer(seen)
+            unknown = np.intersect1d(np.flatnonzero(positions < 0), codes)
+            if len(unknown):
+                raise InputError(f'The class "{seen[unknown[0]]}" is not among those that were given first.')
+            codes = np.append(positions, NO_CLASS)[codes]
         return cls(classes, frozen(codes, np.int32), weights)
 
     @property
-    def counting(self) -> Any:
+    def counting(self) -> Ints | slice:
         """The rows that have a class and a weight, as an index."""
         return slice(None) if self.codes.min() > NO_CLASS else np.flatnonzero(self.codes > NO_CLASS)
 
@@ -58,47 +65,47 @@ class Target(NamedTuple):
         weights = self.weights if len(self.weights) else None
         return np.bincount(self.codes + 1, weights, len(self.classes) + 1)[1:].astype(float)
 
-    def picked(self, rows: Any) -> "Target":
+    def take(self, rows: Ints | Mask | slice) -> "Target":
         weights = frozen(self.weights[rows]) if len(self.weights) else self.weights
         return Target(self.classes, frozen(self.codes[rows]), weights)
 
 
-class Labelled(NamedTuple):
-    classes: Any
-    totals: Floats
-    parts: Any  # a part and its `Target`, or `Parts` that are such
-
-
-def with_targets(parts: Any, read: Callable[[Any], tuple[Any, Floats, int]], classes: Any = None) -> Labelled:
-    """`read` gives a part's classes as the caller has them, its weights, and its number of rows."""
+def with_targets(
+    parts: WholeOrParts[Part], read: Callable[[Part], PartLabels], classes: Labels | None = None
+) -> tuple[Labels, Floats, WholeOrParts[tuple[Part, Target]]]:
+    """The classes, the weight of each, and every part beside its target."""
     if classes is None and isinstance(parts, Parts):
-        seen = parts.map_reduce(
-            lambda part: _present(*read(part)),
-            lambda a, b: factorize_sorted(np.concatenate([a, b]) if len(a) and len(b) else max(a, b, key=len))[1],
-        )
-        require_two(classes := () if seen is None else seen)
+        seen = parts.map_reduce(lambda part: _classes_present(*read(part)), _union)
+        classes = np.empty(0) if seen is None else seen
+        require_two(classes)
 
-    def labelled(part: Any) -> tuple[Any, Target]:
+    def with_target(part: Part) -> tuple[Part, Target]:
         y, weights, n_rows = read(part)
         return part, Target.of(y, weights if len(weights) else None, n_rows, classes)
 
-    pairs = persist(map_parts(parts, labelled))
-    return Labelled(
-        pairs[1].classes if classes is None else classes, map_reduce(pairs, lambda pair: pair[1].totals), pairs
-    )
+    pairs = persist(map_parts(parts, with_target))
+    totals = map_reduce(pairs, lambda pair: pair[1].totals)
+    return pairs[1].classes if classes is None else classes, totals, pairs
 
 
-def of_piece(part: DatasetPart) -> tuple[Any, Floats, int]:
+def labels_of_part(part: DatasetPart) -> PartLabels:
     return part.y, part.weights, len(part.values)
 
 
-def _present(y: Any, weights: Floats, n_rows: int) -> Any:
+def _classes_present(y: ColumnLike | None, weights: Floats, n_rows: int) -> Labels:
     cells = _checked_cells(y, n_rows)
-    _refuse_fractions(seen := factorize_sorted(cells[weights > 0] if len(weights) else cells)[1])
+    seen = factorize_sorted(cells[weights > 0] if len(weights) else cells)[1]
+    _refuse_fractions(seen)
     return seen
 
 
-def _refuse_fractions(seen: Any) -> None:
+def _union(first: Labels, second: Labels) -> Labels:
+    # An empty array's dtype would spoil the other's.
+    both = np.concatenate([first, second]) if len(first) and len(second) else max(first, second, key=len)
+    return factorize_sorted(both)[1]
+
+
+def _refuse_fractions(seen: Labels) -> None:
     if seen.dtype.kind == "f" and not (is_whole := np.isfinite(seen) & (seen == np.round(seen))).all():
         raise InputError(
             f"Unknown label type: the target is continuous, with values such as {seen[is_whole.argmin()]:g}. "
@@ -106,10 +113,10 @@ def _refuse_fractions(seen: Any) -> None:
         )
 
 
-def require_two(classes: Any) -> None:
+def require_two(classes: Labels) -> None:
     if len(classes) < 2:
-        found = f'only one class, "{classes[0]}"' if len(classes) else "no class"
-        raise InputError(f"The target has {found}, among the rows that count. A classifier needs at least two.")
+        problem = f'only one class, "{classes[0]}"' if len(classes) else "no class"
+        raise InputError(f"The target has {problem}, among the rows that count. A classifier needs at least two.")
 
 
 def stratified_folds(codes: Ints, n_folds: int, rng: np.random.Generator) -> Ints:
@@ -120,7 +127,7 @@ def stratified_folds(codes: Ints, n_folds: int, rng: np.random.Generator) -> Int
     return folds
 
 
-def _checked_cells(y: Any, n_rows: int) -> Any:
+def _checked_cells(y: ColumnLike | None, n_rows: int) -> Labels:
     if y is None:
         raise InputError("A classifier requires y to be passed, but the target y is None.")
     cells = as_label_array(y, "The target", n_rows)

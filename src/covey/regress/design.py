@@ -1,33 +1,29 @@
-"""From a table to the matrix of a model, in the same way for new rows."""
+"""The design matrix of a formula's terms, built in the same way for the fit and for new rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from covey.columns.column import ORDERED, Column
 from covey.columns.labels import class_index
 from covey.columns.schema import EncodedTable
-from covey.engine.arrays import Floats, Ints, frozen, require_memory
+from covey.engine.arrays import Floats, frozen, require_memory
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_cell
-from covey.engine.parts import map_parts, map_reduce
+from covey.engine.parts import WholeOrParts, map_reduce
 from covey.engine.storable import storable
-from covey.regress.expressions import Expression, columns_in, evaluated
+from covey.regress.expressions import Expression, columns_in, evaluate_term
 from covey.regress.formula import Formula, Variable
 
+INTERCEPT = "(intercept)"
+_EMPTY = frozen(np.empty(0))
 
-class Seen(NamedTuple):
-    """The rows, of a table or of a part, that a design is learnt from."""
-
-    encoded: EncodedTable
-    counting: Ints
-    weights: Floats
-
-    def numbers(self, variable: Variable) -> tuple[Floats, Floats]:
-        weights = self.weights[self.counting] if len(self.weights) else np.ones(len(self.counting))
-        return numbers_of(variable.label, variable.expression, self.encoded)[self.counting], weights
+# The values of one variable, and their weights.
+WeightedValues: TypeAlias = tuple[Floats, Floats]
+# Gives those in the rows that a design is learnt from.
+ValuesOf: TypeAlias = Callable[[Variable], WholeOrParts[WeightedValues]]
 
 
 @storable("design_factor", "label expression levels names recurrence")
@@ -41,87 +37,84 @@ class Factor(NamedTuple):
     recurrence: Floats  # for each degree, what is subtracted and what is then divided by
 
     @classmethod
-    def learn(cls, variable: Variable, columns: Mapping[str, Column], seen: Any, reference: Any) -> "Factor":
+    def learn(
+        cls, variable: Variable, columns: Mapping[str, Column], values_of: ValuesOf, reference: object
+    ) -> "Factor":
         label, expression, wrapper, option = variable
-        none = np.empty(0)
         column = columns.get(variable.column or "")
-        has_levels = wrapper == "C" or bool(column and not wrapper and (column.is_nominal or column.kind == ORDERED))
-        _require_numbers(label, [] if column and has_levels else [columns[name] for name in columns_in(expression)])
-        if not (has_levels or wrapper in ("poly", "scale", "center")):
-            return cls(label, expression, none, (label,), none)
-        numbers = map_parts(seen, lambda part: part.numbers(variable))
+        is_categorical = column is not None and (column.is_nominal or column.kind == ORDERED)
+        has_levels = wrapper == "C" or (is_categorical and not wrapper)
+        if not (column and has_levels):
+            _require_numbers(label, [columns[name] for name in columns_in(expression)])
+        factor = cls(label, expression, _EMPTY, (label,), _EMPTY)
+        if not has_levels and wrapper in ("", "offset"):
+            return factor
+        values = values_of(variable)
         if has_levels:
-            levels = map_reduce(numbers, lambda part: np.unique(part[0]), np.union1d)
-            spelled = [format_cell(each) for each in (column.decode(levels) if column else levels).tolist()]
-            first = (
-                0
-                if (asked := reference if option is None else option) is None
-                else class_index(format_cell(asked), spelled)
-            )
-            order = [first, *np.delete(np.arange(len(levels)), first)]
-            names = (label if column and column.is_flag and levels[at] else f"{label}={spelled[at]}" for at in order)
-            return cls(label, expression, levels[order], tuple(names), none)
+            return factor._with_levels(values, column, reference if option is None else option)
         if wrapper == "poly":
-            if len(map_reduce(numbers, lambda part: np.unique(part[0])[: int(option) + 1], np.union1d)) <= option:
-                raise InputError(f'"{label}" needs more than {option} different values.')
-            names_of_degrees = tuple(f"{label}{degree + 1}" for degree in range(int(option)))
-            return cls(label, expression, none, names_of_degrees, _recurrence(numbers, int(option)))
-        [[mean, _, length]] = _recurrence(numbers, 1)
-        weight = map_reduce(numbers, lambda part: part[1].sum())
-        spread = length / np.sqrt(max(weight - 1, 1e-300)) if wrapper == "scale" else 1
-        return cls(label, expression, none, (label,), np.array([[mean, 0, spread or 1]]))
+            return factor._with_polynomials(values, int(option))
+        [[mean, _, norm]] = _recurrence(values, 1)
+        weight = map_reduce(values, lambda part: part[1].sum())
+        scale = norm / np.sqrt(max(weight - 1, 1e-300)) if wrapper == "scale" else 1
+        return factor._replace(recurrence=np.array([[mean, 0, scale or 1]]))
+
+    def first_column(self, is_full: bool) -> int:
+        """1 if the reference level has no column."""
+        return int(len(self.levels) > 1 and not is_full)
 
     def columns(self, encoded: EncodedTable, is_full: bool) -> Floats:
-        values = numbers_of(self.label, self.expression, encoded)[:, None]
+        values = evaluate_term(self.label, self.expression, encoded)[:, None]
         if len(self.levels):
-            flags = values == self.levels
-            return np.where(flags.any(axis=1, keepdims=True), flags, np.nan)[
-                :, int(not is_full and len(self.levels) > 1) :
-            ]
+            indicators = values == self.levels
+            is_known = indicators.any(axis=1, keepdims=True)
+            return np.where(is_known, indicators, np.nan)[:, self.first_column(is_full) :]
         return np.hstack(_polynomials(values, self.recurrence)[2:] or [values])
 
+    def _with_levels(self, values: WholeOrParts[WeightedValues], column: Column | None, reference: object) -> "Factor":
+        levels = map_reduce(values, lambda part: np.unique(part[0]), np.union1d)
+        spellings = [format_cell(level) for level in (column.decode(levels) if column else levels).tolist()]
+        names = [f"{self.label}={spelling}" for spelling in spellings]
+        if column and column.is_flag and levels[-1]:
+            names[-1] = self.label
+        first = 0 if reference is None else class_index(format_cell(reference), spellings)
+        order = [first, *np.delete(np.arange(len(levels)), first)]
+        return self._replace(levels=levels[order], names=tuple(names[index] for index in order))
 
-def _polynomials(values: Floats, recurrence: Any) -> list[Floats]:
+    def _with_polynomials(self, values: WholeOrParts[WeightedValues], degree: int) -> "Factor":
+        if len(map_reduce(values, lambda part: np.unique(part[0])[: degree + 1], np.union1d)) <= degree:
+            raise InputError(f'"{self.label}" needs more than {degree} different values.')
+        names = tuple(f"{self.label}{power + 1}" for power in range(degree))
+        return self._replace(names=names, recurrence=_recurrence(values, degree))
+
+
+def _polynomials(values: Floats, recurrence: Floats) -> list[Floats]:
     """From 0 and the constant on."""
-    found = [0 * values, 1 + 0 * values]
-    for centre, back, length in recurrence:
-        found.append(((values - centre) * found[-1] - back * found[-2]) / length)
-    return found
+    polynomials = [0 * values, 1 + 0 * values]
+    for alpha, beta, norm in recurrence:
+        polynomials.append(((values - alpha) * polynomials[-1] - beta * polynomials[-2]) / norm)
+    return polynomials
 
 
-def _recurrence(numbers: Any, degree: int) -> Floats:
-    """Of the polynomials of R's `poly`, which are orthogonal and of length 1 over the rows."""
-    lines: list[tuple[float, float, float]] = []
+def _recurrence(values: WholeOrParts[WeightedValues], degree: int) -> Floats:
+    """The three-term recurrence of R's `poly`, whose polynomials are orthonormal over the rows."""
+    recurrence = np.empty((0, 3))
     for _ in range(degree):
-        above, square, across, before = map_reduce(numbers, partial(_products, [*lines]))
-        centre = above / square
-        back = across / (before or 1)
-        lines.append((centre, back, np.sqrt(map_reduce(numbers, partial(_products, [*lines, (centre, back, 1.0)]))[1])))
-    return np.array(lines)
+        moment, square, cross, previous_square = map_reduce(values, partial(_inner_products, recurrence))
+        recurrence = np.vstack([recurrence, [moment / square, cross / (previous_square or 1), 1]])
+        recurrence[-1, 2] = np.sqrt(map_reduce(values, partial(_inner_products, recurrence.copy()))[1])
+    return recurrence
 
 
-def _products(recurrence: Any, numbers: tuple[Floats, Floats]) -> Floats:
-    values, weights = numbers
-    before, last = _polynomials(numbers[0], recurrence)[-2:]
-    return np.array([weights @ each for each in (values * last**2, last**2, values * last * before, before**2)])
+def _inner_products(recurrence: Floats, part: WeightedValues) -> Floats:
+    values, weights = part
+    previous, last = _polynomials(values, recurrence)[-2:]
+    return np.array([weights @ terms for terms in (values * last**2, last**2, values * last * previous, previous**2)])
 
 
 def _require_numbers(label: str, columns: Sequence[Column]) -> None:
     if nominal := [column.name for column in columns if column.is_nominal and not column.is_flag]:
         raise InputError(f'"{label}" needs numbers, but "{nominal[0]}" holds categories.')
-
-
-def numbers_of(label: str, expression: Expression, encoded: EncodedTable) -> Floats:
-    """A gap stays a gap. Any other cell that has no finite result is an error."""
-    places = {column.name: at for at, column in enumerate(encoded.columns)}
-    columns = {name: encoded.values[:, places[name]].astype(float) for name in columns_in(expression)}
-    values = evaluated(expression, columns)
-    if expression[0] != "column" and (is_bad := ~(np.abs(values) < 1e145) & ~np.isnan(sum(columns.values()))).any():
-        cells = ", ".join(f"{name} = {cells[is_bad.argmax()]:g}" for name, cells in columns.items())
-        raise InputError(
-            f'Row {is_bad.argmax()}: "{label}" has no finite value at {cells}. Fix the cell, or change the formula.'
-        )
-    return values
 
 
 @storable("design", "terms offsets has_intercept is_plain")
@@ -134,54 +127,65 @@ class Design(NamedTuple):
     is_plain: bool  # whether the matrix is the encoded table itself
 
     @classmethod
-    def learn(cls, formula: Formula, columns: Sequence[Column], seen: Any, references: Mapping[str, Any]) -> "Design":
+    def learn(
+        cls, formula: Formula, columns: Sequence[Column], values_of: ValuesOf, references: Mapping[str, object]
+    ) -> "Design":
         """As in R, a factor loses its reference if the term without it came earlier."""
-        every = {each: None for term in formula.terms for each in term}
         by_name = {column.name: column for column in columns}
-        factors = {each: Factor.learn(each, by_name, seen, references.get(each.label)) for each in every}
-        offsets = [term for term in formula.terms if any(each.wrapper == "offset" for each in term)]
-        if any(len(term) > 1 for term in offsets):
-            raise InputError("An offset stands alone in a formula, and is in no interaction.")
-        earlier = [frozenset[str]()] * formula.has_intercept
+        factors = {
+            variable: Factor.learn(variable, by_name, values_of, references.get(variable.label))
+            for variable in formula.variables
+        }
+        earlier = [set[str]()] if formula.has_intercept else []
         terms = []
-        for term in (term for term in formula.terms if term not in offsets):
-            labels = frozenset(each.label for each in term)
-            terms.append(tuple((factors[each], labels - {each.label} not in earlier) for each in term))
-            earlier += [labels, *[frozenset()] * (len(term) == 1 and len(factors[term[0]].levels) > 0)]
-        bare = [
-            term[0][0].expression
-            for term in terms
-            if len(term) == 1 and not (term[0][0].levels.size or term[0][0].recurrence.size)
-        ]
-        is_plain = len(bare) == len(terms) and bare == [("column", column.name) for column in columns]
-        return cls(tuple(terms), tuple(factors[term[0]] for term in offsets), formula.has_intercept, is_plain)
+        offsets = []
+        numeric_terms = []
+        for term in formula.terms:
+            first = factors[term[0]]
+            if any(variable.wrapper == "offset" for variable in term):
+                if len(term) > 1:
+                    raise InputError("An offset stands alone in a formula, and is in no interaction.")
+                offsets.append(first)
+                continue
+            labels = {variable.label for variable in term}
+            terms.append(tuple((factors[variable], labels - {variable.label} not in earlier) for variable in term))
+            earlier.append(labels)
+            if len(term) == 1 and first.levels.size:
+                # Its levels span the intercept.
+                earlier.append(set())
+            elif len(term) == 1 and not first.recurrence.size:
+                numeric_terms.append(first.expression)
+        is_plain = len(terms) == len(columns) and numeric_terms == [("column", name) for name in by_name]
+        return cls(tuple(terms), tuple(offsets), formula.has_intercept, is_plain)
+
+    @property
+    def first_estimate(self) -> int:
+        """Where the estimates begin, in a line that has a place for the intercept."""
+        return 0 if self.has_intercept else 1
 
     @property
     def names(self) -> list[str]:
-        found = []
+        names: list[str] = []
         for term in self.terms:
-            parts = [factor.names[int(len(factor.levels) > 1 and not is_full) :] for factor, is_full in term]
-            found += reduce(lambda a, b: [f"{first}:{second}" for second in b for first in a], map(list, parts))
-        return found
+            by_factor = [list(factor.names[factor.first_column(is_full) :]) for factor, is_full in term]
+            names += reduce(lambda a, b: [f"{first}:{second}" for second in b for first in a], by_factor)
+        return names
 
     def matrix(self, encoded: EncodedTable) -> Floats:
         """A gap, or a level that the fit did not see, is NaN. A table of plain numbers is not copied."""
         if self.is_plain:
             return encoded.values
         n_rows = len(encoded.values)
-        require_memory(
-            16 * n_rows * len(self.names),
-            f"A matrix of {len(self.names):,} columns",
-            "Use fewer levels or interactions.",
-        )
-        parts = [
-            reduce(
-                lambda a, b: (b[:, :, None] * a[:, None]).reshape(n_rows, -1),
-                (each.columns(encoded, full) for each, full in term),
-            )
-            for term in self.terms
-        ]
-        return frozen(np.hstack([np.empty((n_rows, 0)), *parts]))
+        width = len(self.names)
+        require_memory(16 * n_rows * width, f"A matrix of {width:,} columns", "Use fewer levels or interactions.")
+        blocks = [np.empty((n_rows, 0))]
+        for term in self.terms:
+            blocks.append(reduce(_interaction, (factor.columns(encoded, is_full) for factor, is_full in term)))
+        return frozen(np.hstack(blocks))
 
     def offset(self, encoded: EncodedTable) -> Floats:
-        return sum((each.columns(encoded, True)[:, 0] for each in self.offsets), np.zeros(len(encoded.values)))
+        return sum((factor.columns(encoded, True)[:, 0] for factor in self.offsets), np.zeros(len(encoded.values)))
+
+
+def _interaction(first: Floats, second: Floats) -> Floats:
+    return (second[:, :, None] * first[:, None]).reshape(len(first), -1)

@@ -1,24 +1,27 @@
 """The arithmetic of a formula, held as data. Only what is listed here can ever be done with it."""
 
 import ast
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, quoted
 
 # An operation's name and then its arguments; or "column" and a name; or "number" and a value.
 Expression = tuple[Any, ...]
+# Beyond this a sum of squares could overflow.
+MAX_MAGNITUDE = 1e145
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, np.ufunc] = {
     "I": np.positive,
     **{name: getattr(np, name) for name in ("abs", "cos", "exp", "log", "log10", "log1p", "log2", "sin", "sqrt")},
 }
 # These take a whole column, so they stand only at the top of a term.
 WRAPPERS = ("C", "factor", "relevel", "poly", "scale", "center", "offset")
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_OPERATORS: dict[str, np.ufunc] = {
     "Add": np.add,
     "Sub": np.subtract,
     "Mult": np.multiply,
@@ -34,7 +37,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def compiled(node: ast.expr, columns: Mapping[str, str]) -> Expression:
+def compile_expression(node: ast.expr, columns: Mapping[str, str]) -> Expression:
     """`columns` has the column that each name in the tree stands for."""
     parts: Sequence[ast.expr]
     match node:
@@ -56,22 +59,40 @@ def compiled(node: ast.expr, columns: Mapping[str, str]) -> Expression:
                 f"A formula can hold only columns, numbers, arithmetic and {quoted([*FUNCTIONS, *WRAPPERS], 30)}. "
                 "Add anything else to the table as a column."
             )
-    return name, *(compiled(part, columns) for part in parts)
+    return name, *(compile_expression(part, columns) for part in parts)
 
 
 def columns_in(expression: Expression) -> list[str]:
     name, *parts = expression
-    return (
-        parts if name == "column" else [] if name == "number" else [each for part in parts for each in columns_in(part)]
-    )
+    if name == "column":
+        return parts
+    return [] if name == "number" else [column for part in parts for column in columns_in(part)]
 
 
-def evaluated(expression: Expression, columns: Mapping[str, Floats]) -> Any:
+def evaluate_term(label: str, expression: Expression, encoded: EncodedTable) -> Floats:
+    """A gap stays a gap. Any other cell that has no finite result is an error."""
+    positions = {column.name: position for position, column in enumerate(encoded.columns)}
+    columns = {name: encoded.values[:, positions[name]].astype(float) for name in columns_in(expression)}
+    values = _evaluate(expression, columns)
+    if expression[0] == "column":
+        return values
+    is_bad = ~(np.abs(values) < MAX_MAGNITUDE) & ~np.isnan(sum(columns.values()))
+    if is_bad.any():
+        row = is_bad.argmax()
+        cells = ", ".join(f"{name} = {cells[row]:g}" for name, cells in columns.items())
+        raise InputError(f'Row {row}: "{label}" has no finite value at {cells}. Fix the cell, or change the formula.')
+    return values
+
+
+def _evaluate(expression: Expression, columns: Mapping[str, Floats]) -> Any:
     name, *parts = expression
-    if name in ("column", "number"):
-        return columns[parts[0]] if name == "column" else float(parts[0])
+    if name == "column":
+        return columns[parts[0]]
+    if name == "number":
+        return float(parts[0])
     if not (operation := (FUNCTIONS | _OPERATORS).get(name)):
         raise InputError(f'The model\'s formula has "{name}", which is not among the transforms that Covey allows.')
-    arguments = [evaluated(part, columns) for part in parts][: 1 + (name in _OPERATORS and name != "USub")]
+    # NumPy would write its result over any further argument.
+    arguments = [_evaluate(part, columns) for part in parts[: operation.nin]]
     with np.errstate(all="ignore"):
         return np.where(np.isnan(sum(arguments)), np.nan, operation(*arguments))

@@ -1,15 +1,14 @@
 """Logistic regression, binary as in R's `glm` and multinomial as in VGAM."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from covey.classify.base import classifier
-from covey.classify.decisions import DecisionRule, class_weights
+from covey.classify.base import Classifier, classifier, decision_scores
+from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike, class_weights
 from covey.classify.target import Target, with_targets
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
@@ -19,16 +18,18 @@ from covey.engine.parts import map_parts, persist
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.summary import Summary
-from covey.regress.base import INTERCEPT, Cases, model
-from covey.regress.classes import OfClasses
-from covey.regress.families import Logits
-from covey.regress.inference import index_of, reach
-from covey.regress.newton import Observed
+from covey.regress.base import model
+from covey.regress.design import INTERCEPT
+from covey.regress.families import LogitFamily
+from covey.regress.frame import ModelFrame, References, head_of
+from covey.regress.glm import GLM, null_model_of_classes
+from covey.regress.inference import critical_value, interval_table
+from covey.regress.newton import Observations
 
 
 @classifier("logistic")
 @model("logistic")
-class LogisticRegression(OfClasses):
+class LogisticRegression(GLM, Classifier):
     """The log odds of each class against a reference, as a straight function of the columns.
 
     Parameters
@@ -65,22 +66,27 @@ class LogisticRegression(OfClasses):
     """
 
     _takes_parts = True
-    _state = saved("covariance_ intercept_ coef_ odds_ratios_", reference_class="_base", estimates="_estimates")
+    _state = saved(
+        "covariance_ intercept_ coef_ odds_ratios_",
+        reference_class="_reference_code",
+        means="_means",
+        estimates="_estimates",
+    )
 
     def __init__(
         self,
         formula: str | None = None,
         *,
         fit_intercept: bool = True,
-        reference: Mapping[Any, Any] | None = None,
-        reference_class: Any = None,
+        reference: References = None,
+        reference_class: object = None,
         firth: bool = False,
         C: float = np.inf,
-        priors: Any = None,
-        costs: Any = None,
+        priors: PriorsLike = None,
+        costs: CostsLike = None,
         tol: float = 1e-10,
         max_iter: int = 100,
-        class_weight: Any = None,
+        class_weight: PriorsLike = None,
         penalty: str | None = "l2",
         solver: str = "newton-cholesky",
         random_state: RandomStateLike = None,
@@ -103,70 +109,95 @@ class LogisticRegression(OfClasses):
         self.n_jobs = n_jobs
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        cases = self._cases(X, y, sample_weight)
-        classes, totals, pairs = with_targets(cases, _classes_in)
+        frames = self._model_frames(X, y, sample_weight)
+        head = head_of(frames)
+        classes, totals, labelled = with_targets(frames, _labels_of)
         decision_rule = DecisionRule.of(self.priors, self.costs, classes, totals)
-        count = len(classes)
-        base = 0 if self.reference_class is None else class_index(self.reference_class, classes)
+        n_classes = len(classes)
+        reference = 0 if self.reference_class is None else class_index(self.reference_class, classes)
         factors = None if self.class_weight is None else class_weights(self.class_weight, classes, totals)
-        rows = persist(map_parts(pairs, partial(_observed, factors)), is_cheap=True)
-        ridge = None
-        if self.penalty is not None and one_of("penalty", self.penalty, ["l2"]) and np.inf != self.C:
-            # scikit-learn has a line for every class, and the lines sum to 0.
-            ridge = (np.eye(count - 1) - (count > 2) / count) / real_number("C", self.C, strictly=True)
-        if ridge is not None and self.firth:
-            raise InputError("Pass firth or C, not both.")
-        law = Logits(np.delete(np.eye(count), base, 1))
-        odds = np.log(np.delete(totals, base) / totals[base])
-        fit = self._maximise(cases, law, rows, odds, ridge=ridge, is_firths=bool(self.firth))
-        self._keep_classes(cases, rows, fit, classes, decision_rule, "Pass firth=True.")
-        lines, covariance = fit.in_own_units()
-        self._base = base
-        shown = np.flatnonzero(np.tile(np.arange(lines.shape[1]) >= (not self._design.has_intercept), count - 1))
-        self._estimates = lines.ravel()[shown]
-        self.covariance_ = covariance[np.ix_(shown, shown)]
-        lines = lines if count == 2 else np.insert(lines, base, 0, axis=0)
+        rows = persist(map_parts(labelled, partial(_observations, factors)), is_cheap=True)
+        family = _logits(n_classes, reference)
+        log_odds = np.log(np.delete(totals, reference) / totals[reference])
+        fit = self._maximise(head, family, rows, log_odds, ridge=self._ridge(n_classes), firth=bool(self.firth))
+        null, column_sums = null_model_of_classes(head, rows, n_classes)
+
+        self._set_fit(head, fit, null, "Pass firth=True.")
+        self._set_classes(classes, decision_rule)
+        self._means = column_sums / fit.weight
+        self._reference_code = reference
+        lines, covariance = fit.uncentred()
+        estimated = np.arange(lines.size).reshape(lines.shape)[:, head.design.first_estimate :].ravel()
+        self._estimates = lines.ravel()[estimated]
+        self.covariance_ = covariance[np.ix_(estimated, estimated)]
+        if n_classes > 2:
+            lines = np.insert(lines, reference, 0, axis=0)
         self.intercept_ = lines[:, 0]
         self.coef_ = lines[:, 1:]
-        self.odds_ratios_ = np.exp(np.minimum(lines[:, 1:], 700))
+        self.odds_ratios_ = np.exp(np.minimum(self.coef_, 700))
         return self
 
     def decision_function(self, X: TableLike) -> Floats:
         """Each class's log odds against the reference. With two classes, those of the second."""
-        odds = self._eta(X) @ self._law().contrasts.T + np.log(np.maximum(self._decision_rule.factors, 1e-300))
-        return odds[:, 1] - odds[:, 0] if len(self.classes_) == 2 else odds
+        return decision_scores(self._eta(X) @ self._family.contrasts.T + self._log_prior_ratios)
 
     def predict_interval(self, X: TableLike, level: float = 0.95) -> pd.DataFrame:
         """With two classes: the probability of the second, and its confidence limits."""
         matrix, offsets = self._new_rows(X)
         if len(self.classes_) > 2:
             raise InputError("Intervals are for two classes.")
-        odds = self._fit.eta(matrix, offsets)[:, 0] * (1 - 2 * self._base) + np.diff(
-            np.log(np.maximum(self._decision_rule.factors, 1e-300))
-        )
-        width = reach(level) * np.sqrt(self._fit.variances(matrix))
-        return pd.DataFrame(
-            {"prediction": expit(odds), "lower": expit(odds - width), "upper": expit(odds + width)}, index_of(X)
-        )
+        sign = -1 if self._reference_code else 1
+        log_odds = sign * self._fit.eta(matrix, offsets)[:, 0] + np.diff(self._log_prior_ratios)
+        return expit(interval_table(log_odds, critical_value(level) * np.sqrt(self._fit.variances(matrix)), X))
 
     def summary(self, level: float = 0.95) -> Summary:
         self._require_fit()
-        terms = [INTERCEPT, *self.columns_][int(not self._design.has_intercept) :]
-        others = np.delete(self.classes_, self._base)
+        terms = [INTERCEPT, *self.columns_][self._design.first_estimate :]
+        others = np.delete(self.classes_, self._reference_code)
         names = terms if len(others) == 1 else [f"{other}: {term}" for other in others for term in terms]
         which = f'"{others[0]}"' if len(others) == 1 else "each class"
         kind = "Firth's logistic" if self.firth else "Logistic"
-        title = f'{kind} regression of {which} against "{self.classes_[self._base]}"'
+        title = f'{kind} regression of {which} against "{self.classes_[self._reference_code]}"'
         return self._summary(title, names, self._estimates, level, "odds_ratio")
 
-    def _law(self) -> Logits:
-        return Logits(np.delete(np.eye(len(self.classes_)), self._base, 1))
+    @property
+    def _family(self) -> LogitFamily:
+        return _logits(len(self.classes_), self._reference_code)
+
+    @property
+    def _log_prior_ratios(self) -> Floats:
+        return np.log(np.maximum(self._decision_rule.factors, 1e-300))
+
+    def _ridge(self, n_classes: int) -> Floats | None:
+        if self.penalty is None:
+            return None
+        one_of("penalty", self.penalty, ["l2"])
+        if np.inf == self.C:
+            return None
+        if self.firth:
+            raise InputError("Pass firth or C, not both.")
+        # With more than two classes scikit-learn has a line for each, and the lines sum to 0.
+        centring = 1 / n_classes if n_classes > 2 else 0
+        return (np.eye(n_classes - 1) - centring) / real_number("C", self.C, strictly=True)
+
+    def _eta(self, X: TableLike) -> Floats:
+        self._require_fit()
+        matrix, offsets = self._new_rows(X, means=self._means)
+        return self._fit.eta(matrix, np.nan_to_num(offsets))
+
+    def _probabilities(self, X: TableLike) -> Floats:
+        return self._decision_rule.under_priors(self._family.probabilities(self._eta(X)))
 
 
-def _classes_in(cases: Cases) -> tuple[Any, Floats, int]:
-    return cases.single("LogisticRegression"), cases.weights, len(cases.rows)
+def _logits(n_classes: int, reference: int) -> LogitFamily:
+    return LogitFamily(np.delete(np.eye(n_classes), reference, 1))
 
 
-def _observed(factors: Floats | None, labelled: tuple[Cases, Target]) -> Observed:
-    rows = labelled[0].observed(labelled[1].codes)
-    return rows if factors is None else rows._replace(weights=rows.weights * factors[rows.outcomes])
+def _labels_of(frame: ModelFrame) -> tuple[pd.Series, Floats, int]:
+    return frame.only_response("LogisticRegression"), frame.weights, len(frame.rows)
+
+
+def _observations(factors: Floats | None, labelled: tuple[ModelFrame, Target]) -> Observations:
+    frame, target = labelled
+    rows = frame.observations(target.codes)
+    return rows if factors is None else rows._replace(weights=rows.weights * factors[target.codes])

@@ -1,29 +1,32 @@
 """Regression of ordered classes (McCullagh 1980, doi:10.1111/j.2517-6161.1980.tb01109.x)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 from sklearn.utils import Tags
 
-from covey.classify.decisions import DecisionRule
+from covey.classify.base import Classifier
+from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike
 from covey.classify.target import Target
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
+from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved
 from covey.engine.validation import one_of
 from covey.estimator.summary import Summary
 from covey.regress.base import model
-from covey.regress.classes import OfClasses
-from covey.regress.families import Cumulative, Logits
+from covey.regress.families import CumulativeFamily, LogitFamily
+from covey.regress.frame import References
+from covey.regress.glm import GLM, null_model_of_classes
 
 
 @model("ordinal")
-class OrdinalRegression(OfClasses):
+class OrdinalRegression(GLM, Classifier):
     """Classes in an order, such as low, medium and high.
 
     Parameters
@@ -57,7 +60,7 @@ class OrdinalRegression(OfClasses):
     array([-1.386,  0.847])
     """
 
-    _state = saved("covariance_ intercept_ coef_", sign="_sign", estimates="_estimates")
+    _state = saved("covariance_ intercept_ coef_", sign="_sign", means="_means", estimates="_estimates")
 
     def __init__(
         self,
@@ -65,10 +68,10 @@ class OrdinalRegression(OfClasses):
         *,
         link: str = "cumulative",
         shared_slopes: bool = True,
-        order: Sequence[Any] | None = None,
-        reference: Mapping[Any, Any] | None = None,
-        priors: Any = None,
-        costs: Any = None,
+        order: Sequence[object] | None = None,
+        reference: References = None,
+        priors: PriorsLike = None,
+        costs: CostsLike = None,
         tol: float = 1e-10,
         max_iter: int = 100,
     ) -> None:
@@ -89,29 +92,31 @@ class OrdinalRegression(OfClasses):
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         is_cumulative = one_of("link", self.link, ("cumulative", "adjacent")) == "cumulative"
-        cases = self._cases(X, y, sample_weight)
-        if not cases.design.has_intercept:
+        frame = self._model_frame(X, y, sample_weight)
+        if not frame.design.has_intercept:
             raise InputError("The cut points are the intercepts, so the formula cannot leave those out.")
-        cells = cases.single("OrdinalRegression")
-        target = self._in_order(Target.of(cells, cases.weights if len(cases.weights) else None, len(cells)), cells)
+        cells = frame.only_response("OrdinalRegression")
+        target = self._in_order(Target.of(cells, frame.weights if len(frame.weights) else None, len(cells)), cells)
         totals = target.totals
-        decision_rule = DecisionRule.of(self.priors, self.costs, target.classes, target.totals)
+        decision_rule = DecisionRule.of(self.priors, self.costs, target.classes, totals)
         start = logit(totals.cumsum()[:-1] / totals.sum()) if is_cumulative else -np.diff(np.log(totals))
         self._sign = sign = -1 if is_cumulative else 1
-        rows = cases.observed(target.codes)._replace(offsets=sign * cases.offsets)
-        fit = self._maximise(cases, self._law(len(totals)), rows, start, self.shared_slopes)
-        self._keep_classes(
-            cases, rows, fit, target.classes, decision_rule, "Merge rare classes or levels, or fit less."
-        )
-        lines, covariance = fit.in_own_units()
-        places = np.arange(lines.size).reshape(lines.shape)
-        slopes = places[: 1 if self.shared_slopes else None, 1:].ravel()
-        shown = np.append(slopes, places[:, 0])
+        rows = frame.observations(target.codes)._replace(offsets=sign * frame.offsets)
+        fit = self._maximise(frame, self._family(len(totals)), rows, start, shared_slopes=self.shared_slopes)
+        null, column_sums = null_model_of_classes(frame, rows, len(totals))
+
+        self._set_fit(frame, fit, null, "Merge rare classes or levels, or fit less.")
+        self._set_classes(target.classes, decision_rule)
+        self._means = column_sums / fit.weight
+        lines, covariance = fit.uncentred()
+        positions = np.arange(lines.size).reshape(lines.shape)
+        slopes = positions[0, 1:] if self.shared_slopes else positions[:, 1:].ravel()
+        estimated = np.append(slopes, positions[:, 0])
         signs = np.append(np.full(len(slopes), sign), np.ones(len(lines)))
-        self._estimates = lines.ravel()[shown] * signs
-        self.covariance_ = covariance[np.ix_(shown, shown)] * np.outer(signs, signs)
+        self._estimates = lines.ravel()[estimated] * signs
+        self.covariance_ = covariance[np.ix_(estimated, estimated)] * np.outer(signs, signs)
         self.intercept_ = lines[:, 0]
-        self.coef_ = sign * lines[0 if self.shared_slopes else slice(None), 1:]
+        self.coef_ = sign * (lines[0, 1:] if self.shared_slopes else lines[:, 1:])
         return self
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -129,13 +134,17 @@ class OrdinalRegression(OfClasses):
             if target.classes.dtype.kind not in "biuf":
                 notify(f"The classes have no order, so they were sorted: {quoted(target.classes)}. Pass order.")
             return target
-        ranks = np.argsort([class_index(each, order) for each in target.classes])
+        ranks = np.argsort([class_index(label, order) for label in target.classes])
         return target._replace(classes=target.classes[ranks], codes=np.argsort(ranks)[target.codes])
 
-    def _eta(self, X: TableLike) -> Any:
-        matrix, offsets = self._new_rows(X, stand_ins=getattr(self, "_means", None))
-        return self._fit.eta(matrix, self._sign * np.nan_to_num(offsets))
+    def _family(self, n_classes: int) -> CumulativeFamily | LogitFamily:
+        if self._sign < 0:
+            return CumulativeFamily(is_observed=bool(self.shared_slopes))
+        return LogitFamily(np.triu(np.ones((n_classes, n_classes - 1))))
 
-    def _law(self, count: int = 0) -> Any:
-        count = count or len(self.classes_)
-        return Cumulative(bool(self.shared_slopes)) if self._sign < 0 else Logits(np.triu(np.ones((count, count - 1))))
+    def _probabilities(self, X: TableLike) -> Floats:
+        matrix, offsets = self._new_rows(X, means=self._means)
+        eta = self._fit.eta(matrix, self._sign * np.nan_to_num(offsets))
+        # Separate slopes can cross, and leave a class less than nothing.
+        probabilities = np.maximum(self._family(len(self.classes_)).probabilities(eta), 0)
+        return self._decision_rule.under_priors(probabilities)

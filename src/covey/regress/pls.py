@@ -5,11 +5,11 @@ import numpy as np
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
 from covey.regress.base import model
-from covey.regress.latent import LatentComponents, OnComponents
+from covey.regress.latent import LatentComponents, LatentRegression
 
 
 @model("pls")
-class PLSRegression(OnComponents):
+class PLSRegression(LatentRegression):
     """Regression of one response or many, on the few directions of the columns that covary most with them.
 
     Parameters
@@ -46,26 +46,25 @@ class PLSRegression(OnComponents):
 
     _name = "Partial least squares"
 
-    def _components(self, inputs: Floats, outputs: Floats, count: int) -> LatentComponents:
+    def _components(self, inputs: Floats, outputs: Floats, n_components: int) -> LatentComponents:
         """NIPALS, where each weight is the limit of its inner loop: the first singular vector of XᵀY."""
-        weights, x_loadings = np.zeros((2, inputs.shape[1], count))
-        y_loadings = np.zeros((outputs.shape[1], count))
-        squares = np.zeros(count)
-        least = 1e-13 * np.linalg.norm(inputs.T @ outputs)
-        for at in range(count):
+        weights, x_loadings = np.zeros((2, inputs.shape[1], n_components))
+        y_loadings = np.zeros((outputs.shape[1], n_components))
+        squares = np.zeros(n_components)
+        tolerance = 1e-13 * np.linalg.norm(inputs.T @ outputs)
+        for k in range(n_components):
             directions, values, _ = np.linalg.svd(inputs.T @ outputs, full_matrices=False)
-            if not values[0] > least:
-                count = at
+            if not values[0] > tolerance:
+                n_components = k
                 break
-            weights[:, at] = directions[:, 0] * signs_of(directions[:, :1])
-            scores = inputs @ weights[:, at]
-            squares[at] = scores @ scores
-            x_loadings[:, at], y_loadings[:, at] = scores @ inputs / squares[at], scores @ outputs / squares[at]
-            inputs = inputs - np.outer(scores, x_loadings[:, at])
-            outputs = outputs - np.outer(scores, y_loadings[:, at])
-        weights = weights[:, :count]
-        x_loadings = x_loadings[:, :count]
-        y_loadings = y_loadings[:, :count]
-        return LatentComponents(
-            weights, weights @ np.linalg.inv(x_loadings.T @ weights), x_loadings, y_loadings, squares[:count]
-        )
+            weights[:, k] = directions[:, 0] * signs_of(directions[:, :1])
+            scores = inputs @ weights[:, k]
+            squares[k] = scores @ scores
+            x_loadings[:, k] = scores @ inputs / squares[k]
+            y_loadings[:, k] = scores @ outputs / squares[k]
+            inputs = inputs - np.outer(scores, x_loadings[:, k])
+            outputs = outputs - np.outer(scores, y_loadings[:, k])
+        weights = weights[:, :n_components]
+        x_loadings = x_loadings[:, :n_components]
+        rotations = weights @ np.linalg.inv(x_loadings.T @ weights)
+        return LatentComponents(weights, rotations, x_loadings, y_loadings[:, :n_components], squares[:n_components])

@@ -1,13 +1,13 @@
 """Poisson regression, as R's `glm` has it."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import gammaln, xlogy
+from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
@@ -17,11 +17,13 @@ from covey.engine.errors import InputError, notify
 from covey.engine.parts import map_parts, map_reduce, persist
 from covey.engine.storable import saved
 from covey.estimator.summary import Summary
-from covey.regress.base import INTERCEPT, Cases, head_of, model
-from covey.regress.families import Poisson
-from covey.regress.inference import Regressor, index_of, reach
-from covey.regress.likelihood import ByLikelihood, LikelihoodFit
-from covey.regress.newton import Observed
+from covey.regress.base import Regression, model
+from covey.regress.design import INTERCEPT
+from covey.regress.families import PoissonFamily
+from covey.regress.frame import ModelFrame, OffsetLike, References, head_of
+from covey.regress.glm import GLM, LikelihoodFit
+from covey.regress.inference import critical_value, interval_table
+from covey.regress.newton import Observations
 from covey.stats.qr import qr_blocks
 
 # Counts are overdispersed if they vary this many times as much as they should, and beyond chance.
@@ -30,7 +32,7 @@ SIGNIFICANCE = 0.01
 
 
 @model("poisson")
-class PoissonRegression(Regressor, ByLikelihood):
+class PoissonRegression(RegressorMixin, GLM):
     """Counts whose mean has a logarithm that is a straight function of the columns.
 
     For counts over differing exposures, put offset(log(exposure)) in the formula, or pass `offset`.
@@ -58,13 +60,14 @@ class PoissonRegression(Regressor, ByLikelihood):
 
     _takes_parts = True
     _state = saved("intercept_ coef_ covariance_ dispersion_", needs_offset="_needs_offset")
+    score = Regression._r_squared
 
     def __init__(
         self,
         formula: str | None = None,
         *,
         fit_intercept: bool = True,
-        reference: Mapping[Any, Any] | None = None,
+        reference: References = None,
         quasi: bool = False,
         tol: float = 1e-10,
         max_iter: int = 100,
@@ -82,32 +85,31 @@ class PoissonRegression(Regressor, ByLikelihood):
         return tags
 
     def fit(
-        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, offset: Any = None
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None, *, offset: OffsetLike = None
     ) -> Self:
-        cases = self._cases(X, y, sample_weight, offset)
-        rows = persist(map_parts(cases, _observed), is_cheap=True)
-        head = head_of(cases)
+        frames = self._model_frames(X, y, sample_weight, offset)
+        rows = persist(map_parts(frames, _observations), is_cheap=True)
+        head = head_of(frames)
         events, exposure = map_reduce(rows, lambda part: np.array([part.outcomes, np.exp(part.offsets)]) @ part.weights)
         if not events:
             raise InputError(f'The response "{head.responses.columns[0]}" is 0 in every row. Some counts must be more.')
-        level = np.log(events / exposure) * head.design.has_intercept
-        fit = self._maximise(cases, Poisson(), rows, np.array([level]))
-        factorials, saturated, null, pearson = map_reduce(rows, partial(_sums, fit, level)).tolist()
-        deviances = (2 * (saturated - fit.likelihood), 2 * (saturated - null))
-        freedom = fit.weight - fit.n_parameters
-        dispersion = pearson / freedom if freedom > 0 else np.nan
-        fit = fit._replace(
-            likelihood=fit.likelihood - factorials, covariance=fit.covariance * (dispersion if self.quasi else 1)
-        )
-        self._keep_fit(cases, fit, deviances, "Merge the levels whose counts are all 0.")
-        lines, covariance = fit.in_own_units()
-        first = int(not head.design.has_intercept)
+        null_intercept = np.log(events / exposure) if head.design.has_intercept else 0.0
+        fit = self._maximise(head, PoissonFamily(), rows, np.array([null_intercept]))
+        factorials, saturated, null, pearson = map_reduce(rows, partial(_deviance_sums, fit, null_intercept)).tolist()
+        df_residual = fit.weight - fit.n_parameters
+        dispersion = pearson / df_residual if df_residual > 0 else np.nan
+        if self.quasi:
+            fit = fit._replace(covariance=fit.covariance * dispersion)
+
+        self._set_fit(head, fit, null, "Merge the levels whose counts are all 0.", saturated, factorials)
+        lines, covariance = fit.uncentred()
+        first = head.design.first_estimate
         self.intercept_ = float(lines[0, 0])
         self.coef_ = lines[0, 1:]
         self.covariance_ = covariance[first:, first:]
         self.dispersion_ = dispersion
         self._needs_offset = offset is not None
-        if not self.quasi and dispersion > OVERDISPERSED and stats.chi2.sf(pearson, freedom) < SIGNIFICANCE:
+        if not self.quasi and dispersion > OVERDISPERSED and stats.chi2.sf(pearson, df_residual) < SIGNIFICANCE:
             self._warnings.append(
                 f"Overdispersion: the counts vary {dispersion:.3g} times as much as Poisson's law allows, so the "
                 "standard errors are too small. Pass quasi=True."
@@ -115,56 +117,50 @@ class PoissonRegression(Regressor, ByLikelihood):
             notify(self._warnings[-1])
         return self
 
-    def predict(self, X: TableLike, offset: Any = None) -> Floats:
+    def predict(self, X: TableLike, offset: OffsetLike = None) -> Floats:
         """The mean count. A row with a gap gets NaN."""
         matrix, offsets = self._with_offsets(X, offset)
         return np.exp(self._fit.eta(matrix, offsets)[:, 0])
 
-    def predict_interval(self, X: TableLike, level: float = 0.95, offset: Any = None) -> pd.DataFrame:
+    def predict_interval(self, X: TableLike, level: float = 0.95, offset: OffsetLike = None) -> pd.DataFrame:
         """The mean count, and its confidence limits."""
         matrix, offsets = self._with_offsets(X, offset)
-        logs = self._fit.eta(matrix, offsets)[:, 0]
-        width = reach(level) * np.sqrt(self._fit.variances(matrix))
-        return np.exp(
-            pd.DataFrame({"prediction": logs, "lower": logs - width, "upper": logs + width}, index_of(X)).clip(
-                upper=700
-            )
-        )
+        margins = critical_value(level) * np.sqrt(self._fit.variances(matrix))
+        return np.exp(interval_table(self._fit.eta(matrix, offsets)[:, 0], margins, X).clip(upper=700))
 
     def summary(self, level: float = 0.95) -> Summary:
         self._require_fit()
-        first = int(not self._design.has_intercept)
+        first = self._design.first_estimate
         title = "Quasi-Poisson regression" if self.quasi else "Poisson regression"
         names = [INTERCEPT, *self.columns_][first:]
         estimates = np.append(self.intercept_, self.coef_)[first:]
         return self._summary(title, names, estimates, level, "rate_ratio", dispersion=self.dispersion_)
 
-    def _with_offsets(self, X: TableLike, offset: Any) -> tuple[Floats, Floats]:
-        found = self._new_rows(X, offset)
+    def _with_offsets(self, X: TableLike, offset: OffsetLike) -> tuple[Floats, Floats]:
+        matrix_and_offsets = self._new_rows(X, offset)
         if offset is None and self._needs_offset:
             notify("The model was fitted with an offset and given none, so these are the rates at an offset of 0.")
-        return found
+        return matrix_and_offsets
 
 
-def _observed(cases: Cases) -> Observed:
-    name = cases.single("PoissonRegression").name
-    counts = cases.numbers()[:, 0]
+def _observations(frame: ModelFrame) -> Observations:
+    name = frame.only_response("PoissonRegression").name
+    counts = frame.numeric_responses()[:, 0]
     if counts.min() < 0:
-        row = cases.rows[counts.argmin()]
+        row = frame.rows[counts.argmin()]
         raise InputError(f'The response "{name}" is {counts.min():g} in row {row}. Counts are at least 0.')
-    return cases.observed(counts)
+    return frame.observations(counts)
 
 
-def _sums(fit: LikelihoodFit, level: float, rows: Observed) -> Floats:
+def _deviance_sums(fit: LikelihoodFit, null_intercept: float, rows: Observations) -> Floats:
     """Of the log factorials, the saturated and the null log-likelihoods, and Pearson's statistic."""
 
-    def task(at: slice) -> Floats:
-        own = rows.outcomes[at]
-        means = np.exp(fit.eta(rows.matrix[at], rows.offsets[at])[:, 0])
-        null = own * (level + rows.offsets[at]) - np.exp(level + rows.offsets[at])
-        pearson = (own - means) ** 2 / np.maximum(means, 1e-300)
-        return np.array([gammaln(own + 1), xlogy(own, own) - own, null, pearson]) @ rows.weights[at]
+    def task(block: slice) -> Floats:
+        counts = rows.outcomes[block]
+        means = np.exp(fit.eta(rows.matrix[block], rows.offsets[block])[:, 0])
+        null = counts * (null_intercept + rows.offsets[block]) - np.exp(null_intercept + rows.offsets[block])
+        pearson = (counts - means) ** 2 / np.maximum(means, 1e-300)
+        return np.array([gammaln(counts + 1), xlogy(counts, counts) - counts, null, pearson]) @ rows.weights[block]
 
-    return summarise(
-        task, [at for block in split(len(rows.matrix), 100) for at in qr_blocks(block, rows.matrix.shape[1] // 4)]
-    )
+    parts = split(len(rows.matrix), 100)
+    return summarise(task, [block for part in parts for block in qr_blocks(part, rows.matrix.shape[1] // 4)])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.classify.tree.sorting import GAP_RANK, Runs, rank_of, row_of
+from covey.classify.tree.sorting import GAP_RANK, NodeRanges, rank_of, row_of
 from covey.classify.tree.splits import Splits, set_cut
 from covey.distance.heap import make_heap, sort_heap
 from covey.engine.arrays import Floats, Ints, unsigned
@@ -12,8 +12,8 @@ from covey.engine.kernel import kernel
 from covey.engine.lanes import lowest_bit
 
 # As a share of a node's weight, a gain must be this much better to be more than rounding.
-SLACK = 1e-12
-MOST_LEVELS_FOR_ALL_SUBSETS = 14
+GAIN_TOLERANCE = 1e-12
+MAX_LEVELS_FOR_ALL_SUBSETS = 14
 
 
 class TrainingRows(NamedTuple):
@@ -23,10 +23,10 @@ class TrainingRows(NamedTuple):
     factors: Floats  # by which each class's weight is altered, for its prior and its costs
 
 
-class Criterion(NamedTuple):
+class SplitCriterion(NamedTuple):
     is_entropy: bool
-    least_size: float  # of a leaf, where a row is as many as its weight, and at least one
-    least_weight: float
+    min_leaf_size: float  # of a leaf, where a row is as many as its weight, and at least one
+    min_leaf_weight: float
     logs: Floats  # x log x of whole numbers, if all weights are whole
 
 
@@ -36,91 +36,97 @@ def weight_of(sample: TrainingRows, row: int) -> float:
 
 
 @kernel(inline=True)
-def _term(weight: float, rule: Criterion) -> float:
-    if not rule.is_entropy:
+def _term(weight: float, criterion: SplitCriterion) -> float:
+    if not criterion.is_entropy:
         return weight * weight
-    return rule.logs[unsigned(weight)] if len(rule.logs) else weight * np.log2(weight) if weight > 0 else 0.0
+    if len(criterion.logs):
+        return criterion.logs[unsigned(weight)]
+    return weight * np.log2(weight) if weight > 0 else 0.0
 
 
 @kernel(inline=True)
-def _purity(terms: float, weight: float, rule: Criterion) -> float:
+def _purity(terms: float, weight: float, criterion: SplitCriterion) -> float:
     """Up to a constant, minus the weight times the impurity."""
-    return min(terms - _term(weight, rule), 0.0) if rule.is_entropy else min(terms / weight, weight)
+    return min(terms - _term(weight, criterion), 0.0) if criterion.is_entropy else min(terms / weight, weight)
 
 
 @kernel
 def best_cuts(
-    found: Splits, entries: Ints, nodes: Runs, counts: Floats, sizes: Floats, sample: TrainingRows, rule: Criterion
+    splits: Splits,
+    entries: Ints,
+    nodes: NodeRanges,
+    counts: Floats,
+    sizes: Floats,
+    sample: TrainingRows,
+    criterion: SplitCriterion,
 ) -> None:
-    spare = np.empty((2, len(sample.factors)))
+    scratch = np.empty((2, len(sample.factors)))
     for node in range(len(sizes)):
-        _best_cut(found, node, entries, nodes, counts, sizes[node], sample, rule, spare)
+        _best_cut(splits, node, entries, nodes, counts, sizes[node], sample, criterion, scratch)
 
 
 @kernel(inline=True)
 def _best_cut(
-    found: Splits,
+    splits: Splits,
     node: int,
     entries: Ints,
-    nodes: Runs,
+    nodes: NodeRanges,
     counts: Floats,
     size: float,
     sample: TrainingRows,
-    rule: Criterion,
-    parts: Floats,
+    criterion: SplitCriterion,
+    class_weights: Floats,
 ) -> None:
     begin = nodes.begins[node]
     end = nodes.ends[node]
-    whole = 0.0
+    total = 0.0
     terms = 0.0
-    for code in range(parts.shape[1]):
-        parts[0, code] = 0
-        parts[1, code] = counts[node, code] * sample.factors[code]
+    for code in range(class_weights.shape[1]):
+        class_weights[0, code] = 0
+        class_weights[1, code] = counts[node, code] * sample.factors[code]
     while end > begin and rank_of(entries[end - 1]) == GAP_RANK:
         row = row_of(entries[end - 1])
-        end = end - 1
-        parts[1, sample.codes[row]] -= weight_of(sample, row) * sample.factors[sample.codes[row]]
+        end -= 1
+        class_weights[1, sample.codes[row]] -= weight_of(sample, row) * sample.factors[sample.codes[row]]
         size -= max(weight_of(sample, row), 1.0)
-    for code in range(parts.shape[1]):
-        whole = whole + parts[1, code]
-        terms = terms + _term(parts[1, code], rule)
-    before = _purity(terms, whole, rule)
+    for code in range(class_weights.shape[1]):
+        total += class_weights[1, code]
+        terms += _term(class_weights[1, code], criterion)
+    parent_purity = _purity(terms, total, criterion)
     best = -np.inf
     cut = 0
-    least = max(rule.least_weight, 1e3 * SLACK * whole)
+    min_weight = max(criterion.min_leaf_weight, 1e3 * GAIN_TOLERANCE * total)
     left_terms = left = left_size = 0.0
-    for at in range(begin + 1, end):
-        entry = entries[unsigned(at - 1)]
+    for position in range(begin + 1, end):
+        entry = entries[unsigned(position - 1)]
         code = unsigned(sample.codes[row_of(entry)])
         weight = weight_of(sample, row_of(entry))
-        left_size = left_size + max(weight, 1.0)
-        weight = weight * sample.factors[code]
-        below, above = parts[0, code], parts[1, code]
-        parts[0, code] = below + weight
-        parts[1, code] = above - weight
-        left = left + weight
-        left_terms += _term(below + weight, rule) - _term(below, rule)
-        terms += _term(above - weight, rule) - _term(above, rule)
-        purity = _purity(left_terms, left, rule) + _purity(terms, whole - left, rule)
+        left_size += max(weight, 1.0)
+        weight *= sample.factors[code]
+        below = class_weights[0, code]
+        above = class_weights[1, code]
+        class_weights[0, code] = below + weight
+        class_weights[1, code] = above - weight
+        left += weight
+        left_terms += _term(below + weight, criterion) - _term(below, criterion)
+        terms += _term(above - weight, criterion) - _term(above, criterion)
+        purity = _purity(left_terms, left, criterion) + _purity(terms, total - left, criterion)
         if (
-            (purity > best + SLACK * whole)
-            & (rank_of(entry) != rank_of(entries[unsigned(at)]))
-            & (min(left_size, size - left_size) >= rule.least_size)
-            & (min(left, whole - left) >= least)
+            (purity > best + GAIN_TOLERANCE * total)
+            & (rank_of(entry) != rank_of(entries[unsigned(position)]))
+            & (min(left_size, size - left_size) >= criterion.min_leaf_size)
+            & (min(left, total - left) >= min_weight)
         ):
             best = purity
-            cut = at
+            cut = position
     if cut:
-        column = found.columns[node]
-        found.scores[node] = max(best - before, 0.0)
-        set_cut(
-            found, node, sample.values[row_of(entries[cut - 1]), column], sample.values[row_of(entries[cut]), column], 0
-        )
+        splits.scores[node] = max(best - parent_purity, 0.0)
+        set_cut(splits, node, sample.values, row_of(entries[cut - 1]), row_of(entries[cut]), 0)
 
 
 @kernel
 def best_subsets(
-    found: Splits, entries: Ints, nodes: Runs, n_levels: int, sample: TrainingRows, rule: Criterion
+    splits: Splits, entries: Ints, nodes: NodeRanges, n_levels: int, sample: TrainingRows, criterion: SplitCriterion
 ) -> None:
     """With two classes, the best subset is a cut of the levels in the order of their shares (Breiman et al. 1984).
 
@@ -130,66 +136,71 @@ def best_subsets(
     # The last column of these is the size.
     tables = np.empty((n_levels, n_classes + 1))
     sides = np.empty(n_levels, np.int64)
-    parts = np.empty((2, n_classes + 1))
+    class_weights = np.empty((2, n_classes + 1))
     for node in range(len(nodes.begins)):
-        start = found.starts[node]
+        start = splits.starts[node]
         count = 0
-        parts[:] = 0
-        for at in range(nodes.begins[node], nodes.ends[node]):
-            row, level = row_of(entries[unsigned(at)]), rank_of(entries[unsigned(at)])
+        class_weights[:] = 0
+        for position in range(nodes.begins[node], nodes.ends[node]):
+            row = row_of(entries[unsigned(position)])
+            level = rank_of(entries[unsigned(position)])
             if level == GAP_RANK:
                 break
-            if not count or found.keys[start + count - 1] != level:
-                found.keys[start + count] = level
+            if not count or splits.keys[start + count - 1] != level:
+                splits.keys[start + count] = level
                 sides[count] = 1
-                count = count + 1
+                count += 1
                 tables[count - 1] = 0
             tables[count - 1, sample.codes[row]] += weight_of(sample, row) * sample.factors[sample.codes[row]]
             tables[count - 1, n_classes] += max(weight_of(sample, row), 1.0)
         n_present = 0
-        whole = 0.0
+        total = 0.0
         terms = 0.0
         for code in range(n_classes + 1):
             for level in range(count):
-                parts[1, code] += tables[level, code]
+                class_weights[1, code] += tables[level, code]
             if code < n_classes:
-                n_present += parts[1, code] > 0
-                whole = whole + parts[1, code]
-                terms = terms + _term(parts[1, code], rule)
+                n_present += class_weights[1, code] > 0
+                total += class_weights[1, code]
+                terms += _term(class_weights[1, code], criterion)
         best = -np.inf
-        tries_all = n_present > 2 and count <= MOST_LEVELS_FOR_ALL_SUBSETS
-        for code in range(1 if tries_all else n_classes if count > 1 else 0):
-            if not (tries_all or parts[0, code] + parts[1, code] > 0):
+        tries_all = n_present > 2 and count <= MAX_LEVELS_FOR_ALL_SUBSETS
+        if count < 2:
+            continue
+        for code in range(1 if tries_all else n_classes):
+            if not (tries_all or class_weights[0, code] + class_weights[1, code] > 0):
                 continue
             order = _by_share(tables, count, code)
             # In a Gray code each subset differs from the last by one level. Going through a whole order undoes it.
             for step in range(1, 2 ** (count - 1) if tries_all else 2 * count + 1):
                 level = lowest_bit(np.uint64(step)) if tries_all else order[(step - 1) % count]
                 for column in range(n_classes + 1):
-                    parts[sides[level], column] -= tables[level, column]
-                    parts[1 - sides[level], column] += tables[level, column]
+                    class_weights[sides[level], column] -= tables[level, column]
+                    class_weights[1 - sides[level], column] += tables[level, column]
                 sides[level] = 1 - sides[level]
-                purity = _purity_of_parts(parts, whole, rule) if tries_all or step < count else -np.inf
-                if purity > best + SLACK * whole:
+                purity = _purity_of_sides(class_weights, total, criterion) if tries_all or step < count else -np.inf
+                if purity > best + GAIN_TOLERANCE * total:
                     best = purity
-                    for each in range(count):
-                        found.branches[start + each] = sides[each] != sides[0]
+                    for other in range(count):
+                        splits.branches[start + other] = sides[other] != sides[0]
         if best > -np.inf:
-            found.scores[node] = max(best - _purity(terms, whole, rule), 0.0)
-            found.lengths[node] = count
+            splits.scores[node] = max(best - _purity(terms, total, criterion), 0.0)
+            splits.lengths[node] = count
 
 
 @kernel(inline=True)
-def _purity_of_parts(parts: Floats, whole: float, rule: Criterion) -> float:
+def _purity_of_sides(class_weights: Floats, total: float, criterion: SplitCriterion) -> float:
     purity = 0.0
     for side in range(2):
         weight = terms = 0.0
-        for code in range(parts.shape[1] - 1):
-            weight = weight + parts[side, code]
-            terms = terms + _term(parts[side, code], rule)
-        if parts[side, -1] < rule.least_size or weight < max(rule.least_weight, 1e3 * SLACK * whole):
+        for code in range(class_weights.shape[1] - 1):
+            weight += class_weights[side, code]
+            terms += _term(class_weights[side, code], criterion)
+        if class_weights[side, -1] < criterion.min_leaf_size or weight < max(
+            criterion.min_leaf_weight, 1e3 * GAIN_TOLERANCE * total
+        ):
             return -np.inf
-        purity += _purity(terms, weight, rule)
+        purity += _purity(terms, weight, criterion)
     return purity
 
 

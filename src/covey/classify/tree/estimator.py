@@ -1,24 +1,25 @@
 """Classification trees: CART as in R's rpart, C4.5 and CHAID."""
 
-from typing import Any, Self
+from types import SimpleNamespace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from covey.classify.base import Classifier, classifier, normalize_rows
-from covey.classify.decisions import class_weights
+from covey.classify.base import Classifier, classifier
+from covey.classify.decisions import CostsLike, PriorsLike, class_weights
 from covey.classify.target import Target, stratified_folds
-from covey.classify.tree import views
+from covey.classify.tree import export
 from covey.classify.tree.growing import Grow, grower
-from covey.classify.tree.pruning import Path, pessimistic, with_test_errors
+from covey.classify.tree.pruning import PruningPath, pessimistic, with_test_errors
 from covey.classify.tree.rules import branch_conditions, conjunction, paths
 from covey.cluster.validation import require_few_rows
-from covey.columns.inputs import TableLike, WeightsLike, as_table
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table
 from covey.columns.labels import as_codes
 from covey.columns.schema import Schema
-from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.arrays import Floats, Ints, Labels, frozen
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_percent, format_value, printable
@@ -28,7 +29,7 @@ from covey.engine.validation import RandomStateLike, one_of, random_generator, r
 
 @classifier("tree")
 class DecisionTreeClassifier(Classifier):
-    """Questions on one column at a time, which `rules` prints and `covey.plot.decision_tree` draws.
+    """Splits on one column at a time, which `rules` prints and `covey.plot.decision_tree` draws.
 
     Parameters
     ----------
@@ -84,7 +85,7 @@ class DecisionTreeClassifier(Classifier):
     if age ≥ 35 then yes (3 rows, 100%)
     """
 
-    _state = saved("n_classes_ n_outputs_ feature_importances_ steps_", tree="_tree", pruning_table="_pruning")
+    _state = saved("n_classes_ n_outputs_ feature_importances_ steps_", tree="_tree", pruning_table="_pruning_table")
 
     def __init__(
         self,
@@ -92,23 +93,23 @@ class DecisionTreeClassifier(Classifier):
         algorithm: str = "cart",
         criterion: str = "gini",
         prune: str | None = "auto",
-        cv: Any = 10,
+        cv: int | ColumnLike = 10,
         n_standard_errors: float = 1.0,
         ccp_alpha: float = 0.0,
         max_surrogates: int = 5,
         significance: float = 0.05,
         confidence: float = 0.25,
-        priors: Any = None,
-        costs: Any = None,
+        priors: PriorsLike = None,
+        costs: CostsLike = None,
         max_depth: int | None = None,
         min_samples_split: float = 2,
         min_samples_leaf: float | None = None,
         max_leaf_nodes: int | None = None,
         min_impurity_decrease: float = 0.0,
-        class_weight: Any = None,
+        class_weight: PriorsLike = None,
         splitter: str = "best",
         min_weight_fraction_leaf: float = 0.0,
-        max_features: Any = None,
+        max_features: float | str | None = None,
         random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
@@ -136,50 +137,58 @@ class DecisionTreeClassifier(Classifier):
         self.record_steps = record_steps
 
     def fit(
-        self, X: TableLike, y: Any, sample_weight: WeightsLike = None, *, validation: tuple[Any, Any] | None = None
+        self,
+        X: TableLike,
+        y: ColumnLike,
+        sample_weight: WeightsLike = None,
+        *,
+        validation: tuple[TableLike, ColumnLike] | None = None,
     ) -> Self:
         """`validation` is a test table and its classes, by which the tree is pruned."""
         prune = one_of("way to prune", self.prune or "none", ("auto", "cv", "pessimistic", "none"))
         alpha = real_number("ccp_alpha", self.ccp_alpha)
-        n_errors = real_number("n_standard_errors", self.n_standard_errors)
-        schema, encoded, whole, decision_rule = self._prepare_fit(X, y, sample_weight)
+        n_standard_errors = real_number("n_standard_errors", self.n_standard_errors)
+        schema, encoded, all_rows, decision_rule = self._prepare_fit(X, y, sample_weight)
         if self.record_steps:
-            require_few_rows(len(whole.codes))
-        decision_rule = decision_rule._replace(
-            factors=decision_rule.factors * class_weights(self.class_weight, whole.classes, whole.totals)
-        )
-        encoded = encoded._replace(values=frozen(encoded.values[whole.counting], float))
-        target = whole.picked(whole.counting)
+            require_few_rows(len(all_rows.codes))
+        factors = decision_rule.factors * class_weights(self.class_weight, all_rows.classes, all_rows.totals)
+        decision_rule = decision_rule._replace(factors=factors)
+        encoded = encoded._replace(values=frozen(encoded.values[all_rows.counting], float))
+        target = all_rows.take(all_rows.counting)
         rng = random_generator(self.random_state)
         grow = grower(self, encoded, target, decision_rule)
         tree = grown = grow(None, rng)
-        path = Path.of(grown, decision_rule) if alpha or validation or prune == "cv" or self.record_steps else None
+        n_rows = np.maximum(target.full_weights, 1).sum()
+        needs_path = alpha or validation or prune == "cv" or self.record_steps
+        path = PruningPath.of(grown, decision_rule) if needs_path else None
         table = None
         if path and validation:
             test, truth = _test_table(validation, schema, target.classes)
-            table = with_test_errors(path.table(), path.tested(test, truth, path.alphas), len(test), n_errors)
+            sums = path.test_sums(test, truth, path.alphas)
+            table = with_test_errors(path.table(), sums, len(test), n_standard_errors)
         elif path and prune == "cv":
-            folds = self._folds(whole, rng)
-            sums = _cross_validated(grow, path, encoded.values, target, folds, rng)
-            table = with_test_errors(path.table(), sums, np.maximum(target.full_weights, 1).sum(), n_errors)
+            sums = _cross_validated(grow, path, encoded.values, target, self._folds(all_rows, rng), rng)
+            table = with_test_errors(path.table(), sums, n_rows, n_standard_errors)
         if path and (alpha or table is not None):
-            tree = path.at(max(alpha * (1 + 1e-12), 0 if table is None else table["alpha"][table["chosen"]].item()))
+            chosen_alpha = 0 if table is None else table["alpha"][table["chosen"]].item()
+            tree = path.subtree(max(alpha * (1 + 1e-12), chosen_alpha))
         if prune == "pessimistic" or (prune == "auto" and self.algorithm == "c4.5" and not validation):
             counts = tree.counts * decision_rule.factors * decision_rule.losses.sum(axis=1)
-            counts *= np.maximum(target.full_weights, 1).sum() / counts[0].sum()
+            counts *= n_rows / counts[0].sum()
             tree = pessimistic(tree, counts, real_number("confidence", self.confidence, most=0.5, strictly=True))
 
-        self._adopt_classes(schema, target.classes, decision_rule)
+        self._set_schema(schema)
+        self._set_classes(target.classes, decision_rule)
         self._tree = tree
-        self._pruning = table
+        self._pruning_table = table
         self.n_classes_ = len(target.classes)
         self.n_outputs_ = 1
         scores = np.bincount(self._positions[tree.splits.columns], tree.splits.scores, len(schema.columns))
         self.feature_importances_ = scores / (scores.sum() or 1)
         if path and self.record_steps:
-            ways = branch_conditions(grown)
+            conditions = branch_conditions(grown)
             firsts = grown.first_children - 1
-            names = [conjunction(ways[first : first + 1], schema.used, 4) for first in firsts]
+            names = [conjunction(conditions[first : first + 1], schema.used, 4) for first in firsts]
             sequence = (path.table() if table is None else table).copy()
             sequence.attrs["title"] = "The pruning sequence"
             self.steps_ = [*path.steps(names), sequence]
@@ -189,14 +198,15 @@ class DecisionTreeClassifier(Classifier):
         """A line for each leaf: its conditions, its class, its rows and the probability of the class."""
         self._require_fit()
         tree = self._tree
-        chances = self._leaf_chances
+        probabilities = self._leaf_chances
         lines = []
         for node, conditions in paths(tree):
             if not tree.n_children[node]:
-                code = self._decision_rule.decide(chances[node])
+                code = self._decision_rule.decide(probabilities[node])
                 size = tree.counts[node].sum()
                 premise = f"if {conjunction(conditions, self._schema.used)} then" if conditions else "always"
-                evidence = f"{format_value(size, 10)} row{'s' * bool(size != 1)}, {format_percent(chances[node, code])}"
+                unit = "row" if size == 1 else "rows"
+                evidence = f"{format_value(size, 10)} {unit}, {format_percent(probabilities[node, code])}"
                 lines.append(f"{premise} {printable(self.classes_[code])} ({evidence})")
         return "\n".join(lines)
 
@@ -213,7 +223,7 @@ class DecisionTreeClassifier(Classifier):
         self._require_fit()
         return int(np.count_nonzero(self._tree.n_children == 0))
 
-    def cost_complexity_pruning_path(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Bunch:
+    def cost_complexity_pruning_path(self, X: TableLike, y: ColumnLike, sample_weight: WeightsLike = None) -> Bunch:
         """The `ccp_alphas` at which the tree changes, and as `impurities` the error rate at each."""
         table = clone(self).set_params(ccp_alpha=0.0, prune=None).fit(X, y, sample_weight).pruning_
         return Bunch(ccp_alphas=table["alpha"].to_numpy(), impurities=table["error"].to_numpy())
@@ -221,66 +231,70 @@ class DecisionTreeClassifier(Classifier):
     @property
     def pruning_(self) -> pd.DataFrame:
         self._require_fit()
-        return Path.of(self._tree, self._decision_rule).table() if self._pruning is None else self._pruning
+        return (
+            PruningPath.of(self._tree, self._decision_rule).table()
+            if self._pruning_table is None
+            else self._pruning_table
+        )
 
     @property
     def splits_(self) -> pd.DataFrame:
         self._require_fit()
-        return views.split_table(self._tree, self._schema.used)
+        return export.split_table(self._tree, self._schema.used)
 
     @property
-    def tree_(self) -> Any:
+    def tree_(self) -> SimpleNamespace:
         self._require_fit()
         is_entropy = self.criterion != "gini" or self.algorithm != "cart"
-        return views.as_arrays(self._tree, self._decision_rule.factors, is_entropy, self._positions)
+        return export.as_arrays(self._tree, self._decision_rule.factors, is_entropy, self._positions)
 
     @property
     def _positions(self) -> Ints:
-        places = {column.name: place for place, column in enumerate(self._schema.columns)}
-        return np.array([places[column.name] for column in self._schema.used])
+        positions = {column.name: position for position, column in enumerate(self._schema.columns)}
+        return np.array([positions[column.name] for column in self._schema.used])
 
     @property
     def _leaf_chances(self) -> Floats:
-        return normalize_rows(self._tree.counts * self._decision_rule.factors)
+        return self._decision_rule.under_priors(self._tree.counts)
 
-    def _chances(self, X: TableLike) -> Floats:
+    def _probabilities(self, X: TableLike) -> Floats:
         values = self._encode(X).values
-        rows, leaves, shares = self._tree.stops(values)
-        chances = np.zeros((len(values), len(self.classes_)))
+        rows, leaves, shares = self._tree.leaf_shares(values)
+        probabilities = np.zeros((len(values), len(self.classes_)))
         if len(rows) == len(values):
-            chances[rows] = self._leaf_chances[leaves]
+            probabilities[rows] = self._leaf_chances[leaves]
         else:
-            np.add.at(chances, rows, shares[:, None] * self._leaf_chances[leaves])
-        return chances
+            np.add.at(probabilities, rows, shares[:, None] * self._leaf_chances[leaves])
+        return probabilities
 
-    def _folds(self, whole: Target, rng: np.random.Generator) -> Ints:
+    def _folds(self, all_rows: Target, rng: np.random.Generator) -> Ints:
         if np.ndim(self.cv) == 0:
-            return stratified_folds(whole.codes[whole.counting], whole_number("cv", self.cv, least=2), rng)
-        folds = as_codes(self.cv, "cv", len(whole.codes))[0][whole.counting]
+            return stratified_folds(all_rows.codes[all_rows.counting], whole_number("cv", self.cv, least=2), rng)
+        folds = as_codes(self.cv, "cv", len(all_rows.codes))[0][all_rows.counting]
         if folds.min() == folds.max():
             raise InputError("cv puts every row in one fold. Give at least two.")
         return folds
 
 
-def _test_table(validation: Any, schema: Schema, classes: Any) -> tuple[Floats, Target]:
+def _test_table(validation: tuple[TableLike, ColumnLike], schema: Schema, classes: Labels) -> tuple[Floats, Target]:
     if not (isinstance(validation, tuple | list) and len(validation) == 2):
         raise InputError("validation must be a pair: a test table and its classes.")
     values = schema.encode(as_table(validation[0]), "DecisionTreeClassifier").values
     truth = Target.of(validation[1], None, len(values), classes)
-    return values[truth.counting], truth.picked(truth.counting)
+    return values[truth.counting], truth.take(truth.counting)
 
 
 def _cross_validated(
-    grow: Grow, path: Path, values: Floats, target: Target, folds: Ints, rng: np.random.Generator
+    grow: Grow, path: PruningPath, values: Floats, target: Target, folds: Ints, rng: np.random.Generator
 ) -> Floats:
     """Each subtree is stood for by those of the folds at the geometric middle of its range of α."""
     middles = np.append(np.sqrt(path.alphas[:-1] * path.alphas[1:]), np.inf)
 
     def task(fold: tuple[int, np.random.Generator]) -> Floats:
-        is_held = folds == fold[0]
-        return Path.of(grow(~is_held, fold[1]), path.decision_rule).tested(
-            values[is_held], target.picked(is_held), middles
-        )
+        number, fold_rng = fold
+        is_held_out = folds == number
+        fold_path = PruningPath.of(grow(~is_held_out, fold_rng), path.decision_rule)
+        return fold_path.test_sums(values[is_held_out], target.take(is_held_out), middles)
 
     numbers = np.unique(folds)
     return summarise(task, list(zip(numbers, rng.spawn(len(numbers)), strict=True)))

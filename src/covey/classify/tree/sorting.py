@@ -1,6 +1,6 @@
 """Every column in sorted order, which splitting a node keeps (SPRINT: Shafer, Agrawal and Mehta, VLDB 1996).
 
-An entry has a value's rank in its upper half and its row in the lower. A node is the same run of each column.
+An entry has a value's rank in its upper half and its row in the lower. A node is the same range of each column.
 """
 
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from covey.engine.arrays import Floats, Ints, unsigned
+from covey.engine.arrays import Floats, Ints, Mask, unsigned
 from covey.engine.blocks import split, summarise
 from covey.engine.kernel import kernel
 
@@ -16,16 +16,17 @@ Result = TypeVar("Result")
 GAP_RANK = 2**31 - 1
 
 
-class Runs(NamedTuple):
+class NodeRanges(NamedTuple):
     begins: Ints
     ends: Ints
 
-    def picked(self, nodes: Ints) -> "Runs":
-        return Runs(self.begins[nodes], self.ends[nodes])
+    def take(self, nodes: Ints) -> "NodeRanges":
+        return NodeRanges(self.begins[nodes], self.ends[nodes])
 
 
 def by_column(task: Callable[[int], Result], n_columns: int, n_rows: int) -> list[Result]:
-    return summarise(lambda block: [task(at) for at in range(block.start, block.stop)], split(n_columns, 40 * n_rows))
+    blocks = split(n_columns, 40 * n_rows)
+    return summarise(lambda block: [task(column) for column in range(block.start, block.stop)], blocks)
 
 
 def sorted_entries(values: Floats, n_scaled: int) -> Ints:
@@ -43,7 +44,7 @@ def sorted_entries(values: Floats, n_scaled: int) -> Ints:
     return entries
 
 
-def entries_of(entries: Ints, is_wanted: Ints) -> Ints:
+def entries_of(entries: Ints, is_wanted: Mask) -> Ints:
     return np.array([column[is_wanted[column & 0xFFFFFFFF]] for column in entries])
 
 
@@ -58,16 +59,16 @@ def rank_of(entry: int) -> int:
 
 
 @kernel
-def partition(entries: Ints, nodes: Runs, sides: Ints) -> None:
+def partition(entries: Ints, nodes: NodeRanges, sides: Ints) -> None:
     """Put each node's left rows before its right ones. Each entry is written to both, so there is no branch."""
-    spare = np.empty(len(entries) + 1, np.int64)
+    right_entries = np.empty(len(entries) + 1, np.int64)
     for node in range(len(nodes.begins)):
         left = nodes.begins[node]
         right = 0
-        for at in range(nodes.begins[node], nodes.ends[node]):
-            entry = entries[unsigned(at)]
-            entries[unsigned(left)] = spare[unsigned(right)] = entry
+        for position in range(nodes.begins[node], nodes.ends[node]):
+            entry = entries[unsigned(position)]
+            entries[unsigned(left)] = right_entries[unsigned(right)] = entry
             left = left + 1 - sides[row_of(entry)]
-            right = right + sides[row_of(entry)]
-        for at in range(right):
-            entries[unsigned(left + at)] = spare[at]
+            right += sides[row_of(entry)]
+        for position in range(right):
+            entries[unsigned(left + position)] = right_entries[position]

@@ -1,4 +1,4 @@
-"""The questions that a tree asks, in one form for numbers and categories and any number of answers."""
+"""A tree's splits, in one form for numbers and categories and any number of branches."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,18 +24,26 @@ class Splits(NamedTuple):
     branches: Ints
 
     @classmethod
-    def blank(cls, column: int, room: Ints) -> "Splits":
-        """One on `column` for each entry of `room`, which is the most keys that it may need."""
-        count = len(room)
-        ends = np.cumsum(room)
-        total = int(room.sum())
+    def allocate(cls, column: int, capacities: Ints) -> "Splits":
+        """One on `column` for each entry of `capacities`, which is the most keys that it may need."""
+        count = len(capacities)
+        starts = np.cumsum(capacities) - capacities
+        total = int(capacities.sum())
         keys = np.empty(total)
         branches = np.empty(total, int)
-        return cls(np.full(count, column), np.full(count, -np.inf), ends - room, np.zeros(count, int), keys, branches)
+        scores = np.full(count, -np.inf)
+        return cls(np.full(count, column), scores, starts, np.zeros(count, int), keys, branches)
 
     @classmethod
-    def joined(cls, parts: Sequence["Splits"]) -> "Splits":
-        parts = parts or [cls.blank(0, np.empty(0, int))]
+    def single(cls, column: int, score: float, keys: Floats, branches: Ints) -> "Splits":
+        starts = np.zeros(1, int)
+        return cls(
+            np.array([column]), np.array([score], float), starts, starts + len(keys), keys.astype(float), branches
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Splits"]) -> "Splits":
+        parts = parts or [cls.allocate(0, np.empty(0, int))]
         shift = 0
         moved = []
         for part in parts:
@@ -43,19 +51,21 @@ class Splits(NamedTuple):
             shift += len(part.keys)
         return cls(*map(np.concatenate, zip(*moved, strict=True)))
 
-    def picked(self, picks: Ints) -> "Splits":
-        lengths = self.lengths[picks]
-        at = runs(self.starts[picks], lengths)
+    def take(self, indices: Ints) -> "Splits":
+        lengths = self.lengths[indices]
+        keys = concatenate_ranges(self.starts[indices], lengths)
         starts = np.cumsum(lengths) - lengths
-        return Splits(self.columns[picks], self.scores[picks], starts, lengths, self.keys[at], self.branches[at])
+        return Splits(
+            self.columns[indices], self.scores[indices], starts, lengths, self.keys[keys], self.branches[keys]
+        )
 
-    def answers(self, split: int) -> tuple[Floats, Ints]:
-        own = slice(self.starts[split], self.starts[split] + self.lengths[split])
-        return self.keys[own], self.branches[own]
+    def keys_and_branches(self, split: int) -> tuple[Floats, Ints]:
+        keys = slice(self.starts[split], self.starts[split] + self.lengths[split])
+        return self.keys[keys], self.branches[keys]
 
 
-def runs(starts: Ints, lengths: Ints) -> Ints:
-    """The positions of these runs, end to end."""
+def concatenate_ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The positions of these ranges, end to end."""
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
@@ -72,14 +82,17 @@ def branch_of(splits: Splits, first: int, count: int, values: Floats, row: int, 
         while low < high:
             middle = (low + high) // 2
             is_past = splits.keys[middle] < value or (splits.keys[middle] == value and not is_level)
-            low, high = (middle + 1, high) if is_past else (low, middle)
+            low = middle + 1 if is_past else low
+            high = high if is_past else middle
         if not is_level or splits.keys[low] == value:
             return splits.branches[low]
     return NO_BRANCH
 
 
 @kernel(inline=True)
-def set_cut(splits: Splits, split: int, below: float, above: float, lower_branch: int) -> None:
+def set_cut(splits: Splits, split: int, values: Floats, row_below: int, row_above: int, lower_branch: int) -> None:
+    below = values[row_below, splits.columns[split]]
+    above = values[row_above, splits.columns[split]]
     start = splits.starts[split]
     middle = np.float64(below) / 2 + np.float64(above) / 2
     splits.lengths[split] = 2

@@ -12,7 +12,7 @@ from sklearn import tree as peer
 
 import covey
 from covey.classify import DecisionTreeClassifier as Tree
-from covey.classify.tree.chaid import _ways
+from covey.classify.tree.chaid import _n_groupings
 
 R = from_r("classify")
 BOOK = example("tree-cart-gini").given["X"], example("tree-cart-gini").given["y"]
@@ -209,7 +209,11 @@ def test_chaid_splits_only_at_its_corrected_p_value():
     assert [
         Tree(algorithm="chaid", significance=corrected * by).fit(table, y).get_n_leaves() for by in (0.99, 1.01)
     ] == [1, 2]
-    assert [_ways(5, 3, False, False), _ways(5, 3, True, False), _ways(5, 3, True, True)] == [25, 6, 12]
+    assert [_n_groupings(5, 3, False, False), _n_groupings(5, 3, True, False), _n_groupings(5, 3, True, True)] == [
+        25,
+        6,
+        12,
+    ]
 
 
 @pytest.mark.parametrize("algorithm", ["cart", "c4.5", "chaid"])

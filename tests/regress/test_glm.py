@@ -8,7 +8,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from covey import InputError
-from covey.decompose import PCA
 from covey.engine.errors import Notice
 from covey.regress import PCR, LinearRegression, LogisticRegression, OrdinalRegression, PLSRegression, PoissonRegression
 
@@ -146,8 +145,6 @@ def test_a_large_table_with_a_rare_redundant_and_far_column():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks(
-    [LinearRegression(), OrdinalRegression(), PoissonRegression(), PLSRegression(1), PCR(1), PCA(2)]
-)
+@parametrize_with_checks([LinearRegression(), OrdinalRegression(), PoissonRegression(), PLSRegression(1), PCR(1)])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

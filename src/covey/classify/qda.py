@@ -1,12 +1,13 @@
 """Quadratic discriminant analysis, as R's `MASS::qda` has it."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from covey.classify.base import classifier
-from covey.classify.normals import RIDGE, Discriminant, normal_law
-from covey.columns.inputs import TableLike, WeightsLike
+from covey.classify.base import Classifier, classifier, decision_scores
+from covey.classify.decisions import CostsLike, PriorsLike
+from covey.classify.discriminant import RIDGE, fit_normals, normal_density, shrink
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
 from covey.engine.storable import saved
@@ -16,7 +17,7 @@ from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities
 
 
 @classifier("qda")
-class QuadraticDiscriminantAnalysis(Discriminant):
+class QuadraticDiscriminantAnalysis(Classifier):
     """Normal classes, each with its own covariance.
 
     Categories and gaps are as in `LinearDiscriminantAnalysis`. A rare level needs `shrinkage`.
@@ -47,6 +48,7 @@ class QuadraticDiscriminantAnalysis(Discriminant):
     ['b', 'a', 'b']
     """
 
+    _takes_parts = True
     _state = saved("columns_ means_ covariance_", dummies="_dummies", variances="_variances")
 
     def __init__(
@@ -54,8 +56,8 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         *,
         shrinkage: float | str | None = None,
         reg_param: float = 0.0,
-        priors: Any = None,
-        costs: Any = None,
+        priors: PriorsLike = None,
+        costs: CostsLike = None,
         tol: float = 1e-4,
         solver: str = "svd",
         store_covariance: bool = False,
@@ -68,22 +70,19 @@ class QuadraticDiscriminantAnalysis(Discriminant):
         self.solver = solver
         self.store_covariance = store_covariance
 
-    def fit(self, X: TableLike, y: Any, sample_weight: WeightsLike = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike, sample_weight: WeightsLike = None) -> Self:
         share = real_number("reg_param", self.reg_param, most=1)
         tol = real_number("tol", self.tol, strictly=True)
-        schema, dummies, classes, decision_rule, normals = self._normals(X, y, sample_weight, pools=False)
-        variances = normals.whole_variances
-        pooled = normals.pooled.diagonal()
-        if not variances.any():
-            raise InputError("No column varies, so nothing can tell the classes apart.")
-        aims = np.maximum(pooled, 1e-6 * variances)
-        covariances = np.array(
-            [self._shrunk(own, size, aims) for own, size in zip(normals.own, normals.sizes, strict=True)]
-        )
-        covariances = (1 - share) * covariances + share * np.eye(len(variances))
+        schema, dummies, classes, decision_rule, normals = fit_normals(self, X, y, sample_weight, is_pooled=False)
+        variances = normals.total_variances
+        targets = np.maximum(normals.pooled.diagonal(), 1e-6 * variances)
+        covariances = normals.covariances
         for name, covariance, size in zip(classes, covariances, normals.sizes, strict=True):
+            shrunk = shrink(covariance, self.shrinkage, size, targets)
+            covariance[:] = (1 - share) * shrunk + share * np.eye(len(variances))
             _require_regular(name, covariance, size, variances, dummies.names, tol)
-        self._adopt_classes(schema, classes, decision_rule)
+        self._set_schema(schema)
+        self._set_classes(classes, decision_rule)
         self._dummies = dummies
         self._variances = variances
         self.columns_ = dummies.names
@@ -93,39 +92,48 @@ class QuadraticDiscriminantAnalysis(Discriminant):
 
     def decision_function(self, X: TableLike) -> Floats:
         """log prior − (log det + squared distance) / 2 for each class. With two, the log odds of the second."""
-        values, has_gaps = self._matrix(X)
+        values, has_gaps = self._design_matrix(X)
         rows = MixtureRows(values, has_gaps=has_gaps)
         scores = np.empty((len(values), len(self.classes_)))
         for code in range(len(self.classes_)):
-            scores[:, code] = responsibilities_of(self._law(slice(code, code + 1)), rows).densities
+            scores[:, code] = responsibilities_of(self._density(slice(code, code + 1)), rows).densities
         scores += LOG_TAU / 2 * (~np.isnan(values[:, self._variances > 0])).sum(axis=1, keepdims=True)
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+        return decision_scores(scores)
 
-    def _law(self, classes: slice = slice(None)) -> LogDensity:
-        return normal_law(self.priors_[classes], self.means_[classes], self.covariance_[classes], self._variances, 0)
-
-    def _weigh(self, X: TableLike, keep_shares: bool) -> Responsibilities:
-        values, has_gaps = self._matrix(X)
-        return responsibilities_of(self._law(), MixtureRows(values, has_gaps=has_gaps), keep_shares)
-
-    def _chances(self, X: TableLike) -> Floats:
-        return self._weigh(X, keep_shares=True).shares
-
-    def _choices(self, X: TableLike) -> Ints:
-        return super()._choices(X) if self._decision_rule.costs.size else self._weigh(X, keep_shares=False).labels
-
-
-def _require_regular(name: Any, covariance: Floats, size: float, variances: Floats, columns: Any, tol: float) -> None:
-    kept = np.flatnonzero(variances)
-    own = covariance.diagonal()
-    if len(flat := kept[own[kept] <= 1e-5 * RIDGE * variances[kept]]):
-        cause = f'it has only one value of "{columns[flat[0]]}"'
-    elif np.linalg.eigvalsh(covariance[np.ix_(kept, kept)] / np.outer(*[np.sqrt(own[kept])] * 2))[0] < tol**2:
-        cause = (
-            f"{size:g} rows are too few for {len(kept)} columns" if size <= len(kept) else "its columns are collinear"
+    def _density(self, classes: slice = slice(None)) -> LogDensity:
+        return normal_density(
+            self.priors_[classes], self.means_[classes], self.covariance_[classes], self._variances, 0
         )
+
+    def _responsibilities(self, X: TableLike, keep_shares: bool) -> Responsibilities:
+        values, has_gaps = self._design_matrix(X)
+        return responsibilities_of(self._density(), MixtureRows(values, has_gaps=has_gaps), keep_shares)
+
+    def _design_matrix(self, X: TableLike) -> tuple[Floats, bool]:
+        encoded = self._encode(X)
+        return self._dummies.expand(encoded)
+
+    def _probabilities(self, X: TableLike) -> Floats:
+        return self._responsibilities(X, keep_shares=True).shares
+
+    def _likeliest(self, X: TableLike) -> Ints:
+        return self._responsibilities(X, keep_shares=False).labels
+
+
+def _require_regular(
+    name: object, covariance: Floats, size: float, variances: Floats, columns: tuple[str, ...], tol: float
+) -> None:
+    kept = np.flatnonzero(variances)
+    diagonal = covariance.diagonal()[kept]
+    constant = kept[diagonal <= 1e-5 * RIDGE * variances[kept]]
+    if len(constant):
+        cause = f'it has only one value of "{columns[constant[0]]}"'
     else:
-        return
+        correlations = covariance[np.ix_(kept, kept)] / np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
+        if np.linalg.eigvalsh(correlations)[0] >= tol**2:
+            return
+        is_short = size <= len(kept)
+        cause = f"{size:g} rows are too few for {len(kept)} columns" if is_short else "its columns are collinear"
     raise InputError(
         f'The covariance of class "{name}" is singular: {cause}. Pass shrinkage="auto" or reg_param, or use '
         "LinearDiscriminantAnalysis."

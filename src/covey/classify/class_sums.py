@@ -8,11 +8,13 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import MOST_ROWS, summarise
 from covey.mixture.components import LogDensity
 from covey.mixture.e_step import SufficientStatistics
+from covey.mixture.factors import TINY
 from covey.mixture.passes import MixtureRows, all_in_one, e_step
 
 # Few enough rows that a block stays in the cache between its gathering and its sums.
 BLOCK_ROWS = MOST_ROWS // 4
 _BY_COMPONENT = ("offsets", "centres", "whiteners", "terms", "log_levels")
+_ByClass = dict[int, SufficientStatistics]
 
 
 class ClassRows:
@@ -25,29 +27,28 @@ class ClassRows:
         """A value of each class in each column, or NaN. Measuring from it leaves a constant column at exactly zero."""
         firsts = np.full((len(self._members), len(positions)), np.nan)
         for line, members in zip(firsts, self._members, strict=True):
-            line[:] = self._rows.values[members[0], positions] if len(members) else np.nan
-            for column in np.flatnonzero(np.isnan(line)) if len(members) else ():
+            if not len(members):
+                continue
+            line[:] = self._rows.values[members[0], positions]
+            for column in np.flatnonzero(np.isnan(line)):
                 cells = self._rows.values[members, positions[column]]
                 line[column] = cells[np.isnan(cells).argmin()]
         return firsts
 
-    def totals(self, law: LogDensity) -> SufficientStatistics:
-        """Of deviations from the law's centres. A joint normal's gaps are filled as the law expects them."""
+    def totals(self, density: LogDensity) -> SufficientStatistics:
+        """Of deviations from the density's centres. A joint normal's gaps are filled with their expected values."""
         values, weights, has_gaps = self._rows
 
-        def task(block: tuple[int, Ints]) -> dict[int, SufficientStatistics]:
+        def task(block: tuple[int, Ints]) -> _ByClass:
             code, members = block
-            alone = law._replace(**{name: getattr(law, name)[code : code + 1] for name in _BY_COMPONENT})
-            rows = MixtureRows(
-                values.take(members, axis=0), frozen(weights[members]) if len(weights) else weights, has_gaps
-            )
-            return {code: e_step(alone, rows, all_in_one)[0]}
+            of_class = density._replace(**{name: getattr(density, name)[code : code + 1] for name in _BY_COMPONENT})
+            block_weights = frozen(weights[members]) if len(weights) else weights
+            rows = MixtureRows(values.take(members, axis=0), block_weights, has_gaps)
+            return {code: e_step(of_class, rows, all_in_one)[0]}
 
-        def merge(
-            found: dict[int, SufficientStatistics], more: dict[int, SufficientStatistics]
-        ) -> dict[int, SufficientStatistics]:
-            found.update({code: found[code].merge(part) if code in found else part for code, part in more.items()})
-            return found
+        def merge(totals: _ByClass, others: _ByClass) -> _ByClass:
+            totals.update({code: totals[code].merge(part) if code in totals else part for code, part in others.items()})
+            return totals
 
         blocks = [
             (code, members[start : start + BLOCK_ROWS])
@@ -56,3 +57,11 @@ class ClassRows:
         ]
         sizes, moments, products, levels = zip(*summarise(task, blocks, merge).values(), strict=True)
         return SufficientStatistics(np.hstack(sizes), np.hstack(moments), np.vstack(products), np.vstack(levels))
+
+
+def pooled_means(present: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean over all classes, and its variance between them. `present` weighs each class's mean."""
+    shares = present / np.maximum(present.sum(axis=0), TINY)
+    origin = means[present.argmax(axis=0), np.arange(means.shape[1])]
+    overall = origin + (shares * (means - origin)).sum(axis=0)
+    return overall, (shares * (means - overall) ** 2).sum(axis=0)
