@@ -3,13 +3,13 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
+from covey.engine.machine import require_memory
 from covey.io.grid import Grid
 
 MOST_COLUMNS = 100_000
 MOST_CELL_BYTES = 2**24
-# Of a gzip file or a workbook that is read whole.
+# Of a compressed file or a workbook that is read whole.
 MOST_UNPACKED = 2**32
 # From a sheet's first cell to its farthest, since the empty ones between are held too.
 MOST_SHEET_CELLS = 2**27

@@ -5,35 +5,69 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from covey.columns.arrow import stored_schema
 from covey.engine.errors import InputError
 from covey.io.chunks import FileChunks
-from covey.io.grid import Grid
+from covey.io.grid import ColumnInfo, Grid
 from covey.io.limits import require_columns, require_room
 from covey.io.source import Source
+from covey.io.typed import plain_schema, stated_kinds, typed_grid
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
+
+# The size of text is judged from so many rows at the start of so many row groups.
+SAMPLED_ROWS = 256
+SAMPLED_GROUPS = 4
 
 
 def read_parquet(source: Source) -> tuple[Grid, list[str]]:
     with _opened(source.name, pa.BufferReader(source.content)) as file:
-        require_room(source.name, 3 * unpacked_size(file.metadata))
+        require_room(source.name, 3 * _decoded_size(file))
         table = file.read()
-    return _as_grid(source.name, table, 0), table.column_names
+        info = _stated_kinds(file)
+    return _as_grid(source.name, table, 0)._replace(info=info), table.column_names
 
 
-def unpacked_size(metadata: Any) -> int:
-    stated = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
-    return max(stated, 8 * metadata.num_rows * metadata.num_columns)
+def parquet_size(name: str, path: Path) -> int:
+    with _opened(name, path, buffer_size=2**18) as file:
+        return _decoded_size(file)
 
 
-def cut_parquet(name: str, path: Path, size: int) -> FileChunks:
+def _decoded_size(file: "ParquetFile") -> int:
+    """The size that a file states counts repeated text once, as its dictionary does, so some text is decoded."""
+    metadata = file.metadata
+    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
+    size = max(sum(group.total_byte_size for group in groups), 8 * metadata.num_rows * metadata.num_columns)
+    texts = [field.name for field in file.schema_arrow if not _has_fixed_width(field.type)]
+    filled = [number for number, group in enumerate(groups) if group.num_rows]
+    if not (texts and filled):
+        return size
+    sampled = filled[:: -(-len(filled) // SAMPLED_GROUPS)]
+    batches = [next(file.iter_batches(SAMPLED_ROWS, [number], texts, use_threads=False), None) for number in sampled]
+    row_bytes = max((batch.nbytes / len(batch) for batch in batches if batch), default=0)
+    return max(size, int(metadata.num_rows * (row_bytes + 8 * (metadata.num_columns - len(texts)))))
+
+
+def _has_fixed_width(kind: pa.DataType) -> bool:
+    return pa.types.is_primitive(kind) or pa.types.is_dictionary(kind) or pa.types.is_decimal(kind)
+
+
+def _stated_kinds(file: "ParquetFile") -> dict[int, ColumnInfo]:
+    return stated_kinds(file.schema_arrow, stored_schema(file.metadata.metadata))
+
+
+def parquet_chunks(name: str, path: Path, size: int) -> FileChunks:
     """Small row groups are read together, and a large one a batch at a time."""
-    with _opened(name, path) as file:
+    with _opened(name, path, buffer_size=2**18) as file:
         metadata = file.metadata
         schema = file.schema_arrow
-    most = max(size * metadata.num_rows // max(unpacked_size(metadata), 1), 1)
+        info = _stated_kinds(file)
+        most = max(size * metadata.num_rows // max(_decoded_size(file), 1), 1)
     runs: list[tuple[list[int], int]] = []
     for group in range(metadata.num_row_groups):
         n_rows = metadata.row_group(group).num_rows
@@ -46,7 +80,7 @@ def cut_parquet(name: str, path: Path, size: int) -> FileChunks:
         run = (name, path, path.stat().st_mtime_ns, tuple(groups), n_rows, step)
         chunks += [partial(_chunk, run, start, first + start) for start in range(0, n_rows, step or 1)]
         first += n_rows
-    return FileChunks(name, schema.names, list(chunks), schema.remove_metadata())
+    return FileChunks(name, schema.names, list(chunks), plain_schema(schema), info)
 
 
 def _chunk(run: tuple[Any, ...], start: int, first_row: int) -> Grid:
@@ -104,11 +138,18 @@ def _batches(name: str, path: Path, groups: tuple[int, ...], step: int) -> Itera
 
 
 @contextmanager
-def _opened(name: str, source: Any, **options: Any) -> Iterator[Any]:
+def _opened(name: str, source: Path | pa.BufferReader, buffer_size: int = 0) -> Iterator["ParquetFile"]:
     from pyarrow import parquet
 
     try:
-        with parquet.ParquetFile(source, pre_buffer=False, page_checksum_verification=True, **options) as file:
+        # Spark's INT96 timestamps would wrap round in nanoseconds, past the year 2262.
+        with parquet.ParquetFile(
+            source,
+            buffer_size=buffer_size,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit="us",
+        ) as file:
             require_columns(name, file.metadata.num_columns)
             yield file
     except (FileNotFoundError, PermissionError) as error:
@@ -119,10 +160,8 @@ def _opened(name: str, source: Any, **options: Any) -> Iterator[Any]:
 
 
 def _as_grid(name: str, table: pa.Table, first_row: int) -> Grid:
-    columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
     try:
-        for column in columns:
-            column.validate(full=True)
+        table.validate(full=True)
+        return typed_grid(name, table, {}, first_row)
     except pa.ArrowException as error:
         raise InputError(f"{name} is a Parquet file that is damaged or cut short: {error}") from None
-    return Grid(name, columns, lambda row: f"row {first_row + row + 1}")
