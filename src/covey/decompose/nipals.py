@@ -15,49 +15,58 @@ class NipalsResult(NamedTuple):
     converged: bool
 
 
-def nipals(centred: Floats, weights: Floats, count: int, tol: float, max_iter: int) -> NipalsResult:
-    """Each axis is held square to those before it, which gaps would otherwise spoil."""
-    known = 1.0 * ~np.isnan(centred)
-    rest = np.nan_to_num(centred)
-    axes = np.zeros((centred.shape[1], count))
-    squares = np.zeros(count)
-    most_steps = 0
+def nipals(centred: Floats, weights: Floats, n_components: int, tol: float, max_iter: int) -> NipalsResult:
+    """Each axis is held orthogonal to those before it, which gaps would otherwise spoil."""
+    known = (~np.isnan(centred)).astype(float)
+    residuals = np.nan_to_num(centred)
+    axes = np.zeros((centred.shape[1], n_components))
+    squares = np.zeros(n_components)
+    n_iter = 0
     converged = True
-    total = weights @ (rest**2).sum(axis=1)
-    for at in track(range(count), "Components", count):
-        before = weights @ (rest**2).sum(axis=1)
-        earlier = axes[:, :at]
-        moved = 0.0
-        number = 0
-        scores = rest[:, (weights @ rest**2).argmax()]
-        # Where nothing is left to explain, any axis that is square to the others will do.
-        axis = (
-            np.linalg.svd(np.eye(len(axes)) - earlier @ earlier.T)[0][:, 0]
-            if before <= 1e-24 * total
-            else 0 * axes[:, 0]
-        )
-        while before > 1e-24 * total and number < max_iter and (not number or moved > tol):
-            new = (weights * scores) @ rest / np.maximum((weights * scores**2) @ known, 1e-300)
-            new -= earlier @ (new @ earlier)
-            new /= max(np.linalg.norm(new), 1e-300)
-            axis, moved, number, scores = new, float(np.linalg.norm(new - axis)), number + 1, _scores(rest, known, new)
-        rest -= np.outer(_scores(rest, known, axis), axis) * known
-        axes[:, at] = axis
-        squares[at] = max(before - weights @ (rest**2).sum(axis=1), 0)
-        most_steps = max(most_steps, number)
-        converged = converged and moved <= tol
-    return NipalsResult(axes, squares, most_steps, converged)
+    total = weights @ (residuals**2).sum(axis=1)
+    for component in track(range(n_components), "Components", n_components):
+        before = weights @ (residuals**2).sum(axis=1)
+        earlier = axes[:, :component]
+        if before > 1e-24 * total:
+            axis, n_steps, change = _leading_axis(residuals, known, weights, earlier, tol, max_iter)
+            n_iter = max(n_iter, n_steps)
+            converged = converged and change <= tol
+        else:
+            # Nothing is left to explain, so any axis that is orthogonal to the others will do.
+            axis = np.linalg.svd(np.eye(len(axes)) - earlier @ earlier.T)[0][:, 0]
+        residuals -= np.outer(_scores(residuals, known, axis), axis) * known
+        axes[:, component] = axis
+        squares[component] = max(before - weights @ (residuals**2).sum(axis=1), 0)
+    return NipalsResult(axes, squares, n_iter, converged)
+
+
+def _leading_axis(
+    residuals: Floats, known: Floats, weights: Floats, earlier: Floats, tol: float, max_iter: int
+) -> tuple[Floats, int, float]:
+    """The axis, the number of steps, and how far the last of them moved it."""
+    scores = residuals[:, (weights @ residuals**2).argmax()]
+    axis = np.zeros(residuals.shape[1])
+    for step in range(1, max_iter + 1):
+        previous = axis
+        axis = (weights * scores) @ residuals / np.maximum((weights * scores**2) @ known, 1e-300)
+        axis -= earlier @ (axis @ earlier)
+        axis /= max(np.linalg.norm(axis), 1e-300)
+        change = float(np.linalg.norm(axis - previous))
+        if change <= tol or step == max_iter:
+            break
+        scores = _scores(residuals, known, axis)
+    return axis, step, change
 
 
 def scores_through_gaps(centred: Floats, axes: Floats) -> Floats:
-    known = 1.0 * ~np.isnan(centred)
-    rest = np.nan_to_num(centred)
+    known = (~np.isnan(centred)).astype(float)
+    residuals = np.nan_to_num(centred)
     scores = np.empty((len(centred), axes.shape[1]))
-    for at, axis in enumerate(axes.T):
-        scores[:, at] = _scores(rest, known, axis)
-        rest -= np.outer(scores[:, at], axis) * known
+    for component, axis in enumerate(axes.T):
+        scores[:, component] = _scores(residuals, known, axis)
+        residuals -= np.outer(scores[:, component], axis) * known
     return scores
 
 
-def _scores(rest: Floats, known: Floats, axis: Floats) -> Floats:
-    return rest @ axis / np.maximum(known @ axis**2, 1e-12)
+def _scores(residuals: Floats, known: Floats, axis: Floats) -> Floats:
+    return residuals @ axis / np.maximum(known @ axis**2, 1e-12)

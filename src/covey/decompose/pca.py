@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, in_memory_only
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, in_memory_only, weights_or_ones
 from covey.dataset.dataset import EncodedDataset
 from covey.dataset.part import DatasetPart
 from covey.decompose.nipals import nipals, scores_through_gaps
@@ -31,7 +31,7 @@ SOLVERS = {
     "covariance_eigh": "eigen",
     "eigen": "eigen",
 }
-LEAST_CELLS_FOR_EIGEN = 200_000
+MIN_CELLS_FOR_EIGEN = 200_000
 
 
 @storable("PCA")
@@ -101,13 +101,12 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         schema, dataset = self._learn_dataset(X, sample_weight)
         n_rows = dataset.n_rows
         width = len(schema.kept)
-        precision = dataset.prototype.values.dtype
+        dtype = dataset.prototype.values.dtype
         solver = self._solver_for(dataset)
-        freedom = dataset.weight - (dataset.weight > 1.5)
-        n_repeats = (
-            n_rows if sample_weight is None else dataset.map_reduce(lambda part: int(np.ceil(part.weights).sum()))
-        )
-        count, share = self._wanted(min(n_repeats, width))
+        n_repeats = n_rows
+        if sample_weight is not None:
+            n_repeats = dataset.map_reduce(lambda part: int(np.ceil(part.weights).sum()))
+        n_components, fraction = self._count_and_fraction(min(n_repeats, width))
         if solver == "eigen":
             scatter = scatter_of(dataset)
             present = scatter.weight.diagonal()
@@ -117,38 +116,42 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             present, means, squares = dataset_moments(dataset)
         if not squares.any():
             raise InputError(f"No column varies (n_samples={n_rows}), so there are no components.")
-        spreads = np.sqrt(np.abs(squares) / np.maximum(present - (present > 1.5), 1e-300))
+        spreads = np.sqrt(np.abs(squares) / np.maximum(_degrees_of_freedom(present), 1e-300))
         means = np.nan_to_num(means)
-        units = np.where(bool(self.scale) & (squares > 0), spreads, 1)
+        scales = np.where(squares > 0, spreads, 1) if self.scale else np.ones(width)
         n_iter = 1
         converged = True
         if solver == "eigen":
-            parts, axes = (each[..., ::-1] for each in np.linalg.eigh(scatter.products / np.outer(units, units)))
+            ascending, axes = np.linalg.eigh(scatter.products / np.outer(scales, scales))
+            explained = ascending[::-1]
+            axes = axes[:, ::-1]
         elif solver == "svd":
-            triangle = dataset.map_reduce(lambda part: _triangle(part, means, units), merge_r_factors)
-            _, lengths, right = np.linalg.svd(triangle, full_matrices=False)
-            parts = lengths**2
+            factor = dataset.map_reduce(lambda part: _r_factor_of(part, means, scales), merge_r_factors)
+            _, singular_values, right = np.linalg.svd(factor, full_matrices=False)
+            explained = singular_values**2
             axes = right.T
         else:
-            limits = real_number("tol", self.tol) or 1e-9, whole_number("max_iter", self.max_iter)
-            weights = dataset.whole.weights if sample_weight is not None else np.ones(n_rows)
-            axes, parts, n_iter, converged = nipals(
-                (dataset.prototype.values - means) / units, np.array(weights), count, *limits
-            )
-        parts = np.maximum(parts[:count], 0)
-        whole = (squares / units**2).sum()
-        parts = parts[: np.searchsorted(parts.cumsum() / whole, share - 1e-12) + 1] if share else parts
+            tol = real_number("tol", self.tol) or 1e-9
+            max_iter = whole_number("max_iter", self.max_iter)
+            weights = np.array(weights_or_ones(dataset.whole.weights, n_rows))
+            standardised = (dataset.prototype.values - means) / scales
+            axes, explained, n_iter, converged = nipals(standardised, weights, n_components, tol, max_iter)
+        explained = np.maximum(explained[:n_components], 0)
+        total = (squares / scales**2).sum()
+        if fraction:
+            explained = explained[: np.searchsorted(explained.cumsum() / total, fraction - 1e-12) + 1]
+        axes = axes[:, : len(explained)]
 
         self._set_schema(schema)
-        self._axes = axes[:, : len(parts)] * signs_of(axes[:, : len(parts)])
+        self._axes = axes * signs_of(axes)
         self._centre = means
-        self.scale_ = units
-        self.components_ = self._axes.T.astype(precision)
-        self.mean_ = means.astype(precision)
-        self.explained_variance_ = parts / freedom
-        self.explained_variance_ratio_ = parts / whole
-        self.singular_values_ = np.sqrt(parts)
-        self.n_components_ = len(parts)
+        self.scale_ = scales
+        self.components_ = self._axes.T.astype(dtype)
+        self.mean_ = means.astype(dtype)
+        self.explained_variance_ = explained / _degrees_of_freedom(dataset.weight)
+        self.explained_variance_ratio_ = explained / total
+        self.singular_values_ = np.sqrt(explained)
+        self.n_components_ = len(explained)
         self.n_samples_ = n_rows
         self.n_iter_ = n_iter
         self.converged_ = converged
@@ -166,7 +169,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         if encoded.has_gaps:
             rows = np.isnan(encoded.values).any(axis=1)
             scores[rows] = scores_through_gaps((encoded.values[rows] - self._centre) / self.scale_, self._axes)
-        return (scores / self._spreads if self.whiten else scores).astype(encoded.values.dtype, copy=False)
+        return (scores / self._score_scales if self.whiten else scores).astype(encoded.values.dtype, copy=False)
 
     def inverse_transform(self, X: TableLike) -> Floats:
         """The rows that scores stand for, in the table's units."""
@@ -176,64 +179,66 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             raise InputError(
                 f"There are {self.n_components_} components, but the scores have {scores.shape[1]} columns."
             )
-        return (scores * self._spreads if self.whiten else scores) @ self._axes.T * self.scale_ + self._centre
+        return (scores * self._score_scales if self.whiten else scores) @ self._axes.T * self.scale_ + self._centre
 
     @property
     def loadings_(self) -> pd.DataFrame:
         self._require_fit()
-        return pd.DataFrame(
-            self._axes, [c.name for c in self._schema.used], [f"PC{i + 1}" for i in range(self.n_components_)]
-        )
+        names = [f"PC{i + 1}" for i in range(self.n_components_)]
+        return pd.DataFrame(self._axes, [column.name for column in self._schema.used], names)
 
     def summary(self) -> Summary:
-        names = self.loadings_.columns
-        shares = self.explained_variance_ratio_
-        columns = {"std_dev": np.sqrt(self.explained_variance_), "variance": self.explained_variance_, "share": shares}
+        variances = self.explained_variance_
+        ratios = self.explained_variance_ratio_
+        columns = {"std_dev": np.sqrt(variances), "variance": variances, "share": ratios, "cumulative": ratios.cumsum()}
         title = f"Principal components of {'standardised' if self.scale else 'centred'} columns"
-        return Summary.of(
-            pd.DataFrame(columns | {"cumulative": shares.cumsum()}, names), title, {"rows": self.n_samples_}, []
-        )
+        return Summary.of(pd.DataFrame(columns, self.loadings_.columns), title, {"rows": self.n_samples_}, [])
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
 
     @property
-    def _spreads(self) -> Floats:
+    def _score_scales(self) -> Floats:
         return np.sqrt(np.maximum(self.explained_variance_, 1e-30 * self.explained_variance_[0]))
 
     def _solver_for(self, dataset: EncodedDataset) -> str:
-        asked = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS))
+        requested = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS))
         width = len(dataset.prototype.columns)
         if dataset.in_parts:
             dataset.refuse_gaps("PCA of a table in parts", "Drop such rows, or fit a sample.")
-            if asked == "nipals":
+            if requested == "nipals":
                 raise in_memory_only("NIPALS", "The svd and eigen solvers")
-        if asked == "nipals" or (asked == "auto" and dataset.encoded.has_gaps):
+        if requested == "nipals" or (requested == "auto" and dataset.encoded.has_gaps):
             return "nipals"
-        is_tall = dataset.n_rows >= 10 * width and dataset.n_rows * width >= LEAST_CELLS_FOR_EIGEN
-        solver = SOLVERS.get(asked, "eigen" if is_tall else "svd")
+        is_tall = dataset.n_rows >= 10 * width and dataset.n_rows * width >= MIN_CELLS_FOR_EIGEN
+        solver = SOLVERS.get(requested, "eigen" if is_tall else "svd")
         dataset.refuse_gaps(f"the {solver} solver", 'svd_solver="nipals" can.')
         return solver
 
-    def _wanted(self, most: int) -> tuple[int, float]:
+    def _count_and_fraction(self, max_components: int) -> tuple[int, float]:
         if self.n_components is None:
-            return most, 0
+            return max_components, 0
         if not isinstance(self.n_components, Integral):
-            return most, real_number(
-                "n_components, unless it is a whole number,", self.n_components, most=1, strictly=True
-            )
-        if (count := whole_number("n_components", self.n_components)) > most:
-            raise InputError(f"n_components is {count}, but this table has at most {most}.")
-        return count, 0
+            name = "n_components, unless it is a whole number,"
+            return max_components, real_number(name, self.n_components, most=1, strictly=True)
+        n_components = whole_number("n_components", self.n_components)
+        if n_components > max_components:
+            raise InputError(f"n_components is {n_components}, but this table has at most {max_components}.")
+        return n_components, 0
 
 
-def _triangle(part: DatasetPart, means: Floats, units: Floats) -> Floats:
+def _degrees_of_freedom(weight: Floats | float) -> Floats:
+    """Weights that sum to about 1 are proportions, and lose none."""
+    return np.where(weight > 1.5, weight - 1, weight)
+
+
+def _r_factor_of(part: DatasetPart, means: Floats, scales: Floats) -> Floats:
     """A matrix with the singular values and the axes of the standardised rows. A few rows are that already."""
     n_rows, width = part.values.shape
     weights = part.weights
 
-    def standard(at: slice) -> Floats:
-        return (part.values[at] - means) / units * (np.sqrt(weights[at, None]) if len(weights) else 1)
+    def standardised(block: slice) -> Floats:
+        return (part.values[block] - means) / scales * (np.sqrt(weights[block, None]) if len(weights) else 1)
 
-    return standard(slice(None)) if n_rows < 2 * width else r_factor(standard, n_rows, width)
+    return standardised(slice(None)) if n_rows < 2 * width else r_factor(standardised, n_rows, width)

@@ -1,34 +1,44 @@
 """The E-step and the M-step of a hidden Markov model, for the EM driver."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.errors import InputError
-from covey.mixture.chains import smooth
 from covey.mixture.components import Components
 from covey.mixture.e_step import SufficientStatistics
+from covey.mixture.forward_backward import forward_backward
 from covey.mixture.passes import Responsibilities, e_step, responsibilities_of
 from covey.mixture.problem import MixtureProblem
 
+# The number of rows in each sequence, or None if there is one sequence.
+Lengths: TypeAlias = ArrayLike | None
 
-class Chain(NamedTuple):
-    starts: Floats
+
+class HMMParameters(NamedTuple):
+    initial: Floats
     transitions: Floats
-    states: Components  # their weights are the shares of the rows that they hold
+    states: Components  # their weights are the fractions of the rows that they hold
 
-    def picked(self, order: Ints) -> "Chain":
-        return Chain(self.starts[order], self.transitions[np.ix_(order, order)], self.states.picked(order))
+    def picked(self, order: Ints) -> "HMMParameters":
+        return HMMParameters(self.initial[order], self.transitions[np.ix_(order, order)], self.states.picked(order))
+
+
+class HMMStatistics(NamedTuple):
+    initial_counts: Floats
+    transition_counts: Floats
+    emissions: SufficientStatistics
 
 
 def unweighted(states: Components) -> Components:
-    """With weights of 1, a row's shares are its scaled emissions, and its density is their scale."""
+    """With weights of 1, a row's responsibilities are its scaled emissions, and its density is their scale."""
     return states._replace(weights=np.ones(len(states.means)))
 
 
-def first_rows(lengths: Any, n_rows: int) -> Ints:
+def first_rows(lengths: Lengths, n_rows: int) -> Mask:
     """A mask of the rows that begin a sequence."""
     counts = np.asarray([n_rows] if lengths is None else lengths)
     if counts.ndim != 1 or counts.dtype.kind not in "iu" or (counts < 1).any():
@@ -41,52 +51,51 @@ def first_rows(lengths: Any, n_rows: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class ChainProblem:
-    emitting: MixtureProblem
-    is_first: Ints
+class HMMProblem:
+    mixture: MixtureProblem
+    is_first: Mask
     # Every step writes to these, since fresh memory would take as long to map as the step takes.
-    weighed: Responsibilities
-    room: Floats
+    emissions: Responsibilities
+    scratch: Floats
 
     @classmethod
-    def of(cls, emitting: MixtureProblem, lengths: Any, count: int) -> "ChainProblem":
-        n_rows = len(emitting.rows.values)
-        return cls(
-            emitting,
-            first_rows(lengths, n_rows),
-            Responsibilities.blank(n_rows, count, True),
-            np.empty((2, n_rows, count)),
-        )
+    def of(cls, mixture: MixtureProblem, lengths: Lengths, n_states: int) -> "HMMProblem":
+        n_rows = len(mixture.rows_in_memory.values)
+        emissions = Responsibilities.empty(n_rows, n_states, keep_shares=True)
+        return cls(mixture, first_rows(lengths, n_rows), emissions, np.empty((2, n_rows, n_states)))
 
     @property
     def weight(self) -> float:
-        return self.emitting.weight
+        return self.mixture.weight
 
-    def rescued(self) -> "ChainProblem":
-        return replace(self, emitting=self.emitting.rescued())
+    def regularised(self) -> "HMMProblem":
+        return replace(self, mixture=self.mixture.regularised())
 
-    def thinnest(self, chain: Chain) -> Ints:
-        return self.emitting.thinnest(chain.states)
+    def collapsed_components(self, hmm: HMMParameters) -> Ints:
+        return self.mixture.collapsed_components(hmm.states)
 
-    def expect(self, chain: Chain) -> tuple[tuple[Floats, Floats, SufficientStatistics], float]:
-        law = self.emitting.law(unweighted(chain.states))
-        rows = self.emitting.rows
-        weighed = responsibilities_of(law, rows, into=self.weighed)
-        shares, log_scales, moves = smooth(weighed.shares, self.is_first, chain.starts, chain.transitions, self.room)
-        totals = e_step(law, rows, lambda _, block: shares[block])[0]
-        return (shares[self.is_first].sum(axis=0), moves, totals), float(log_scales.sum() + weighed.densities.sum())
-
-    def maximise(self, totals: tuple[Floats, Floats, SufficientStatistics], old: Chain) -> Chain:
-        firsts, moves, emitted = totals
-        leaving = moves.sum(axis=1, keepdims=True)
-        fixed = self.emitting.fixed
-        transitions = np.where(leaving > 0, moves / np.maximum(leaving, 1e-300), old.transitions)
-        return Chain(
-            old.starts if "startprob" in fixed else firsts / firsts.sum(),
-            old.transitions if "transmat" in fixed else transitions,
-            self.emitting.maximise(emitted, old.states),
+    def e_step(self, hmm: HMMParameters) -> tuple[HMMStatistics, float]:
+        density = self.mixture.law(unweighted(hmm.states))
+        rows = self.mixture.rows_in_memory
+        emissions = responsibilities_of(density, rows, out=self.emissions)
+        resp, log_scales, counts = forward_backward(
+            emissions.shares, self.is_first, hmm.initial, hmm.transitions, self.scratch
         )
+        stats, _ = e_step(density, rows, lambda _, block: resp[block])
+        log_likelihood = float(log_scales.sum() + emissions.densities.sum())
+        return HMMStatistics(resp[self.is_first].sum(axis=0), counts, stats), log_likelihood
 
-    def count_parameters(self, count: int) -> int:
-        n_lines = ("startprob" not in self.emitting.fixed) + count * ("transmat" not in self.emitting.fixed)
-        return self.emitting.count_parameters(count) + (n_lines - 1) * (count - 1)
+    def m_step(self, stats: HMMStatistics, old: HMMParameters) -> HMMParameters:
+        initial, transitions, states = old
+        if "startprob" not in self.mixture.fixed:
+            initial = stats.initial_counts / stats.initial_counts.sum()
+        if "transmat" not in self.mixture.fixed:
+            leaving = stats.transition_counts.sum(axis=1, keepdims=True)
+            transitions = np.where(leaving > 0, stats.transition_counts / np.maximum(leaving, 1e-300), transitions)
+        return HMMParameters(initial, transitions, self.mixture.m_step(stats.emissions, states))
+
+    def count_parameters(self, n_states: int) -> int:
+        """The chain's distributions take the place of the mixture's one, of weights."""
+        distributions = {"startprob": 1, "transmat": n_states}
+        n_free = sum(number for name, number in distributions.items() if name not in self.mixture.fixed)
+        return self.mixture.count_parameters(n_states) + (n_free - 1) * (n_states - 1)

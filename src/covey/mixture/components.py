@@ -1,6 +1,6 @@
 """The parameters of a mixture, and the form in which kernels take them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ NO_NOISE = np.empty(0)
 _NO_LEVELS = np.empty((0, 0))
 
 
-@storable("mixture_components", "weights means covariances", level_probabilities="levels", warm_start="hint")
+@storable("mixture_components", "weights means covariances warm_start", level_probabilities="levels")
 class Components(NamedTuple):
     """Columns are in the order of `Families`. A mean is all that a Poisson, exponential or binomial column needs."""
 
@@ -24,12 +24,12 @@ class Components(NamedTuple):
     means: Floats  # components × columns of numbers
     covariances: Floats  # of the normal columns: a matrix for each component, or only its diagonal
     levels: Floats  # the probability of each level, with the columns side by side
-    hint: tuple[Any, ...] = ()  # where an iterative covariance model takes up its work
+    warm_start: tuple[Floats, ...] = ()  # the volumes and axes from which an iterative covariance model goes on
 
     @property
     def matrices(self) -> Floats:
-        given = self.covariances
-        return given if given.ndim == 3 else given[:, :, None] * np.eye(given.shape[1])
+        covariances = self.covariances
+        return covariances if covariances.ndim == 3 else covariances[:, :, None] * np.eye(covariances.shape[1])
 
     @property
     def variances(self) -> Floats:
@@ -41,12 +41,13 @@ class Components(NamedTuple):
         outputs = slice(n_inputs, self.covariances.shape[1])
         joint = self.matrices
         # An input that never varies has a variance of 0, and gets no slope.
-        among = joint[:, inputs, inputs] + np.eye(n_inputs) * (self.variances[:, None, inputs] == 0)
-        slopes = np.linalg.solve(among, joint[:, inputs, outputs]).swapaxes(1, 2)
+        input_covariances = joint[:, inputs, inputs] + np.eye(n_inputs) * (self.variances[:, None, inputs] == 0)
+        slopes = np.linalg.solve(input_covariances, joint[:, inputs, outputs]).swapaxes(1, 2)
         intercepts = self.means[:, outputs] - (slopes @ self.means[:, inputs, None])[:, :, 0]
         return slopes, intercepts, joint[:, outputs, outputs] - slopes @ joint[:, inputs, outputs]
 
-    def picked(self, order: Any) -> "Components":
+    def picked(self, order: Ints | list[int]) -> "Components":
+        """These components, in this order. Any noise stays last."""
         weights = np.append(self.weights[order], self.weights[len(self.means) :])
         return Components(weights, self.means[order], self.covariances[order], self.levels[order])
 
@@ -65,46 +66,48 @@ class LogDensity(NamedTuple):
 
 
 def log_density_of(
-    families: Families, components: Components, noise: Floats = NO_NOISE, least: Any = None
+    families: Families, components: Components, noise: Floats = NO_NOISE, min_variances: Floats | None = None
 ) -> LogDensity:
-    """`least` has a variance for each normal column. A covariance below it, or singular, has collapsed."""
+    """With `min_variances` for the normal columns, a covariance that is below them or singular has collapsed."""
     # A model that joblib has mapped from disk is read-only, for which the kernels would be compiled again.
     means = np.array(components.means, order="C")
-    covariances = as_lines(np.array(components.covariances))
+    covariances = as_3d(np.array(components.covariances))
     n_joint = covariances.shape[2] if components.covariances.ndim == 3 else 0
     offsets = components.weights.copy()
     whiteners = np.zeros((len(means), n_joint, n_joint))
     terms = np.zeros((len(means), means.shape[1] - n_joint, 3))
-    floors = np.zeros(covariances.shape[2]) if least is None else least
-    if not _set_normal(offsets, whiteners, terms, covariances, families.n_inputs, floors) and least is not None:
+    floors = np.zeros(covariances.shape[2]) if min_variances is None else min_variances
+    is_regular = _set_normal(offsets, whiteners, terms, covariances, families.n_inputs, floors)
+    if min_variances is not None and not is_regular:
         raise ComponentCollapse
     for column in range(covariances.shape[2], means.shape[1]):
-        pair = _constant_and_slope(families.names[column], means[:, column], families.trials[column])
-        terms[:, column - n_joint, 0], terms[:, column - n_joint, 1] = pair
-    logs = np.log(np.maximum(components.levels, TINY), order="C") if components.levels.size else _NO_LEVELS
-    positions, level_starts = families.positions.copy(), families.level_starts.copy()
-    return LogDensity(positions, offsets, means, whiteners, terms, logs, level_starts, noise.copy())
+        coefficients = terms[:, column - n_joint].T
+        coefficients[:2] = _constant_and_slope(families.names[column], means[:, column], families.trials[column])
+    log_levels = np.log(np.maximum(components.levels, TINY), order="C") if components.levels.size else _NO_LEVELS
+    positions = families.positions.copy()
+    level_starts = families.level_starts.copy()
+    return LogDensity(positions, offsets, means, whiteners, terms, log_levels, level_starts, noise.copy())
 
 
-def as_lines(covariances: Floats) -> Floats:
-    """Matrices as they are, and a diagonal as a matrix of one line, so that kernels have one form."""
+def as_3d(covariances: Floats) -> Floats:
+    """Matrices as they are, and a diagonal as a matrix of one row, so that kernels have one form."""
     return np.ascontiguousarray(covariances if covariances.ndim == 3 else covariances[:, None])
 
 
 def _constant_and_slope(family: str, means: Floats, trials: float) -> tuple[Floats, Floats]:
+    positive = np.maximum(means, TINY)
     if family == POISSON:
-        logs = np.log(np.maximum(means, TINY))
-        return means * (logs - 1), logs
+        return means * (np.log(positive) - 1), np.log(positive)
     if family == EXPONENTIAL:
-        return -np.log(np.maximum(means, TINY)) - 1, -1 / np.maximum(means, TINY)
-    hits = np.log(np.maximum(means / trials, TINY))
-    misses = np.log(np.maximum(1 - means / trials, TINY))
-    return means * hits + (trials - means) * misses, hits - misses
+        return -np.log(positive) - 1, -1 / positive
+    log_success = np.log(np.maximum(means / trials, TINY))
+    log_failure = np.log(np.maximum(1 - means / trials, TINY))
+    return means * log_success + (trials - means) * log_failure, log_success - log_failure
 
 
 @kernel
 def _set_normal(
-    offsets: Floats, whiteners: Floats, terms: Floats, covariances: Floats, n_inputs: int, least: Floats
+    offsets: Floats, whiteners: Floats, terms: Floats, covariances: Floats, n_inputs: int, min_variances: Floats
 ) -> bool:
     """Turn weights into offsets, and fill in the normal columns. Returns whether every covariance is regular.
 
@@ -116,9 +119,9 @@ def _set_normal(
         offsets[component] = np.log(max(offsets[component], TINY))
     for component in range(len(covariances)):
         is_regular &= invert_factor(whiteners[component], covariances[component], n_joint)
-        for row in range(len(least)):
+        for row in range(len(min_variances)):
             variance = covariances[component, row if n_joint else 0, row]
-            is_regular &= least[row] < variance < np.inf
+            is_regular &= min_variances[row] < variance < np.inf
             if not n_joint:
                 terms[component, row, 0] = -0.5 * (LOG_TAU + np.log(max(variance, TINY)))
                 terms[component, row, 2] = -0.5 / max(variance, TINY)

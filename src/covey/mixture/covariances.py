@@ -5,8 +5,6 @@ the axes are Equal for all components, Vary, or are the Identity. An iterative m
 last step's result, so that the likelihood cannot fall.
 """
 
-from typing import Any
-
 import numpy as np
 
 from covey.engine.arrays import Floats
@@ -19,14 +17,12 @@ CODES = ("EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE", "VEE", "EVE", "VVE", "
 ONE_COLUMN_CODES = {"E": "EII", "V": "VII"}
 SCIKIT_LEARN_NAMES = {"spherical": "VII", "diag": "VVI", "tied": "EEE", "full": "VVV"}
 IDENTITY, EQUAL, VARYING = b"IEV"
-# The first M-step has nothing to go on from, and is worked out in full.
-FIRST_ROUNDS = 300
-LATER_ROUNDS = 2
-SETTLED = 1e-9
+INNER_TOL = 1e-9
 
 
-def code_of(name: Any, width: int) -> str:
-    name = name.upper() if isinstance(name, str) and name.upper() in (*CODES, *ONE_COLUMN_CODES) else name
+def code_of(name: str, width: int) -> str:
+    if isinstance(name, str) and name.upper() in (*CODES, *ONE_COLUMN_CODES):
+        name = name.upper()
     name = one_of("covariance_type", name, (*CODES, *ONE_COLUMN_CODES, *SCIKIT_LEARN_NAMES))
     if name in ONE_COLUMN_CODES and width > 1:
         raise InputError(f'covariance_type "{name}" is for one column, and there are {width}. Try "{name * 3}".')
@@ -39,163 +35,169 @@ def is_diagonal(code: str) -> bool:
 
 def count_parameters(code: str, n_components: int, width: int) -> int:
     copies = {"I": 0, "E": 1, "V": n_components}
-    each = (1, width - 1, width * (width - 1) // 2)
-    return sum(copies[letter] * count for letter, count in zip(code, each, strict=True)) if width else 0
+    volume_shape_axes = (1, width - 1, width * (width - 1) // 2)
+    return sum(copies[letter] * size for letter, size in zip(code, volume_shape_axes, strict=True)) if width else 0
 
 
 @kernel
-def estimate(
-    scatters: Floats, sizes: Floats, code: tuple[int, ...], volumes: Floats, axes: Floats, rounds: int
+def estimate_covariances(
+    scatters: Floats, sizes: Floats, code: tuple[int, ...], volumes: Floats, axes: Floats, n_steps: int
 ) -> None:
-    """Turn scatters into the likeliest covariances. A diagonal model has only one line of each.
+    """Turn scatters into the likeliest covariances. A diagonal model has only one row of each.
 
     `volumes` and `axes` are where the iterative models start, and where they end.
     """
-    count = len(sizes)
+    n_components = len(sizes)
     width = scatters.shape[2]
     if code[2] == IDENTITY or code[2] == code[1]:
-        _share(scatters.reshape(count, -1), sizes, width, code, volumes, rounds)
+        _constrain(scatters.reshape(n_components, -1), sizes, width, code, volumes, n_steps)
         return
-    turned = np.empty_like(scatters)
-    variances = np.empty((count, width))
-    for component in range(count):
-        _seen_along(turned[component], scatters[component], axes[component % len(axes)])
+    rotated = np.empty_like(scatters)
+    variances = np.empty((n_components, width))
+    for component in range(n_components):
+        _rotate_to_axes(rotated[component], scatters[component], axes[component % len(axes)])
     if code[2] == VARYING:
-        # Against these precisions the turns are Jacobi's, and leave the eigenvalues in order.
+        # Against these precisions the rotations are Jacobi's, and leave the eigenvalues in order.
         for column in range(width):
             variances[0, column] = -column
-        for component in range(count):
-            for _ in range(rounds):
-                if not _turn(axes[component], turned[component : component + 1], variances):
+        for component in range(n_components):
+            for _ in range(n_steps):
+                if not _jacobi_sweep(axes[component], rotated[component : component + 1], variances):
                     break
-    for done in range(rounds + 1):
-        for component in range(count):
+    for step in range(n_steps + 1):
+        for component in range(n_components):
             for column in range(width):
-                variances[component, column] = max(turned[component, column, column], 0.0)
-        _share(variances, sizes, width, code, volumes, rounds)
-        if code[2] == VARYING or done == rounds or not _turn(axes[0], turned, 1 / variances):
+                variances[component, column] = max(rotated[component, column, column], 0.0)
+        _constrain(variances, sizes, width, code, volumes, n_steps)
+        if code[2] == VARYING or step == n_steps or not _jacobi_sweep(axes[0], rotated, 1 / variances):
             break
-    for component in range(count):
-        own = axes[component % len(axes)]
+    for component in range(n_components):
+        basis = axes[component % len(axes)]
         for i in range(width):
             for j in range(i + 1):
                 total = 0.0
                 for axis in range(width):
-                    total += own[i, axis] * own[j, axis] * variances[component, axis]
+                    total += basis[i, axis] * basis[j, axis] * variances[component, axis]
                 scatters[component, i, j] = scatters[component, j, i] = total
 
 
 @kernel
-def _share(spreads: Floats, sizes: Floats, width: int, code: tuple[int, ...], volumes: Floats, rounds: int) -> None:
-    """Apply the code's first two letters. A line of `spreads` is a diagonal, or a whole matrix."""
-    count, length = spreads.shape
-    common, inverse = np.empty(length), np.empty(length)
-    for component in range(count if code[1] == IDENTITY else 0):
-        spreads[component] = spreads[component].sum() / width
+def _constrain(
+    scatters: Floats, sizes: Floats, width: int, code: tuple[int, ...], volumes: Floats, n_steps: int
+) -> None:
+    """Apply the code's first two letters. A row of `scatters` is a diagonal, or a whole matrix."""
+    n_components, length = scatters.shape
+    common = np.empty(length)
+    inverse = np.empty(length)
+    if code[1] == IDENTITY:
+        for component in range(n_components):
+            scatters[component] = scatters[component].sum() / width
     if code[0] == VARYING and code[1] != EQUAL:
-        for component in range(count):
-            for at in range(length):
-                spreads[component, at] /= sizes[component]
+        for component in range(n_components):
+            for k in range(length):
+                scatters[component, k] /= sizes[component]
     elif code[1] == VARYING:
-        for component in range(count):
-            volumes[component] = _invert(inverse, spreads[component], width)
+        for component in range(n_components):
+            volumes[component] = _invert(inverse, scatters[component], width)
         volume = volumes.sum() / sizes.sum()
-        for component in range(count):
-            for at in range(length):
-                spreads[component, at] *= volume / volumes[component]
+        for component in range(n_components):
+            for k in range(length):
+                scatters[component, k] *= volume / volumes[component]
     else:
-        for _ in range(rounds):
-            for at in range(length):
-                common[at] = 0
-                for component in range(count):
-                    common[at] += spreads[component, at] / volumes[component]
-                common[at] /= sizes.sum()
+        for _ in range(n_steps):
+            for k in range(length):
+                common[k] = 0
+                for component in range(n_components):
+                    common[k] += scatters[component, k] / volumes[component]
+                common[k] /= sizes.sum()
             if code[0] == EQUAL or not _invert(inverse, common, width) > 0:
                 break
-            is_settled = True
-            for component in range(count):
-                before = volumes[component]
+            converged = True
+            for component in range(n_components):
+                previous = volumes[component]
                 volumes[component] = 0
-                for at in range(length):
-                    volumes[component] += spreads[component, at] * inverse[at] / (sizes[component] * width)
-                is_settled &= abs(volumes[component] - before) < SETTLED * before
-            if is_settled or not volumes.min() > 0:
+                for k in range(length):
+                    volumes[component] += scatters[component, k] * inverse[k] / (sizes[component] * width)
+                converged &= abs(volumes[component] - previous) < INNER_TOL * previous
+            if converged or not volumes.min() > 0:
                 break
-        for component in range(count):
-            for at in range(length):
-                spreads[component, at] = volumes[component] * common[at]
+        for component in range(n_components):
+            for k in range(length):
+                scatters[component, k] = volumes[component] * common[k]
 
 
 @kernel
-def _invert(inverse: Floats, spread: Floats, width: int) -> float:
+def _invert(inverse: Floats, scatter: Floats, width: int) -> float:
     """Returns the volume, the determinant's root of the order of the width, or NaN if there is no inverse."""
     log_volume = 0.0
-    if len(spread) == width:
-        for at in range(width):
-            inverse[at] = 1 / spread[at]
-            log_volume += np.log(spread[at]) / width
+    if len(scatter) == width:
+        for k in range(width):
+            inverse[k] = 1 / scatter[k]
+            log_volume += np.log(scatter[k]) / width
         return np.exp(log_volume)
     root = np.zeros((width, width))
-    if not invert_factor(root, spread.reshape(width, width), width):
+    if not invert_factor(root, scatter.reshape(width, width), width):
         return np.nan
     set_precision(inverse.reshape(width, width), root)
-    for at in range(width):
-        log_volume -= 2 * np.log(root[at, at]) / width
+    for k in range(width):
+        log_volume -= 2 * np.log(root[k, k]) / width
     return np.exp(log_volume)
 
 
 @kernel(sums=True)
-def _seen_along(turned: Floats, scatter: Floats, axes: Floats) -> None:
-    line = np.empty(len(axes))
+def _rotate_to_axes(rotated: Floats, scatter: Floats, axes: Floats) -> None:
+    product = np.empty(len(axes))
     for i in range(len(axes)):
         for row in range(len(axes)):
-            line[row] = 0
-            for at in range(len(axes)):
-                line[row] += scatter[row, at] * axes[at, i]
+            product[row] = 0
+            for k in range(len(axes)):
+                product[row] += scatter[row, k] * axes[k, i]
         for j in range(i + 1):
             total = 0.0
             for row in range(len(axes)):
-                total += line[row] * axes[row, j]
-            turned[i, j] = turned[j, i] = total
+                total += product[row] * axes[row, j]
+            rotated[i, j] = rotated[j, i] = total
 
 
 @kernel
-def _turn(axes: Floats, turned: Floats, precisions: Floats) -> bool:
-    """Turn each pair of axes to minimise Σ precision × spread, and return whether any moved.
+def _jacobi_sweep(axes: Floats, rotated: Floats, precisions: Floats) -> bool:
+    """Rotate each pair of axes to minimise Σ precision × scatter, and return whether any moved.
 
     These are the plane rotations of Flury and Gautschi (1986, doi:10.1137/0907013).
     """
     has_moved = False
     for i in range(len(axes)):
         for j in range(i):
-            along = across = slack = 0.0
-            for component in range(len(turned)):
-                lean = precisions[component, j] - precisions[component, i]
-                along += lean * (turned[component, i, i] - turned[component, j, j])
-                across += lean * 2 * turned[component, i, j]
-                slack += SETTLED * abs(lean) * np.sqrt(abs(turned[component, i, i] * turned[component, j, j]))
-            if not (abs(across) > slack or along < -slack):
+            along = across = tolerance = 0.0
+            for component in range(len(rotated)):
+                contrast = precisions[component, j] - precisions[component, i]
+                along += contrast * (rotated[component, i, i] - rotated[component, j, j])
+                across += contrast * 2 * rotated[component, i, j]
+                scale = np.sqrt(abs(rotated[component, i, i] * rotated[component, j, j]))
+                tolerance += INNER_TOL * abs(contrast) * scale
+            if not (abs(across) > tolerance or along < -tolerance):
                 continue
             angle = np.arctan2(across, along) / 2
             has_moved = True
             cos, sin = np.cos(angle), np.sin(angle)
-            for at in range(len(axes)):
-                axes[at, i], axes[at, j] = cos * axes[at, i] + sin * axes[at, j], cos * axes[at, j] - sin * axes[at, i]
-            for component in range(len(turned)):
-                for at in range(len(axes)):
-                    a, b = turned[component, at, i], turned[component, at, j]
-                    turned[component, at, i] = cos * a + sin * b
-                    turned[component, at, j] = cos * b - sin * a
-                for at in range(len(axes)):
-                    a, b = turned[component, i, at], turned[component, j, at]
-                    turned[component, i, at] = cos * a + sin * b
-                    turned[component, j, at] = cos * b - sin * a
+            _rotate_columns(axes, i, j, cos, sin)
+            for matrix in rotated:
+                _rotate_columns(matrix, i, j, cos, sin)
+                _rotate_columns(matrix.T, i, j, cos, sin)
     return has_moved
 
 
-def first_hint(code: str, products: Floats, count: int) -> tuple[Floats, Floats]:
+@kernel(inline=True)
+def _rotate_columns(matrix: Floats, i: int, j: int, cos: float, sin: float) -> None:
+    for row in range(len(matrix)):
+        a, b = matrix[row, i], matrix[row, j]
+        matrix[row, i] = cos * a + sin * b
+        matrix[row, j] = cos * b - sin * a
+
+
+def initial_volumes_and_axes(code: str, products: Floats, n_components: int) -> tuple[Floats, Floats]:
     """Volumes and axes to start from: those of the scatters, or of their sum if the axes are shared."""
     if code[2] in ("I", code[1]):
-        return np.ones(count), np.empty((0, 0, 0))
+        return np.ones(n_components), np.empty((0, 0, 0))
     scatters = products if code[2] == "V" else products.sum(axis=0, keepdims=True)
-    return np.ones(count), np.ascontiguousarray(np.linalg.eigh(scatters)[1])
+    return np.ones(n_components), np.ascontiguousarray(np.linalg.eigh(scatters)[1])

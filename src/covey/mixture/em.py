@@ -4,121 +4,132 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import count, islice
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from covey.engine.progress import track
 
-# A fit that is not done after this many steps starts to leap.
+# A fit that is not done after this many steps starts to extrapolate.
 PLAIN_STEPS = 30
 ROUNDING = 1e-15
+
+# A named tuple of arrays, or of more such tuples.
+Parameters = TypeVar("Parameters")
 
 
 class ComponentCollapse(Exception):
     """A component has shrunk onto a point or a plane, where the likelihood has no bound."""
 
 
-class EMModel(Protocol):
+class EMModel(Protocol[Parameters]):
     @property
     def weight(self) -> float: ...
 
-    def expect(self, parameters: Any) -> tuple[Any, float]:
-        """The expected totals, and the objective: the log-likelihood, plus the log of any prior."""
+    def e_step(self, parameters: Parameters) -> tuple[Any, float]:
+        """The expected sufficient statistics, and the objective: the log-likelihood, plus the log of any prior."""
 
-    def maximise(self, totals: Any, parameters: Any) -> Any: ...
-
-
-class EMStep(NamedTuple):
-    parameters: Any
-    objective: float
-    remaining: float  # an estimate of what the objective has still to gain
+    def m_step(self, stats: Any, parameters: Parameters) -> Parameters: ...
 
 
-class EMResult(NamedTuple):
-    parameters: Any
+class EMResult(NamedTuple, Generic[Parameters]):
+    parameters: Parameters
     objectives: list[float]  # from the start on
     converged: bool
-    history: list[Any]  # the parameters from the start on, if they were asked for
+    history: list[Parameters]  # the parameters from the start on, if they were asked for
 
     @property
     def objective(self) -> float:
         return self.objectives[-1]
 
-    def then(self, more: "EMResult") -> "EMResult":
+    @property
+    def n_steps(self) -> int:
+        return len(self.objectives) - 1
+
+    def then(self, more: "EMResult[Parameters]") -> "EMResult[Parameters]":
         return more._replace(objectives=self.objectives + more.objectives[1:], history=self.history + more.history[1:])
 
 
 def run_em(
-    model: EMModel, start: Any, tol: float, max_iter: int, record: bool = False, n_plain: int = PLAIN_STEPS
-) -> EMResult:
+    model: EMModel[Parameters],
+    start: Parameters,
+    tol: float,
+    max_iter: int,
+    record: bool = False,
+    n_plain: int = PLAIN_STEPS,
+) -> EMResult[Parameters]:
     """Step until less than `tol` a row remains to be gained. With a `tol` of 0, take `max_iter` plain steps."""
     objectives = []
     history = []
-    least = tol * model.weight
-    for step in track(islice(steps(model, start, n_plain if tol else math.inf), max_iter + 1), "Steps"):
-        objectives.append(step.objective)
+    min_gain = tol * model.weight
+    steps = islice(_steps(model, start, n_plain if tol else math.inf), max_iter + 1)
+    for parameters, objective, remaining in track(steps, "Steps"):
+        objectives.append(objective)
         if record:
-            history.append(step.parameters)
-        if step.remaining < least:
+            history.append(parameters)
+        if remaining < min_gain:
             break
-    return EMResult(step.parameters, objectives, bool(step.remaining < least), history)
+    return EMResult(parameters, objectives, bool(remaining < min_gain), history)
 
 
-def steps(model: EMModel, parameters: Any, n_plain: float) -> Iterator[EMStep]:
-    """The start, and then the result of each M-step.
+def _steps(
+    model: EMModel[Parameters], parameters: Parameters, n_plain: float
+) -> Iterator[tuple[Parameters, float, float]]:
+    """The start and then the result of each M-step, with its objective and an estimate of what that has still to gain.
 
     Slow fits are sped up by SQUAREM (Varadhan and Roland 2008, doi:10.1111/j.1467-9469.2007.00585.x): after
-    three steps, leap along their path and take an EM step from there. A leap that does not gain is undone.
+    three steps, extrapolate along their path and take an EM step from there. That is undone if it does not gain.
     """
-    totals, objective = model.expect(parameters)
-    trail: list[float] = []
-    earlier = parameters
-    longest = 4.0
-    before_leap = math.inf
-    for number in count():
-        trail = [*trail[-2:], objective]
-        # Just after a leap the gains fall quickly, and say little of how far there is to go.
-        yield EMStep(parameters, objective, max(_remaining(trail), objective - before_leap))
-        following = model.maximise(totals, parameters)
-        landing = None
-        if number >= n_plain and len(trail) == 3:
-            before_leap = objective
-            if trail[0] < trail[1] < trail[2]:
-                rate = math.sqrt((trail[2] - trail[1]) / (trail[1] - trail[0]))
-                length = min(1 / max(abs(1 - rate), ROUNDING), longest)
-                landing = _landing(model, _leapt([earlier, parameters, following], length), objective)
-                longest = max(longest, 3 * length) if landing else max(length / 3, 2)
-            trail = []
-        earlier = parameters
-        parameters, totals, objective = landing or (following, *model.expect(following))
+    stats, objective = model.e_step(parameters)
+    recent: list[float] = []
+    previous = parameters
+    max_length = 4.0
+    before_extrapolation = math.inf
+    for iteration in count():
+        recent = [*recent[-2:], objective]
+        # Just after extrapolating, the gains fall quickly and say little of how far there is to go.
+        yield parameters, objective, max(_remaining_gain(recent), objective - before_extrapolation)
+        updated = model.m_step(stats, parameters)
+        accelerated = None
+        if iteration >= n_plain and len(recent) == 3:
+            before_extrapolation = objective
+            if recent[0] < recent[1] < recent[2]:
+                rate = math.sqrt((recent[2] - recent[1]) / (recent[1] - recent[0]))
+                length = min(1 / max(abs(1 - rate), ROUNDING), max_length)
+                accelerated = _stabilised(model, _extrapolated([previous, parameters, updated], length), objective)
+                max_length = max(max_length, 3 * length) if accelerated else max(length / 3, 2)
+            recent = []
+        previous = parameters
+        parameters, stats, objective = accelerated or (updated, *model.e_step(updated))
 
 
-def _remaining(trail: Sequence[float]) -> float:
+def _remaining_gain(recent: Sequence[float]) -> float:
     """The last gain and all later ones, if they go on shrinking at the same rate (Aitken's estimate)."""
-    if len(trail) < 2:
+    if len(recent) < 2:
         return math.inf
-    gain = abs(trail[-1] - trail[-2])
-    if gain <= ROUNDING * abs(trail[-1]):
+    gain = abs(recent[-1] - recent[-2])
+    if gain <= ROUNDING * abs(recent[-1]):
         return 0.0
-    before = abs(trail[1] - trail[0])
+    before = abs(recent[1] - recent[0])
     return gain / (1 - gain / before) if gain < before else math.inf
 
 
-def _leapt(path: Sequence[Any], length: float) -> Any:
+def _extrapolated(path: Sequence[Any], length: float) -> Any:
     first, second, third = path
     if hasattr(third, "_fields"):
-        return type(third)(*(_leapt(parts, length) for parts in zip(*path, strict=True)))
+        return type(third)(*(_extrapolated(fields, length) for fields in zip(*path, strict=True)))
     if not isinstance(third, np.ndarray) or not third.size:
         return third
-    leapt = first + 2 * length * (second - first) + length**2 * (third - second - (second - first))
-    return np.abs(leapt) if third.min() >= 0 else leapt
+    extrapolated = first + 2 * length * (second - first) + length**2 * (third - second - (second - first))
+    return np.abs(extrapolated) if third.min() >= 0 else extrapolated
 
 
-def _landing(model: EMModel, leapt: Any, to_beat: float) -> tuple[Any, Any, float] | None:
+def _stabilised(
+    model: EMModel[Parameters], extrapolated: Parameters, to_beat: float
+) -> tuple[Parameters, Any, float] | None:
     with suppress(ComponentCollapse):
-        parameters = model.maximise(model.expect(leapt)[0], leapt)
-        totals, objective = model.expect(parameters)
+        parameters = model.m_step(model.e_step(extrapolated)[0], extrapolated)
+        stats, objective = model.e_step(parameters)
         if objective > to_beat:
-            return parameters, totals, objective
+            return parameters, stats, objective
     return None

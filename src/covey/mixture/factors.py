@@ -7,8 +7,8 @@ from covey.engine.kernel import kernel
 
 # Stands for a variance or a probability of 0, whose logarithm would spoil sums.
 TINY = 1e-300
-# A column is a combination of the others if they leave less than this share of its variance.
-LEAST_PIVOT = 1e-12
+# A column is a combination of the others if they leave less than this fraction of its variance.
+MIN_PIVOT = 1e-12
 
 
 @kernel(sums=True)
@@ -24,9 +24,9 @@ def invert_factor(inverse: Floats, matrix: Floats, size: int) -> bool:
                 total += inverse[column, earlier] * matrix[row, earlier]
             inverse[row, column] = total
             pivot -= total * total
-        if not pivot > LEAST_PIVOT * matrix[row, row]:
+        if not pivot > MIN_PIVOT * matrix[row, row]:
             is_regular = False
-            pivot = max(LEAST_PIVOT * matrix[row, row], TINY)
+            pivot = max(MIN_PIVOT * matrix[row, row], TINY)
         scale = 1 / np.sqrt(pivot)
         for column in range(row):
             total = 0.0

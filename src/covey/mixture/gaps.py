@@ -14,43 +14,44 @@ from covey.mixture.components import LOG_TAU
 from covey.mixture.factors import invert_factor
 
 
-class Gaps(NamedTuple):
-    """Room to work on one row."""
+class GapWorkspace(NamedTuple):
+    """Scratch arrays for one row."""
 
     columns: Ints
-    pulls: Floats
-    corner: Floats
+    gradient: Floats  # P[M, :] times the known deviations
+    submatrix: Floats  # P[M, M]
     root: Floats  # lower triangular; rootᵀ root is the covariance of the gaps
 
 
 @kernel
-def new_gaps(width: int) -> Gaps:
-    return Gaps(np.zeros(width, np.int64), np.zeros(width), np.zeros((width, width)), np.zeros((width, width)))
+def new_gap_workspace(width: int) -> GapWorkspace:
+    square = (width, width)
+    return GapWorkspace(np.zeros(width, np.int64), np.zeros(width), np.zeros(square), np.zeros(square))
 
 
 @kernel
-def fill_gaps(deviations: Floats, precision: Floats, gaps: Gaps) -> tuple[int, float]:
+def fill_gaps(deviations: Floats, precision: Floats, gaps: GapWorkspace) -> tuple[int, float]:
     """Replace each NaN by its expectation. Returns how many there were, and what to add to the log density."""
-    columns, pulls, corner, root = gaps
-    count = 0
+    columns, gradient, submatrix, root = gaps
+    n_gaps = 0
     for column in range(len(precision)):
         if deviations[column] != deviations[column]:
-            columns[count] = column
+            columns[n_gaps] = column
             deviations[column] = 0
-            count += 1
-    for i in range(count):
-        pulls[i] = 0
+            n_gaps += 1
+    for i in range(n_gaps):
+        gradient[i] = 0
         for column in range(len(precision)):
-            pulls[i] += precision[columns[i], column] * deviations[column]
+            gradient[i] += precision[columns[i], column] * deviations[column]
         for j in range(i + 1):
-            corner[i, j] = precision[columns[i], columns[j]]
-    invert_factor(root, corner, count)
+            submatrix[i, j] = precision[columns[i], columns[j]]
+    invert_factor(root, submatrix, n_gaps)
     correction = 0.0
-    for i in range(count):
+    for i in range(n_gaps):
         total = 0.0
         for j in range(i + 1):
-            total += root[i, j] * pulls[j]
+            total += root[i, j] * gradient[j]
         for j in range(i + 1):
             deviations[columns[j]] -= root[i, j] * total
         correction += np.log(root[i, i]) + LOG_TAU / 2
-    return count, correction
+    return n_gaps, correction

@@ -1,27 +1,31 @@
 """Gaussian mixtures, in mclust's models (Scrucca, Fop, Murphy and Raftery 2016, doi:10.32614/RJ-2016-021)."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covey.cluster.base import method
-from covey.columns.inputs import TableLike, WeightsLike
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike
 from covey.estimator.base import NUMBERS
+from covey.mixture.base import MixtureModel
 from covey.mixture.components import Components, log_density_of
 from covey.mixture.covariances import SCIKIT_LEARN_NAMES
-from covey.mixture.estimator import FittedByEM
-from covey.mixture.families import all_normal
-from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_noise
+from covey.mixture.families import Families, all_normal
+from covey.mixture.fitting import set_up_mixture, with_noise
+from covey.mixture.multistart import EMOptions, fit_mixture
+from covey.mixture.prior import PriorLike
 from covey.mixture.problem import MixtureProblem
-from covey.mixture.starts import Start
+from covey.mixture.starts import MixtureStart
 
 
 @method("gaussian-mixture")
-class GaussianMixture(FittedByEM):
+class GaussianMixture(MixtureModel):
     """Ellipsoidal groups of numbers that may overlap, with a probability for each row in each.
 
     Parameters
@@ -41,14 +45,14 @@ class GaussianMixture(FittedByEM):
     init_params : {"auto", "kmeans", "hierarchy", "k-means++", "random_from_data", "random"}
         "auto" takes several in turn. "random_from_data" is random rows, and "random" is random memberships.
     memberships_init : array, optional
-        A label for each row, or its share in each component.
+        A label for each row, or its probability of each component.
     weights_init, means_init, covariances_init, precisions_init : array, optional
     fixed : tuple of "weights", "means" and "covariances"
         Those that stay as they were given.
     prior : bool or mapping
         mclust's conjugate prior, which prevents collapse. A mapping sets its mean, shrinkage, dof or scale.
     noise : bool or float
-        Add a component that is even over the box of the data, or over this volume. Its rows get the label −1.
+        Add a component that is uniform over the box of the data, or over this volume. Its rows get the label −1.
     random_state : int, optional
     record_steps : bool
         Keep each E and M table in `steps_`.
@@ -61,7 +65,7 @@ class GaussianMixture(FittedByEM):
     ----------
     labels_, uncertainty_ : array
     weights_, means_ : array
-        With noise, the weights sum to 1 less its share.
+        With noise, the weights sum to 1 less its weight.
     covariances_, precisions_, precisions_cholesky_ : array
         A matrix for each component, or under one of scikit-learn's names, its shape for that name.
     parameters_ : DataFrame
@@ -81,7 +85,8 @@ class GaussianMixture(FittedByEM):
     """
 
     _takes = NUMBERS
-    _state = saved(covariance_form="_form")
+    _takes_parts = True
+    _state = saved(covariance_form="_covariance_form")
 
     def __init__(
         self,
@@ -93,13 +98,13 @@ class GaussianMixture(FittedByEM):
         max_iter: int = 2000,
         n_init: int | str = "auto",
         init_params: str = "auto",
-        memberships_init: Any = None,
-        weights_init: Any = None,
-        means_init: Any = None,
-        covariances_init: Any = None,
-        precisions_init: Any = None,
-        fixed: Any = (),
-        prior: Any = False,
+        memberships_init: ArrayLike | None = None,
+        weights_init: ArrayLike | None = None,
+        means_init: ArrayLike | None = None,
+        covariances_init: ArrayLike | None = None,
+        precisions_init: ArrayLike | None = None,
+        fixed: str | Sequence[str] = (),
+        prior: PriorLike = False,
         noise: bool | float = False,
         random_state: RandomStateLike = None,
         record_steps: bool = False,
@@ -128,42 +133,45 @@ class GaussianMixture(FittedByEM):
         self.verbose = verbose
         self.verbose_interval = verbose_interval
 
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
+        options = EMOptions.of(self, auto_starts=5)
+        schema, dataset = self._learn_dataset(X, sample_weight)
+        setup = set_up_mixture(schema, dataset, all_normal(len(schema.kept)), options.n_components, self.reg_covar)
+        setup = with_noise(setup, self.noise)
+        problem = setup.modelled(self.covariance_type, options.n_components, self.prior)
+        start = self._start_from_last_fit(problem, options.n_components)
+        self._set_fit(X, fit_mixture(self, setup, problem, options, start))
+        return self
+
     @property
     def precisions_cholesky_(self) -> Floats:
         """Upper triangles U with U Uᵀ the precision. A column that never varies has zeros."""
         self._require_fit()
-        roots = np.zeros_like(self._whole.matrices)
+        roots = np.zeros_like(self._all_components.matrices)
         kept = self._families.positions
         joint = self._components._replace(covariances=self._components.matrices)
         roots[:, kept[:, None], kept] = log_density_of(self._families, joint).whiteners.swapaxes(1, 2)
-        return self._as_named(roots).astype(self.means_.dtype)
+        return self._in_named_form(roots).astype(self.means_.dtype)
 
     @property
     def precisions_(self) -> Floats:
         roots = self.precisions_cholesky_
-        return roots**2 if self._form in ("diag", "spherical") else roots @ np.swapaxes(roots, -1, -2)
+        return roots**2 if self._covariance_form in ("diag", "spherical") else roots @ np.swapaxes(roots, -1, -2)
 
-    def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
-        schema, dataset = self._learn_dataset(X, sample_weight)
-        setup = set_up_mixture(schema, dataset, all_normal(len(schema.kept)), count, self.reg_covar)
-        setup = with_noise(setup, self.noise)
-        return setup, setup.modelled(self.covariance_type, count, self.prior)
-
-    def _own_start(self, setup: MixtureSetup, count: int, given: dict[str, Any]) -> Start | None:
+    def _start_from_last_fit(self, problem: MixtureProblem, n_components: int) -> MixtureStart | None:
         if not (self.warm_start and self.__sklearn_is_fitted__()):
-            return super()._own_start(setup, count, given)
+            return None
         last = self._components
-        problem = setup.problem
-        if last.means.shape != (count, problem.families.n_normal) or len(self._noise) != len(problem.noise):
+        if last.means.shape != (n_components, problem.families.n_normal) or len(self._noise) != len(problem.noise):
             raise InputError("warm_start needs the columns, n_components and noise of the last fit.")
-        return lambda problem: last._replace(covariances=problem.shaped(last.matrices))
+        return lambda problem: problem.conformed(last)
 
-    def _public_covariances(self, whole: Components) -> Floats:
-        self._form = self.covariance_type if self.covariance_type in SCIKIT_LEARN_NAMES else "full"
-        return self._as_named(whole.matrices)
+    def _set_attributes(self, families: Families, components: Components, dtype: np.dtype) -> None:
+        super()._set_attributes(families, components, dtype)
+        self._covariance_form = self.covariance_type if self.covariance_type in SCIKIT_LEARN_NAMES else "full"
+        self.covariances_ = self._in_named_form(components.matrices).astype(dtype)
 
-    def _as_named(self, matrices: Floats) -> Floats:
+    def _in_named_form(self, matrices: Floats) -> Floats:
         diagonals = matrices.diagonal(0, 1, 2)
-        return {"full": matrices, "tied": matrices[0], "diag": diagonals, "spherical": diagonals.max(axis=1)}[
-            self._form
-        ]
+        forms = {"full": matrices, "tied": matrices[0], "diag": diagonals, "spherical": diagonals.max(axis=1)}
+        return forms[self._covariance_form]

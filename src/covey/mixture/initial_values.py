@@ -1,16 +1,16 @@
 """Check the starting values that a caller gives."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covey.columns.labels import as_codes
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.validation import one_of
+from covey.estimator.base import Estimator
 
 
-def initial_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Floats:
+def initial_array(name: str, value: object, *shapes: tuple[int, ...]) -> Floats:
     """An array of the first shape that fits. Axes of length 1 may be left out."""
     try:
         array = np.array(value, float)
@@ -18,13 +18,15 @@ def initial_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Floats:
         raise InputError(f"{name} must hold numbers.") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} must hold finite numbers.")
-    exact = [shape for shape in shapes if shape == array.shape]
-    for shape in exact or [shape for shape in shapes if np.empty(shape, bool).squeeze().shape == array.squeeze().shape]:
-        return np.ascontiguousarray(array).reshape(shape)
+    if array.shape in shapes:
+        return np.ascontiguousarray(array).reshape(array.shape)
+    for shape in shapes:
+        if tuple(length for length in shape if length != 1) == array.squeeze().shape:
+            return np.ascontiguousarray(array).reshape(shape)
     raise InputError(f"{name} has shape {array.shape}, where {' or '.join(map(str, shapes))} was expected.")
 
 
-def initial_probabilities(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+def initial_probabilities(name: str, value: object, shape: tuple[int, ...]) -> Floats:
     array = initial_array(name, value, shape)
     totals = array.sum(axis=-1, keepdims=True)
     if (array < 0).any() or (np.abs(totals - 1) > 1e-3).any():
@@ -32,31 +34,35 @@ def initial_probabilities(name: str, value: Any, shape: tuple[int, ...]) -> Floa
     return array / totals
 
 
-def given_memberships(value: Any, n_rows: int, count: int, has_noise: bool) -> Any:
-    """Shares, or labels from 0. With noise, the last share is its own, and so is the label −1."""
+def given_memberships(value: np.ndarray, n_rows: int, n_components: int, has_noise: bool) -> Floats:
+    """Responsibilities, or labels from 0. With noise, the last column is its own, and so is the label −1."""
     if np.ndim(value) == 2 and np.shape(value)[1] > 1:
-        return initial_probabilities("memberships_init", value, (n_rows, count + has_noise))
-    codes, seen = as_codes(value, "memberships_init", n_rows)
-    if has_noise and seen[0] == -1:
-        codes = np.where(codes > 0, codes - 1, count)
-        seen = seen[1:]
-    if len(seen) != count:
-        raise InputError(f"memberships_init holds {len(seen)} different labels, but n_components is {count}.")
+        return initial_probabilities("memberships_init", value, (n_rows, n_components + has_noise))
+    codes, labels = as_codes(value, "memberships_init", n_rows)
+    if has_noise and labels[0] == -1:
+        codes = np.where(codes > 0, codes - 1, n_components)
+        labels = labels[1:]
+    if len(labels) != n_components:
+        raise InputError(f"memberships_init holds {len(labels)} different labels, but n_components is {n_components}.")
     return codes
 
 
-def given_covariances(name: str, value: Any, covariance_type: Any, count: int, width: int) -> Floats:
+def given_covariances(name: str, value: ArrayLike, covariance_type: str, n_components: int, width: int) -> Floats:
     """A matrix for each component, from that or from scikit-learn's shorter forms."""
-    own: dict[str, tuple[int, ...]] = {"tied": (width, width), "diag": (count, width), "spherical": (count,)}
-    if np.shape(value) == own.get(covariance_type):
+    shapes: dict[str, tuple[int, ...]] = {
+        "tied": (width, width),
+        "diag": (n_components, width),
+        "spherical": (n_components,),
+    }
+    if np.shape(value) == shapes.get(covariance_type):
         form = covariance_type
     else:
-        shape = initial_array(name, value, (count, width, width), *own.values(), ()).shape
-        form = next((form for form in own if own[form] == shape), "full" if shape else "spherical")
-    array = initial_array(name, value, own.get(form, (count, width, width)), ())
+        shape = initial_array(name, value, (n_components, width, width), *shapes.values(), ()).shape
+        form = next((form for form in shapes if shapes[form] == shape), "full" if shape else "spherical")
+    array = initial_array(name, value, shapes.get(form, (n_components, width, width)), ())
     if form in ("diag", "spherical"):
-        array = array.reshape(*(array.shape or (1,)), *(1,) * (3 - max(array.ndim, 1))) * np.eye(width)
-    matrices = np.broadcast_to(array, (count, width, width)).copy()
+        array = np.reshape(array, (n_components if array.ndim else 1, -1, 1)) * np.eye(width)
+    matrices = np.broadcast_to(array, (n_components, width, width)).copy()
     require_positive_definite(name, matrices)
     return matrices
 
@@ -64,18 +70,19 @@ def given_covariances(name: str, value: Any, covariance_type: Any, count: int, w
 def require_positive_definite(name: str, matrices: Floats) -> None:
     try:
         np.linalg.cholesky(matrices)
-        is_fit = np.allclose(matrices, matrices.swapaxes(1, 2), atol=1e-9 * np.abs(matrices).max())
+        is_valid = np.allclose(matrices, matrices.swapaxes(1, 2), atol=1e-9 * np.abs(matrices).max())
     except np.linalg.LinAlgError:
-        is_fit = False
-    if not is_fit:
+        is_valid = False
+    if not is_valid:
         raise InputError(f"{name} must be symmetric and positive definite.")
 
 
-def held_fixed(estimator: Any, starts: dict[str, tuple[str, ...]]) -> frozenset[str]:
-    """The names in `fixed`. `starts` has, for each that is allowed, the options that can give its value."""
+def fixed_parameters(estimator: Estimator, options: dict[str, tuple[str, ...]]) -> frozenset[str]:
+    """The names in `fixed`. `options` has, for each that is allowed, the options that can give its value."""
     fixed = estimator.fixed or ()
-    names = [one_of("parameter to fix", name, starts) for name in ([fixed] if isinstance(fixed, str) else fixed)]
+    fixed = [fixed] if isinstance(fixed, str) else fixed
+    names = [one_of("parameter to fix", name, options) for name in fixed]
     for name in names:
-        if all(getattr(estimator, option, None) is None for option in starts[name]):
-            raise InputError(f"To hold the {name} fixed, give them as {starts[name][0]}.")
+        if all(getattr(estimator, option, None) is None for option in options[name]):
+            raise InputError(f"To hold the {name} fixed, give them as {options[name][0]}.")
     return frozenset(names)

@@ -6,7 +6,7 @@ import numpy as np
 
 from covey.engine.arrays import Floats
 from covey.engine.kernel import kernel
-from covey.mixture.covariances import IDENTITY, estimate
+from covey.mixture.covariances import IDENTITY
 from covey.mixture.e_step import SufficientStatistics
 from covey.mixture.factors import TINY
 from covey.mixture.prior import Prior
@@ -15,67 +15,56 @@ from covey.mixture.prior import Prior
 class MStepOptions(NamedTuple):
     code: tuple[int, ...]  # the bytes of its letters
     is_independent: bool  # whether each normal column is estimated alone, from the rows that have it
-    moves_means: bool
+    updates_means: bool
     ridge: Floats
     floors: Floats
-    lowest_means: Floats
-    highest_means: Floats
+    min_means: Floats
+    max_means: Floats
     prior: Prior
 
 
-def update_numbers(
-    means: Floats,
-    covariances: Floats,
-    totals: SufficientStatistics,
-    rules: MStepOptions,
-    volumes: Floats,
-    axes: Floats,
-    rounds: int,
-) -> None:
-    """Replace the old parameters, whose means the totals are taken about, by the likeliest."""
-    sizes = _update_alone(means, covariances, totals, rules)
-    # Called from here, it is compiled only for the models that need it.
-    if covariances.shape[2] and not rules.is_independent:
-        estimate(covariances, sizes, rules.code, volumes, axes, rounds)
-
-
 @kernel
-def _update_alone(means: Floats, covariances: Floats, totals: SufficientStatistics, rules: MStepOptions) -> Floats:
-    """Each component's mean, and its variances or its scatter. Returns the sizes that go with the scatters."""
-    count, n_lines, width = covariances.shape
-    prior = rules.prior
-    sizes = np.empty(count)
+def update_means_and_scatters(
+    means: Floats, covariances: Floats, stats: SufficientStatistics, options: MStepOptions
+) -> Floats:
+    """Overwrite the old parameters, about which the statistics are taken, with new means, and variances or scatters.
+
+    Returns the sizes that go with the scatters.
+    """
+    n_components, height, width = covariances.shape
+    prior = options.prior
+    sizes = np.empty(n_components)
     shifts = np.zeros(means.shape[1])
-    for component in range(count):
-        size = totals.weights[component]
-        present = totals.moments[0, component]
-        sums = totals.moments[1, component]
-        for i in range(means.shape[1] if rules.moves_means else 0):
-            if i < width and not rules.is_independent:
-                pull = prior.shrinkage * (prior.mean[i] - means[component, i])
-                shifts[i] = (sums[i] + pull) / max(size + prior.shrinkage, TINY)
+    for component in range(n_components):
+        size = stats.weights[component]
+        present = stats.moments[0, component]
+        sums = stats.moments[1, component]
+        for i in range(means.shape[1] if options.updates_means else 0):
+            if i < width and not options.is_independent:
+                prior_sum = prior.shrinkage * (prior.mean[i] - means[component, i])
+                shifts[i] = (sums[i] + prior_sum) / max(size + prior.shrinkage, TINY)
             else:
                 shifts[i] = sums[i] / max(present[i], TINY)
-            means[component, i] = min(
-                max(means[component, i] + shifts[i], rules.lowest_means[i]), rules.highest_means[i]
-            )
+            mean = means[component, i] + shifts[i]
+            means[component, i] = min(max(mean, options.min_means[i]), options.max_means[i])
         scatter = covariances[component]
         sizes[component] = max(size + prior.size, TINY)
-        for line in range(n_lines):
+        for row in range(height):
             for j in range(width):
-                i = j if rules.code[2] == IDENTITY else line
-                if rules.is_independent:
+                i = j if options.code[2] == IDENTITY else row
+                if options.is_independent:
                     if present[j] > 0:
-                        variance = (totals.moments[2, component, j] - shifts[j] * sums[j]) / present[j]
-                        scatter[0, j] = max(max(variance, 0.0) + rules.ridge[j], rules.floors[j])
+                        variance = (stats.moments[2, component, j] - shifts[j] * sums[j]) / present[j]
+                        scatter[0, j] = max(max(variance, 0.0) + options.ridge[j], options.floors[j])
                     continue
-                if rules.code[2] == IDENTITY:
+                if options.code[2] == IDENTITY:
                     # A gap is expected at the old mean, with the old variance round it.
-                    product = totals.moments[2, component, j] + max(size - present[j], 0.0) * scatter[0, j]
+                    product = stats.moments[2, component, j] + max(size - present[j], 0.0) * scatter[0, j]
                 else:
-                    product = totals.products[component, i, j]
+                    product = stats.products[component, i, j]
                 product += size * (shifts[i] * shifts[j]) - (shifts[i] * sums[j] + shifts[j] * sums[i])
-                product = max(product, 0.0) + max(size, TINY) * rules.ridge[j] if i == j else product
-                strain = (means[component, i] - prior.mean[i]) * (means[component, j] - prior.mean[j])
-                scatter[line, j] = product + prior.scatter[line, j] + prior.shrinkage * strain
+                if i == j:
+                    product = max(product, 0.0) + max(size, TINY) * options.ridge[j]
+                prior_product = (means[component, i] - prior.mean[i]) * (means[component, j] - prior.mean[j])
+                scatter[row, j] = product + prior.scatter[row, j] + prior.shrinkage * prior_product
     return sizes

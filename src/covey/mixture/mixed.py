@@ -1,23 +1,26 @@
 """Latent classes, with a family for each column (Hunt and Jorgensen 1999, doi:10.1111/1467-842X.00071)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Self
+
+from numpy.typing import ArrayLike
 
 from covey.cluster.base import method
-from covey.columns.inputs import TableLike, WeightsLike
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
 from covey.engine.parts import map_parts, persist
 from covey.engine.validation import RandomStateLike
-from covey.mixture.estimator import FittedByEM
-from covey.mixture.families import choose_families, kinds_for, requested_families
-from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_floors
-from covey.mixture.problem import MixtureProblem
-from covey.mixture.starts import merged
+from covey.mixture.base import MixtureModel
+from covey.mixture.families import FamiliesLike, InputsLike, choose_families, kinds_for, requested_families
+from covey.mixture.fitting import set_up_mixture, with_variance_floors
+from covey.mixture.multistart import EMOptions, fit_mixture
+from covey.mixture.starts import merge_duplicates
 
 
 @method("mixture")
-class Mixture(FittedByEM):
+class Mixture(MixtureModel):
     """Latent classes in a table of numbers, counts and categories, with a probability for each row in each.
 
     Within a component the columns are independent, except that the normal ones may be correlated.
@@ -68,25 +71,25 @@ class Mixture(FittedByEM):
     """
 
     _needs_scaling = False
-    _usual_starts = 10
+    _takes_parts = True
 
     def __init__(
         self,
         n_components: int = 1,
         *,
-        families: Any = None,
+        families: FamiliesLike = None,
         covariance_type: str = "diag",
-        inputs: Any = None,
+        inputs: InputsLike = None,
         tol: float = 1e-9,
         reg_covar: float = 0.0,
         max_iter: int = 2000,
         n_init: int | str = "auto",
         init_params: str = "auto",
-        memberships_init: Any = None,
-        weights_init: Any = None,
-        means_init: Any = None,
-        covariances_init: Any = None,
-        fixed: Any = (),
+        memberships_init: ArrayLike | None = None,
+        weights_init: ArrayLike | None = None,
+        means_init: ArrayLike | None = None,
+        covariances_init: ArrayLike | None = None,
+        fixed: str | Sequence[str] = (),
         random_state: RandomStateLike = None,
         record_steps: bool = False,
     ) -> None:
@@ -107,17 +110,20 @@ class Mixture(FittedByEM):
         self.random_state = random_state
         self.record_steps = record_steps
 
-    def _pose(self, X: TableLike, sample_weight: WeightsLike, count: int) -> tuple[MixtureSetup, MixtureProblem]:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
+        options = EMOptions.of(self, auto_starts=10)
         source = Dataset.of(X)
-        table = source.prototype
-        asked = requested_families(table, self.families)
-        schema, dataset = self._learn_dataset(source, sample_weight, kinds=kinds_for(table, asked))
-        families = choose_families(dataset.prototype, asked, self.inputs)
+        requested = requested_families(source.prototype, self.families)
+        schema, dataset = self._learn_dataset(source, sample_weight, kinds=kinds_for(source.prototype, requested))
+        families = choose_families(dataset.prototype, requested, self.inputs)
         if families.n_inputs and (self.covariance_type not in ("diag", "full") or "means" in (self.fixed or ())):
             raise InputError("With inputs, each component has a regression of its own. Drop covariance_type and fixed.")
-        setup = set_up_mixture(schema, dataset, families, count, self.reg_covar)
-        problem = setup.modelled("full" if families.n_inputs else self.covariance_type, count)
-        # With no normal column many rows are alike, and EM need see each pattern only once.
-        return setup, with_floors(problem) if families.n_normal else replace(
-            problem, rows=persist(map_parts(problem.rows, merged))
-        )
+        setup = set_up_mixture(schema, dataset, families, options.n_components, self.reg_covar)
+        problem = setup.modelled("full" if families.n_inputs else self.covariance_type, options.n_components)
+        if families.n_normal:
+            problem = with_variance_floors(problem)
+        else:
+            # Many rows are then alike, and EM need see each pattern only once.
+            problem = replace(problem, rows=persist(map_parts(problem.rows, merge_duplicates)))
+        self._set_fit(X, fit_mixture(self, setup, problem, options))
+        return self

@@ -1,30 +1,31 @@
-"""Passes over a table, block by block on threads: to total it for an M-step, or to weigh each row."""
+"""The E-step over a whole table, on threads: for the sufficient statistics, or each row's responsibilities."""
 
 import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from covey.columns.inputs import NO_WEIGHTS
+from covey.columns.schema import EncodedTable
 from covey.dataset.part import DatasetPart, total_weight
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
-from covey.engine.parts import Parts, merge_each
+from covey.engine.parts import Parts, WholeOrParts, merge_each
 from covey.mixture.components import LogDensity
 from covey.mixture.e_step import (
-    CHUNK,
-    DENSITIES,
+    BATCH,
+    LOG_DENSITIES,
     SufficientStatistics,
-    add_up,
-    gather,
+    accumulate,
+    load_batch,
     log_densities,
-    new_chunk,
-    share_out,
+    new_batch,
+    normalise,
 )
 
-_NO_SHARES = frozen(np.empty((0, 0)))
+_NO_RESPONSIBILITIES = frozen(np.empty((0, 0)))
 
 
 class MixtureRows(NamedTuple):
@@ -35,6 +36,10 @@ class MixtureRows(NamedTuple):
     @classmethod
     def of(cls, part: DatasetPart) -> "MixtureRows":
         return cls(part.values, part.weights, part.encoded.has_gaps)
+
+    @classmethod
+    def unweighted(cls, encoded: EncodedTable) -> "MixtureRows":
+        return cls(encoded.values, NO_WEIGHTS, encoded.has_gaps)
 
     @property
     def weight(self) -> float:
@@ -47,37 +52,37 @@ class MixtureRows(NamedTuple):
 
 class Responsibilities(NamedTuple):
     labels: Ints  # the likeliest component, where the noise is one after the last
-    highest: Floats  # its share
+    certainties: Floats  # its responsibility
     densities: Floats  # in logarithms, less `Families.log_base`
-    shares: Floats  # empty unless they were asked for
+    shares: Floats  # the responsibility of every component, and empty unless asked for
 
     @classmethod
-    def blank(cls, n_rows: int, count: int, keep_shares: bool) -> "Responsibilities":
-        return cls(
-            np.empty(n_rows, np.int32), np.empty(n_rows), np.empty(n_rows), np.empty((n_rows * keep_shares, count))
-        )
+    def empty(cls, n_rows: int, n_components: int, keep_shares: bool) -> "Responsibilities":
+        resp = np.empty((n_rows if keep_shares else 0, n_components))
+        return cls(np.empty(n_rows, np.int32), np.empty(n_rows), np.empty(n_rows), resp)
 
 
 def e_step(
-    law: LogDensity, rows: Any, given: Callable[[MixtureRows, slice], Floats] | None = None
+    density: LogDensity,
+    rows: WholeOrParts[MixtureRows],
+    known_resp: Callable[[MixtureRows, slice], Floats] | None = None,
 ) -> tuple[SufficientStatistics, float]:
-    """The totals and the log-likelihood. If a block's shares are `given`, the law supplies only the centres."""
+    """The statistics and the log-likelihood. With known responsibilities, the density supplies only the centres."""
     merge = merge_each(SufficientStatistics.merge, operator.add)
     if isinstance(rows, Parts):
-        return rows.map_reduce(lambda part: e_step(law, part, given), merge)
+        return rows.map_reduce(lambda part: e_step(density, part, known_resp), merge)
 
     def task(block: slice) -> tuple[SufficientStatistics, float]:
-        totals = SufficientStatistics.blank(law)
-        shares = frozen(given(rows, block), float) if given else _NO_SHARES
-        return totals, _total(
-            totals, law, frozen(rows.values[block], float), rows.weights[block], shares, rows.has_gaps
-        )
+        stats = SufficientStatistics.zeros(density)
+        resp = frozen(known_resp(rows, block), float) if known_resp else _NO_RESPONSIBILITIES
+        values = frozen(rows.values[block], float)
+        return stats, _accumulate_rows(stats, density, values, rows.weights[block], resp, rows.has_gaps)
 
-    return summarise(task, _blocks(law, rows), merge)
+    return summarise(task, _blocks(density, rows), merge)
 
 
 def all_in_one(_: MixtureRows, block: slice) -> Floats:
-    """The shares under a law of one component."""
+    """The responsibilities when there is one component."""
     return np.ones((block.stop - block.start, 1))
 
 
@@ -86,65 +91,68 @@ def first_known(first: Floats, later: Floats) -> Floats:
 
 
 def responsibilities_of(
-    law: LogDensity, rows: MixtureRows, keep_shares: bool = False, into: Responsibilities | None = None
+    density: LogDensity, rows: MixtureRows, keep_shares: bool = False, out: Responsibilities | None = None
 ) -> Responsibilities:
-    weighed = into or Responsibilities.blank(len(rows.values), len(law.offsets), keep_shares)
+    result = out or Responsibilities.empty(len(rows.values), len(density.offsets), keep_shares)
 
     def task(block: slice) -> None:
-        part = Responsibilities(*(each[block] for each in weighed))
-        _weigh(part, law, frozen(rows.values[block], float), NO_WEIGHTS, rows.has_gaps)
+        part = Responsibilities(*(array[block] for array in result))
+        _set_responsibilities(part, density, frozen(rows.values[block], float), NO_WEIGHTS, rows.has_gaps)
 
-    for_each(task, _blocks(law, rows))
-    return weighed
+    for_each(task, _blocks(density, rows))
+    return result
 
 
-def _blocks(law: LogDensity, rows: MixtureRows) -> list[slice]:
-    work = law.whiteners.size * (8 if rows.has_gaps else 1) + len(law.offsets) * (4 * len(law.positions) + 20)
-    return split(len(rows.values), work / 2, CHUNK)
+def _blocks(density: LogDensity, rows: MixtureRows) -> list[slice]:
+    joint_work = density.whiteners.size * (8 if rows.has_gaps else 1)
+    other_work = len(density.offsets) * (4 * len(density.positions) + 20)
+    return split(len(rows.values), (joint_work + other_work) / 2, BATCH)
 
 
 @kernel
-def _total(
-    totals: SufficientStatistics, law: LogDensity, rows: Floats, weights: Floats, given: Floats, has_gaps: bool
+def _accumulate_rows(
+    stats: SufficientStatistics, density: LogDensity, rows: Floats, weights: Floats, known_resp: Floats, has_gaps: bool
 ) -> float:
-    chunk = new_chunk(law, has_gaps)
-    likelihood = 0.0
-    for first in range(0, len(rows), CHUNK):
-        count = min(CHUNK, len(rows) - first)
-        span = gather(chunk, law, rows, weights, first, count)
-        if len(given):
-            for component in range(given.shape[1]):
-                for at in range(count):
-                    chunk.shares[component, at] = given[unsigned(first + at), component]
+    batch = new_batch(density, has_gaps)
+    log_likelihood = 0.0
+    for first in range(0, len(rows), BATCH):
+        count = min(BATCH, len(rows) - first)
+        n_padded = load_batch(batch, density, rows, weights, first, count)
+        if len(known_resp):
+            for component in range(known_resp.shape[1]):
+                for lane in range(count):
+                    batch.resp[component, lane] = known_resp[unsigned(first + lane), component]
         else:
-            log_densities(chunk, law, span)
-            likelihood += share_out(chunk, span)
-        add_up(totals, chunk, law, span)
-    for product in totals.products:
+            log_densities(batch, density, n_padded)
+            log_likelihood += normalise(batch, n_padded)
+        accumulate(stats, batch, density, n_padded)
+    for product in stats.products:
         for row in range(len(product)):
             for column in range(row):
                 product[column, row] = product[row, column]
-    return likelihood
+    return log_likelihood
 
 
 @kernel
-def _weigh(weighed: Responsibilities, law: LogDensity, rows: Floats, weights: Floats, has_gaps: bool) -> None:
-    chunk = new_chunk(law, has_gaps)
-    shares = chunk.shares
-    for first in range(0, len(rows), CHUNK):
-        count = min(CHUNK, len(rows) - first)
-        span = gather(chunk, law, rows, weights, first, count)
-        log_densities(chunk, law, span)
-        share_out(chunk, span)
-        for at in range(count):
-            row = unsigned(first + at)
+def _set_responsibilities(
+    result: Responsibilities, density: LogDensity, rows: Floats, weights: Floats, has_gaps: bool
+) -> None:
+    batch = new_batch(density, has_gaps)
+    resp = batch.resp
+    for first in range(0, len(rows), BATCH):
+        count = min(BATCH, len(rows) - first)
+        n_padded = load_batch(batch, density, rows, weights, first, count)
+        log_densities(batch, density, n_padded)
+        normalise(batch, n_padded)
+        for lane in range(count):
+            row = unsigned(first + lane)
             best = 0
-            highest = shares[0, at]
-            for component in range(1, len(shares)):
-                best = component if shares[component, at] > highest else best
-                highest = max(highest, shares[component, at])
-            weighed.labels[row] = best
-            weighed.highest[row] = highest
-            weighed.densities[row] = chunk.lines[DENSITIES, at]
-            for component in range(len(shares) if len(weighed.shares) else 0):
-                weighed.shares[row, component] = shares[component, at]
+            highest = resp[0, lane]
+            for component in range(1, len(resp)):
+                best = component if resp[component, lane] > highest else best
+                highest = max(highest, resp[component, lane])
+            result.labels[row] = best
+            result.certainties[row] = highest
+            result.densities[row] = batch.per_row[LOG_DENSITIES, lane]
+            for component in range(len(resp) if len(result.shares) else 0):
+                result.shares[row, component] = resp[component, lane]

@@ -1,7 +1,7 @@
-"""What a recursive mixture knows: its conjugate statistics, held as point estimates and counters, which say the same.
+"""The conjugate statistics of a recursive mixture, held as the equivalent point estimates and counters.
 
 The normal columns' Gauss-inverse-Wishart information matrix is held in factors, as Peterka advises (1981,
-doi:10.1016/B978-0-08-025683-2.50013-2), so that it stays positive definite. With the inputs first, the lines
+doi:10.1016/B978-0-08-025683-2.50013-2), so that it stays positive definite. With the inputs first, the rows
 of the factor are the regressions on them.
 """
 
@@ -14,45 +14,43 @@ from covey.engine.storable import storable
 from covey.mixture.components import Components
 from covey.mixture.families import Families
 
-# Of a variance at the start: forgetting would otherwise take that of a constant column to 0.
-LEAST_VARIANCE = 1e-10
+# As a fraction of a variance at the start: forgetting would otherwise take that of a constant column to 0.
+MIN_VARIANCE = 1e-10
 
 
 @storable(
     "mixture_posterior",
-    "sizes counters means lower precisions",
-    prior_sizes="first_sizes",
-    max_precisions="most_precisions",
+    "sizes prior_sizes counters means lower precisions max_precisions",
     level_probabilities="levels",
 )
 class Posterior(NamedTuple):
     sizes: Floats  # the Dirichlet counters of the components' weights
-    first_sizes: Floats
+    prior_sizes: Floats
     counters: Floats  # components × (columns outside the joint normal, and then the joint normal)
     means: Floats
     lower: Floats  # unit lower triangles that make the joint columns independent
-    precisions: Floats  # of the normal columns, once they are
-    most_precisions: Floats
+    precisions: Floats  # of the normal columns, once `lower` has made them independent
+    max_precisions: Floats
     levels: Floats
 
     @classmethod
-    def at(cls, start: Components, families: Families, strength: float) -> "Posterior":
-        """Belief in a start that is worth `strength` rows a component."""
-        count = len(start.means)
-        lower = np.zeros((len(start.means), 0, 0))
+    def from_start(cls, start: Components, families: Families, strength: float) -> "Posterior":
+        """The prior: a start that is worth `strength` rows a component."""
+        n_components = len(start.means)
+        lower = np.zeros((n_components, 0, 0))
         variances = start.covariances
         if start.covariances.ndim == 3 and families.n_normal:
             roots = np.linalg.cholesky(start.covariances)
             variances = roots.diagonal(0, 1, 2) ** 2
             lower = np.ascontiguousarray(np.tril(np.linalg.inv(roots / np.sqrt(variances)[:, None])))
-        sizes = strength * count * start.weights
-        counters = np.full((count, len(families.names) - lower.shape[1] + 1), strength)
-        precisions = np.ascontiguousarray(1 / variances).reshape(count, families.n_normal)
-        most = np.tile(precisions.max(axis=0) / LEAST_VARIANCE, (count, 1))
-        return cls(sizes, sizes.copy(), counters, start.means.copy(), lower, precisions, most, start.levels.copy())
+        sizes = strength * n_components * start.weights
+        counters = np.full((n_components, len(families.names) - lower.shape[1] + 1), strength)
+        precisions = np.ascontiguousarray(1 / variances).reshape(n_components, families.n_normal)
+        limits = np.tile(precisions.max(axis=0) / MIN_VARIANCE, (n_components, 1))
+        return cls(sizes, sizes.copy(), counters, start.means.copy(), lower, precisions, limits, start.levels.copy())
 
     def picked(self, order: Ints) -> "Posterior":
-        return Posterior(*(part[order] for part in self))
+        return Posterior(*(array[order] for array in self))
 
     def estimates(self) -> Components:
         covariances = 1 / self.precisions

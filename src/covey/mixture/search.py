@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,34 +18,36 @@ from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 from covey.estimator.base import NUMBERS
-from covey.mixture.base import MixtureModel, criteria, judge
-from covey.mixture.components import Components
+from covey.mixture.base import MixtureModel
 from covey.mixture.covariances import CODES, ONE_COLUMN_CODES, code_of, is_diagonal
+from covey.mixture.criteria import Likelihood
 from covey.mixture.em import ComponentCollapse, EMResult, run_em
 from covey.mixture.families import all_normal
-from covey.mixture.fitting import EMStopping, MixtureSetup, set_up_mixture, with_noise
+from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_noise
 from covey.mixture.gaussian import GaussianMixture
+from covey.mixture.multistart import EMStopping, MixtureFit, ranked_runs
 from covey.mixture.passes import MixtureRows, responsibilities_of
+from covey.mixture.prior import PriorLike
 from covey.mixture.problem import MixtureProblem
-from covey.mixture.splits import split_starts
-from covey.mixture.starts import Start, Starts, trials
+from covey.mixture.starts import MixtureStart, Starts, split_starts
 
 CRITERIA = ("bic", "icl", "aic")
-USUAL_COUNTS = range(1, 10)
+DEFAULT_COUNTS = range(1, 10)
+# Of the short run from each start.
 TRIAL_STEPS = 6
 # On a table with fewer rows than this, local maxima matter more and starts are cheap, so there are more of them.
 FEW_ROWS = 2_000
 # Every fit gets to within about this much of its log-likelihood's maximum, a row of the table.
 ROUGH_TOL = 1e-4
 # Those within this much of the best score are run on to the full tolerance.
-CLOSE = 10
+CONTENDER_MARGIN = 10
 
 
 class SearchCandidate(NamedTuple):
     """One model with one number of components."""
 
     name: str
-    count: int  # type: ignore[assignment]
+    n_components: int
     problem: MixtureProblem
     run: EMResult | None = None
 
@@ -88,19 +89,19 @@ class MixtureSearch(MixtureModel):
 
     _takes = NUMBERS
     _searches_counts = True
-    _state = saved("results_ bic_table_ best_estimator_ best_params_", covariance_form="_form")
+    _state = saved("results_ bic_table_ best_estimator_ best_params_", covariance_form="_covariance_form")
 
     def __init__(
         self,
-        n_components: Any = None,
+        n_components: int | Iterable[int] | None = None,
         *,
-        covariance_types: Any = None,
+        covariance_types: str | Iterable[str] | None = None,
         criterion: str = "bic",
         n_init: int = 2,
         tol: float = 1e-9,
         reg_covar: float = 0.0,
         max_iter: int = 2000,
-        prior: Any = False,
+        prior: PriorLike = False,
         noise: bool | float = False,
         random_state: RandomStateLike = None,
     ) -> None:
@@ -118,42 +119,39 @@ class MixtureSearch(MixtureModel):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         criterion = one_of("criterion", self.criterion, CRITERIA)
         stopping = EMStopping.of(self)
-        asked = _listed("n_components", self.n_components, USUAL_COUNTS)
-        counts = sorted({whole_number("n_components", count) for count in asked})
+        requested = _listed("n_components", self.n_components, DEFAULT_COUNTS)
+        counts = sorted({whole_number("n_components", count) for count in requested})
         schema, encoded = self._learn(X)
         width = len(encoded.columns)
-        setup = with_noise(
-            set_up_mixture(
-                schema, Dataset.of_encoded(encoded, sample_weight), all_normal(width), counts[0], self.reg_covar
-            ),
-            self.noise,
-        )
+        dataset = Dataset.of_encoded(encoded, sample_weight)
+        setup = with_noise(set_up_mixture(schema, dataset, all_normal(width), counts[0], self.reg_covar), self.noise)
         names = _listed("covariance_types", self.covariance_types, CODES if width > 1 else ONE_COLUMN_CODES)
         names = list({code_of(name, width): name for name in names}.values())
-        if (distinct := count_distinct_rows(setup.problem.rows.values, counts[-1])) < counts[-1]:
-            counts = [count for count in counts if count <= distinct]
+        n_distinct = count_distinct_rows(setup.problem.rows_in_memory.values, counts[-1])
+        if n_distinct < counts[-1]:
+            counts = [count for count in counts if count <= n_distinct]
             notify(f"The search stops at k = {counts[-1]}: too few rows differ to make more components.")
 
-        cells = self._search(setup, names, counts, stopping)
-        lines = [_line_of(cell, setup) for cell in cells]
+        candidates = self._search(setup, names, counts, stopping)
+        rows = [_result_row(candidate, setup) for candidate in candidates]
         finished: set[int] = set()
-        while waiting := _close_to_best(lines, criterion) - finished:
-            for at in waiting:
-                cells[at] = _continued(cells[at], stopping.tol, stopping.max_iter)
-                lines[at] = _line_of(cells[at], setup)
-            finished |= waiting
+        while pending := _contenders(rows, criterion) - finished:
+            for index in pending:
+                candidates[index] = _continued(candidates[index], stopping.tol, stopping.max_iter)
+                rows[index] = _result_row(candidates[index], setup)
+            finished |= pending
         if not finished:
             raise InputError(
                 f"Every model collapsed onto a point or a plane (n_samples={len(encoded.values)}). Pass prior=True or "
                 "reg_covar, or search fewer components."
             )
-        results = pd.DataFrame(lines)
+        results = pd.DataFrame(rows)
         # Of models that differ only by rounding, the simplest is first.
         order = np.argsort((results[criterion] / setup.problem.weight).round(9).to_numpy(), kind="stable")
-        self._take_best(X, setup, cells[order[0]])
+        self._set_best(X, setup, candidates[order[0]])
         self.results_ = results.iloc[order].reset_index(drop=True)
         self.bic_table_ = pd.DataFrame(results["bic"].to_numpy().reshape(len(counts), -1), counts, names)
-        if len(counts) > 1 and self.n_components_ == counts[-1] < distinct + (counts[-1] == distinct):
+        if len(counts) > 1 and self.n_components_ == counts[-1]:
             notify(f"The best fit has {counts[-1]} components, the most that were tried. More may fit better.")
         return self
 
@@ -162,31 +160,35 @@ class MixtureSearch(MixtureModel):
     ) -> list[SearchCandidate]:
         source = Starts(setup.problem, counts[-1], random_generator(self.random_state))
         tol = max(stopping.tol, ROUGH_TOL * min(len(source.rows.values) / 5_000, 1))
-        cells: list[SearchCandidate] = []
+        candidates: list[SearchCandidate] = []
         for count in track(counts, "Numbers of components", len(counts)):
             fresh = source.make("auto", count, whole_number("n_init", self.n_init))
-            line = [SearchCandidate(name, count, source.on_sample(self._problem(setup, name, count))) for name in names]
-            _fill(line, cells[-len(names) :], fresh, source, EMStopping(tol, stopping.max_iter))
-            cells += line
+            row = [SearchCandidate(name, count, source.on_sample(self._problem(setup, name, count))) for name in names]
+            _fit_models(row, candidates[-len(names) :], fresh, source, EMStopping(tol, stopping.max_iter))
+            candidates += row
         if source.is_whole:
-            return cells
-        cells = [cell._replace(problem=self._problem(setup, cell.name, cell.count)) for cell in cells]
-        return [_continued(cell, tol, stopping.max_iter, afresh=True) for cell in track(cells, "Fits", len(cells))]
+            return candidates
+        on_all_rows = []
+        for name, count, _, run in track(candidates, "Fits", len(candidates)):
+            candidate = SearchCandidate(name, count, self._problem(setup, name, count), run)
+            on_all_rows.append(_continued(candidate, tol, stopping.max_iter, resets_steps=True))
+        return on_all_rows
 
-    def _problem(self, setup: MixtureSetup, name: str, count: int) -> MixtureProblem:
+    def _problem(self, setup: MixtureSetup, name: str, n_components: int) -> MixtureProblem:
         """No more rows than columns lie in a plane, so they cannot show a component's own shape or axes."""
-        problem = setup.modelled(name, count, self.prior)
+        problem = setup.modelled(name, n_components, self.prior)
         if is_diagonal(problem.code) or "V" not in problem.code[1:] or self.reg_covar:
             return problem
-        row_weight = min(problem.weight / len(problem.rows.values), 1)
-        return replace(problem, least_size=(problem.families.n_normal + 0.5) * row_weight)
+        row_weight = min(problem.weight / len(problem.rows_in_memory.values), 1)
+        return replace(problem, min_size=(problem.families.n_normal + 0.5) * row_weight)
 
-    def _take_best(self, X: TableLike, setup: MixtureSetup, cell: SearchCandidate) -> None:
-        assert cell.run is not None
-        chosen: dict[str, Any] = {"covariance_type": cell.name, "n_components": cell.count}
+    def _set_best(self, X: TableLike, setup: MixtureSetup, candidate: SearchCandidate) -> None:
+        assert candidate.run is not None
+        chosen: dict[str, Any] = {"covariance_type": candidate.name, "n_components": candidate.n_components}
         shared = ("tol", "reg_covar", "max_iter", "prior", "noise", "random_state")
         best = GaussianMixture(**chosen | {name: getattr(self, name) for name in shared})
-        best._keep(X, setup, cell.problem, cell.run, np.empty(0, int), is_numbered=False)
+        setup = setup._replace(problem=candidate.problem)
+        best._set_fit(X, MixtureFit(setup, candidate.run, collapsed=np.empty(0, int), keeps_order=False))
         self._set_schema(setup.schema)
         for name in vars(best).keys() - best.get_params().keys():
             setattr(self, name, getattr(best, name))
@@ -194,86 +196,86 @@ class MixtureSearch(MixtureModel):
         self.best_params_ = chosen
 
 
-def _listed(name: str, value: Any, usual: Iterable[Any]) -> list[Any]:
-    items = list(
-        usual if value is None else value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    )
+def _listed(name: str, value: object, default: Iterable) -> list:
+    if value is None:
+        return list(default)
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [value]
+    items = list(value)
     if not items:
         raise InputError(f"{name} is empty.")
     return items
 
 
-def _fill(
-    line: list[SearchCandidate],
-    before: Sequence[SearchCandidate],
-    fresh: Sequence[Start],
+def _fit_models(
+    candidates: list[SearchCandidate],
+    smaller: Sequence[SearchCandidate],
+    fresh: Sequence[MixtureStart],
     source: Starts,
     stopping: EMStopping,
 ) -> None:
-    """Fit every model with one number of components, side by side. `before` has their fits with fewer."""
-    count = line[0].count
-    effort = 1 + (len(source.rows.values) < FEW_ROWS)
-    n_steps = min(TRIAL_STEPS * effort, stopping.max_iter)
+    """Fit every model with one number of components, side by side. `smaller` has their fits with fewer."""
+    n_components = candidates[0].n_components
+    effort = 2 if len(source.rows.values) < FEW_ROWS else 1
+    short = EMStopping(stopping.tol, min(TRIAL_STEPS * effort, stopping.max_iter))
 
-    def improve(at: int, starts: Iterable[Start]) -> None:
-        cell = line[at]
-        for trial in trials(cell.problem, (partial(start, cell.problem) for start in starts), stopping.tol, n_steps):
-            if cell.run and trial.objective <= cell.run.objective:
+    def improve(index: int, starts: Iterable[MixtureStart]) -> None:
+        candidate = candidates[index]
+        for trial in ranked_runs(candidate.problem, starts, short):
+            if candidate.run and trial.objective <= candidate.run.objective:
                 return
-            if (run := _continued(cell._replace(run=trial), stopping.tol, stopping.max_iter).run) is not None:
-                line[at] = cell._replace(run=run)
+            continued = _continued(candidate._replace(run=trial), stopping.tol, stopping.max_iter)
+            if continued.run:
+                candidates[index] = continued
                 return
 
-    def from_own(at: int) -> None:
-        last = before[at] if before and before[at].count == count - 1 else None
+    def from_own_starts(index: int) -> None:
+        last = smaller[index] if smaller and smaller[index].n_components == n_components - 1 else None
         splits = split_starts(last.problem, last.run.parameters, effort) if last and last.run else []
-        improve(at, [*fresh, *splits])
+        improve(index, [*fresh, *splits])
 
     # The models with most parameters take longest, so they go first.
-    for_each(from_own, range(len(line))[::-1])
-    if count == 1:
+    indices = range(len(candidates))[::-1]
+    for_each(from_own_starts, indices)
+    fits = [(candidate.problem, candidate.run) for candidate in candidates if candidate.run]
+    if n_components == 1 or not fits:
         return
-    fitted = [(cell.problem.count_parameters(count), cell.problem, cell.run) for cell in line if cell.run]
-    fitted.sort(key=lambda each: each[0] * np.log(source.rows.weight) - 2 * each[2].objective)
-    leaders = [_taken_over(problem, run.parameters, source) for _, problem, run in fitted[:1]]
-    for_each(lambda at: improve(at, leaders), range(len(line))[::-1])
+    # Then every model tries the responsibilities of the fit with the best BIC.
+    penalty = np.log(source.rows.weight)
+    problem, run = min(fits, key=lambda fit: fit[0].count_parameters(n_components) * penalty - 2 * fit[1].objective)
+    resp = responsibilities_of(problem.law(run.parameters), source.rows, keep_shares=True).shares
+    start = source.start_from(resp, n_components)
+    for_each(lambda index: improve(index, [start]), indices)
 
 
-def _taken_over(problem: MixtureProblem, components: Components, source: Starts) -> Start:
-    shares = responsibilities_of(problem.law(components), problem.rows, keep_shares=True).shares
-    return source.start_from(shares, len(components.means))
-
-
-def _continued(cell: SearchCandidate, tol: float, max_iter: int, afresh: bool = False) -> SearchCandidate:
-    """The cell once EM has gone on. It has no run if that ends in collapse."""
+def _continued(candidate: SearchCandidate, tol: float, max_iter: int, resets_steps: bool = False) -> SearchCandidate:
+    """The candidate once EM has gone on. It has no run if that ends in collapse."""
     with suppress(ComponentCollapse):
-        if cell.run:
-            done = 0 if afresh else len(cell.run.objectives) - 1
-            run = run_em(cell.problem, cell.run.parameters, tol, max_iter - done, n_plain=0)
-            return cell._replace(run=run if afresh else cell.run.then(run))
-    return cell._replace(run=None)
+        if candidate.run:
+            done = 0 if resets_steps else candidate.run.n_steps
+            run = run_em(candidate.problem, candidate.run.parameters, tol, max_iter - done, n_plain=0)
+            return candidate._replace(run=run if resets_steps else candidate.run.then(run))
+    return candidate._replace(run=None)
 
 
-def _line_of(cell: SearchCandidate, setup: MixtureSetup) -> dict[str, Any]:
-    judged = (np.nan, np.nan, 1.0)
-    n_parameters = cell.problem.count_parameters(cell.count)
-    encoded = setup.encoded
-    if cell.run:
-        weighed = responsibilities_of(
-            cell.problem.law(cell.run.parameters), MixtureRows(encoded.values, has_gaps=encoded.has_gaps)
-        )
-        judged = judge(cell.problem.families, encoded, weighed, setup.weights)
+def _result_row(candidate: SearchCandidate, setup: MixtureSetup) -> dict[str, Any]:
+    name, n_components, problem, run = candidate
+    likelihood = Likelihood(np.nan, np.nan, 1.0)
+    if run:
+        resp = responsibilities_of(problem.law(run.parameters), MixtureRows.unweighted(setup.encoded))
+        likelihood = Likelihood.of(problem.families, setup.encoded, resp, setup.dataset.whole.weights)
+    n_parameters = problem.count_parameters(n_components)
     return {
-        "covariance_type": cell.name,
-        "n_components": cell.count,
-        **criteria(*judged, n_parameters),
-        "log_likelihood": judged[0],
+        "covariance_type": name,
+        "n_components": n_components,
+        **likelihood.criteria(n_parameters),
+        "log_likelihood": likelihood.log_likelihood,
         "n_parameters": n_parameters,
-        "converged": bool(cell.run and cell.run.converged),
-        "collapsed": cell.run is None,
+        "converged": bool(run and run.converged),
+        "collapsed": run is None,
     }
 
 
-def _close_to_best(lines: Sequence[dict[str, Any]], criterion: str) -> set[int]:
-    scores = np.array([line[criterion] for line in lines])
-    return set(np.flatnonzero(scores <= np.fmin.reduce(scores) + CLOSE).tolist())
+def _contenders(rows: Sequence[dict[str, Any]], criterion: str) -> set[int]:
+    scores = np.array([row[criterion] for row in rows])
+    return set(np.flatnonzero(scores <= np.fmin.reduce(scores) + CONTENDER_MARGIN).tolist())

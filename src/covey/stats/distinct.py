@@ -8,12 +8,15 @@ from covey.engine.kernel import kernel
 
 
 def distinct_rows(values: Floats) -> tuple[Ints, Ints]:
-    """The first row of each set of equal ones, in order, and for every row the number of its set. Gaps are equal."""
-    values, hashes = frozen(values), np.empty(len(values), np.uint32)
-    for_each(lambda at: _hash(hashes[at], values[at]), split(len(values), 16 * values.shape[1]))
+    """The first row of each group of equal ones, in order, and the number of every row's group. Gaps are equal."""
+    values = frozen(values)
+    hashes = np.empty(len(values), np.uint32)
+    for_each(lambda block: _hash(hashes[block], values[block]), split(len(values), 16 * values.shape[1]))
     slots = np.full(2 ** (2 * len(values)).bit_length(), -1, np.int32)
-    firsts, sets = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
-    return firsts[: _match(firsts, sets, slots, hashes, values)], sets
+    firsts = np.empty(len(values), np.int32)
+    groups = np.empty(len(values), np.int32)
+    n_groups = _group_rows(firsts, groups, slots, hashes, values)
+    return firsts[:n_groups], groups
 
 
 @kernel
@@ -29,26 +32,26 @@ def _hash(hashes: Ints, values: Floats) -> None:
 
 
 @kernel
-def _match(firsts: Ints, sets: Ints, slots: Ints, hashes: Ints, values: Floats) -> int:
-    count = 0
+def _group_rows(firsts: Ints, groups: Ints, slots: Ints, hashes: Ints, values: Floats) -> int:
+    n_groups = 0
     mask = len(slots) - 1
     for row in range(len(values)):
         slot = np.intp(hashes[row]) & mask
-        while slots[slot] >= 0 and not (hashes[slots[slot]] == hashes[row] and _same(values, slots[slot], row)):
+        while slots[slot] >= 0 and not (hashes[slots[slot]] == hashes[row] and _rows_equal(values, slots[slot], row)):
             slot = (slot + 1) & mask
         seen = slots[slot]
         if seen < 0:
             slots[slot] = row
-            firsts[count] = row
-            sets[row] = count
-            count += 1
+            firsts[n_groups] = row
+            groups[row] = n_groups
+            n_groups += 1
         else:
-            sets[row] = sets[seen]
-    return count
+            groups[row] = groups[seen]
+    return n_groups
 
 
 @kernel(inline=True)
-def _same(values: Floats, a: int, b: int) -> bool:
+def _rows_equal(values: Floats, a: int, b: int) -> bool:
     for column in range(values.shape[1]):
         x, y = values[a, column], values[b, column]
         if x != y and (x == x or y == y):

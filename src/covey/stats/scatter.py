@@ -33,15 +33,20 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of_block(cls, values: Floats, weights: Floats) -> "Scatter":
-        if len(weights) or len(values) < 256 or np.isnan(head := values[:: len(values) // 64].astype(float)).any():
+        if len(weights) or len(values) < 256:
             return _scatter_of_block(values, weights)
-        origin = head[0] + (head - head[0]).mean(axis=0)
+        sample = values[:: len(values) // 64].astype(float)
+        if np.isnan(sample).any():
+            return _scatter_of_block(values, weights)
+        origin = sample[0] + (sample - sample[0]).mean(axis=0)
         shape = (values.shape[1],) * 2
         # Columns that already lie round 0 keep their digits without being moved, which spares a copy.
-        is_centred = (
-            values.dtype == float and (np.abs(origin) < 4 * head.std(axis=0)).all() and np.ptp(head, axis=0).all()
-        )
-        origin, deviations = (0 * origin, values) if is_centred else (origin, values - origin)
+        is_centred = (np.abs(origin) < 4 * sample.std(axis=0)).all() and np.ptp(sample, axis=0).all()
+        if is_centred and values.dtype == float:
+            origin = 0 * origin
+            deviations = values
+        else:
+            deviations = values - origin
         offset = np.ones(len(values)) @ deviations / len(values)
         if np.isnan(offset).any():
             return _scatter_of_block(values, weights)
@@ -52,10 +57,10 @@ class Scatter(NamedTuple):
         origin = np.where(self.weight.diagonal() > 0, self.origin, other.origin)
         weight = self.weight + other.weight
         weight = np.where(np.abs(weight) > 1e-12 * self.weight, weight, 0)
-        share = ratio(other.weight, weight)
-        gap = (other.origin - origin)[:, None] + other.offset - self.offset
-        products = self.products + other.products + self.weight * share * gap * gap.T
-        return Scatter(origin, weight, (self.offset + share * gap) * (weight > 0), products * (weight > 0))
+        fraction = ratio(other.weight, weight)
+        delta = (other.origin - origin)[:, None] + other.offset - self.offset
+        products = self.products + other.products + self.weight * fraction * delta * delta.T
+        return Scatter(origin, weight, (self.offset + fraction * delta) * (weight > 0), products * (weight > 0))
 
     @property
     def mean(self) -> Floats:
@@ -65,8 +70,8 @@ class Scatter(NamedTuple):
         return ratio(self.products, self.weight - ddof, otherwise=np.nan)
 
 
-def ratio(above: Floats, below: Floats, otherwise: float = 0) -> Floats:
-    return np.divide(above, below, out=np.full(above.shape, otherwise, float), where=below > 0)
+def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0) -> Floats:
+    return np.divide(numerator, denominator, out=np.full(numerator.shape, otherwise, float), where=denominator > 0)
 
 
 def projected(values: Floats, centre: Floats, directions: Floats) -> Floats:
@@ -74,8 +79,8 @@ def projected(values: Floats, centre: Floats, directions: Floats) -> Floats:
     scores = np.empty((len(values), directions.shape[1]))
 
     def task(block: slice) -> None:
-        for at in qr_blocks(block, values.shape[1] // 2):
-            np.matmul(values[at] - centre, directions, out=scores[at])
+        for rows in qr_blocks(block, values.shape[1] // 2):
+            np.matmul(values[rows] - centre, directions, out=scores[rows])
 
     for_each(task, split(len(values), directions.size))
     return scores
@@ -93,11 +98,8 @@ def column_moments(values: Floats, weights: Floats) -> Floats:
 def dataset_moments(dataset: EncodedDataset) -> Floats:
     """The same of the columns that are on a scale."""
     width = dataset.prototype.n_scaled
-    return stack_scatters(
-        dataset.map_reduce(
-            lambda part: column_scatters(part.values[:, :width], part.weights), merge_each(Scatter.merge)
-        )
-    )
+    merge = merge_each(Scatter.merge)
+    return stack_scatters(dataset.map_reduce(lambda part: column_scatters(part.values[:, :width], part.weights), merge))
 
 
 def column_scatters(values: Floats, weights: Floats) -> list[Scatter]:
@@ -105,7 +107,9 @@ def column_scatters(values: Floats, weights: Floats) -> list[Scatter]:
 
 
 def stack_scatters(scatters: Sequence[Scatter]) -> Floats:
-    return np.reshape([(each.weight[0, 0], each.mean[0], each.products[0, 0]) for each in scatters], (-1, 3)).T
+    return np.reshape(
+        [(scatter.weight[0, 0], scatter.mean[0], scatter.products[0, 0]) for scatter in scatters], (-1, 3)
+    ).T
 
 
 def _scatter_of_block(values: Floats, weights: Floats) -> Scatter:

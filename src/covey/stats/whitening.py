@@ -12,13 +12,13 @@ from covey.engine.storable import storable
 from covey.stats.scatter import scatter_of
 
 
-@storable("whitening", "mean forward", inverse="back")
+@storable("whitening", "mean forward inverse")
 class Whitening(NamedTuple):
     """Centres rows and gives them unit covariance, by the symmetric inverse square root."""
 
     mean: Floats
     forward: Floats
-    back: Floats
+    inverse: Floats
 
     @classmethod
     def of(cls, dataset: EncodedDataset, task: str, ddof: float = 1) -> "Whitening":
@@ -32,23 +32,23 @@ class Whitening(NamedTuple):
         spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
         spread[spread == 0] = 1
         variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
-        real = variances > 1e-12 * max(variances[-1], 0)
-        roots = np.sqrt(variances[real])
-        axes = axes[:, real]
+        has_variance = variances > 1e-12 * max(variances[-1], 0)
+        roots = np.sqrt(variances[has_variance])
+        axes = axes[:, has_variance]
         forward = (axes / roots) @ axes.T / spread[:, None]
-        back = (axes * roots) @ axes.T * spread
+        inverse = (axes * roots) @ axes.T * spread
         left, _, right = np.linalg.svd(forward)
-        turn = (left @ right).T
-        return cls(scatter.mean, forward @ turn, turn.T @ back)
+        rotation = (left @ right).T
+        return cls(scatter.mean, forward @ rotation, rotation.T @ inverse)
 
     def apply(self, rows: Floats) -> Floats:
         return self._by_block(rows, lambda block: (block - self.mean) @ self.forward)
 
     def undo(self, rows: Floats) -> Floats:
-        return self._by_block(rows, lambda block: block @ self.back + self.mean)
+        return self._by_block(rows, lambda block: block @ self.inverse + self.mean)
 
     @staticmethod
-    def _by_block(rows: Floats, change: Callable[[Floats], Floats]) -> Floats:
-        changed = np.empty(rows.shape, rows.dtype)
-        for_each(lambda at: np.copyto(changed[at], change(rows[at])), split(len(rows), rows.shape[1] ** 2))
-        return changed
+    def _by_block(rows: Floats, transform: Callable[[Floats], Floats]) -> Floats:
+        result = np.empty(rows.shape, rows.dtype)
+        for_each(lambda block: np.copyto(result[block], transform(rows[block])), split(len(rows), rows.shape[1] ** 2))
+        return result

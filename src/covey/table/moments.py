@@ -1,7 +1,7 @@
 """Weighted means and covariances that add, remove and merge."""
 
 import operator
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Moments:
 
     _state = saved(schema="_schema", scatter="_scatter", weight="_weight")
 
-    def __init__(self, X: Any = None, sample_weight: WeightsLike = None) -> None:
+    def __init__(self, X: TableLike | None = None, sample_weight: WeightsLike = None) -> None:
         self._schema: Schema | None = None
         self._scatter: Scatter | None = None
         self._weight = 0.0
@@ -53,30 +53,31 @@ class Moments:
     def add(self, X: TableLike, sample_weight: WeightsLike = None) -> Self:
         table = Dataset.of(X)
         schema = self._schema or learn_schema(table.prototype, "Moments", NUMBERS)
-        return self._absorb(schema, *_summary(schema, table, sample_weight))
+        return self._merge_scatter(schema, *_scatter_and_weight(schema, table, sample_weight))
 
     def remove(self, X: TableLike, sample_weight: WeightsLike = None) -> Self:
         """Take out rows that were added. Rows far larger than the rest take digits with them."""
         if self._schema is None:
             raise InputError("There are no rows to remove.")
-        scatter, weight = _summary(self._schema, Dataset.of(X), sample_weight)
-        if (scatter.weight > self._held.weight * (1 + 1e-12)).any():
+        scatter, weight = _scatter_and_weight(self._schema, Dataset.of(X), sample_weight)
+        if (scatter.weight > self._require_scatter().weight * (1 + 1e-12)).any():
             raise InputError(f"Cannot remove a weight of {weight:g} from rows that weigh {self._weight:g}.")
         negative = scatter._replace(weight=-scatter.weight, products=-scatter.products)
-        return self._absorb(self._schema, negative, -weight)
+        return self._merge_scatter(self._schema, negative, -weight)
 
     def merge(self, other: "Moments") -> Self:
         if other._schema is None:
             return self
         schema = self._schema or other._schema
-        ours, theirs = ([column.name for column in each.used] for each in (schema, other._schema))
+        ours = [column.name for column in schema.used]
+        theirs = [column.name for column in other._schema.used]
         by_name = schema.named and other._schema.named
         if len(ours) != len(theirs) or (by_name and set(ours) != set(theirs)):
             raise InputError(f"Cannot merge the moments of columns {ours} with those of columns {theirs}.")
         order = [theirs.index(name) for name in ours] if by_name else list(range(len(ours)))
-        origin, *matrices = other._held
+        origin, *matrices = other._require_scatter()
         scatter = Scatter(origin[order], *(matrix[np.ix_(order, order)] for matrix in matrices))
-        return self._absorb(schema, scatter, other._weight)
+        return self._merge_scatter(schema, scatter, other._weight)
 
     @property
     def weight(self) -> float:
@@ -85,11 +86,11 @@ class Moments:
 
     @property
     def mean(self) -> Floats:
-        return self._held.mean
+        return self._require_scatter().mean
 
     def covariance(self, ddof: float = 1) -> Floats:
         """Sums of products over the weight less `ddof`; NaN where that is not positive."""
-        return self._held.covariance(real_number("ddof", ddof))
+        return self._require_scatter().covariance(real_number("ddof", ddof))
 
     def variance(self, ddof: float = 1) -> Floats:
         return np.maximum(self.covariance(ddof).diagonal(), 0)
@@ -99,20 +100,19 @@ class Moments:
         spread = np.sqrt(self.variance())
         return ratio(self.covariance(), np.outer(spread, spread), otherwise=np.nan)
 
-    @property
-    def _held(self) -> Scatter:
+    def _require_scatter(self) -> Scatter:
         if self._scatter is None:
             raise InputError("These moments hold no rows yet. Call add first.")
         return self._scatter
 
-    def _absorb(self, schema: Schema, scatter: Scatter, weight: float) -> Self:
+    def _merge_scatter(self, schema: Schema, scatter: Scatter, weight: float) -> Self:
         self._scatter = self._scatter.merge(scatter) if self._scatter else scatter
         self._schema = schema
         self._weight = max(self._weight + weight, 0.0)
         return self
 
 
-def _summary(schema: Schema, table: RawDataset, sample_weight: WeightsLike) -> tuple[Scatter, float]:
+def _scatter_and_weight(schema: Schema, table: RawDataset, sample_weight: WeightsLike) -> tuple[Scatter, float]:
     return table.encode(schema, "Moments", sample_weight).map_reduce(
         lambda part: (Scatter.of(part.values, part.weights), float(total_weight(part))),
         merge_each(Scatter.merge, operator.add),

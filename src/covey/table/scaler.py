@@ -1,6 +1,7 @@
 """Put columns on a common scale."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,11 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from covey.columns.column import NUMBER, Column
-from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_frame, as_table
+from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_frame, as_table
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, EncodedDataset, Encoding, RawDataset
-from covey.engine.arrays import Floats, frozen
+from covey.engine.arrays import Floats, Labels, frozen
 from covey.engine.errors import InputError
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, real_number
@@ -56,7 +57,7 @@ class Scaler(TransformerMixin, Estimator):
     """
 
     _takes_parts = True
-    _state = saved("center_ scale_ whitening_", inverse_whitening="_colouring")
+    _state = saved("center_ scale_ whitening_", inverse_whitening="_inverse_whitening")
 
     def __init__(self, method: str = "standard", *, ddof: float = 1) -> None:
         self.method = method
@@ -71,7 +72,7 @@ class Scaler(TransformerMixin, Estimator):
         method = one_of("scaling method", self.method, METHODS)
         ddof = real_number("ddof", self.ddof)
         schema, dataset = self._learn_dataset(X, sample_weight)
-        dataset = dataset.map(lambda part: part._replace(encoded=_scaled_part(part.encoded)))
+        dataset = dataset.map(lambda part: part._replace(encoded=_scaled_columns(part.encoded)))
         whitening = None
         if method == "whiten" and dataset.prototype.n_scaled:
             whitening = Whitening.of(dataset, "whitening", ddof)
@@ -87,29 +88,29 @@ class Scaler(TransformerMixin, Estimator):
         self.scale_ = np.where(scale > 0, scale, 1.0)
         if whitening:
             self.whitening_ = whitening.forward
-            self._colouring = whitening.back
+            self._inverse_whitening = whitening.inverse
         return self
 
-    def transform(self, X: TableLike) -> Any:
+    def transform(self, X: TableLike) -> ArrayOrFrame:
         table = as_table(X)
-        encoded = _scaled_part(self._encode(table))
+        encoded = _scaled_columns(self._encode(table))
         return self._rebuild(table, encoded.columns, self._scale(encoded))
 
-    def inverse_transform(self, X: TableLike) -> Any:
+    def inverse_transform(self, X: TableLike) -> ArrayOrFrame:
         """Scaled rows back in the table's own units, dates and levels."""
         self._require_fit()
         table = as_table(X)
-        values = _scaled_part(self._output_schema.encode(table, "Scaler")).values
-        coloured = values @ self._colouring if hasattr(self, "whitening_") else values
-        restored = (coloured * self.scale_ + self.center_).astype(values.dtype, copy=False)
+        values = _scaled_columns(self._output_schema.encode(table, "Scaler")).values
+        unwhitened = values @ self._inverse_whitening if hasattr(self, "whitening_") else values
+        restored = (unwhitened * self.scale_ + self.center_).astype(values.dtype, copy=False)
         return self._rebuild(table, self._schema.used[: values.shape[1]], restored, decode=True)
 
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
+    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> Labels:
         self._require_fit()
         columns = self._schema.columns
         kept = set(self._schema.kept)
         names = [column.name if self._schema.named else f"x{column.name}" for column in columns]
-        names = names if input_features is None else input_features
+        names = names if input_features is None else list(input_features)
         return np.array([name for name, column in zip(names, columns, strict=True) if column in kept], object)
 
     @property
@@ -127,17 +128,19 @@ class Scaler(TransformerMixin, Estimator):
     def _encode_scaled(self, X: TableLike) -> EncodedTable:
         """What encoding the result of `transform` would give."""
         encoded = self._encode(X)
-        values = np.hstack([self._scale(_scaled_part(encoded)), encoded.values[:, encoded.n_scaled :]])
+        values = np.hstack([self._scale(_scaled_columns(encoded)), encoded.values[:, encoded.n_scaled :]])
         return EncodedTable(frozen(values), self._output_schema.used, encoded.has_gaps)
 
-    def _rebuild(self, table: Any, columns: tuple[Column, ...], values: Floats, decode: bool = False) -> Any:
+    def _rebuild(
+        self, table: ArrayOrFrame, columns: tuple[Column, ...], values: Floats, decode: bool = False
+    ) -> ArrayOrFrame:
         """The table with new `values` in `columns`."""
         if isinstance(table, np.ndarray) and len(columns) == len(self._schema.kept):
             return values
         frame = as_frame(table)
-        found: dict[str, Any] = self._schema.match(frame, "Scaler")
-        found |= {c.name: c.decode(values[:, i]) if decode else values[:, i] for i, c in enumerate(columns)}
-        result = pd.DataFrame({c.name: found[c.name] for c in self._schema.kept}, index=frame.index)
+        cells = self._schema.match(frame, "Scaler")
+        cells |= {c.name: c.decode(values[:, i]) if decode else values[:, i] for i, c in enumerate(columns)}
+        result = pd.DataFrame({c.name: cells[c.name] for c in self._schema.kept}, index=frame.index)
         result.attrs[KINDS_ATTRIBUTE] = {c.name: c.kind for c in self._schema.kept if c.is_nominal}
         return result if self._schema.named else result.set_axis(range(result.shape[1]), axis=1)
 
@@ -150,7 +153,7 @@ def scale_table(scaler: Scaler, table: pd.DataFrame | RawDataset) -> pd.DataFram
     return table.transform(scaler.transform, scaler.transform(table.prototype), encoding)
 
 
-def _scaled_part(encoded: EncodedTable) -> EncodedTable:
+def _scaled_columns(encoded: EncodedTable) -> EncodedTable:
     values = encoded.values[:, : encoded.n_scaled]
     return EncodedTable(values, encoded.columns[: encoded.n_scaled], encoded.has_gaps and bool(np.isnan(values).any()))
 
@@ -160,8 +163,8 @@ def _centres_and_scales(dataset: EncodedDataset, method: str, ddof: float) -> tu
         weight, means, squares = dataset_moments(dataset)
         return means, np.sqrt(np.maximum(squares, 0) / np.where(weight > ddof, weight - ddof, np.inf))
     if method == "range":
-        least, most = dataset_ranges(dataset)
-        return least, most - least
-    least, lower, median, upper, most = dataset_quantiles(dataset, [0, 0.25, 0.5, 0.75, 1])
+        lowest, highest = dataset_ranges(dataset)
+        return lowest, highest - lowest
+    lowest, lower, median, upper, highest = dataset_quantiles(dataset, [0, 0.25, 0.5, 0.75, 1])
     # A column that is mostly one value has no interquartile range, and would stay in its own units.
-    return median, np.where(upper > lower, upper - lower, most - least)
+    return median, np.where(upper > lower, upper - lower, highest - lowest)
