@@ -24,10 +24,10 @@ def nipals(centred: Floats, weights: Floats, n_components: int, tol: float, max_
     n_iter = 0
     converged = True
     total = weights @ (residuals**2).sum(axis=1)
+    left = total
     for component in track(range(n_components), "Components", n_components):
-        before = weights @ (residuals**2).sum(axis=1)
         earlier = axes[:, :component]
-        if before > 1e-24 * total:
+        if left > 1e-24 * total:
             axis, n_steps, change = _leading_axis(residuals, known, weights, earlier, tol, max_iter)
             n_iter = max(n_iter, n_steps)
             converged = converged and change <= tol
@@ -36,7 +36,9 @@ def nipals(centred: Floats, weights: Floats, n_components: int, tol: float, max_
             axis = np.linalg.svd(np.eye(len(axes)) - earlier @ earlier.T)[0][:, 0]
         residuals -= np.outer(_scores(residuals, known, axis), axis) * known
         axes[:, component] = axis
-        squares[component] = max(before - weights @ (residuals**2).sum(axis=1), 0)
+        before = left
+        left = weights @ (residuals**2).sum(axis=1)
+        squares[component] = max(before - left, 0)
     return NipalsResult(axes, squares, n_iter, converged)
 
 

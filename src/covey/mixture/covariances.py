@@ -180,19 +180,21 @@ def _jacobi_sweep(axes: Floats, rotated: Floats, precisions: Floats) -> bool:
             angle = np.arctan2(across, along) / 2
             has_moved = True
             cos, sin = np.cos(angle), np.sin(angle)
-            _rotate_columns(axes, i, j, cos, sin)
-            for matrix in rotated:
-                _rotate_columns(matrix, i, j, cos, sin)
-                _rotate_columns(matrix.T, i, j, cos, sin)
+            # Written out three times, since a shared kernel is slower on wide tables.
+            for k in range(len(axes)):
+                a, b = axes[k, i], axes[k, j]
+                axes[k, i] = cos * a + sin * b
+                axes[k, j] = cos * b - sin * a
+            for component in range(len(rotated)):
+                for k in range(len(axes)):
+                    a, b = rotated[component, k, i], rotated[component, k, j]
+                    rotated[component, k, i] = cos * a + sin * b
+                    rotated[component, k, j] = cos * b - sin * a
+                for k in range(len(axes)):
+                    a, b = rotated[component, i, k], rotated[component, j, k]
+                    rotated[component, i, k] = cos * a + sin * b
+                    rotated[component, j, k] = cos * b - sin * a
     return has_moved
-
-
-@kernel(inline=True)
-def _rotate_columns(matrix: Floats, i: int, j: int, cos: float, sin: float) -> None:
-    for row in range(len(matrix)):
-        a, b = matrix[row, i], matrix[row, j]
-        matrix[row, i] = cos * a + sin * b
-        matrix[row, j] = cos * b - sin * a
 
 
 def initial_volumes_and_axes(code: str, products: Floats, n_components: int) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ class MixtureProblem:
     ridge: Floats | float = 0.0  # added to each variance
     floors: Floats | None = None  # the least variance of each normal column, in the model VVI
     prior: Prior | None = None
-    noise: Floats = field(default_factory=lambda: NO_NOISE)
+    noise: Floats = field(default_factory=NO_NOISE.copy)
     fixed: frozenset[str] = frozenset()
     may_collapse: bool = True
     min_size: float = 0.0  # a component with no more weight than this has collapsed
