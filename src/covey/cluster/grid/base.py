@@ -38,7 +38,7 @@ class GridClustering(Clustering):
     # What to change if there is only noise, and if there is one cluster.
     _advice: ClassVar[tuple[str, str]]
     _bounding_box: BoundingBox
-    _state = saved("labels_ n_clusters_", bounding_box="_frame")
+    _state = saved("labels_ n_clusters_", bounding_box="_bounding_box")
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         schema, encoded = self._learn(X)

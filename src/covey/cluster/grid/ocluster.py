@@ -56,7 +56,7 @@ class OCluster(GridClustering):
 
     _takes_gaps = True
     _advice = ("", "Raise significance or sensitivity.")
-    _state = saved("boxes_", cuts="_cuts", cluster_numbers="_names")
+    _state = saved("boxes_", cuts="_cuts", cluster_numbers="_cluster_numbers")
 
     def __init__(
         self, *, significance: float = 0.05, sensitivity: float = 0.9, max_clusters: int | None = None

@@ -39,7 +39,7 @@ class DenseGrid(NamedTuple):
 class SubspaceClustering(GridClustering):
     _takes_gaps = True
     max_columns: int | None
-    _state = saved("subspace_clusters_", edges="_edges", clusters="_clusters", cluster_numbers="_names")
+    _state = saved("subspace_clusters_", edges="_edges", clusters="_clusters", cluster_numbers="_cluster_numbers")
 
     def members(self, X: TableLike) -> Mask:
         """Whether each row is in each cluster of `subspace_clusters_`. A row can be in several."""
