@@ -103,7 +103,7 @@ def test_a_failure_while_writing_leaves_earlier_output_whole(command, monkeypatc
 
     command("cluster", PENGUINS, "-k", 2)
     before = outputs()
-    monkeypatch.setattr("covey.cli.drafts.write_archive", disk_full)
+    monkeypatch.setattr("covey.cli.output.files.write_archive", disk_full)
     done = command("cluster", PENGUINS, "-k", 3)
     assert (done.code, "No space left" in done.err, outputs()) == (2, True, before)
 

@@ -1,6 +1,7 @@
 """The `covey` command.
 
-Each command imports the library inside its function, so that `--help` answers at once.
+Each command is a module that parses its flags, calls a workflow, and hands the result to `output`.
+It imports the library inside its function, so that `--help` answers at once.
 """
 
 import gc

@@ -1,11 +1,11 @@
 """`covey classify`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from covey.cli import options, terminal
+from covey.cli import options
 
 OUTPUTS = {"predictions": "predictions.csv", "report": "report.html", "model": "model.covey"}
 
@@ -36,32 +36,24 @@ def classify(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "options.ReadOptions",
 ) -> None:
     """Learn to predict a column of classes, and say how well that goes.
 
     Writes DIR/predictions.csv (every row, as predicted without it), DIR/report.html and DIR/model.covey.
     """
-    given = options.parsed_settings(settings)
+    parameters = options.parsed_settings(settings)
     paths = options.output_paths(out, OUTPUTS, file)
     reading = options.with_columns_chosen(reading, columns, ignore)
     options.prepare_kernels(threads)
 
-    from covey.cli import standings
-    from covey.cli.drafts import drafts_of
-    from covey.discover.pipeline import prediction_columns
-    from covey.discover.spec import ClusterOptions
+    from covey.cli.output.classification import publish
+    from covey.cli.output.files import OutputOptions
+    from covey.discover.spec import ModelOptions
     from covey.io.read import read_file
-    from covey.io.write import with_columns, write_csv
-    from covey.report.classification import render
     from covey.workflows.classify.comparison import compare_classifiers
 
     table = read_file(file, reading._replace(labels=target))
-    requested = ClusterOptions(method, None, metric, scale, given, seed, steps)
+    requested = ModelOptions(method, None, metric, scale, parameters, seed, steps)
     comparison = compare_classifiers(table.frame.drop(columns=table.ignored), table.labels, requested, folds, positive)
-    ignored = [name for name in table.ignored if name != comparison.target_name]
-    rows = with_columns(table.cells, prediction_columns(comparison.target.classes, *comparison.predictions()))
-    with drafts_of(paths) as drafts:
-        drafts.finish(render(comparison, Path(table.name).name, ignored, terminal.notices), comparison.model)
-        write_csv([rows], drafts.rows, keep_formulas)
-    (standings.as_json if as_json else standings.as_text)(comparison, ignored, paths)
+    publish(comparison, table, OutputOptions(paths, keep_formulas, as_json))

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -46,7 +46,7 @@ def cluster(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "options.ReadOptions",
 ) -> None:
     """Find the groups in a table.
 
@@ -54,35 +54,35 @@ def cluster(
     Streamed Parquet gives DIR/labels.parquet.
     With - as FILE and --method recursive, each row is printed with its cluster as it arrives.
     """
-    counts = _counts(k)
-    given = options.parsed_settings(settings)
+    k_range = _parse_k(k)
+    parameters = options.parsed_settings(settings)
     paths = options.output_paths(out, OUTPUTS, file)
     reading = options.with_columns_chosen(reading, columns, ignore)
     if scheduler and stream is False:
         raise InputError("--scheduler streams the table, so it cannot go with --no-stream.")
     options.prepare_kernels(threads)
 
-    from covey.cli import clustering
+    from covey.cli import cluster_modes
+    from covey.cli.output.files import OutputOptions
     from covey.discover.registry import method_name
-    from covey.discover.spec import AUTO, ClusterOptions
+    from covey.discover.spec import AUTO, ModelOptions
     from covey.distance.precomputed import PRECOMPUTED
 
-    requested = ClusterOptions(method, counts, metric, scale, given, seed, steps)
+    requested = ModelOptions(method, k_range, metric, scale, parameters, seed, steps)
     reading = reading._replace(labels=compare, is_matrix=requested.metric_name == PRECOMPUTED)
-    writing = clustering.Writing(paths, keep_formulas, as_json)
-    if file == "-" and method not in (None, AUTO) and method_name(str(method)) == "recursive":
-        clustering.cluster_stream(reading, requested, writing)
+    output = OutputOptions(paths, keep_formulas, as_json)
+    if file == "-" and method and method != AUTO and method_name(method) == "recursive":
+        cluster_modes.cluster_online(reading, requested, output)
     elif scheduler or options.will_stream(file, stream):
-        clustering.cluster_parts(file, scheduler, reading, requested, writing)
+        cluster_modes.cluster_streamed(file, scheduler, reading, requested, output)
     else:
-        clustering.cluster_file(file, reading, requested, writing)
+        cluster_modes.cluster_in_memory(file, reading, requested, output)
 
 
-def _counts(text: str | None) -> range | None:
+def _parse_k(text: str | None) -> range | None:
     if text is None:
         return None
     match = re.fullmatch(r"([0-9]{1,9})(?::([0-9]{1,9}))?", text.strip())
-    low, high = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-    if not 1 <= low <= high:
-        raise InputError(f'-k takes a number of groups of at least 1, or a rising range such as 2:8, not "{text}".')
-    return range(low, high + 1)
+    if match and 1 <= int(match[1]) <= int(match[2] or match[1]):
+        return range(int(match[1]), int(match[2] or match[1]) + 1)
+    raise InputError(f'-k takes a number of groups of at least 1, or a rising range such as 2:8, not "{text}".')

@@ -1,5 +1,6 @@
 """`covey methods`."""
 
+from collections.abc import Mapping
 from inspect import getdoc, signature
 from typing import Annotated, Any
 
@@ -15,30 +16,35 @@ def methods(
     """List the methods of clustering, classifying and regression."""
     from covey.classify.base import CLASSIFIERS
     from covey.discover.registry import METHODS, method_name
+    from covey.estimator.base import Estimator
     from covey.regress.base import MODELS
 
-    commands: dict[str, Any] = {"cluster": METHODS, "classify": CLASSIFIERS, "regress": MODELS}
-    every = {key: cls for own in commands.values() for key, cls in own.items()}
-    name = name and method_name(name, every)
+    commands: dict[str, Mapping[str, type[Estimator]]] = {
+        "cluster": METHODS,
+        "classify": CLASSIFIERS,
+        "regress": MODELS,
+    }
+    classes = {key: cls for registry in commands.values() for key, cls in registry.items()}
+    name = name and method_name(name, classes)
     listed: dict[str, Any] = {
         key: {
             "class": cls.__name__,
-            "command": next(command for command, own in commands.items() if key in own),
+            "command": next(command for command, registry in commands.items() if key in registry),
             "takes": cls._takes,
             "summary": (getdoc(cls) or "").partition("\n")[0],
-            "options": {option: each.default for option, each in signature(cls).parameters.items()},
+            "options": {option: parameter.default for option, parameter in signature(cls).parameters.items()},
         }
-        for key, cls in every.items()
+        for key, cls in classes.items()
         if name in (None, key)
     }
     if as_json:
         terminal.print_json(listed)
     elif name:
-        terminal.say(*(getdoc(every[name]) or "").partition("\nAttributes\n")[0].splitlines())
+        terminal.say(*(getdoc(classes[name]) or "").partition("\nAttributes\n")[0].splitlines())
         terminal.say("", "Defaults: " + ", ".join(f"{key}={value}" for key, value in listed[name]["options"].items()))
     else:
-        for command, own in commands.items():
-            rows = ([key, listed[key]["takes"], listed[key]["summary"]] for key in own)
+        for command, registry in commands.items():
+            rows = ([key, listed[key]["takes"], listed[key]["summary"]] for key in registry)
             terminal.print_table((f"covey {command} --method", "takes", "finds"), rows)
             terminal.say("")
         terminal.say("`covey methods NAME` lists the options that --set can change.")

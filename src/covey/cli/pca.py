@@ -1,7 +1,7 @@
 """`covey pca`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -25,7 +25,7 @@ def pca(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "options.ReadOptions",
 ) -> None:
     """Find the principal components of a table's numbers.
 
@@ -35,10 +35,11 @@ def pca(
     reading = options.with_columns_chosen(reading, columns, ignore)
     options.prepare_kernels(threads)
 
-    from covey.cli.estimates import publish
+    from covey.cli.output.estimates import publish
+    from covey.cli.output.files import OutputOptions
     from covey.io.read import read_file
-    from covey.workflows.pca import fit_components
+    from covey.workflows.pca import fit_pca
 
     table = read_file(file, reading)
-    fitted = fit_components(table.frame.drop(columns=table.ignored), k, scale, solver)
-    publish(fitted, "pca", table, paths, 0.95, as_json, keep_formulas)
+    fitted = fit_pca(table.frame.drop(columns=table.ignored), k, scale, solver)
+    publish(fitted, "pca", table, OutputOptions(paths, keep_formulas, as_json))

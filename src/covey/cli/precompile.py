@@ -28,31 +28,35 @@ GAPS = "gaps"
 @contextmanager
 def precompiling(table: pd.DataFrame) -> Iterator[None]:
     """The other process starts only if a kernel is missing, and ends with the block."""
-    helpers: list[subprocess.Popen[bytes]] = []
+    processes: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        is_mixed = any(dtype == "category" or dtype.kind == "b" for dtype in table.dtypes)
-        traits = [MIXED] * is_mixed + [GAPS] * bool(table.isna().any(axis=None))
         # -P keeps the user's folder off the path of imports.
-        command = [sys.executable, "-P", "-m", __name__, *traits]
+        command = [sys.executable, "-P", "-m", __name__]
+        if any(dtype == "category" or dtype.kind == "b" for dtype in table.dtypes):
+            command.append(MIXED)
+        if table.isna().any(axis=None):
+            command.append(GAPS)
         nothing = subprocess.DEVNULL
         with suppress(OSError):
-            helpers.append(subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing))
+            processes.append(subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing))
 
     kernel.at_first_miss = start if thread_count() > 1 and cache_folder() else None
     try:
         yield
     finally:
         kernel.at_first_miss = None
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
+        for process in processes:
+            process.kill()
+            process.wait()
 
 
-def rehearse(is_mixed: bool, has_gaps: bool) -> None:
+def compile_kernels(is_mixed: bool, has_gaps: bool) -> None:
     labels = np.arange(N_ROWS) % 2
     numbers = np.random.default_rng(0).normal(labels[:, None], size=(N_ROWS, 3))
-    table = pd.DataFrame(numbers).assign(**({"level": np.where(labels, "a", "b")} if is_mixed else {}))
+    table = pd.DataFrame(numbers)
+    if is_mixed:
+        table["level"] = np.where(labels, "a", "b")
     table.iloc[0, 0] = np.nan if has_gaps else 0
     pairwise(table)
     explain(table, labels)
@@ -67,4 +71,4 @@ def rehearse(is_mixed: bool, has_gaps: bool) -> None:
 
 
 if __name__ == "__main__":
-    rehearse(MIXED in sys.argv, GAPS in sys.argv)
+    compile_kernels(MIXED in sys.argv, GAPS in sys.argv)

@@ -1,7 +1,7 @@
 """`covey regress`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -33,20 +33,21 @@ def regress(
     keep_formulas: options.KeepFormulas = False,
     threads: options.Threads = None,
     *,
-    reading: Any,
+    reading: "options.ReadOptions",
 ) -> None:
     """Fit a regression, with its standard errors and tests.
 
     Writes DIR/predictions.csv (every row, plus its fitted value), DIR/report.html and DIR/model.covey.
     """
-    given = options.parsed_settings(settings)
+    parameters = options.parsed_settings(settings)
     paths = options.output_paths(out, OUTPUTS, file)
     options.prepare_kernels(threads)
 
-    from covey.cli.estimates import publish
+    from covey.cli.output.estimates import publish
+    from covey.cli.output.files import OutputOptions
     from covey.io.read import read_file
     from covey.workflows.regress import fit_regression
 
     table = read_file(file, reading._replace(ignore=ignore or ()))
-    name, fitted = fit_regression(table.frame.drop(columns=table.ignored), formula, model, given, weights, seed)
-    publish(fitted, name, table, paths, level, as_json, keep_formulas)
+    name, fitted = fit_regression(table.frame.drop(columns=table.ignored), formula, model, parameters, weights, seed)
+    publish(fitted, name, table, OutputOptions(paths, keep_formulas, as_json), level)

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from covey.engine.errors import Notice
 from covey.engine.formatting import printable
@@ -18,7 +18,7 @@ notices: list[str] = []
 
 @contextmanager
 def notices_on_screen() -> Iterator[None]:
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: object, *_: object, **__: object) -> None:
         if str(message) not in notices:
             notices.append(str(message))
             print(f"Note: {printable(message)}", file=sys.stderr)
@@ -51,17 +51,17 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[str]], right: Se
         print("  ".join(cells).rstrip())
 
 
-def print_json(content: Any) -> None:
-    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+def print_json(content: object) -> None:
+    print(json.dumps(_jsonable(content), indent=2, allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
+def _jsonable(value: object) -> object:
     """JSON has no NaN, infinity or date."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_jsonable(item) for item in value]
     if value is None or value != value or (isinstance(value, float) and math.isinf(value)):
         return None
     return value if isinstance(value, str | int | float) else str(value)

@@ -11,7 +11,7 @@ from covey.engine.arrays import Floats, Ints
 
 
 class ColumnTotals(NamedTuple):
-    """Of one column, with a line for the noise and then one for each group."""
+    """Of one column, with a row for the noise and then one for each group."""
 
     origin: float  # a real value, so that the sums keep their digits
     sums: Floats  # the count of each level; or of numbers less the origin, the sums of the powers 0, 1 and 2
@@ -20,36 +20,35 @@ class ColumnTotals(NamedTuple):
     def of(cls, column: Column, cells: Floats, labels: Ints, n_groups: int) -> "ColumnTotals":
         known = ~np.isnan(cells)
         cells = cells[known].astype(float, copy=False)
-        lines = labels[known].astype(int) + 1
+        groups = labels[known].astype(int) + 1
         if column.is_nominal:
             # One more, for any level that the column does not list.
             width = len(column.levels) + 1
-            places = lines * width + np.minimum(cells, width - 1).astype(int)
-            return cls(0.0, np.bincount(places, minlength=(n_groups + 1) * width).reshape(-1, width)[:, :-1])
-        offsets = cells - (origin := float(cells[0]) if len(cells) else 0.0)
-        return cls(
-            origin, np.column_stack([np.bincount(lines, each, n_groups + 1) for each in (None, offsets, offsets**2)])
-        )
+            bins = groups * width + np.minimum(cells, width - 1).astype(int)
+            return cls(0.0, np.bincount(bins, minlength=(n_groups + 1) * width).reshape(-1, width)[:, :-1])
+        origin = float(cells[0]) if len(cells) else 0.0
+        offsets = cells - origin
+        sums = [np.bincount(groups, power, n_groups + 1) for power in (None, offsets, offsets**2)]
+        return cls(origin, np.column_stack(sums))
 
     def merge(self, other: "ColumnTotals") -> "ColumnTotals":
         if not self.sums.any():
             return other
-        gap = other.origin - self.origin
-        moved = other.sums @ np.array([[1, gap, gap**2], [0, 1, 2 * gap], [0, 0, 1]]) if gap else other.sums
+        shift = other.origin - self.origin
+        moved = other.sums @ np.array([[1, shift, shift**2], [0, 1, 2 * shift], [0, 0, 1]]) if shift else other.sums
         return ColumnTotals(self.origin, self.sums + moved)
 
 
 class GroupTotals(NamedTuple):
     sizes: Ints  # of the noise, and then of each group
     gaps: pd.Series
-    tallies: list[ColumnTotals]
+    columns: list[ColumnTotals]
 
     @classmethod
     def of(cls, table: pd.DataFrame, columns: Sequence[Column], labels: Ints, n_groups: int) -> "GroupTotals":
-        tallies = [ColumnTotals.of(column, column.encode(table[column.name]), labels, n_groups) for column in columns]
-        return cls(np.bincount(labels + 1, minlength=n_groups + 1), table.isna().sum(), tallies)
+        totals = [ColumnTotals.of(column, column.encode(table[column.name]), labels, n_groups) for column in columns]
+        return cls(np.bincount(labels + 1, minlength=n_groups + 1), table.isna().sum(), totals)
 
     def merge(self, other: "GroupTotals") -> "GroupTotals":
-        return GroupTotals(
-            self.sizes + other.sizes, self.gaps + other.gaps, [*map(ColumnTotals.merge, self.tallies, other.tallies)]
-        )
+        totals = list(map(ColumnTotals.merge, self.columns, other.columns))
+        return GroupTotals(self.sizes + other.sizes, self.gaps + other.gaps, totals)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from statistics import mode
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from numpy.random import Generator
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from covey.columns.inputs import TableLike, as_frame
 from covey.columns.labels import NOISE
-from covey.discover.sweep import Trial, elbow, widths_of
+from covey.discover.sweep import Trial, elbow, silhouettes_if_any
 from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
@@ -21,7 +22,7 @@ from covey.engine.validation import RandomStateLike, one_of, random_generator, w
 from covey.metrics.scatter import sums_of_squares
 
 CRITERIA = ("silhouette", "gap", "calinski_harabasz", "bic", "elbow")
-MOST_ROWS_MEASURED = 10_000
+MAX_SILHOUETTE_ROWS = 10_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +44,7 @@ class Choice:
 
 
 def choose_k(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: TableLike,
     n_clusters: Iterable[int] = range(1, 11),
     *,
@@ -82,72 +83,74 @@ def choose_k(
     {'silhouette': 3}
     """
     names = [one_of("criterion", name, CRITERIA) for name in ([criteria] if isinstance(criteria, str) else criteria)]
-    asked = n_clusters if isinstance(n_clusters, Iterable) else range(1, whole_number("n_clusters", n_clusters) + 1)
-    counts = sorted({whole_number("n_clusters", count) for count in asked})
+    if not isinstance(n_clusters, Iterable):
+        n_clusters = range(1, whole_number("n_clusters", n_clusters) + 1)
+    counts = sorted({whole_number("n_clusters", count) for count in n_clusters})
     rng = random_generator(random_state)
     if isinstance(estimator, Pipeline):
-        estimator, X = estimator[-1], clone(estimator[:-1]).fit_transform(X) if len(estimator) > 1 else X
-    fitted = _measured(estimator, X)
-    sample = np.sort(rng.permutation(fitted.n_rows)[:MOST_ROWS_MEASURED])
-    lines = {}
-    if len(sample) < fitted.n_rows and "silhouette" in names:
+        if len(estimator) > 1:
+            X = clone(estimator[:-1]).fit_transform(X)
+        estimator = estimator[-1]
+    fitted = _fit_metric_of(estimator, X)
+    sample = np.sort(rng.permutation(fitted.n_rows)[:MAX_SILHOUETTE_ROWS])
+    if "silhouette" not in names:
+        sample = sample[:0]
+    elif len(sample) < fitted.n_rows:
         notify(f"The silhouette is of a random sample of {len(sample):,} rows.")
+    scores = {}
     for count in track(counts, "Numbers of groups", len(counts)):
         try:
-            model, labels = _clustered(estimator, X, count)
+            model, labels = _fit_with_k(estimator, X, count)
         except TooFewRows:
             notify(f"Too few rows differ to make {count} groups or more.")
             break
-        lines[count] = _line(model, X, fitted, labels, sample if "silhouette" in names else sample[:0])
-    if not lines:
+        scores[count] = _criteria_of(model, X, fitted, labels, sample)
+    if not scores:
         raise InputError("n_clusters has no number of groups that these rows allow.")
-    table = pd.DataFrame(lines).T.rename_axis("n_clusters")
+    counts = list(scores)
+    table = pd.DataFrame(scores).T.rename_axis("n_clusters")
     if "gap" in names and fitted.metric.name != PRECOMPUTED:
-        logs = _reference_logs(
-            estimator, X, fitted, list(lines), whole_number("n_references", n_references, least=2), rng
-        )
-        table["gap"] = logs.mean(axis=0) - np.log(np.maximum(table["within"], 1e-300))
-        table["gap_error"] = logs.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(logs))
+        n_references = whole_number("n_references", n_references, least=2)
+        log_within = _reference_log_dispersions(estimator, X, fitted, counts, n_references, rng)
+        table["gap"] = log_within.mean(axis=0) - np.log(np.maximum(table["within"], 1e-300))
+        table["gap_error"] = log_within.std(axis=0, ddof=1) * np.sqrt(1 + 1 / n_references)
     best = {name: choice for name in names if (choice := _preferred(name, table))}
     if not best:
-        raise InputError(
-            f"None of these criteria can choose among {list(lines)} groups of this table: {', '.join(names)}."
-        )
+        raise InputError(f"None of these criteria can choose among {counts} groups of this table: {', '.join(names)}.")
     shown = [column for column in table if column == "within" or column.removesuffix("_error") in names]
-    return Choice(max(best.values(), key=list(best.values()).count), best, table[shown])
+    return Choice(mode(best.values()), best, table[shown])
 
 
-def _measured(estimator: Any, X: TableLike) -> FittedMetric:
-    return fit_metric(
-        X, getattr(estimator, "metric", None) or "auto", getattr(estimator, "metric_params", None), "choose_k"
-    )
+def _fit_metric_of(estimator: BaseEstimator, X: TableLike) -> FittedMetric:
+    metric = getattr(estimator, "metric", None) or "auto"
+    return fit_metric(X, metric, getattr(estimator, "metric_params", None), "choose_k")
 
 
-def _clustered(estimator: Any, X: TableLike, count: int) -> tuple[Any, Ints]:
+def _fit_with_k(estimator: BaseEstimator, X: TableLike, count: int) -> tuple[BaseEstimator, Ints]:
     options = estimator.get_params() if hasattr(estimator, "fit_predict") and not isinstance(estimator, type) else {}
-    if not (name := next((name for name in ("n_clusters", "n_components") if name in options), None)):
-        raise InputError(
-            f"choose_k needs a clustering with n_clusters or n_components, not a {type(estimator).__name__}."
-        )
-    model = clone(estimator).set_params(**{name: count})
-    return model, np.asarray(model.fit_predict(X), int)
+    for name in ("n_clusters", "n_components"):
+        if name in options:
+            model = clone(estimator).set_params(**{name: count})
+            return model, np.asarray(model.fit_predict(X), int)
+    raise InputError(f"choose_k needs a clustering with n_clusters or n_components, not a {type(estimator).__name__}.")
 
 
-def _line(model: Any, X: TableLike, fitted: FittedMetric, labels: Ints, sample: Ints) -> dict[str, float]:
+def _criteria_of(
+    model: BaseEstimator, X: TableLike, fitted: FittedMetric, labels: Ints, sample: Ints
+) -> dict[str, float]:
     within, between = sums_of_squares(fitted, labels)
     sizes = np.unique(labels[labels != NOISE], return_counts=True)[1]
     count = len(sizes)
     n_rows = sizes.sum()
     width = len(fitted.encoded.columns)
-    widths = widths_of(fitted.space().among(sample), labels[sample])
+    widths = silhouettes_if_any(fitted.space().among(sample), labels[sample])
     bic = np.nan
     if hasattr(model, "bic"):
         bic = model.bic(X)
     elif fitted.is_flat and within > 0:
-        likelihood = sizes @ np.log(sizes / n_rows) - n_rows * width / 2 * np.log(
-            2 * np.pi * np.e * within / n_rows / width
-        )
-        bic = count * (width + 1) * np.log(n_rows) - 2 * likelihood
+        log_variance = np.log(2 * np.pi * np.e * within / n_rows / width)
+        log_likelihood = sizes @ np.log(sizes / n_rows) - n_rows * width / 2 * log_variance
+        bic = count * (width + 1) * np.log(n_rows) - 2 * log_likelihood
     return {
         "within": within,
         "silhouette": np.nan if widths is None else float(np.nanmean(widths)),
@@ -156,24 +159,25 @@ def _line(model: Any, X: TableLike, fitted: FittedMetric, labels: Ints, sample: 
     }
 
 
-def _reference_logs(
-    estimator: Any, X: TableLike, fitted: FittedMetric, counts: list[int], n_references: int, rng: np.random.Generator
+def _reference_log_dispersions(
+    estimator: BaseEstimator, X: TableLike, fitted: FittedMetric, counts: list[int], n_references: int, rng: Generator
 ) -> Floats:
-    logs = np.full((n_references, len(counts)), np.nan)
+    """The log of the sum of squares within groups, for each table with no groups and each count."""
+    within = np.empty((n_references, len(counts)))
     if fitted.is_flat:
         rows = fitted.encoded.values.astype(float)
         centre = rows.mean(axis=0)
         axes = np.linalg.eigh((rows - centre).T @ (rows - centre))[1]
-        turned = (rows - centre) @ axes
-    for line in track(logs, "References", n_references):
+        rotated = (rows - centre) @ axes
+    for sums in track(within, "References", n_references):
         if fitted.is_flat:
-            reference = centre + rng.uniform(turned.min(axis=0), turned.max(axis=0), rows.shape) @ axes.T
+            reference = centre + rng.uniform(rotated.min(axis=0), rotated.max(axis=0), rows.shape) @ axes.T
         else:
             reference = as_frame(X).apply(lambda cells: cells.iloc[rng.permutation(len(cells))].set_axis(cells.index))
         with collect_notices():
-            measured = _measured(estimator, reference)
-            line[:] = [sums_of_squares(measured, _clustered(estimator, reference, count)[1])[0] for count in counts]
-    return np.log(np.maximum(logs, 1e-300))
+            metric = _fit_metric_of(estimator, reference)
+            sums[:] = [sums_of_squares(metric, _fit_with_k(estimator, reference, count)[1])[0] for count in counts]
+    return np.log(np.maximum(within, 1e-300))
 
 
 def _preferred(name: str, table: pd.DataFrame) -> int | None:

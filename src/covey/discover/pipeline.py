@@ -1,21 +1,32 @@
-"""The models that the commands save, and the columns that they add to a table."""
+"""An estimator with the scaling that comes before it, which is what the commands save."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Self
+
+import pandas as pd
+from sklearn.base import BaseEstimator
 
 from covey.columns.inputs import TableLike
 from covey.columns.schema import Schema
-from covey.engine.arrays import Floats, Ints
+from covey.discover.spec import NO_SCALING
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.storable import storable
+from covey.estimator.base import Estimator
 from covey.table.scaler import Scaler
 
 
 class Scaled:
     """A fitted `estimator_`, with the `scaler_`, or None, that comes before it. It takes tables in their own units."""
 
-    def __init__(self, scaler: Scaler | None, estimator: Any) -> None:
+    def __init__(self, scaler: Scaler | None, estimator: Estimator) -> None:
         self.scaler_ = scaler
         self.estimator_ = estimator
+
+    @classmethod
+    def _fitted(cls, estimator: Estimator, scale: str, table: pd.DataFrame, y: Labels | None = None) -> Self:
+        model = cls(None if scale == NO_SCALING else Scaler(scale).fit(table), estimator)
+        estimator.fit(model._scaled(table), y)
+        return model
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.scaler_!r}, {self.estimator_!r})"
@@ -24,16 +35,16 @@ class Scaled:
     def _schema(self) -> Schema:
         return (self.scaler_ or self.estimator_)._schema
 
-    def predict(self, X: TableLike) -> Any:
+    def predict(self, X: TableLike) -> Labels:
         return self.estimator_.predict(self._scaled(X))
 
     @property
-    def predict_proba(self) -> Callable[[Any], Floats]:
+    def predict_proba(self) -> Callable[[TableLike], Floats]:
         """Each row's probabilities or memberships, if the method has them."""
-        chances = self.estimator_.predict_proba
-        return lambda X: chances(self._scaled(X))
+        predict_proba = self.estimator_.predict_proba
+        return lambda X: predict_proba(self._scaled(X))
 
-    def _scaled(self, X: TableLike) -> Any:
+    def _scaled(self, X: TableLike) -> pd.DataFrame:
         return self.scaler_.transform(X) if self.scaler_ else X
 
 
@@ -47,24 +58,9 @@ class ScaledClustering(Scaled):
 @storable("scaled_classifier", "scaler_ estimator_")
 class ScaledClassifier(Scaled):
     @property
-    def classes_(self) -> Any:
+    def classes_(self) -> Labels:
         return self.estimator_.classes_
 
 
-def prediction_columns(classes: Any, predictions: Any, chances: Floats | None) -> dict[str, Any]:
-    columns = {"prediction": [str(each) for each in predictions] if predictions.dtype == object else predictions}
-    return (
-        columns
-        if chances is None
-        else columns | {f"probability_{name}": chances[:, at] for at, name in enumerate(classes)}
-    )
-
-
-def label_columns(model: Any, labels: Ints, memberships: Floats | None) -> dict[str, Any]:
-    """What is written beside each row."""
-    if memberships is None:
-        return {"cluster": labels}
-    estimator = getattr(model, "estimator_", model)
-    n_clusters: Any = getattr(estimator, "n_clusters_", memberships.shape[1])
-    groups = [*range(n_clusters), "noise"]
-    return {"cluster": labels} | {f"membership_{j}": shares for j, shares in zip(groups, memberships.T, strict=False)}
+def unwrapped(model: Estimator | Scaled) -> BaseEstimator:
+    return model.estimator_ if isinstance(model, Scaled) else model

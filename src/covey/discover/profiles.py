@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.columns.column import DATE, Column
+from covey.columns.labels import members_of
 from covey.discover.group_totals import ColumnTotals
 from covey.engine.arrays import Floats, Ints
 from covey.engine.formatting import format_percent, format_value, printable
 
-MOST_TRAITS = 3
+MAX_TRAITS = 3
 # In standard deviations, or for shares in Cohen's h, which is on a like scale.
-LEAST_EFFECT = 0.3
+MIN_EFFECT = 0.3
 
 
-class ColumnProfile(NamedTuple):
+class GroupProfile(NamedTuple):
     """One column in one group."""
 
     typical: str
@@ -26,88 +27,100 @@ class ColumnProfile(NamedTuple):
 
 
 class Profile(NamedTuple):
+    """One column in every group."""
+
     column: Column
-    overall: ColumnProfile
-    groups: list[ColumnProfile]
-    strength: float  # the share of the column's variance, or Gini impurity, that lies between groups
+    overall: GroupProfile
+    groups: list[GroupProfile]
+    between_share: float  # the share of the column's variance, or Gini impurity, that lies between groups
 
 
-def profiles_of(
-    columns: Sequence[Column], cells: Iterable[Floats], labels: Ints, tallies: Sequence[ColumnTotals] = ()
+_UNKNOWN = GroupProfile("–", "", 0.0, "")
+
+
+def profile_columns(
+    columns: Sequence[Column], cells: Iterable[Floats], labels: Ints, totals: Sequence[ColumnTotals] = ()
 ) -> list[Profile]:
     """A profile for each column, with those that tell the groups apart best first.
 
-    With `tallies`, only the quartiles come from the cells, which may be a sample.
+    With `totals`, only the quartiles come from the cells, which may be a sample.
     """
-    order = np.argsort(labels, kind="stable")
-    found = []
-    starts = np.searchsorted(labels[order], np.arange(labels.max() + 1))
-    for at, (column, own) in enumerate(zip(columns, cells, strict=True)):
-        origin, sums = tallies[at] if tallies else ColumnTotals.of(column, own, labels, len(starts))
-        sums = sums[: len(starts) + 1]
+    n_groups = labels.max() + 1
+    members = members_of(labels + 1, n_groups + 1)[1:]
+    profiles = []
+    for i, (column, values) in enumerate(zip(columns, cells, strict=True)):
+        origin, sums = totals[i] if totals else ColumnTotals.of(column, values, labels, n_groups)
+        sums = sums[: n_groups + 1]
         if not sums.any():
-            found.append(Profile(column, _UNKNOWN, [_UNKNOWN] * len(starts), 0.0))
+            profiles.append(Profile(column, _UNKNOWN, [_UNKNOWN] * n_groups, 0.0))
         elif column.is_nominal:
-            found.append(_of_levels(column, sums))
+            profiles.append(_nominal_profile(column, sums))
         else:
-            found.append(_of_numbers(column, origin, sums, [own, *np.split(own[order], starts)[1:]]))
-    return sorted(found, key=lambda profile: -profile.strength)
+            profiles.append(_numeric_profile(column, origin, sums, values, members))
+    return sorted(profiles, key=lambda profile: -profile.between_share)
 
 
-def telling_cells(found: Sequence[Profile], group: int) -> list[ColumnProfile]:
-    cells = sorted((profile.groups[group] for profile in found), key=lambda cell: -abs(cell.effect))
-    return [cell for cell in cells[:MOST_TRAITS] if abs(cell.effect) >= LEAST_EFFECT]
+def distinguishing_traits(profiles: Sequence[Profile], group: int) -> list[GroupProfile]:
+    traits = sorted((profile.groups[group] for profile in profiles), key=lambda trait: -abs(trait.effect))
+    return [trait for trait in traits[:MAX_TRAITS] if abs(trait.effect) >= MIN_EFFECT]
 
 
-_UNKNOWN = ColumnProfile("–", "", 0.0, "")
-
-
-def _of_numbers(column: Column, origin: float, sums: Floats, samples: list[Floats]) -> Profile:
-    """`samples` are of all the rows, and then of each group."""
-    n_known, offset, square = (whole := sums.sum(axis=0)) / [1, whole[0], whole[0]]
+def _numeric_profile(column: Column, origin: float, sums: Floats, values: Floats, members: list[Ints]) -> Profile:
+    overall = sums.sum(axis=0)
+    n_known = overall[0]
+    offset, mean_square = overall[1:] / n_known
     mean = origin + offset
-    spread = np.sqrt(max(square - offset**2, 0))
+    spread = np.sqrt(max(mean_square - offset**2, 0))
+    name = printable(column.name)
+    is_date = column.kind == DATE
 
-    def spelled(number: float) -> str:
-        whole_days = column.kind == DATE and spread > 10
-        return format_value(column.decode(np.array([np.floor(number) if whole_days else number]))[0], spread)
+    def formatted(number: float) -> str:
+        if is_date and spread > 10:
+            number = np.floor(number)
+        return format_value(column.decode(np.array([number]))[0], spread)
 
-    def cell(own: Floats, sample: Floats) -> ColumnProfile:
-        rest = n_known - own[0]
-        shift = own[1] / own[0] - offset
+    def profile(group_sums: Floats, sample: Floats) -> GroupProfile:
+        count, total, _ = group_sums
+        if not count:
+            return _UNKNOWN
+        n_others = n_known - count
+        shift = total / count - offset
+        effect = shift * n_known / n_others / spread if n_others and spread else 0.0
+        if effect > 0:
+            adjective, comparative = ("late", "later") if is_date else ("high", "higher")
+        else:
+            adjective, comparative = ("early", "earlier") if is_date else ("low", "lower")
         sample = sample[~np.isnan(sample)].astype(float)
-        effect = shift * n_known / rest / spread if rest and spread else 0.0
-        typical = spelled(mean + shift)
-        words = ("earlier", "later") if column.kind == DATE else ("lower", "higher")
-        middle = " to ".join(map(spelled, np.quantile(sample, [0.25, 0.75]))) if len(sample) else ""
-        trait = f"{printable(column.name)} is {words[int(effect > 0)]}: {typical}, against {spelled(mean)} overall"
-        tag = (("early", "late") if column.kind == DATE else ("low", "high"))[int(effect > 0)]
-        return ColumnProfile(typical, middle, effect, trait, f"{tag} {printable(column.name)}")
+        quartiles = " to ".join(map(formatted, np.quantile(sample, [0.25, 0.75]))) if len(sample) else ""
+        typical = formatted(mean + shift)
+        trait = f"{name} is {comparative}: {typical}, against {formatted(mean)} overall"
+        return GroupProfile(typical, quartiles, effect, trait, f"{adjective} {name}")
 
-    between = sum(own[0] * (own[1] / own[0] - offset) ** 2 for own in sums[1:] if own[0])
-    cells = [cell(own, sample) if own[0] else _UNKNOWN for own, sample in zip(sums[1:], samples[1:], strict=True)]
-    return Profile(column, cell(whole, samples[0]), cells, between / n_known / spread**2 if spread else 0.0)
+    between = sum(count * (total / count - offset) ** 2 for count, total, _ in sums[1:] if count)
+    groups = [profile(group_sums, values[rows]) for group_sums, rows in zip(sums[1:], members, strict=True)]
+    return Profile(column, profile(overall, values), groups, between / n_known / spread**2 if spread else 0.0)
 
 
-def _of_levels(column: Column, counts: Floats) -> Profile:
-    overall = (totals := counts.sum(axis=0)) / (n_known := counts.sum())
+def _nominal_profile(column: Column, counts: Floats) -> Profile:
+    totals = counts.sum(axis=0)
+    n_known = counts.sum()
+    overall = totals / n_known
+    name = printable(column.name)
 
-    def cell(own: Floats) -> ColumnProfile:
-        shares = own / own.sum()
-        rest = n_known - own.sum()
-        others = (totals - own) / rest if rest else shares
+    def profile(group: Floats) -> GroupProfile:
+        if not group.any():
+            return _UNKNOWN
+        shares = group / group.sum()
+        n_others = n_known - group.sum()
+        others = (totals - group) / n_others if n_others else shares
         effects = 2 * (np.arcsin(np.sqrt(shares)) - np.arcsin(np.sqrt(others)))
-        top, telling = int(shares.argmax()), int(effects.argmax())
-        trait = (
-            f"{printable(column.name)} is {printable(column.levels[telling])}: "
-            f"{format_percent(shares[telling])}, against {format_percent(overall[telling])} overall"
-        )
-        tag = f"{printable(column.name)} {printable(column.levels[telling])}"
-        return ColumnProfile(
-            printable(column.levels[top]), format_percent(shares[top]), float(effects[telling]), trait, tag
-        )
+        best = int(effects.argmax())
+        level = printable(column.levels[best])
+        trait = f"{name} is {level}: {format_percent(shares[best])}, against {format_percent(overall[best])} overall"
+        commonest = printable(column.levels[shares.argmax()])
+        return GroupProfile(commonest, format_percent(shares.max()), float(effects[best]), trait, f"{name} {level}")
 
     impurity = float(1 - overall @ overall)
-    between = sum(own.sum() * np.square(own / own.sum() - overall).sum() for own in counts[1:] if own.any())
-    cells = [cell(own) if own.any() else _UNKNOWN for own in counts[1:]]
-    return Profile(column, cell(totals), cells, between / n_known / impurity if impurity > 0 else 0.0)
+    between = sum(group.sum() * np.square(group / group.sum() - overall).sum() for group in counts[1:] if group.any())
+    groups = list(map(profile, counts[1:]))
+    return Profile(column, profile(totals), groups, between / n_known / impurity if impurity > 0 else 0.0)

@@ -1,14 +1,14 @@
 """How well each cluster comes back from resampled rows (Hennig 2007, doi:10.1016/j.csda.2006.11.025)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from numpy.random import Generator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
-from covey.columns.inputs import TableLike, as_table
+from covey.columns.inputs import ArrayOrFrame, TableLike, as_table
 from covey.columns.labels import NOISE
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, TooFewRows, collect_notices
@@ -20,11 +20,11 @@ RECOVERED = 0.75
 
 
 def stability(
-    estimator: Any, X: TableLike, *, n_resamples: int = 100, random_state: RandomStateLike = None
+    estimator: BaseEstimator, X: TableLike, *, n_resamples: int = 100, random_state: RandomStateLike = None
 ) -> pd.DataFrame:
     """The bootstrap Jaccard index of each cluster, as in R's `clusterboot`.
 
-    Each resample's distinct rows are clustered anew, and each cluster is held against the likest new one.
+    Each resample's distinct rows are clustered anew, and each cluster is matched with the most similar new one.
     Above 0.85 a cluster is very stable, and below 0.6 it is not to be trusted. Noise is no cluster.
 
     Parameters
@@ -47,29 +47,26 @@ def stability(
     >>> stability(KMeans(2, random_state=0), [*range(10), *range(50, 60)], n_resamples=5)["jaccard"].tolist()
     [1.0, 1.0]
     """
-    count = whole_number("n_resamples", n_resamples)
+    n_resamples = whole_number("n_resamples", n_resamples)
     rng = random_generator(random_state)
     table = as_table(X)
-    labels = labels_from(estimator, table)
+    labels = _fit_predict(estimator, table)
     is_matrix = get_tags(estimator).input_tags.pairwise
 
     def refit(rows: Ints) -> Ints:
-        part = table.iloc if isinstance(table, pd.DataFrame) else table
-        return labels_from(
-            estimator, part[rows] if not is_matrix else table[np.ix_(rows, rows)] if part is table else part[rows, rows]
-        )
+        if isinstance(table, pd.DataFrame):
+            return _fit_predict(estimator, table.iloc[rows, rows] if is_matrix else table.iloc[rows])
+        return _fit_predict(estimator, table[np.ix_(rows, rows)] if is_matrix else table[rows])
 
-    scores = pd.DataFrame(jaccards(refit, labels, count, rng))
-    shares = {
-        "dissolved": (scores <= DISSOLVED).sum() / scores.count(),
-        "recovered": (scores > RECOVERED).sum() / scores.count(),
-    }
-    found = pd.DataFrame({"size": np.bincount(labels[labels > NOISE]), "jaccard": scores.mean(), **shares})
-    found.attrs["labels"] = tuple(labels.tolist())
-    return found.rename_axis("cluster")
+    scores = pd.DataFrame(bootstrap_jaccard(refit, labels, n_resamples, rng))
+    result = pd.DataFrame({"size": np.bincount(labels[labels > NOISE]), "jaccard": scores.mean()})
+    result["dissolved"] = (scores <= DISSOLVED).sum() / scores.count()
+    result["recovered"] = (scores > RECOVERED).sum() / scores.count()
+    result.attrs["labels"] = tuple(labels.tolist())
+    return result.rename_axis("cluster")
 
 
-def labels_from(estimator: Any, table: Any) -> Ints:
+def _fit_predict(estimator: BaseEstimator, table: ArrayOrFrame) -> Ints:
     if not hasattr(estimator, "fit_predict") or isinstance(estimator, type):
         raise InputError(
             f"Expected a clustering such as KMeans(3) first and a table second, not a {type(estimator).__name__}."
@@ -77,18 +74,18 @@ def labels_from(estimator: Any, table: Any) -> Ints:
     return np.asarray(clone(estimator).fit_predict(table), int)
 
 
-def jaccards(refit: Callable[[Ints], Ints], labels: Ints, n_resamples: int, rng: np.random.Generator) -> Floats:
-    """A line for each resample. It is NaN for a cluster that it has no row of, or if it has too few rows to fit."""
-    count = labels.max() + 2
-    scores = np.full((n_resamples, count - 1), np.nan)
-    for line in track(scores, "Resamples", n_resamples):
+def bootstrap_jaccard(refit: Callable[[Ints], Ints], labels: Ints, n_resamples: int, rng: Generator) -> Floats:
+    """Resamples by clusters. NaN where a resample has no row of the cluster, or too few rows to fit."""
+    width = labels.max() + 2  # the noise comes first
+    scores = np.full((n_resamples, width - 1), np.nan)
+    for resample_scores in track(scores, "Resamples", n_resamples):
         rows = np.unique(rng.integers(len(labels), size=len(labels)))
         try:
             with collect_notices():
                 new = refit(rows) + 1
         except TooFewRows:
             continue
-        both = np.bincount(new * count + labels[rows] + 1, minlength=(new.max() + 1) * count).reshape(-1, count)
-        shares = both / np.maximum(both.sum(axis=0) + both.sum(axis=1, keepdims=True) - both, 1)
-        line[:] = np.where(both.any(axis=0), shares[1:].max(axis=0, initial=0), np.nan)[1:]
+        shared = np.bincount(new * width + labels[rows] + 1, minlength=(new.max() + 1) * width).reshape(-1, width)
+        jaccard = shared / np.maximum(shared.sum(axis=0) + shared.sum(axis=1, keepdims=True) - shared, 1)
+        resample_scores[:] = np.where(shared.any(axis=0), jaccard[1:].max(axis=0, initial=0), np.nan)[1:]
     return scores

@@ -17,16 +17,18 @@ from covey.table import scaler
 
 AUTO = "auto"
 NO_SCALING = "none"
-MOST_ROWS_FOR_MEDOIDS = 20_000
+MAX_ROWS_FOR_MEDOIDS = 20_000
 DEFAULT_RANGE = range(2, 11)
 LIKELIHOOD_RANGE = range(1, 10)
 # These scale the columns themselves, or lose their meaning if the columns are scaled.
 UNSCALED_METRICS = ("gower", "haversine", "hamming", "items", "braycurtis", "canberra", PRECOMPUTED, *BINARY_MEASURES)
 
 
-class ClusterOptions(NamedTuple):
+class ModelOptions(NamedTuple):
+    """As the user gave them to `covey cluster` or `covey classify`."""
+
     method: str | None = None
-    counts: range | None = None
+    k_range: range | None = None
     metric: str | None = None
     scale: str | None = None
     settings: Mapping[str, Any] = {}
@@ -34,22 +36,35 @@ class ClusterOptions(NamedTuple):
     steps: bool = False
 
     @property
-    def leave_the_choice(self) -> bool:
+    def is_automatic(self) -> bool:
         """A metric, an option or steps ask for the plain method that suits the columns."""
-        if self.method == AUTO and (self.metric or self.settings or self.steps):
+        is_tuned = self.metric or self.settings or self.steps
+        if self.method == AUTO and is_tuned:
             raise InputError("--method auto takes no --metric, --set or --steps. Name a method to give those.")
-        return self.method in (None, AUTO) and not (self.metric or self.settings or self.steps)
+        return self.method in (None, AUTO) and not is_tuned
 
     @property
     def metric_name(self) -> str | None:
-        spelled = self.settings.get("metric", self.metric)
-        return spelled and metric_name(spelled)
+        name = self.settings.get("metric", self.metric)
+        return name and metric_name(name)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The estimator's arguments that --metric, --steps and --set stand for."""
+        flags = {"metric": self.metric_name, "record_steps": self.steps}
+        return {name: value for name, value in flags.items() if value} | dict(self.settings)
+
+    def scaling(self, is_needed: bool) -> str:
+        default = "standard" if is_needed else NO_SCALING
+        return one_of("scaling", self.scale or default, (*scaler.METHODS, NO_SCALING))
 
 
 class ModelSpec(NamedTuple):
+    """The options of a clustering, once the defaults are filled in."""
+
     method: str
     settings: dict[str, Any]
-    counts: range | None  # None if the method finds the number of groups itself
+    k_range: range | None  # None if the method finds the number of groups itself
     scale: str
     # By which the groups are scored and drawn.
     metric: str
@@ -59,18 +74,21 @@ class ModelSpec(NamedTuple):
     def cls(self) -> type[Clustering]:
         return METHODS[self.method]
 
-    def estimator(self, n_clusters: int | None, **changes: Any) -> Any:
-        count = {} if n_clusters is None else {self.cls._count_option: n_clusters}
-        return self.cls(**(self.settings | count | changes))
+    def estimator(self, n_clusters: int | None = None, **changes: object) -> Clustering:
+        """The default number of groups is the first of the range."""
+        if self.k_range:
+            changes[self.cls._count_option] = n_clusters or self.k_range[0]
+        return self.cls(**self.settings | changes)
 
 
-def resolve_spec(options: ClusterOptions, columns: Sequence[Column], n_rows: int) -> ModelSpec:
+def resolve_spec(options: ModelOptions, columns: Sequence[Column], n_rows: int) -> ModelSpec:
     method = method_name(options.method or _default_method(options.metric_name, columns, n_rows))
-    defaults = {name: each.default for name, each in signature(METHODS[method]).parameters.items()}
-    settings: dict[str, Any] = {"random_state": options.seed} if "random_state" in defaults else {}
-    asked = {"metric": options.metric_name, "record_steps": options.steps or None}
-    _refuse_flags(method, {"--metric": options.metric_name, "--steps": options.steps, "-k": options.counts})
-    settings |= {name: value for name, value in asked.items() if value} | dict(options.settings)
+    cls = METHODS[method]
+    _refuse_flags(method, {"--metric": options.metric_name, "--steps": options.steps, "-k": options.k_range})
+    defaults = {name: parameter.default for name, parameter in signature(cls).parameters.items()}
+    settings = options.parameters
+    if "random_state" in defaults:
+        settings.setdefault("random_state", options.seed)
     metric = metric_name(settings.get("metric", defaults.get("metric", "auto")))
     if metric == "auto":
         metric = "euclidean" if all(column.kind == NUMBER for column in columns) else "gower"
@@ -79,54 +97,59 @@ def resolve_spec(options: ClusterOptions, columns: Sequence[Column], n_rows: int
             raise unknown_name(f"{method} option", name, defaults)
         settings["metric_params"] = {**(settings.get("metric_params") or {}), name: settings.pop(name)}
 
-    if categories := METHODS[method]._takes in (CATEGORIES, TWO_VALUED):
-        metric = metric if "metric" in defaults else "hamming"
-    unscaled = (
-        categories
-        or not METHODS[method]._needs_scaling
-        or all(c.is_nominal for c in columns)
-        or ("metric" in defaults and metric in UNSCALED_METRICS)
-    )
-    scale = one_of("scaling", options.scale or (NO_SCALING if unscaled else "standard"), (*scaler.METHODS, NO_SCALING))
+    takes_categories = cls._takes in (CATEGORIES, TWO_VALUED)
+    if takes_categories and "metric" not in defaults:
+        metric = "hamming"
+    has_numbers = not takes_categories and not all(column.is_nominal for column in columns)
+    has_own_scale = "metric" in defaults and metric in UNSCALED_METRICS
+    scale = options.scaling(cls._needs_scaling and has_numbers and not has_own_scale)
     if metric == PRECOMPUTED and scale != NO_SCALING:
         raise InputError("A matrix of distances cannot be scaled. Leave out --scale.")
-    counts = _counts_to_try(METHODS[method], options.counts, settings)
-    power = {"p": settings["p"]} if metric == "minkowski" and "p" in settings else {}
-    return ModelSpec(method, settings, counts, scale, metric, dict(settings.get("metric_params") or {}) | power)
+    k_range = _k_range(cls, options.k_range, settings)
+    metric_params = dict(settings.get("metric_params") or {})
+    if metric == "minkowski" and "p" in settings:
+        metric_params["p"] = settings["p"]
+    return ModelSpec(method, settings, k_range, scale, metric, metric_params)
 
 
-def _refuse_flags(method: str, flags: Mapping[str, Any]) -> None:
+def _refuse_flags(method: str, flags: Mapping[str, object]) -> None:
     def takes(cls: type[Clustering], flag: str) -> bool:
-        return {"--metric": "metric", "--steps": "record_steps"}.get(flag, cls._count_option) in signature(
-            cls
-        ).parameters
+        parameters = {"--metric": "metric", "--steps": "record_steps", "-k": cls._count_option}
+        return parameters[flag] in signature(cls).parameters
 
     for flag, value in flags.items():
         if value and not takes(METHODS[method], flag):
-            able = [other for other, cls in METHODS.items() if takes(cls, flag)]
-            raise InputError(f"{method} does not take {flag}. These methods do: {', '.join(able)}.")
+            others = [name for name, cls in METHODS.items() if takes(cls, flag)]
+            raise InputError(f"{method} does not take {flag}. These methods do: {', '.join(others)}.")
 
 
-def _counts_to_try(cls: type[Clustering], asked: range | None, settings: dict[str, Any]) -> range | None:
+def _k_range(cls: type[Clustering], requested: range | None, settings: dict[str, Any]) -> range | None:
     """If the method is to choose the number of groups itself, this tells it so in `settings`."""
     option = signature(cls).parameters.get(cls._count_option)
     if cls._count_option in settings:
         raise InputError("Give the number of groups with -k, not with --set.")
     if settings.get("distance_threshold") is not None:
-        if asked:
+        if requested:
             raise InputError("Cut the tree with -k or with distance_threshold, not both.")
         settings[cls._count_option] = None
         return None
     if cls._searches_counts:
-        settings[cls._count_option] = asked and list(asked)
+        settings[cls._count_option] = requested and list(requested)
         return None
-    if asked or option is None or option.default is None:
-        return asked
+    if requested or option is None or option.default is None:
+        return requested
     return LIKELIHOOD_RANGE if cls._is_by_likelihood else DEFAULT_RANGE
 
 
 def _default_method(metric: str | None, columns: Sequence[Column], n_rows: int) -> str:
+    method = centroid_method(columns)
+    if metric and (metric != "euclidean" or method != "kmeans"):
+        return "kmedoids" if n_rows <= MAX_ROWS_FOR_MEDOIDS else "clara"
+    return method
+
+
+def centroid_method(columns: Sequence[Column]) -> str:
     nominal = [column.is_nominal for column in columns]
-    if metric and (metric != "euclidean" or any(nominal)):
-        return "kmedoids" if n_rows <= MOST_ROWS_FOR_MEDOIDS else "clara"
-    return "kmodes" if all(nominal) else "kprototypes" if any(nominal) else "kmeans"
+    if all(nominal):
+        return "kmodes"
+    return "kprototypes" if any(nominal) else "kmeans"

@@ -1,7 +1,7 @@
 """Try each number of groups, and choose by BIC if the method has one, or else by silhouette."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,29 +21,30 @@ class Trial(NamedTuple):
     bic: float = np.nan  # likewise, and infinite if the fit collapsed
 
 
-def widths_of(space: Space, labels: Ints) -> Floats | None:
+def silhouettes_if_any(space: Space, labels: Ints) -> Floats | None:
     """Each row's silhouette, or None if there are not two groups to compare."""
     return silhouettes(space, labels) if len(np.unique(labels[labels != NOISE])) > 1 else None
 
 
-def sweep(fit: Callable[[int], Clustering], counts: range, space: Callable[[], Space]) -> list[Trial]:
+def sweep(fit: Callable[[int], Clustering], k_range: range, space: Callable[[], Space]) -> list[Trial]:
     """The space is asked for after a fit, so that a method refuses a table in its own words."""
     trials: list[Trial] = []
-    estimator: Any = None
-    for count in track(counts, "Numbers of groups", len(counts)):
+    estimator: Clustering | None = None
+    for count in track(k_range, "Numbers of groups", len(k_range)):
         try:
             # Every cut of one tree comes from one fit.
-            estimator = estimator if estimator and estimator._has_one_tree else fit(count)
+            if estimator is None or not estimator._has_one_tree:
+                estimator = fit(count)
             labels = estimator._recut(count) if estimator._has_one_tree else estimator.labels_
         except TooFewRows:
             if not trials:
                 raise
             notify(f"The sweep stops at k = {trials[-1].n_clusters}: too few rows differ to make more groups.")
             break
-        widths = None if estimator._is_by_likelihood else widths_of(space(), labels)
+        widths = None if estimator._is_by_likelihood else silhouettes_if_any(space(), labels)
         score = np.nan if widths is None else np.nanmean(widths)
-        costs = (float(getattr(estimator, name, np.nan)) for name in ("inertia_", "bic_"))
-        trials.append(Trial(count, float(score), *costs))
+        inertia, bic = (float(getattr(estimator, name, np.nan)) for name in ("inertia_", "bic_"))
+        trials.append(Trial(count, float(score), inertia, bic))
     return trials
 
 
@@ -59,8 +60,8 @@ def best_count(trials: list[Trial]) -> int:
 
 def elbow(trials: list[Trial]) -> int | None:
     """Where the inertia lies farthest below the straight line from the first trial to the last."""
-    inertias = np.array([trial.inertia for trial in trials])
     if len(trials) < 3:
         return None
+    inertias = np.array([trial.inertia for trial in trials])
     below = np.linspace(inertias[0], inertias[-1], len(trials)) - inertias
     return trials[below.argmax()].n_clusters if below.max() > 0 else None

@@ -1,11 +1,12 @@
 """Figures."""
 
-from covey.plot.decisions import decision_tree
+from covey.plot.clustering import density, diagnostic, projection, silhouettes, sweep
+from covey.plot.decision_trees import decision_tree
+from covey.plot.dendrograms import dendrogram
 from covey.plot.evaluation import confusion, gains, roc
-from covey.plot.fits import biplot, residuals, scree
-from covey.plot.groups import density, diagnostic, projection, silhouettes, sweep
 from covey.plot.mixtures import bic
-from covey.plot.tree import dendrogram
+from covey.plot.pca import biplot, scree
+from covey.plot.regression import residuals
 
 __all__ = [
     "bic",

@@ -8,10 +8,20 @@ from collections.abc import Callable
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-INK, MUTED, RULE = "#1d2733", "#5d6b7a", "#d9dfe6"
+from covey.columns.inputs import ColumnLike
+from covey.columns.labels import as_codes
+from covey.engine.arrays import Ints
+
+Size = tuple[float, float]  # in inches
+
+INK = "#1d2733"
+MUTED = "#5d6b7a"
+FAINT = "#d9dfe6"
 # The first six are from Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = (
     "#0072b2",
@@ -31,7 +41,7 @@ _STYLE: Any = {
     "font.family": "sans-serif",
     "text.color": INK,
     "text.parse_math": False,
-    "axes.edgecolor": RULE,
+    "axes.edgecolor": FAINT,
     "axes.labelcolor": MUTED,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -51,7 +61,13 @@ def colour_of(group: int) -> str:
     return to_hex(colorsys.hls_to_rgb(group * 0.618034 % 1, 0.42, 0.55))
 
 
-def axes_or_new(ax: Any, size: tuple[float, float]) -> Any:
+def group_codes(labels: ColumnLike, n_rows: int) -> Ints:
+    """The numbers by which groups are coloured. Whole numbers stay as they are."""
+    groups = np.asarray(labels)
+    return groups if groups.dtype.kind == "i" and groups.shape == (n_rows,) else as_codes(labels, n_rows=n_rows)[0]
+
+
+def axes_or_new(ax: Axes | None, size: Size) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -59,13 +75,13 @@ def axes_or_new(ax: Any, size: tuple[float, float]) -> Any:
     return pyplot.figure(figsize=size, layout="constrained").subplots()
 
 
-def name_axes(axes: Any, across: str, up: str) -> None:
+def name_axes(ax: Axes, x_name: str, y_name: str) -> None:
     """A name may be a user's, and its dollar signs are no mathematics."""
-    axes.set_xlabel(across, parse_math=False)
-    axes.set_ylabel(up, parse_math=False)
+    ax.set_xlabel(x_name, parse_math=False)
+    ax.set_ylabel(y_name, parse_math=False)
 
 
-def as_svg(draw: Callable[[Figure], object], name: str, size: tuple[float, float]) -> str:
+def as_svg(draw: Callable[[Figure], object], name: str, size: Size) -> str:
     """Draw a figure as an `svg` element. `name` keeps its ids apart from those of others on the page."""
     text = io.StringIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
@@ -74,9 +90,8 @@ def as_svg(draw: Callable[[Figure], object], name: str, size: tuple[float, float
         warnings.filterwarnings("ignore", "Glyph .* missing from|.*does not support .* natively")
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
-        figure.savefig(
-            text, format="svg", transparent=True, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", transparent=True, metadata=no_metadata)
     svg = text.getvalue()
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
     return re.sub(r"<svg [^>]*(viewBox=\"[^\"]*\")[^>]*>", r"<svg \1>", svg, count=1)

@@ -1,39 +1,58 @@
-"""The work of `covey predict`."""
+"""The columns that a fitted model adds to a table, for `covey predict` and for the commands that fit one."""
 
-from typing import Any
+import pandas as pd
 
 from covey.decompose import PCA
-from covey.discover.pipeline import label_columns, prediction_columns
+from covey.discover.pipeline import Scaled, unwrapped
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import collect_notices
+from covey.estimator.base import Estimator
 from covey.regress import LinearRegression, LogisticRegression, PoissonRegression
 from covey.regress.base import Regression
 
+AddedColumns = dict[str, Labels | list[str]]
 
-def added_columns(model: Any, table: Any, level: float = 0.95) -> dict[str, Any]:
-    """What any model writes beside each row."""
+
+def added_columns(model: Estimator | Scaled, table: pd.DataFrame, level: float = 0.95) -> AddedColumns:
     if isinstance(model, PCA):
         return dict(zip(model.loadings_.columns, model.transform(table).T, strict=True))
-    chances = model.predict_proba(table) if hasattr(model, "predict_proba") else None
-    if not isinstance(model, Regression) and not hasattr(model, "classes_"):
-        return label_columns(model, model.predict(table), chances)
-    found = model.predict(table)
+    probabilities = model.predict_proba(table) if hasattr(model, "predict_proba") else None
+    predictions = model.predict(table)
     if hasattr(model, "classes_"):
-        columns = prediction_columns(model.classes_, found, chances)
+        columns = class_columns(model.classes_, predictions, probabilities)
+    elif not isinstance(model, Regression):
+        return cluster_columns(model, predictions, probabilities)
+    elif predictions.size == len(predictions):
+        columns = {"prediction": predictions.ravel()}
     else:
-        names = ["prediction"] if found.size == len(found) else [f"prediction_{name}" for name in model._responses]
-        columns = dict(zip(names, found.reshape(len(found), -1).T, strict=True))
+        return {f"prediction_{name}": values for name, values in zip(model._responses, predictions.T, strict=True)}
     intervals = {}
     # The prediction has told of any gaps.
     with collect_notices():
-        if isinstance(model, LinearRegression) and "prediction" in columns:
-            intervals = {
-                "": model.predict_interval(table, level=level),
-                "mean_": model.predict_interval(table, "confidence", level),
-            }
+        if isinstance(model, LinearRegression):
+            intervals[""] = model.predict_interval(table, level=level)
+            intervals["mean_"] = model.predict_interval(table, "confidence", level)
         elif isinstance(model, PoissonRegression):
-            intervals = {"mean_": model.predict_interval(table, level)}
+            intervals["mean_"] = model.predict_interval(table, level)
         elif isinstance(model, LogisticRegression) and len(model.classes_) == 2:
-            intervals = {f"probability_{model.classes_[1]}_": model.predict_interval(table, level)}
-    return columns | {
-        prefix + end: limits[end].to_numpy() for prefix, limits in intervals.items() for end in ("lower", "upper")
-    }
+            intervals[f"probability_{model.classes_[1]}_"] = model.predict_interval(table, level)
+    for prefix, limits in intervals.items():
+        columns |= {prefix + end: limits[end].to_numpy() for end in ("lower", "upper")}
+    return columns
+
+
+def class_columns(classes: Labels, predictions: Labels, probabilities: Floats | None) -> AddedColumns:
+    columns: AddedColumns = {"prediction": list(map(str, predictions)) if predictions.dtype == object else predictions}
+    if probabilities is not None:
+        columns |= {f"probability_{name}": probabilities[:, i] for i, name in enumerate(classes)}
+    return columns
+
+
+def cluster_columns(model: Estimator | Scaled, labels: Ints, memberships: Floats | None) -> AddedColumns:
+    columns: AddedColumns = {"cluster": labels}
+    if memberships is not None:
+        estimator = unwrapped(model)
+        n_clusters = estimator.n_clusters_ if hasattr(estimator, "n_clusters_") else memberships.shape[1]
+        groups = [*range(n_clusters), "noise"]
+        columns |= {f"membership_{group}": shares for group, shares in zip(groups, memberships.T, strict=False)}
+    return columns

@@ -1,12 +1,13 @@
 """Compare classifiers by stratified cross-validation. Whatever is learnt or tuned is so within each fold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable
 from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from covey.classify import DecisionTreeClassifier
 from covey.classify.base import CLASSIFIERS
 from covey.classify.decisions import DecisionRule
 from covey.classify.target import NO_CLASS, Target, stratified_folds
@@ -15,22 +16,20 @@ from covey.columns.kinds import MOST_LEVELS_OF_ANY_SHARE
 from covey.columns.labels import class_index
 from covey.discover.pipeline import ScaledClassifier
 from covey.discover.registry import method_name
-from covey.discover.spec import NO_SCALING, UNSCALED_METRICS, ClusterOptions
+from covey.discover.spec import UNSCALED_METRICS, ModelOptions
 from covey.distance.choose import metric_name
 from covey.distance.precomputed import PRECOMPUTED
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.blocks import for_each
 from covey.engine.errors import InputError, collect_notices, counted, notify, unknown_name
 from covey.engine.progress import track
-from covey.engine.validation import one_of
 from covey.estimator.base import learn_schema
 from covey.metrics.confusion import ConfusionReport, confusion_report
-from covey.metrics.ranking import gains_table, roc_table
-from covey.table import scaler
+from covey.metrics.ranking import roc_table
 
 BASELINE = "majority class"
 # In the order in which they win a tie, which is how easy they are to read; and what the command sets.
-USUAL: dict[str, dict[str, Any]] = {
+COMMAND_DEFAULTS: dict[str, dict[str, Any]] = {
     "tree": {"prune": "cv"},
     "naive-bayes": {},
     "logistic": {},
@@ -40,9 +39,9 @@ USUAL: dict[str, dict[str, Any]] = {
     "svm": {"scale": True, "probability": True},
 }
 # Beyond these, a method would hold up the comparison. It still runs if it is asked for.
-MOST_ROWS = {"svm": 5_000, "knn": 50_000}
-MOST_DUMMIES = dict.fromkeys(("logistic", "lda", "qda", "svm"), 300)
-MOST_CURVES = 10
+MAX_ROWS = {"svm": 5_000, "knn": 50_000}
+MAX_DUMMIES = dict.fromkeys(("logistic", "lda", "qda", "svm"), 300)
+MAX_CURVES = 10
 
 
 class ClassifierSpec(NamedTuple):
@@ -50,18 +49,16 @@ class ClassifierSpec(NamedTuple):
     settings: dict[str, Any]
     scale: str
 
-    def fitted(self, table: pd.DataFrame, classes: Any, **changes: Any) -> ScaledClassifier:
-        scaling = None if self.scale == NO_SCALING else scaler.Scaler(self.scale).fit(table)
-        estimator: Any = CLASSIFIERS[self.name](**self.settings | changes)
-        return ScaledClassifier(scaling, estimator.fit(scaling.transform(table) if scaling else table, classes))
+    def fit(self, table: pd.DataFrame, y: Labels, **changes: object) -> ScaledClassifier:
+        return ScaledClassifier._fitted(CLASSIFIERS[self.name](**self.settings | changes), self.scale, table, y)
 
 
 class CrossValidation(NamedTuple):
     """Of the rows that have a class, each from the fold that did not see it."""
 
     name: str
-    choices: Ints
-    chances: Floats | None
+    predicted: Ints
+    probabilities: Floats | None
     report: ConfusionReport
     cost: float  # the mean, under the priors and costs: with neither, the error rate
     auc: float  # with more than two classes, the mean of each against the rest
@@ -76,192 +73,176 @@ class ModelComparison(NamedTuple):
     n_folds: int
     results: list[CrossValidation]  # the best first
     baseline: CrossValidation
-    absent: dict[str, str]  # why each other method has no result
+    not_run: dict[str, str]  # why each other method has no result
     winner: ClassifierSpec
     model: ScaledClassifier
-    tree: Any  # fitted to every row, if it took part
+    tree: DecisionTreeClassifier | None  # fitted to every row, if it took part
 
     @property
     def best(self) -> CrossValidation:
         return self.results[0]
 
     @property
-    def has_stakes(self) -> bool:
+    def has_costs(self) -> bool:
         return bool(self.decision_rule.costs.size or (self.decision_rule.factors != 1).any())
 
-    def curves(self) -> dict[Any, tuple[pd.DataFrame, pd.DataFrame]]:
-        """The ROC and gains tables of the positive class, or of the largest ones."""
-        classes = self.target.classes
-        codes = self.target.codes[self.target.counting]
-        positive = self.best.report.pos_label
-        places = np.sort(np.argsort(-self.target.totals, kind="stable")[:MOST_CURVES])
-        if self.best.chances is None:
-            return {}
-        pairs = {
-            at: (codes == at, self.best.chances[:, at])
-            for at in (places if positive is None else [class_index(positive, classes)])
-        }
-        return {classes[at]: (roc_table(*pair), gains_table(*pair)) for at, pair in pairs.items()}
+    @property
+    def codes(self) -> Ints:
+        return self.target.codes[self.target.counting]
 
-    def predictions(self) -> tuple[Any, Floats | None]:
+    def curves(self, table_of: Callable[..., pd.DataFrame]) -> dict[Hashable, pd.DataFrame]:
+        """The `roc_table` or `gains_table` of the positive class, or of the largest ones."""
+        if self.best.probabilities is None:
+            return {}
+        classes = self.target.classes
+        if self.best.report.pos_label is None:
+            shown = sorted(np.argsort(-self.target.totals, kind="stable")[:MAX_CURVES])
+        else:
+            shown = [class_index(self.best.report.pos_label, classes)]
+        return {classes[code]: table_of(self.codes == code, self.best.probabilities[:, code]) for code in shown}
+
+    def predictions(self) -> tuple[Labels, Floats | None]:
         """For every row. One with no class is predicted by the final model."""
-        is_known = self.target.codes != NO_CLASS
-        best = self.best
-        taken = np.empty(len(is_known), self.target.classes.dtype)
-        chances = np.empty((len(is_known), len(self.decision_rule.priors)))
-        taken[is_known] = self.target.classes[best.choices]
-        chances[is_known] = 0 if best.chances is None else best.chances
-        if not is_known.all():
-            taken[~is_known] = self.model.predict(self.table[~is_known])
-            chances[~is_known] = 0
-            learnt = pd.Index(self.target.classes).get_indexer(self.model.classes_)
-            chances[np.ix_(~is_known, learnt)] = (
-                0 if best.chances is None else self.model.predict_proba(self.table[~is_known])
-            )
-        return taken, None if best.chances is None else chances
+        classes = self.target.classes
+        is_unknown = self.target.codes == NO_CLASS
+        predicted = np.empty(len(is_unknown), classes.dtype)
+        predicted[~is_unknown] = classes[self.best.predicted]
+        if is_unknown.any():
+            predicted[is_unknown] = self.model.predict(self.table[is_unknown])
+        if self.best.probabilities is None:
+            return predicted, None
+        probabilities = np.zeros((len(is_unknown), len(classes)))
+        probabilities[~is_unknown] = self.best.probabilities
+        if is_unknown.any():
+            learnt = pd.Index(classes).get_indexer(self.model.classes_)
+            probabilities[np.ix_(is_unknown, learnt)] = self.model.predict_proba(self.table[is_unknown])
+        return predicted, probabilities
 
 
 def compare_classifiers(
-    table: pd.DataFrame, known: Any, options: ClusterOptions, n_folds: int, positive: Any = None
+    table: pd.DataFrame, y: pd.Series, options: ModelOptions, n_folds: int, positive: str | None = None
 ) -> ModelComparison:
     if not table.shape[1]:
         raise InputError("No column is left to predict from. Ignore fewer.")
     schema = learn_schema(table, "Covey")
-    target = _target_of(known)
-    # The kinds are those of the whole table, whichever rows a fold has.
-    used = table[[c.name for c in schema.kept]].astype(
-        {c.name: "category" for c in schema.kept if c.is_nominal and not c.is_flag}
-    )
-    used = used.iloc[target.counting]
+    target = _target_of(y)
+    classes = target.classes
     codes = target.codes[target.counting]
-    decision_rule = DecisionRule.of(
-        options.settings.get("priors"), options.settings.get("costs"), target.classes, target.totals
-    )
-    positive = None if positive is None else target.classes[class_index(positive, target.classes)]
+    # The kinds are those of the whole table, whichever rows a fold has.
+    categories = {column.name: "category" for column in schema.kept if column.is_nominal and not column.is_flag}
+    X = table[[column.name for column in schema.kept]].astype(categories).iloc[target.counting]
+    rule = DecisionRule.of(options.settings.get("priors"), options.settings.get("costs"), classes, target.totals)
+    pos_label = None if positive is None else classes[class_index(positive, classes)]
     if n_folds > len(codes):
         notify(f"There are only {counted(len(codes), 'row')} with a class, so each is a fold.")
-    folds = stratified_folds(codes, n_folds := min(n_folds, len(codes)), np.random.default_rng(options.seed))
-    specs, absent = _entrants(options, schema.kept, len(codes))
+        n_folds = len(codes)
+    folds = stratified_folds(codes, n_folds, np.random.default_rng(options.seed))
+    specs, not_run = _classifier_specs(options, schema.kept, len(codes))
 
-    def judged(name: str, choices: Ints, chances: Floats | None) -> CrossValidation:
-        report = confusion_report(
-            target.classes[codes], target.classes[choices], labels=target.classes, pos_label=positive
-        )
-        areas = (
-            [] if chances is None else [roc_table(codes == at, each).attrs["auc"] for at, each in enumerate(chances.T)]
-        )
-        cost = np.average(decision_rule.losses[codes, choices], weights=decision_rule.factors[codes])
-        return CrossValidation(name, choices, chances, report, float(cost), float(np.mean(areas or np.nan)))
+    def evaluate(name: str, predicted: Ints, probabilities: Floats | None) -> CrossValidation:
+        report = confusion_report(classes[codes], classes[predicted], labels=classes, pos_label=pos_label)
+        cost = np.average(rule.losses[codes, predicted], weights=rule.factors[codes])
+        auc = np.nan
+        if probabilities is not None:
+            auc = np.mean([roc_table(codes == i, scores).attrs["auc"] for i, scores in enumerate(probabilities.T)])
+        return CrossValidation(name, predicted, probabilities, report, float(cost), float(auc))
 
     results = []
     for spec in track(specs.values(), "Methods", len(specs)):
         try:
-            results.append(judged(spec.name, *_held_out(spec, used, target.classes, codes, folds, decision_rule)))
+            results.append(evaluate(spec.name, *_cross_predict(spec, X, classes, codes, folds, rule)))
         except InputError as error:
             if options.method:
                 raise
-            absent[spec.name] = str(error)
+            not_run[spec.name] = str(error)
     if not results:
-        raise InputError(absent[next(iter(specs))])
+        raise InputError(not_run[next(iter(specs))])
     results.sort(key=lambda result: round(result.cost, 12))
-    baseline = judged(BASELINE, np.full(len(codes), decision_rule.decide(decision_rule.priors)), None)
+    baseline = evaluate(BASELINE, np.full(len(codes), rule.decide(rule.priors)), None)
     winner = specs[results[0].name]
-    model = winner.fitted(used, target.classes[codes])
+    model = winner.fit(X, classes[codes])
     tree = model.estimator_ if winner.name == "tree" else None
     if tree is None and any(result.name == "tree" for result in results):
-        tree = specs["tree"].fitted(used, target.classes[codes]).estimator_
+        tree = specs["tree"].fit(X, classes[codes]).estimator_
     return ModelComparison(
-        table,
-        schema.columns,
-        str(known.name),
-        target,
-        decision_rule,
-        n_folds,
-        results,
-        baseline,
-        absent,
-        winner,
-        model,
-        tree,
+        table, schema.columns, str(y.name), target, rule, n_folds, results, baseline, not_run, winner, model, tree
     )
 
 
-def _target_of(known: pd.Series) -> Target:
-    cells = known.astype(object)
-    if known.dropna().map(lambda cell: isinstance(cell, float) and cell.is_integer()).astype(bool).all():
-        cells = cells.map(int, na_action="ignore") if known.notna().all() else known.astype("Int64").astype(object)
-    if (count := known.nunique()) > max(MOST_LEVELS_OF_ANY_SHARE, known.count() / 4):
+def _target_of(y: pd.Series) -> Target:
+    cells = y.astype(object)
+    if all(isinstance(cell, float) and cell.is_integer() for cell in y.dropna()):
+        cells = cells.map(int) if y.notna().all() else y.astype("Int64").astype(object)
+    if (count := y.nunique()) > max(MOST_LEVELS_OF_ANY_SHARE, y.count() / 4):
         raise InputError(
-            f'The target "{known.name}" has {count:,} different values in {counted(known.count(), "row")}, so it holds '
+            f'The target "{y.name}" has {count:,} different values in {counted(y.count(), "row")}, so it holds '
             "amounts or names, and not classes. Cut it into classes first."
         )
     target = Target.of(cells, None, len(cells))
     if np.count_nonzero(target.totals > 1) < 2:
-        raise InputError(f'To be tested, two classes of "{known.name}" need at least 2 rows each.')
+        raise InputError(f'To be tested, two classes of "{y.name}" need at least 2 rows each.')
     return target
 
 
-def _entrants(
-    options: ClusterOptions, columns: tuple[Column, ...], n_rows: int
+def _classifier_specs(
+    options: ModelOptions, columns: tuple[Column, ...], n_rows: int
 ) -> tuple[dict[str, ClassifierSpec], dict[str, str]]:
-    """An option goes to each method that has it."""
-    names = [method_name(options.method, CLASSIFIERS)] if options.method else list(USUAL)
-    parameters: Mapping[str, Any] = {name: signature(CLASSIFIERS[name]).parameters for name in names}
-    given: dict[str, Any] = {"metric": options.metric_name} if options.metric_name else {}
-    given |= ({"record_steps": True} if options.steps else {}) | dict(options.settings)
-    if strays := [key for key in given if not any(key in own for own in parameters.values())]:
-        raise unknown_name(f"{' or '.join(names)} option", strays[0], sorted(set().union(*parameters.values())))
-    metric = metric_name(given.get("metric", "auto"))
+    """The methods to run, and why the others are not. An option goes to each method that has it."""
+    names = [method_name(options.method, CLASSIFIERS)] if options.method else list(COMMAND_DEFAULTS)
+    accepted = {name: signature(CLASSIFIERS[name]).parameters for name in names}
+    all_accepted = sorted(set().union(*accepted.values()))
+    if unknown := [key for key in options.parameters if key not in all_accepted]:
+        raise unknown_name(f"{' or '.join(names)} option", unknown[0], all_accepted)
+    parameters = {"random_state": options.seed, **options.parameters}
+    metric = metric_name(parameters.get("metric", "auto"))
     if metric == PRECOMPUTED:
         raise InputError("covey classify takes a table, not a matrix of distances. KNeighborsClassifier takes either.")
-    is_plain = all(column.kind == NUMBER for column in columns)
+    is_numeric = all(column.kind == NUMBER for column in columns)
+    metric_needs_scaling = is_numeric if metric == "auto" else metric not in UNSCALED_METRICS
     width = sum(len(column.levels) if column.is_nominal else 1 for column in columns)
-    specs, absent = {}, {}
+    specs = {}
+    not_run = {}
     for name in names:
-        settings = USUAL.get(name, {}) | ({"shrinkage": "auto"} if name == "qda" and not is_plain else {})
-        settings |= {
-            key: value for key, value in ({"random_state": options.seed} | given).items() if key in parameters[name]
-        }
-        scales = CLASSIFIERS[name]._needs_scaling and (is_plain if metric == "auto" else metric not in UNSCALED_METRICS)
-        scale = one_of(
-            "scaling", options.scale or ("standard" if scales else NO_SCALING), (*scaler.METHODS, NO_SCALING)
-        )
-        if options.scale and name == "svm":
-            settings["scale"] = given.get("scale", False)
-        if options.method or (n_rows <= MOST_ROWS.get(name, n_rows) and width <= MOST_DUMMIES.get(name, width)):
+        settings = dict(COMMAND_DEFAULTS.get(name, {}))
+        if name == "qda" and not is_numeric:
+            settings["shrinkage"] = "auto"
+        if name == "svm" and options.scale:
+            settings["scale"] = False
+        settings |= {key: value for key, value in parameters.items() if key in accepted[name]}
+        scale = options.scaling(CLASSIFIERS[name]._needs_scaling and metric_needs_scaling)
+        if options.method or (n_rows <= MAX_ROWS.get(name, n_rows) and width <= MAX_DUMMIES.get(name, width)):
             specs[name] = ClassifierSpec(name, settings, scale)
         else:
-            absent[name] = f"It would be slow on a table of this size. To run it, pass --method {name}."
-    return specs, absent
+            not_run[name] = f"It would be slow on a table of this size. To run it, pass --method {name}."
+    return specs, not_run
 
 
-def _held_out(
-    spec: ClassifierSpec, table: pd.DataFrame, classes: Any, codes: Ints, folds: Ints, decision_rule: DecisionRule
+def _cross_predict(
+    spec: ClassifierSpec, table: pd.DataFrame, classes: Labels, codes: Ints, folds: Ints, rule: DecisionRule
 ) -> tuple[Ints, Floats | None]:
     """A fold may lack a class of one row, and then has no prior or cost for it."""
-    choices = np.empty(len(codes), int)
-    chances = np.zeros((len(codes), len(classes)))
-    has_chances = spec.settings.get("probability", True)
+    predicted = np.empty(len(codes), int)
+    probabilities = np.zeros((len(codes), len(classes))) if spec.settings.get("probability", True) else None
 
-    def task(fold: int) -> None:
-        is_held = folds == fold
-        seen = np.unique(codes[~is_held])
-        changes: dict[str, Any] = {"record_steps": False} if spec.settings.get("record_steps") else {}
+    def predict_fold(fold: int) -> None:
+        is_test = folds == fold
+        seen = np.unique(codes[~is_test])
+        changes: dict[str, object] = {"record_steps": False} if spec.settings.get("record_steps") else {}
         if len(seen) < len(classes):
-            own = {
-                "priors": decision_rule.priors[seen] / decision_rule.priors[seen].sum(),
-                "costs": decision_rule.losses[np.ix_(seen, seen)],
-            }
-            changes |= {name: value for name, value in own.items() if spec.settings.get(name) is not None}
-        model = spec.fitted(table[~is_held], classes[codes[~is_held]], **changes)
-        if has_chances:
-            learnt = pd.Index(classes).get_indexer(model.classes_)
-            chances[np.ix_(is_held, learnt)] = found = model.predict_proba(table[is_held])
-            choices[is_held] = learnt[model.estimator_._decision_rule.decide(found)]
+            if spec.settings.get("priors") is not None:
+                changes["priors"] = rule.priors[seen] / rule.priors[seen].sum()
+            if spec.settings.get("costs") is not None:
+                changes["costs"] = rule.losses[np.ix_(seen, seen)]
+        model = spec.fit(table[~is_test], classes[codes[~is_test]], **changes)
+        if probabilities is None:
+            predicted[is_test] = pd.Index(classes).get_indexer(model.predict(table[is_test]))
         else:
-            choices[is_held] = pd.Index(classes).get_indexer(model.predict(table[is_held]))
+            learnt = pd.Index(classes).get_indexer(model.classes_)
+            fold_probabilities = model.predict_proba(table[is_test])
+            probabilities[np.ix_(is_test, learnt)] = fold_probabilities
+            predicted[is_test] = learnt[model.estimator_._decision_rule.decide(fold_probabilities)]
 
     # The final fit gives its own notices.
     with collect_notices():
-        for_each(task, range(folds.max() + 1))
-    return choices, chances if has_chances else None
+        for_each(predict_fold, range(folds.max() + 1))
+    return predicted, probabilities

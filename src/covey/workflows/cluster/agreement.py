@@ -8,10 +8,10 @@ from covey.engine.arrays import Ints
 from covey.engine.errors import InputError, counted, notify
 from covey.metrics.agreement import adjusted_mutual_info_score, adjusted_rand_score, matched_confusion, rand_score
 
-MOST_CLASSES_SHOWN = 50
+MAX_CLASSES_SHOWN = 50
 
 
-class Comparison(NamedTuple):
+class Agreement(NamedTuple):
     column: str
     rows: int
     rand: float
@@ -22,7 +22,7 @@ class Comparison(NamedTuple):
 
     @property
     def shown(self) -> pd.DataFrame:
-        return self.confusion.head(MOST_CLASSES_SHOWN)
+        return self.confusion.head(MAX_CLASSES_SHOWN)
 
 
 def require_labels(known: pd.Series) -> None:
@@ -30,19 +30,11 @@ def require_labels(known: pd.Series) -> None:
         raise InputError(f'Column "{known.name}" holds only gaps, so there is nothing to compare with.')
 
 
-def compare(known: pd.Series, labels: Ints) -> Comparison:
+def agreement_with(known: pd.Series, labels: Ints) -> Agreement:
     present = known.notna().to_numpy()
     if not present.all():
         notify(f'The comparison leaves out {counted((~present).sum(), "row")} with a gap in "{known.name}".')
-    both = (known[present], labels[present])
-    scores = (score(*both) for score in (rand_score, adjusted_rand_score, adjusted_mutual_info_score))
-    confusion = matched_confusion(*both)
-    return Comparison(
-        str(known.name),
-        int(present.sum()),
-        next(scores),
-        next(scores),
-        next(scores),
-        confusion.attrs["accuracy"],
-        confusion,
-    )
+    pair = known[present], labels[present]
+    confusion = matched_confusion(*pair)
+    scores = rand_score(*pair), adjusted_rand_score(*pair), adjusted_mutual_info_score(*pair)
+    return Agreement(str(known.name), int(present.sum()), *scores, confusion.attrs["accuracy"], confusion)

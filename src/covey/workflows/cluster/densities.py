@@ -12,9 +12,9 @@ from covey.mixture.base import MixtureModel
 from covey.mixture.families import BERNOULLI, BINOMIAL, POISSON
 
 # The share of a map's variance that the normal columns must explain, for their ellipses to be true to it.
-LEAST_EXPLAINED = 0.9
+MIN_EXPLAINED = 0.9
 CURVE_POINTS = 400
-MOST_BARS = 80
+MAX_BARS = 80
 
 
 class Ellipses(NamedTuple):
@@ -27,24 +27,26 @@ class Density(NamedTuple):
     edges: Floats
     bars: Floats
     points: Floats
-    curves: Floats  # a line for each component, times its weight
+    curves: Floats  # a row for each component, times its weight
 
 
 def ellipses_on(points: Floats, model: ScaledClustering, rows: pd.DataFrame) -> Ellipses | None:
     """The components on a map of `rows`, if the map is all but a linear function of the normal columns."""
     mixture = model.estimator_
-    if not isinstance(mixture, MixtureModel) or mixture._families.n_inputs or (width := mixture._families.n_normal) < 2:
+    if not isinstance(mixture, MixtureModel) or mixture._families.n_inputs or mixture._families.n_normal < 2:
         return None
+    width = mixture._families.n_normal
     values = mixture._encode(model._scaled(rows)).values[:, mixture._families.positions[:width]].astype(float)
-    is_whole = ~np.isnan(values).any(axis=1)
-    values, points = values[is_whole], points[is_whole]
+    is_complete = ~np.isnan(values).any(axis=1)
+    values = values[is_complete]
+    points = points[is_complete]
     if len(values) <= width:
         return None
     origin = values.mean(axis=0)
     spreads = np.where(values.std(axis=0) > 0, values.std(axis=0), 1)
     deviations = points - points.mean(axis=0)
     slopes = np.linalg.lstsq((values - origin) / spreads, deviations)[0] / spreads[:, None]
-    if (((values - origin) @ slopes - deviations).var(axis=0) > (1 - LEAST_EXPLAINED) * points.var(axis=0)).any():
+    if (((values - origin) @ slopes - deviations).var(axis=0) > (1 - MIN_EXPLAINED) * points.var(axis=0)).any():
         return None
     components = mixture._components
     centres = (components.means[:, :width] - origin) @ slopes + points.mean(axis=0)
@@ -62,11 +64,11 @@ def density_of(model: ScaledClustering, table: pd.DataFrame) -> Density | None:
     low, high = values.min(), values.max()
     if low == high:
         return None
-    n_bars = int(np.clip(2 * len(values) ** 0.4, 10, MOST_BARS))
+    n_bars = int(np.clip(2 * len(values) ** 0.4, 10, MAX_BARS))
     points = np.linspace(low, high, CURVE_POINTS)
     edges = np.linspace(low, high, n_bars + 1)
     if mixture.families_[column.name] in (POISSON, BINOMIAL, BERNOULLI):
-        step = np.ceil((high - low + 1) / MOST_BARS)
+        step = np.ceil((high - low + 1) / MAX_BARS)
         points = np.unique(points.round())
         edges = np.arange(low - 0.5, high + step, step)
     scaled = model._scaled(pd.DataFrame({column.name: points}))

@@ -1,0 +1,39 @@
+"""One clustering that was tried, and the command that gives it again."""
+
+import json
+import shlex
+from typing import Any, NamedTuple
+
+from covey.discover.spec import ModelOptions
+from covey.engine.arrays import Ints
+
+COMMAND = "covey cluster FILE"
+
+
+class Configuration(NamedTuple):
+    method: str
+    settings: dict[str, Any]
+    scale: str
+
+    def options(self, n_clusters: int, seed: int) -> ModelOptions:
+        return ModelOptions(self.method, range(n_clusters, n_clusters + 1), None, self.scale, self.settings, seed)
+
+
+class Candidate(NamedTuple):
+    config: Configuration
+    labels: Ints
+    score: float = 0.0
+    reason: str = ""
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def command(self, seed: int) -> str:
+        words = ["--method", self.config.method, "-k", str(self.n_clusters), "--scale", self.config.scale]
+        for name, value in self.config.settings.items():
+            text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else value
+            words += ["--set", f"{name}={text}"]
+        if seed:
+            words += ["--seed", str(seed)]
+        return f"{COMMAND} {shlex.join(words)}"
