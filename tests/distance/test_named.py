@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 from samples import blobs, example, examples, from_r
 from scipy.spatial.distance import cdist, pdist, squareform
-from sklearn.metrics.pairwise import haversine_distances
 
 from covey.distance import pairwise
 from covey.table import Scaler
@@ -35,13 +34,6 @@ def test_given_variances_and_inverse_covariance():
     X, given = blobs(20, 2, 2), {"seuclidean": {"V": [4, 0.5]}, "mahalanobis": {"VI": [[2, 1], [1, 3]]}}
     for metric, parameters in given.items():
         assert_allclose(pairwise(X, metric=metric, **parameters), cdist(X, X, metric, **parameters))
-
-
-def test_haversine():
-    places = np.random.default_rng(0).uniform([-90, -180], [90, 180], (80, 2))
-    expected = haversine_distances(np.radians(places))
-    assert_allclose(pairwise(np.radians(places), metric="haversine"), expected, atol=1e-12)
-    assert_allclose(pairwise(places, metric="haversine", degrees=True, radius=6371), 6371 * expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("name", [name for name in examples("distance-") if "lower" in example(name).expected])

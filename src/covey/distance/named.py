@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covey.columns.inputs import TableLike, as_table
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, EncodedDataset
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.formulas import WITH_GAPS, WITHOUT_GAPS
+from covey.distance.haversine import EARTH_RADII, is_longitude_first, on_sphere, with_latitude_first
 from covey.distance.metric import Metric, has_gaps, minima_and_ranges, space_of
 from covey.distance.space import Norm, Space
 from covey.engine.arrays import Floats
-from covey.engine.errors import InputError
+from covey.engine.errors import InputError, notify
 from covey.engine.storable import storable
 from covey.engine.validation import one_of, real_number
 from covey.stats.normalize import unit_rows
@@ -38,13 +40,15 @@ PARAMETERS = {
     "mahalanobis": ("VI",),
     "haversine": ("unit", "degrees", "radius"),
 }
-EARTH_RADII = {"km": 6371.0088, "m": 6_371_008.8, "mi": 3958.7613}
 REFUSE_GAPS = ("mahalanobis", "cosine", "correlation", "haversine")
 _NORMS = {"euclidean": 2.0, "sqeuclidean": 2.0, "cosine": 2.0, "haversine": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
 
 
-@storable("named_metric", "name schema parameter degrees whitening minima ranges spreads")
+@storable("named_metric", "name schema parameter degrees longitude_first whitening minima ranges spreads")
 class NamedMetric(Metric):
+    # Only haversine sets it. A model of format 1 has none, and takes its two columns by position alone.
+    longitude_first: bool | None = None
+
     def __init__(self, name: str, schema: Schema, dataset: EncodedDataset, parameters: dict[str, Any]) -> None:
         self.name = name
         self.schema = schema
@@ -59,14 +63,31 @@ class NamedMetric(Metric):
             self.parameter = p if p == np.inf else real_number("p", p, strictly=True)
             self.name = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}.get(self.parameter, name)
         elif name == "haversine":
-            default = EARTH_RADII[one_of("unit", parameters["unit"], EARTH_RADII)] if "unit" in parameters else 1
-            self.parameter = real_number("radius", parameters.get("radius", default), strictly=True)
+            self._fit_haversine(parameters)
         elif name == "seuclidean":
             self.spreads = _spreads(dataset, parameters.get("V"))
         elif name == "mahalanobis" and parameters.get("VI") is None:
             self.whitening = Whitening.of(dataset, "the Mahalanobis metric")
         elif name == "mahalanobis":
             self.whitening = _whitening_from(self.minima, parameters["VI"])
+
+    def _fit_haversine(self, parameters: dict[str, Any]) -> None:
+        default = EARTH_RADII[one_of("unit", parameters["unit"], EARTH_RADII)] if "unit" in parameters else 1
+        self.parameter = real_number("radius", parameters.get("radius", default), strictly=True)
+        names = [column.name for column in self.schema.used]
+        self.longitude_first = is_longitude_first(names)
+        longitude, latitude = (0, 1) if self.longitude_first else (1, 0)
+        extents = np.maximum(-self.minima, self.minima + self.ranges)
+        if not self.degrees and extents[longitude] > 2 * np.pi + 1e-6 and extents[latitude] <= np.pi / 2:
+            notify(
+                f'Column "{names[longitude]}" reaches {extents[longitude]:g}, which is more than a full turn in '
+                "radians. If the angles are in degrees, pass degrees=True or a unit."
+            )
+
+    def encode(self, X: TableLike, owner: str) -> EncodedTable:
+        if self.longitude_first is not None and not self.schema.named:
+            X = with_latitude_first(as_table(X))
+        return super().encode(X, owner)
 
     def space(self, encoded: EncodedTable, points: Floats | None = None) -> Space:
         self._refuse_gaps(encoded)
@@ -114,7 +135,8 @@ class NamedMetric(Metric):
             row = (values < 0).any(axis=1).argmax()
             raise InputError(f"Row {row} has a negative value, but Bray-Curtis compares amounts. Use Canberra.")
         if self.name == "haversine":
-            return _on_sphere(values, self.degrees)
+            order = [1, 0] if self.longitude_first else [0, 1]
+            return on_sphere(values[:, order], self.degrees, self.schema.used[order[0]].name)
         return unit_rows(values) if self.name == "cosine" else values
 
     def _apart(self, formula: str) -> float:
@@ -153,15 +175,3 @@ def _whitening_from(origin: Floats, inverse_covariance: ArrayLike) -> Whitening:
         raise InputError(f"VI is not an inverse covariance: it has the negative eigenvalue {values[0]:g}.")
     forward = axes * np.sqrt(np.maximum(values, 0))
     return Whitening(origin, forward, np.linalg.pinv(forward))
-
-
-def _on_sphere(values: Floats, degrees: bool) -> Floats:
-    """Unit vectors, always in float64, since near points differ only in their last digits."""
-    if values.shape[1] != 2:
-        raise InputError(f"Haversine takes two columns, latitude and longitude, not {values.shape[1]}.")
-    latitude, longitude = (np.radians(values, dtype=float) if degrees else values.astype(float)).T
-    if (beyond := np.abs(latitude) > np.pi / 2 * (1 + 1e-6)).any():
-        way_out = "Latitude comes first." if degrees else "Latitude comes first, in radians unless degrees=True."
-        raise InputError(f"Row {beyond.argmax()}: {values[beyond.argmax(), 0]:g} is no latitude. {way_out}")
-    across = np.cos(latitude)
-    return np.column_stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)])

@@ -8,7 +8,8 @@ import pandas as pd
 
 from covey.columns.inputs import ArrayOrFrame, TableLike, as_frame, as_table
 from covey.columns.schema import Schema
-from covey.distance.choose import MetricLike, MetricParams, fit_metric
+from covey.distance.choose import MetricLike, MetricParams, fit_metric, metric_name
+from covey.distance.haversine import with_latitude_first
 from covey.distance.neighbours import Neighbours, in_radius, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
@@ -118,7 +119,10 @@ def _between(X: ArrayOrFrame, Y: ArrayOrFrame, metric: MetricLike, metric_params
         both = np.vstack([X, Y])
     else:
         first = as_frame(X)
-        matched = Schema.of(first).match(as_frame(Y), "the first table")
+        schema = Schema.of(first)
+        if not schema.named and isinstance(metric, str) and metric_name(metric) == "haversine":
+            Y = with_latitude_first(Y)
+        matched = schema.match(as_frame(Y), "the first table")
         second = pd.DataFrame({name: matched[str(name)] for name in first.columns if str(name) in matched})
         both = pd.concat([first, second], ignore_index=True)
         both.attrs = first.attrs
