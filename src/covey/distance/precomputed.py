@@ -143,8 +143,10 @@ def _without_row_names(table: ArrayOrFrame, schema: Schema | None = None) -> Arr
 def _as_floats(table: ArrayOrFrame) -> Floats:
     if isinstance(table, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in table.dtypes):
         table = np.column_stack([Column(str(name), NUMBER).encode(cells) for name, cells in table.items()])
-    values = table.to_numpy(na_value=np.nan) if isinstance(table, pd.DataFrame) else table
-    return frozen(values, np.float32 if values.dtype == np.float32 else float)
+    if isinstance(table, pd.DataFrame):
+        # Without a dtype, pandas 2 would try to write NaN into an array of integers.
+        table = table.to_numpy(np.float32 if (table.dtypes == np.float32).all() else float, na_value=np.nan)
+    return frozen(table, np.float32 if table.dtype == np.float32 else float)
 
 
 def _cell(row: int, column: int, schema: Schema, rows_named: bool = True) -> str:
