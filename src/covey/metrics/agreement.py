@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn import metrics
 
+from covey.columns.alignment import aligned_to
 from covey.columns.inputs import ColumnLike
 from covey.columns.labels import NOISE, as_codes
 from covey.engine.arrays import Ints, require_memory
@@ -54,7 +55,7 @@ def matched_confusion(labels_true: ColumnLike, labels_pred: ColumnLike) -> pd.Da
     b         0   2   1
     """
     truth, classes = as_codes(labels_true, "labels_true")
-    predicted, clusters = as_codes(labels_pred, "labels_pred", len(truth))
+    predicted, clusters = as_codes(aligned_to(labels_true, labels_pred, "labels_pred"), "labels_pred", len(truth))
     shape = (len(classes), len(clusters))
     n_cells = len(classes) * len(clusters)
     require_memory(24 * n_cells, f"A table of {len(classes):,} classes by {len(clusters):,} clusters", "Use a score.")
@@ -76,4 +77,4 @@ def matched_confusion(labels_true: ColumnLike, labels_pred: ColumnLike) -> pd.Da
 
 def _codes(labels_true: ColumnLike, labels_pred: ColumnLike) -> tuple[Ints, Ints]:
     truth = as_codes(labels_true, "labels_true")[0]
-    return truth, as_codes(labels_pred, "labels_pred", len(truth))[0]
+    return truth, as_codes(aligned_to(labels_true, labels_pred, "labels_pred"), "labels_pred", len(truth))[0]

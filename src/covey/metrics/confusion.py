@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, betaincinv, chdtrc
 
+from covey.columns.alignment import aligned_to
 from covey.columns.inputs import ColumnLike, WeightsLike
 from covey.columns.labels import as_label_array, factorize_sorted
 from covey.engine.arrays import Floats, Labels
@@ -131,7 +132,7 @@ def _count(
 ) -> tuple[Floats, Labels]:
     """The weight of each pair of a true and a predicted class, and the classes."""
     truth, rows, weights = known_outcomes(y_true, sample_weight)
-    predicted = as_label_array(y_pred, "y_pred", len(truth))[rows]
+    predicted = as_label_array(aligned_to(y_true, y_pred, "y_pred"), "y_pred", len(truth))[rows]
     truth = truth[rows]
     if truth.dtype != predicted.dtype:
         truth = truth.astype(object)

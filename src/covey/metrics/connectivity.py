@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.neighbours import k_nearest
@@ -11,6 +12,7 @@ from covey.engine.validation import whole_number
 from covey.metrics.members import ClusterMembers
 
 
+@pairs_by_index
 def connectivity_score(
     X: TableLike, labels: ColumnLike, *, n_neighbors: int = 10, metric: MetricLike = "auto", **metric_params: Any
 ) -> float:

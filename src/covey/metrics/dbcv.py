@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
@@ -22,6 +23,7 @@ from covey.metrics.dunn import farthest_and_nearest
 from covey.metrics.members import ClusterMembers
 
 
+@pairs_by_index
 def dbcv_score(
     X: TableLike,
     labels: ColumnLike,

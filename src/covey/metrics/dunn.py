@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
@@ -16,6 +17,7 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile
 from covey.metrics.members import ClusterMembers
 
 
+@pairs_by_index
 def dunn_score(X: TableLike, labels: ColumnLike, *, metric: MetricLike = "auto", **metric_params: Any) -> float:
     """The least distance between two clusters, over the greatest within one. Higher is better.
 

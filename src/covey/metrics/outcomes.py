@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from covey.columns.alignment import aligned_to
 from covey.columns.inputs import ColumnLike, WeightsLike, as_weights, weights_or_ones
 from covey.columns.labels import as_label_array, class_index
 from covey.engine.arrays import Floats, Ints, Labels
@@ -12,6 +13,7 @@ from covey.engine.errors import InputError, counted, notify
 def known_outcomes(y_true: ColumnLike, sample_weight: WeightsLike) -> tuple[Labels, Ints, Floats]:
     """Every true class, and the rows that have a class and a weight, with those weights."""
     truth = as_label_array(y_true, "y_true")
+    sample_weight = aligned_to(y_true, sample_weight, "sample_weight")
     weights = weights_or_ones(as_weights(sample_weight, len(truth)), len(truth))
     is_gap = pd.isna(truth)
     rows = np.flatnonzero(~is_gap & (weights > 0))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from covey.columns.alignment import aligned_to
 from covey.columns.inputs import ColumnLike, WeightsLike
 from covey.columns.labels import factorize_sorted
 from covey.engine.arrays import Floats
@@ -92,6 +93,7 @@ def _ranked(
     if len(classes) < 2:
         raise InputError(f'y_true has only one class, "{classes[0]}", so there is nothing to rank it against.')
     positive = positive_index(pos_label, classes)
+    y_score = aligned_to(y_true, y_score, "y_score")
     try:
         scores = np.asarray(y_score, float)
     except (TypeError, ValueError):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.columns.labels import NOISE
 from covey.distance.choose import FittedMetric, MetricLike, fit_metric
@@ -15,6 +16,7 @@ from covey.engine.blocks import split
 from covey.metrics.members import ClusterMembers
 
 
+@pairs_by_index
 def calinski_harabasz_score(
     X: TableLike, labels: ColumnLike, *, metric: MetricLike = "auto", **metric_params: Any
 ) -> float:
@@ -38,6 +40,7 @@ def calinski_harabasz_score(
     return float(between / (k - 1) / (within / (len(groups.order) - k)))
 
 
+@pairs_by_index
 def davies_bouldin_score(
     X: TableLike, labels: ColumnLike, *, metric: MetricLike = "auto", **metric_params: Any
 ) -> float:

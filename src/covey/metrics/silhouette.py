@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.columns.labels import as_codes
 from covey.distance.choose import MetricLike, fit_metric
@@ -14,6 +15,7 @@ from covey.metrics.mean_distances import mean_distances
 from covey.metrics.members import ClusterMembers
 
 
+@pairs_by_index
 def silhouette_samples(
     X: TableLike, labels: ColumnLike, *, metric: MetricLike = "auto", **metric_params: Any
 ) -> Floats:
@@ -37,6 +39,7 @@ def silhouette_samples(
     return silhouettes(fit_metric(X, metric, metric_params, "The silhouette").space(), labels)
 
 
+@pairs_by_index
 def silhouette_score(
     X: TableLike,
     labels: ColumnLike,
