@@ -56,7 +56,7 @@ def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
         else:
             _find_nearest(clusters, tree, min_sizes, space)
             _merge_pairs(merges, n_merged, clusters)
-        clusters = _in_order(clusters, np.flatnonzero(clusters.sizes))
+        clusters = _in_order(clusters, np.flatnonzero(clusters.sizes).astype(np.int32))
         stalled = not stalled and count - len(clusters.first_rows) < max(MIN_SHARE * count, 1)
         yield
 
@@ -70,12 +70,25 @@ def _find_nearest(clusters: WardClusters, tree: KDTree, min_sizes: Floats, space
     )
 
 
-def _in_order(clusters: WardClusters, order: Ints) -> WardClusters:
+@kernel
+def _in_order(old: WardClusters, order: Ints) -> WardClusters:
     """The clusters that `order` lists. One whose nearest is not among them has none."""
-    places = np.full(len(clusters.sizes) + 1, UNKNOWN, np.int32)
-    places[order] = np.arange(len(order))
-    listed = WardClusters(*(field.take(order, axis=0) for field in clusters))
-    return listed._replace(nearest=places.take(listed.nearest))
+    count = len(order)
+    places = np.full(len(old.sizes) + 1, UNKNOWN, np.int32)
+    for place in range(count):
+        places[unsigned(order[place])] = place
+    centres = np.empty((count, old.centres.shape[1]))
+    nearest = np.empty(count, np.int32)
+    new = WardClusters(centres, np.empty(count), np.empty_like(nearest), nearest, np.empty(count))
+    for place in range(count):
+        old_place = unsigned(order[place])
+        for column in range(centres.shape[1]):
+            centres[place, column] = old.centres[old_place, column]
+        new.sizes[place] = old.sizes[old_place]
+        new.first_rows[place] = old.first_rows[old_place]
+        new.costs[place] = old.costs[old_place]
+        nearest[place] = places[old.nearest[old_place]]
+    return new
 
 
 @kernel
