@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from samples import blobs, example, with_gaps
 
 from covey import InputError
-from covey.table import Moments, Scaler, describe
+from covey.table import Moments, describe
 
 
 def close(actual, expected):
@@ -58,19 +58,6 @@ def test_worked_covariances():
     pooled = Moments(case.given["X"]).merge(Moments(case.given["Y"]))
     close(pooled.mean, case.expected["mean"])
     close(pooled.covariance(ddof=0), case.expected["covariance"])
-
-
-def test_worked_scalings():
-    case = example("moments-zscore")
-    close(Scaler(ddof=0).fit_transform(case.given["x"])[:, 0], case.expected["z"])
-    case = example("moments-centred-line")
-    line = np.c_[case.given["x"], case.given["y"]]
-    close((line - Scaler().fit(line).center_).T, [case.expected["x_centred"], case.expected["y_centred"]])
-    case = example("moments-whitening")
-    close(Scaler("whiten", ddof=0).fit_transform(case.given["X"]), case.expected["whitened"])
-    case = example("moments-matrix-sqrt")
-    rows = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) @ np.linalg.cholesky(case.given["A"]).T
-    close(np.linalg.inv(Scaler("whiten", ddof=0).fit(rows).whitening_), case.expected["sqrt"])
 
 
 @given(st.integers(0, 99), st.integers(1, 38), st.sampled_from([0, 1e9]))

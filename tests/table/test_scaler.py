@@ -1,8 +1,10 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import blobs, with_gaps
+from samples import blobs, example, with_gaps
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -65,3 +67,17 @@ def test_a_mixed_table_keeps_its_categories_and_comes_back_whole():
 def test_whitening_names_a_gap():
     with pytest.raises(InputError, match='Row 1, column "0" is a gap'):
         Scaler("whiten").fit([[1, 2], [None, 3], [4, 4]])
+
+
+def test_worked_scalings():
+    close = partial(assert_allclose, atol=1e-5)
+    case = example("moments-zscore")
+    close(Scaler(ddof=0).fit_transform(case.given["x"])[:, 0], case.expected["z"])
+    case = example("moments-centred-line")
+    line = np.c_[case.given["x"], case.given["y"]]
+    close((line - Scaler().fit(line).center_).T, [case.expected["x_centred"], case.expected["y_centred"]])
+    case = example("moments-whitening")
+    close(Scaler("whiten", ddof=0).fit_transform(case.given["X"]), case.expected["whitened"])
+    case = example("moments-matrix-sqrt")
+    rows = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) @ np.linalg.cholesky(case.given["A"]).T
+    close(np.linalg.inv(Scaler("whiten", ddof=0).fit(rows).whitening_), case.expected["sqrt"])

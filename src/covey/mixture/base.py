@@ -103,7 +103,7 @@ class MixtureModel(Clustering):
         self._require_fit()
         return parameter_table(self._all_families, self._all_components, self._schema.used)
 
-    def _learn_families(self, X: TableLike, finds_flags: bool) -> tuple[Schema, EncodedTable, Families]:
+    def _learn_families(self, X: TableLike, finds_flags: bool = True) -> tuple[Schema, EncodedTable, Families]:
         """For a table in memory, and an estimator that has `families`."""
         table = as_table(X)
         requested = requested_families(table, self.families)
@@ -150,14 +150,13 @@ class MixtureModel(Clustering):
         """Unless the start gave the components their numbers, they count by falling size."""
         setup, run, collapsed, keeps_order = fit
         problem = setup.problem
-        n_components = len(run.parameters.means)
         self._set_schema(setup.schema)
         self._set_components(setup, run.parameters)
         parts = map_parts(setup.dataset.parts, lambda part: (part, self._responsibilities(part.encoded)))
         sizes, likelihood = map_reduce(
             parts, self._sizes_and_likelihood, merge_each(ClusterSizes.merge, Likelihood.merge)
         )
-        order = np.arange(n_components) if keeps_order else sizes.order
+        order = np.arange(self.n_components_) if keeps_order else sizes.order
         self._set_components(setup, run.parameters.picked(order))
         if setup.dataset.in_parts:
             self.labels_ = self.predict(X)
@@ -166,7 +165,7 @@ class MixtureModel(Clustering):
             _, resp = parts
             self.labels_ = renumbered(self._as_labels(resp.labels), order)
             self.uncertainty_ = 1 - resp.certainties
-        self.n_parameters_ = problem.count_parameters(n_components)
+        self.n_parameters_ = problem.count_parameters(self.n_components_)
         self._set_run(run, np.sort(np.argsort(order)[collapsed]), likelihood)
         if run.history:
             history = [components.picked(order) for components in run.history]

@@ -1,7 +1,7 @@
 """The distribution that each column follows within a component."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import gammaln
@@ -32,7 +32,7 @@ _DOMAINS = {
 }
 
 FamilyLike: TypeAlias = str | tuple[str, int]
-FamiliesLike: TypeAlias = FamilyLike | Mapping[str | int, FamilyLike] | None
+FamiliesLike: TypeAlias = FamilyLike | Mapping[Any, FamilyLike] | None
 InputsLike: TypeAlias = str | int | Sequence[str | int] | None
 
 

@@ -77,9 +77,8 @@ def with_variance_floors(problem: MixtureProblem) -> MixtureProblem:
     keeps the likelihood bounded when all of a component's rows have one value.
     """
     rows = MixtureRows(*every_nth(problem.rows, MAX_SAMPLE_ROWS))
-    families = problem.families
     floors = []
-    for position in families.positions[: families.n_normal]:
+    for position in problem.families.positions[: problem.families.n_normal]:
         known = rows.picked(~np.isnan(rows.values[:, position]))
         values = np.unique(known.values[:, position]).astype(float)
         floors.append(np.diff(values).min() ** 2 / 12 if 1 < len(values) <= known.weight / 2 else 0.0)
@@ -111,10 +110,9 @@ def _scatter(problem: MixtureProblem) -> Scatter:
 
 def _box_sides(problem: MixtureProblem, axes: Floats | None) -> Floats:
     """Of the box round the rows, along the columns or along other axes."""
-    positions = problem.families.positions
 
     def extremes(rows: MixtureRows) -> tuple[Floats, Floats]:
-        values = rows.values[:, positions].astype(float)
+        values = rows.values[:, problem.families.positions].astype(float)
         return column_ranges(values if axes is None else values @ axes)
 
     lowest, highest = map_reduce(problem.rows, extremes, merge_each(np.fmin, np.fmax))

@@ -4,6 +4,7 @@
 `initial` has the probability of starting in each state, and `incoming` is the transpose of `transitions`.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,6 @@ def forward_backward(
         else:
             _backward(backward[rows], ahead, emissions[rows], is_first[rows], transitions, rows.stop == len(emissions))
 
-    def combine(rows: slice) -> Floats:
-        return _combine(backward, forward, emissions, is_first, transitions, rows.start, rows.stop)
-
     # Eight blocks at a time, so that Ctrl-C is seen.
     stretches = [slice(blocks[i].start, blocks[i : i + 8][-1].stop) for i in range(0, len(blocks), 8)]
     for early, late in zip(stretches, reversed(stretches), strict=True):
@@ -51,7 +49,8 @@ def forward_backward(
         else:
             advance((early, True))
             advance((late, False))
-    counts = summarise(combine, blocks) * transitions
+    combine = partial(_combine, backward, forward, emissions, is_first, transitions)
+    counts = summarise(lambda rows: combine(rows.start, rows.stop), blocks) * transitions
     return StatePosteriors(backward, np.log(scales, out=scales), counts)
 
 

@@ -18,10 +18,9 @@ def initial_array(name: str, value: object, *shapes: tuple[int, ...]) -> Floats:
         raise InputError(f"{name} must hold numbers.") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} must hold finite numbers.")
-    if array.shape in shapes:
-        return np.ascontiguousarray(array).reshape(array.shape)
-    for shape in shapes:
-        if tuple(length for length in shape if length != 1) == array.squeeze().shape:
+    candidates = [array.shape] if array.shape in shapes else shapes
+    for shape in candidates:
+        if np.empty(shape, bool).squeeze().shape == array.squeeze().shape:
             return np.ascontiguousarray(array).reshape(shape)
     raise InputError(f"{name} has shape {array.shape}, where {' or '.join(map(str, shapes))} was expected.")
 

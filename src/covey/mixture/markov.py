@@ -122,7 +122,7 @@ class HiddenMarkov(MixtureModel):
         n_states = options.n_components
         table = as_table(X)
         _refuse_y_and_weights(len(table), y, sample_weight)
-        schema, encoded, families = self._learn_families(table, finds_flags=True)
+        schema, encoded, families = self._learn_families(table)
         setup = set_up_mixture(schema, Dataset.of_encoded(encoded), families, n_states, self.reg_covar)
         mixture = with_variance_floors(setup.modelled(self.covariance_type, n_states))
         mixture = replace(mixture, fixed=fixed_parameters(self, _FIXABLE))
@@ -193,7 +193,7 @@ class HiddenMarkov(MixtureModel):
     def icl(self, X: TableLike, sample_weight: WeightsLike = None, *, lengths: Lengths = None) -> float:
         return self._criteria_of(X, sample_weight, lengths)["icl"]
 
-    def _criteria_of(self, X: TableLike, sample_weight: WeightsLike, lengths: Lengths = None) -> dict[str, float]:
+    def _criteria_of(self, X: TableLike, sample_weight: WeightsLike, lengths: Lengths) -> dict[str, float]:
         encoded = self._encode_checked(X)
         _refuse_y_and_weights(len(encoded.values), None, sample_weight)
         resp = self._responsibilities(encoded, lengths=lengths)

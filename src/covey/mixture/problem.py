@@ -119,7 +119,7 @@ class MixtureProblem:
     @cached_property
     def _options(self) -> MStepOptions:
         families = self.families
-        width = families.n_normal
+        zeros = np.zeros(families.n_normal)
         names = np.array(families.names[: families.n_numbers], str)
         min_means = np.where(names == NORMAL, -np.inf, 0.0)
         # A mean wait of 0 would have an infinite density.
@@ -128,11 +128,11 @@ class MixtureProblem:
             code=tuple(self.code.encode()),
             is_independent=self.code == "VVI" and not self.prior,
             updates_means="means" not in self.fixed,
-            ridge=np.zeros(width) + self.ridge,
-            floors=np.zeros(width) if self.floors is None else self.floors,
+            ridge=zeros + self.ridge,
+            floors=zeros if self.floors is None else self.floors,
             min_means=min_means,
             max_means=families.trials[: families.n_numbers],
-            prior=self.prior or Prior.flat(width),
+            prior=self.prior or Prior.flat(families.n_normal),
         )
 
     def from_memberships(

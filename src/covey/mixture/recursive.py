@@ -149,7 +149,10 @@ class RecursiveMixture(MixtureModel):
         require_distinct_rows(dataset, self.n_components)
         self._update(schema, encoded, families, rows, is_first=True)
         if self.means_init is None and known is None:
-            self._renumber(by_falling_size(self.labels_, rows.weights, len(self.weights_)))
+            order = by_falling_size(self.labels_, rows.weights, self.n_components_)
+            self.labels_ = renumbered(self.labels_, order)
+            self.arrival_labels_ = renumbered(self.arrival_labels_, order)
+            self._set_posterior(self._posterior.picked(order), families, self.means_.dtype)
         return self
 
     def partial_fit(
@@ -225,11 +228,6 @@ class RecursiveMixture(MixtureModel):
             self.labels_ = np.where(new.known == UNKNOWN, self.labels_, new.known)
         if not (encoded.has_gaps and np.isnan(encoded.values).all()):
             self._set_scores(Likelihood.of(families, encoded, resp, new.weights))
-
-    def _renumber(self, order: Ints) -> None:
-        self.labels_ = renumbered(self.labels_, order)
-        self.arrival_labels_ = renumbered(self.arrival_labels_, order)
-        self._set_posterior(self._posterior.picked(order), self._families, self.means_.dtype)
 
     def _set_posterior(self, posterior: Posterior, families: Families, dtype: np.dtype) -> None:
         self._posterior = posterior

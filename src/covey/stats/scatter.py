@@ -39,7 +39,6 @@ class Scatter(NamedTuple):
         if np.isnan(sample).any():
             return _scatter_of_block(values, weights)
         origin = sample[0] + (sample - sample[0]).mean(axis=0)
-        shape = (values.shape[1],) * 2
         # Columns that already lie round 0 keep their digits without being moved, which spares a copy.
         is_centred = (np.abs(origin) < 4 * sample.std(axis=0)).all() and np.ptp(sample, axis=0).all()
         if is_centred and values.dtype == float:
@@ -51,7 +50,7 @@ class Scatter(NamedTuple):
         if np.isnan(offset).any():
             return _scatter_of_block(values, weights)
         products = deviations.T @ deviations - len(values) * np.outer(offset, offset)
-        return cls(origin, np.full(shape, float(len(values))), np.repeat(offset[:, None], len(offset), 1), products)
+        return cls(origin, np.full_like(products, len(values)), np.repeat(offset[:, None], len(offset), 1), products)
 
     def merge(self, other: "Scatter") -> "Scatter":
         origin = np.where(self.weight.diagonal() > 0, self.origin, other.origin)

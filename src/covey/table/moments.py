@@ -60,7 +60,7 @@ class Moments:
         if self._schema is None:
             raise InputError("There are no rows to remove.")
         scatter, weight = _scatter_and_weight(self._schema, Dataset.of(X), sample_weight)
-        if (scatter.weight > self._require_scatter().weight * (1 + 1e-12)).any():
+        if (scatter.weight > self._totals.weight * (1 + 1e-12)).any():
             raise InputError(f"Cannot remove a weight of {weight:g} from rows that weigh {self._weight:g}.")
         negative = scatter._replace(weight=-scatter.weight, products=-scatter.products)
         return self._merge_scatter(self._schema, negative, -weight)
@@ -75,7 +75,7 @@ class Moments:
         if len(ours) != len(theirs) or (by_name and set(ours) != set(theirs)):
             raise InputError(f"Cannot merge the moments of columns {ours} with those of columns {theirs}.")
         order = [theirs.index(name) for name in ours] if by_name else list(range(len(ours)))
-        origin, *matrices = other._require_scatter()
+        origin, *matrices = other._totals
         scatter = Scatter(origin[order], *(matrix[np.ix_(order, order)] for matrix in matrices))
         return self._merge_scatter(schema, scatter, other._weight)
 
@@ -86,11 +86,11 @@ class Moments:
 
     @property
     def mean(self) -> Floats:
-        return self._require_scatter().mean
+        return self._totals.mean
 
     def covariance(self, ddof: float = 1) -> Floats:
         """Sums of products over the weight less `ddof`; NaN where that is not positive."""
-        return self._require_scatter().covariance(real_number("ddof", ddof))
+        return self._totals.covariance(real_number("ddof", ddof))
 
     def variance(self, ddof: float = 1) -> Floats:
         return np.maximum(self.covariance(ddof).diagonal(), 0)
@@ -100,7 +100,8 @@ class Moments:
         spread = np.sqrt(self.variance())
         return ratio(self.covariance(), np.outer(spread, spread), otherwise=np.nan)
 
-    def _require_scatter(self) -> Scatter:
+    @property
+    def _totals(self) -> Scatter:
         if self._scatter is None:
             raise InputError("These moments hold no rows yet. Call add first.")
         return self._scatter
