@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from covey.columns.column import ORDERED, Column
+from covey.columns.column import Column
 from covey.columns.labels import class_index
 from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats, frozen, require_memory
@@ -14,7 +14,7 @@ from covey.engine.errors import InputError
 from covey.engine.formatting import format_cell
 from covey.engine.parts import WholeOrParts, map_reduce
 from covey.engine.storable import storable
-from covey.regress.expressions import Expression, columns_in, evaluate_term
+from covey.regress.expressions import LEVEL_VALUES, Expression, columns_in, evaluate_term, level_values
 from covey.regress.formula import Formula, Variable
 
 INTERCEPT = "(intercept)"
@@ -40,12 +40,13 @@ class Factor(NamedTuple):
     def learn(
         cls, variable: Variable, columns: Mapping[str, Column], values_of: ValuesOf, reference: object
     ) -> "Factor":
+        inputs = [columns[name] for name in columns_in(variable.expression)]
+        column = None if variable.is_arithmetic else inputs[0]
+        if variable.is_arithmetic and any(source.levels for source in inputs):
+            _require_numbers(variable.label, inputs)
+            variable = variable._replace(expression=(LEVEL_VALUES, variable.expression))
         label, expression, wrapper, option = variable
-        column = columns.get(variable.column or "")
-        is_categorical = column is not None and (column.is_nominal or column.kind == ORDERED)
-        has_levels = wrapper == "C" or (is_categorical and not wrapper)
-        if not (column and has_levels):
-            _require_numbers(label, [columns[name] for name in columns_in(expression)])
+        has_levels = wrapper == "C" or bool(column and column.levels)
         factor = cls(label, expression, _EMPTY, (label,), _EMPTY)
         if not has_levels and wrapper in ("", "offset"):
             return factor
@@ -113,8 +114,12 @@ def _inner_products(recurrence: Floats, part: WeightedValues) -> Floats:
 
 
 def _require_numbers(label: str, columns: Sequence[Column]) -> None:
-    if nominal := [column.name for column in columns if column.is_nominal and not column.is_flag]:
-        raise InputError(f'"{label}" needs numbers, but "{nominal[0]}" holds categories.')
+    for column in columns:
+        if (is_text := np.isnan(level_values(column))).any():
+            raise InputError(
+                f'"{label}" needs numbers, but "{column.name}" holds categories, such as '
+                f'"{column.levels[is_text.argmax()]}". Their order gives no amounts, so add a column that has those.'
+            )
 
 
 @storable("design", "terms offsets has_intercept is_plain")

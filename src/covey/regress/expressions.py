@@ -5,13 +5,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from covey.columns.column import Column
 from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, quoted
 
 # An operation's name and then its arguments; or "column" and a name; or "number" and a value.
 Expression = tuple[Any, ...]
+# At the top of an expression, this says that levels stand for their own numbers. Without it they stand for their
+# codes, as they do in a factor and in the models of format 1.
+LEVEL_VALUES = "level_values"
 # Beyond this a sum of squares could overflow.
 MAX_MAGNITUDE = 1e145
 
@@ -69,10 +74,25 @@ def columns_in(expression: Expression) -> list[str]:
     return [] if name == "number" else [column for part in parts for column in columns_in(part)]
 
 
+def level_values(column: Column) -> Floats:
+    """The number that each level is, or NaN."""
+    return pd.to_numeric(np.array(column.levels, object), errors="coerce").astype(float)
+
+
 def evaluate_term(label: str, expression: Expression, encoded: EncodedTable) -> Floats:
     """A gap stays a gap. Any other cell that has no finite result is an error."""
+    decodes = expression[0] == LEVEL_VALUES
+    if decodes:
+        expression = expression[1]
     positions = {column.name: position for position, column in enumerate(encoded.columns)}
-    columns = {name: encoded.values[:, positions[name]].astype(float) for name in columns_in(expression)}
+    columns = {}
+    for name in columns_in(expression):
+        column = encoded.columns[positions[name]]
+        cells = encoded.values[:, positions[name]].astype(float)
+        if decodes and column.levels:
+            # A gap, or a level that the fit did not see, takes the last place.
+            cells = np.append(level_values(column), np.nan)[np.fmin(cells, len(column.levels)).astype(int)]
+        columns[name] = cells
     values = _evaluate(expression, columns)
     if expression[0] == "column":
         return values

@@ -28,6 +28,11 @@ class Variable(NamedTuple):
     def column(self) -> str | None:
         return self.expression[1] if self.expression[0] == "column" else None
 
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether it computes with the values of its columns, and so cannot take their levels as they are."""
+        return self.column is None or self.wrapper not in ("", "C")
+
 
 class Formula(NamedTuple):
     responses: list[Variable]

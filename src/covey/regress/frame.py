@@ -18,7 +18,7 @@ from covey.engine.errors import InputError, counted, notify
 from covey.engine.parts import WholeOrParts, cached_reduce, keep_first, map_parts, map_reduce, merge_each, persist
 from covey.estimator.base import learn_schema
 from covey.regress.design import Design, WeightedValues
-from covey.regress.expressions import MAX_MAGNITUDE, columns_in, evaluate_term
+from covey.regress.expressions import MAX_MAGNITUDE, columns_in, evaluate_term, level_values
 from covey.regress.formula import Formula, Variable
 from covey.regress.newton import Observations
 
@@ -163,9 +163,15 @@ def read_formula(text: str | None, table: ArrayOrFrame, owner: str) -> tuple[For
     usable = [column.name for column in columns if column.kind not in LEFT_OUT]
     formula = Formula.parse(text, list(frame.columns), usable)
     predictors = frame[formula.inputs]
-    # A column that a formula names is used, even if it looks like an identifier.
-    identifiers = [column.name for column in infer_columns(predictors) if column.kind in LEFT_OUT]
-    kinds = {name: NUMBER if frame[name].dtype.kind in "iuf" else CATEGORY for name in identifiers}
+    factors = {variable.column for variable in formula.variables if not variable.is_arithmetic}
+    kinds = {}
+    for column in infer_columns(predictors):
+        if column.kind in LEFT_OUT:
+            # A column that a formula names is used, even if it looks like an identifier.
+            kinds[column.name] = NUMBER if frame[column.name].dtype.kind in "iuf" else CATEGORY
+        elif column.levels and column.name not in factors and not np.isnan(level_values(column)).any():
+            # Only its values are used, so new rows may have others.
+            kinds[column.name] = NUMBER
     return formula, Schema(infer_columns(predictors, kinds), named=True)
 
 
