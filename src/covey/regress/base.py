@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
 from covey.dataset.dataset import Dataset
@@ -58,6 +59,9 @@ class Regression(Estimator):
             formula = formula._replace(has_intercept=False)
         if resume:
             schema = self._schema
+        if isinstance(y, pd.Categorical | pd.CategoricalIndex):
+            # As an array it would lose the order of its levels.
+            y = pd.Series(y)
         batches = source.batches(y=y, sample_weight=sample_weight, offset=offset)
         variables = persist(map_parts(batches, partial(ModelVariables.of, schema, formula, owner, bool(self.formula))))
         return model_frames(variables, formula, schema, self.reference, self._design if resume else None)

@@ -157,6 +157,8 @@ def read_formula(text: str | None, table: ArrayOrFrame, owner: str) -> tuple[For
     """The formula, and the schema of its predictors. With no text, every column is a term."""
     if text is None:
         schema = learn_schema(table, owner)
+        if isinstance(table, pd.DataFrame):
+            schema = _order_flags(schema, named_frame(table))
         return Formula.of_all([column.name for column in schema.kept]), schema
     frame = named_frame(table)
     columns = infer_columns(frame) if "." in str(text) else ()
@@ -172,7 +174,23 @@ def read_formula(text: str | None, table: ArrayOrFrame, owner: str) -> tuple[For
         elif column.levels and column.name not in factors and not np.isnan(level_values(column)).any():
             # Only its values are used, so new rows may have others.
             kinds[column.name] = NUMBER
-    return formula, Schema(infer_columns(predictors, kinds), named=True)
+    return formula, _order_flags(Schema(infer_columns(predictors, kinds), named=True), frame)
+
+
+def declared_levels(cells: pd.Series) -> list[object]:
+    """Those of a categorical column, in its order. Other columns have none."""
+    return cells.cat.categories.tolist() if isinstance(cells.dtype, pd.CategoricalDtype) else []
+
+
+def _order_flags(schema: Schema, frame: pd.DataFrame) -> Schema:
+    """A schema keeps the declared order of any levels but 0 and 1, and a reference needs theirs too."""
+    columns = list(schema.columns)
+    for position, column in enumerate(columns):
+        if column.is_flag:
+            declared = [level for level in declared_levels(frame[column.name]) if level in (0, 1)]
+            if declared == [1, 0]:
+                columns[position] = column._replace(levels=column.levels[::-1])
+    return schema._replace(columns=tuple(columns))
 
 
 def named_frame(X: TableLike) -> pd.DataFrame:
@@ -202,7 +220,11 @@ def read_responses(formula: Formula, table: ArrayOrFrame, y: ColumnLike | None, 
 
 
 def _response(variable: Variable, frame: pd.DataFrame) -> ColumnLike:
-    if variable.column and variable.wrapper in ("", "C"):
+    if variable.wrapper == "C" and variable.option is not None:
+        raise InputError(
+            f'The formula cannot set the reference of the response "{variable.label}". Pass reference_class.'
+        )
+    if not variable.is_arithmetic:
         return frame[variable.column].array
     if variable.wrapper:
         raise InputError(f'The response cannot be "{variable.label}". Add it to the table as a column.')

@@ -12,16 +12,16 @@ from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike, class_
 from covey.classify.target import Target, with_targets
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
-from covey.engine.arrays import Floats
+from covey.engine.arrays import Floats, Labels
 from covey.engine.errors import InputError
-from covey.engine.parts import map_parts, persist
+from covey.engine.parts import WholeOrParts, map_parts, map_reduce, persist
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.summary import Summary
 from covey.regress.base import model
 from covey.regress.design import INTERCEPT
 from covey.regress.families import LogitFamily
-from covey.regress.frame import ModelFrame, References, head_of
+from covey.regress.frame import ModelFrame, References, declared_levels, head_of
 from covey.regress.glm import GLM, null_model_of_classes
 from covey.regress.inference import critical_value, interval_table
 from covey.regress.newton import Observations
@@ -37,7 +37,7 @@ class LogisticRegression(GLM, Classifier):
     formula, fit_intercept, reference
         As for `LinearRegression`.
     reference_class : optional
-        The default is the first.
+        The default is the first level of a categorical response, as in R, and otherwise the first of `classes_`.
     firth : bool
         Firth's correction (1993, doi:10.1093/biomet/80.1.27), which gives finite estimates under separation.
     C : float
@@ -114,7 +114,7 @@ class LogisticRegression(GLM, Classifier):
         classes, totals, labelled = with_targets(frames, _labels_of)
         decision_rule = DecisionRule.of(self.priors, self.costs, classes, totals)
         n_classes = len(classes)
-        reference = 0 if self.reference_class is None else class_index(self.reference_class, classes)
+        reference = self._reference_of(frames, classes)
         factors = None if self.class_weight is None else class_weights(self.class_weight, classes, totals)
         rows = persist(map_parts(labelled, partial(_observations, factors)), is_cheap=True)
         family = _logits(n_classes, reference)
@@ -167,6 +167,12 @@ class LogisticRegression(GLM, Classifier):
     @property
     def _log_prior_ratios(self) -> Floats:
         return np.log(np.maximum(self._decision_rule.factors, 1e-300))
+
+    def _reference_of(self, frames: WholeOrParts[ModelFrame], classes: Labels) -> int:
+        if self.reference_class is not None:
+            return class_index(self.reference_class, classes)
+        declared = map_reduce(frames, lambda frame: declared_levels(frame.responses.iloc[:, 0]))
+        return next((int(code) for code in pd.Index(classes).get_indexer(declared) if code >= 0), 0)
 
     def _ridge(self, n_classes: int) -> Floats | None:
         if self.penalty is None:

@@ -12,7 +12,9 @@ from sklearn.utils import Tags
 from covey.classify.base import Classifier
 from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike
 from covey.classify.target import Target
+from covey.columns.column import plain
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
+from covey.columns.kinds import natural_order
 from covey.columns.labels import class_index
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify, quoted
@@ -21,7 +23,7 @@ from covey.engine.validation import one_of
 from covey.estimator.summary import Summary
 from covey.regress.base import model
 from covey.regress.families import CumulativeFamily, LogitFamily
-from covey.regress.frame import References
+from covey.regress.frame import References, declared_levels
 from covey.regress.glm import GLM, null_model_of_classes
 
 
@@ -38,7 +40,7 @@ class OrdinalRegression(GLM, Classifier):
     shared_slopes : bool
         Whether all the equations have the same coefficients.
     order : sequence, optional
-        The classes from the lowest up. The default is that of an ordered column, or else sorted.
+        The classes from the lowest up. The default is that of a categorical column, or else sorted.
     priors, costs, tol, max_iter
         As for `LogisticRegression`.
 
@@ -128,12 +130,10 @@ class OrdinalRegression(GLM, Classifier):
 
     def _in_order(self, target: Target, cells: pd.Series) -> Target:
         order = self.order
-        if order is None and isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.ordered:
-            order = cells.cat.categories.tolist()
         if order is None:
-            if target.classes.dtype.kind not in "biuf":
-                notify(f"The classes have no order, so they were sorted: {quoted(target.classes)}. Pass order.")
-            return target
+            order = declared_levels(cells) or list(target.classes)
+            if target.classes.dtype.kind not in "biuf" and not _has_order(cells):
+                notify(f"The classes have no order, so they were sorted: {quoted(order)}. Pass order.")
         ranks = np.argsort([class_index(label, order) for label in target.classes])
         return target._replace(classes=target.classes[ranks], codes=np.argsort(ranks)[target.codes])
 
@@ -148,3 +148,11 @@ class OrdinalRegression(GLM, Classifier):
         # Separate slopes can cross, and leave a class less than nothing.
         probabilities = np.maximum(self._family(len(self.classes_)).probabilities(eta), 0)
         return self._decision_rule.under_priors(probabilities)
+
+
+def _has_order(cells: pd.Series) -> bool:
+    """Text that was merely made a category has its levels sorted, which says nothing of their order."""
+    levels = [plain(level) for level in declared_levels(cells)]
+    if not levels:
+        return False
+    return cells.cat.ordered or levels not in (sorted(levels, key=str), sorted(levels, key=natural_order))
