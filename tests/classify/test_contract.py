@@ -130,3 +130,41 @@ def test_far_from_the_origin_and_in_a_grid_search(make):
     pipeline = make_pipeline(Scaler(), make())
     grid = {f"{pipeline.steps[1][0]}__priors": [[0, 0, 1], None]}
     assert list(GridSearchCV(pipeline, grid, cv=2).fit(X, Y).best_params_.values()) == [None]
+
+
+@every_classifier
+@pytest.mark.parametrize("dtype", [object, "category", "Int64", "boolean"])
+def test_score_leaves_out_rows_with_no_target(make, dtype):
+    y = (Y == "a").astype("Int64").astype(dtype)
+    has_target = np.arange(len(X)) % 50 != 7
+    weights = np.arange(len(X)) % 3
+    model = make().fit(X, y)
+    with pytest.warns(Notice, match=r"8 rows with no target \(the first is row 7\)"):
+        score = model.score(X, y.where(has_target), weights)
+    assert score == pytest.approx(np.average(model.predict(X) == (Y == "a"), weights=weights * has_target))
+    with pytest.warns(Notice, match="no target"), pytest.raises(InputError, match="nothing to score"):
+        model.score(X, [None] * len(X))
+
+
+@pytest.mark.filterwarnings("ignore::covey.engine.errors.Notice")
+@every_classifier
+@pytest.mark.parametrize("new", ["unseen", "declared", 7])
+def test_unseen_levels_of_any_kind_leave_the_other_rows_alone(make, new):
+    random = np.random.default_rng(0)
+    levels = {
+        "word": random.choice(list("pqr"), len(X)),
+        "pair": random.choice(["on", "off"], len(X)),
+        "flag": random.random(len(X)) < 0.5,
+        "code": pd.Categorical(random.choice([10, 20, 30], len(X))),
+        "rank": pd.Categorical(random.choice(["low", "high"], len(X)), ["low", "declared", "high"], ordered=True),
+    }
+    table = X.assign(**levels)
+    model = make().fit(table, Y)
+    rows = table[:6].astype(dict.fromkeys(levels, object))
+    for row, name in enumerate(levels):
+        rows.loc[rows.index[row], name] = new
+    assert_allclose(model.predict_proba(rows).sum(axis=1), 1)
+    for method in ("predict_proba", "decision_function", "transform", "apply"):
+        if answer := getattr(model, method, None):
+            assert np.isfinite(answer(rows)).all()
+            assert_allclose(answer(rows)[5], answer(table)[5], atol=1e-9)

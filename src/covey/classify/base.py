@@ -8,12 +8,14 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
 from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike
-from covey.classify.target import Target
-from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
+from covey.classify.target import NO_CLASS, Target, notify_no_target
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, weights_or_ones
+from covey.columns.labels import as_label_array, factorize_sorted
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, is_in_parts
 from covey.dataset.part import is_weightless
 from covey.engine.arrays import Floats, Ints, Labels
+from covey.engine.errors import InputError
 from covey.engine.parts import map_reduce
 from covey.engine.storable import saved, storable
 from covey.estimator.base import Estimator
@@ -44,18 +46,28 @@ class Classifier(ClassifierMixin, Estimator):
             return np.log(self.predict_proba(X))
 
     def score(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> float:
-        """The accuracy. With a formula, `y` may be left out."""
+        """The accuracy, over the rows that have a target. With a formula, `y` may be left out."""
 
         def hits(batch: tuple[Any, ...]) -> Floats:
             table, _, truth, weights = batch
             if is_weightless(weights):
                 return np.zeros(2)
             predictions = self.predict(table)
-            correct = accuracy_score(self._truth(table, truth), predictions, sample_weight=weights, normalize=False)
-            return np.array([correct, len(predictions) if weights is None else np.sum(weights)])
+            codes, labels = factorize_sorted(as_label_array(self._truth(table, truth), "The target", len(predictions)))
+            notify_no_target(codes == NO_CLASS)
+            weights = weights_or_ones(as_weights(weights, len(codes)), len(codes))
+            rows = (codes != NO_CLASS) & (weights > 0)
+            if not rows.any():
+                return np.zeros(2)
+            correct = accuracy_score(
+                labels[codes[rows]], predictions[rows], sample_weight=weights[rows], normalize=False
+            )
+            return np.array([correct, weights[rows].sum()])
 
         dataset = Dataset.of(X) if is_in_parts(X) else Dataset(X)
         correct, weight = map_reduce(dataset.batches(y=y, sample_weight=sample_weight), hits)
+        if not weight:
+            raise InputError("No row has both a target and a weight, so there is nothing to score.")
         return float(correct / weight)
 
     def _truth(self, X: TableLike, y: ColumnLike | None) -> ColumnLike | None:

@@ -34,10 +34,9 @@ class Target(NamedTuple):
         codes, seen = factorize_sorted(_checked_cells(y, n_rows))
         weights = as_weights(sample_weight, n_rows)
         _refuse_fractions(seen)
-        if n_gaps := int(np.count_nonzero(codes == NO_CLASS)):
-            if n_gaps == n_rows and classes is None:
-                raise InputError("The target holds nothing but gaps, so there is no class to learn.")
-            notify(f"Left out {counted(n_gaps, 'row')} with no target (the first is row {codes.argmin()}).")
+        if not len(seen) and classes is None:
+            raise InputError("The target holds nothing but gaps, so there is no class to learn.")
+        notify_no_target(codes == NO_CLASS)
         codes = np.where(weights > 0, codes, NO_CLASS) if len(weights) else codes
         if classes is None:
             classes = seen[np.bincount(codes + 1, minlength=len(seen) + 1)[1:] > 0] if len(weights) else seen
@@ -111,6 +110,11 @@ def _refuse_fractions(seen: Labels) -> None:
             f"Unknown label type: the target is continuous, with values such as {seen[is_whole.argmin()]:g}. "
             "Cut it into classes first, or pass its values as text."
         )
+
+
+def notify_no_target(is_gap: Mask) -> None:
+    if n_gaps := int(np.count_nonzero(is_gap)):
+        notify(f"Left out {counted(n_gaps, 'row')} with no target (the first is row {is_gap.argmax()}).")
 
 
 def require_two(classes: Labels) -> None:

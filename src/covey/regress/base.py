@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from covey.classify.target import notify_no_target
+from covey.columns.column import NUMBER, Column
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
 from covey.dataset.dataset import Dataset
 from covey.dataset.part import is_weightless
@@ -114,7 +116,9 @@ class Regression(Estimator):
                 return None
             fitted = np.asarray(self.predict(table), float)
             fitted = fitted.reshape(len(fitted), -1)
-            truth = np.asarray(self._truth(table, response), float).reshape(len(fitted), -1)
+            responses = read_responses(Formula.of_all([]), table, self._truth(table, response), type(self).__name__)
+            truth = np.column_stack([Column(str(name), NUMBER).encode(cells) for name, cells in responses.items()])
+            notify_no_target(np.isnan(truth).any(axis=1))
             is_gap = np.isnan(truth + fitted).any(axis=1, keepdims=True)
             both = np.where(is_gap, np.nan, np.hstack([truth, truth - fitted]))
             return column_scatters(both, as_weights(weights, len(both)))
