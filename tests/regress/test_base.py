@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import r2_score
 
+from covey import InputError
 from covey.engine.errors import Notice
 from covey.regress import PCR, LinearRegression, OrdinalRegression, PLSRegression, PoissonRegression
 
@@ -20,6 +21,11 @@ def test_score_leaves_out_rows_with_no_response(cls, dtype):
     with pytest.warns(Notice, match=r"Left out 1 row with no target \(the first is row 11\)"):
         score = model.score(X, pd.Series([*COUNTS[:11], pd.NA], dtype="Int64").astype(dtype))
     assert score == pytest.approx(r2_score(COUNTS[:11], model.predict(X[:11])))
+
+
+def test_score_refuses_another_number_of_responses():
+    with pytest.raises(InputError, match="y has 2 columns, and the fit had 1"):
+        LinearRegression().fit(X, COUNTS).score(X, np.column_stack([COUNTS, COUNTS]))
 
 
 def test_a_formulas_classes_are_scored_where_they_are_known():

@@ -90,12 +90,14 @@ def test_a_multinomial_skips_a_declared_class_that_no_row_has(divide):
         LogisticRegression("C(way, ref='bus') ~ 1").fit(table)
 
 
-def test_cut_points_follow_any_declared_order():
+@whole_or_in_parts
+def test_cut_points_follow_any_declared_order(divide):
+    X = divide(pd.DataFrame({"x": [0, 1] * 10}))
     levels = ["low", "mid", "high"]
     grades = np.repeat(levels, [4, 10, 6]).tolist()
     for y in (pd.Categorical(grades, levels), pl.Series(grades, dtype=pl.Enum(levels))):
-        model = OrdinalRegression().fit([0, 1] * 10, y)
+        model = OrdinalRegression().fit(X, y)
         assert model.classes_.tolist() == levels
         assert_allclose(model.intercept_, np.log([2 / 8, 7 / 3]))
     with pytest.warns(Notice, match="sorted"):
-        OrdinalRegression().fit([0, 1] * 10, pd.Categorical(grades))
+        OrdinalRegression().fit(X, pd.Categorical(grades))

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from covey.classify.target import notify_no_target
 from covey.columns.column import NUMBER, Column
@@ -25,6 +24,7 @@ from covey.regress.frame import (
     OffsetLike,
     References,
     as_offsets,
+    categorical_dtype,
     encode_predictors,
     model_frames,
     named_frame,
@@ -61,18 +61,11 @@ class Regression(Estimator):
             formula = formula._replace(has_intercept=False)
         if resume:
             schema = self._schema
-        if isinstance(y, pd.Categorical | pd.CategoricalIndex):
-            # As an array it would lose the order of its levels.
-            y = pd.Series(y)
         batches = source.batches(y=y, sample_weight=sample_weight, offset=offset)
         variables = persist(map_parts(batches, partial(ModelVariables.of, schema, formula, owner, bool(self.formula))))
+        if dtype := categorical_dtype(y):
+            variables = map_parts(variables, lambda part: part._replace(responses=part.responses.astype(dtype)))
         return model_frames(variables, formula, schema, self.reference, self._design if resume else None)
-
-    def _model_frame(self, X: TableLike, y: ColumnLike | None, sample_weight: WeightsLike) -> ModelFrame:
-        """For a model that takes only a table in memory."""
-        frame = self._model_frames(X, y, sample_weight)
-        assert isinstance(frame, ModelFrame)
-        return frame
 
     def _set_design(self, frame: ModelFrame) -> None:
         self._set_schema(frame.schema)
@@ -118,6 +111,8 @@ class Regression(Estimator):
             fitted = fitted.reshape(len(fitted), -1)
             responses = read_responses(Formula.of_all([]), table, self._truth(table, response), type(self).__name__)
             truth = np.column_stack([Column(str(name), NUMBER).encode(cells) for name, cells in responses.items()])
+            if truth.shape != fitted.shape:
+                raise InputError(f"y has {counted(truth.shape[1], 'column')}, and the fit had {fitted.shape[1]}.")
             notify_no_target(np.isnan(truth).any(axis=1))
             is_gap = np.isnan(truth + fitted).any(axis=1, keepdims=True)
             both = np.where(is_gap, np.nan, np.hstack([truth, truth - fitted]))

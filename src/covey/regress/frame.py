@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from covey.classify.target import PartLabels
 from covey.columns.column import CATEGORY, LEFT_OUT, NUMBER, Column
 from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, as_frame, as_table, as_weights, weights_or_ones
 from covey.columns.kinds import column_name, infer_columns
@@ -69,6 +70,9 @@ class ModelFrame(NamedTuple):
             message = "A column-vector y was passed when a 1d array was expected. Its column is used."
             notify(message, DataConversionWarning)
         return self.responses.iloc[:, 0]
+
+    def labels(self, owner: str) -> PartLabels:
+        return self.only_response(owner), self.weights, len(self.rows)
 
 
 def head_of(frames: WholeOrParts[ModelFrame]) -> ModelFrame:
@@ -171,13 +175,33 @@ def read_formula(text: str | None, table: ArrayOrFrame, owner: str) -> tuple[For
         if column.kind in LEFT_OUT:
             # A column that a formula names is used, even if it looks like an identifier.
             kinds[column.name] = NUMBER if frame[column.name].dtype.kind in "iuf" else CATEGORY
-        elif column.levels and column.name not in factors and not np.isnan(level_values(column)).any():
+        elif column.name not in factors and _has_numeric_levels(column):
             # Only its values are used, so new rows may have others.
             kinds[column.name] = NUMBER
     return formula, _order_flags(Schema(infer_columns(predictors, kinds), named=True), frame)
 
 
-def declared_levels(cells: pd.Series) -> list[object]:
+def _has_numeric_levels(column: Column) -> bool:
+    return bool(column.levels) and not column.is_flag and not np.isnan(level_values(column)).any()
+
+
+def categorical_dtype(y: ColumnLike | None) -> pd.CategoricalDtype | None:
+    """That of a response which is no pandas column, and so would lose it on becoming an array."""
+    is_arrow = hasattr(y, "__arrow_c_stream__") and not isinstance(y, pd.Series | pd.DataFrame)
+    if y is not None and is_arrow:
+        y = as_frame(y).squeeze(axis=1)
+    elif not isinstance(y, pd.Categorical | pd.CategoricalIndex):
+        return None
+    dtype = getattr(y, "dtype", None)
+    return dtype if isinstance(dtype, pd.CategoricalDtype) else None
+
+
+def declared_classes(frames: WholeOrParts[ModelFrame]) -> list[object]:
+    """The levels of a categorical response, in its order."""
+    return list(dict.fromkeys(map_reduce(frames, lambda frame: _declared_levels(frame.responses.iloc[:, 0]))))
+
+
+def _declared_levels(cells: pd.Series) -> list[object]:
     """Those of a categorical column, in its order. Other columns have none."""
     return cells.cat.categories.tolist() if isinstance(cells.dtype, pd.CategoricalDtype) else []
 
@@ -187,7 +211,7 @@ def _order_flags(schema: Schema, frame: pd.DataFrame) -> Schema:
     columns = list(schema.columns)
     for position, column in enumerate(columns):
         if column.is_flag:
-            declared = [level for level in declared_levels(frame[column.name]) if level in (0, 1)]
+            declared = [level for level in _declared_levels(frame[column.name]) if level in (0, 1)]
             if declared == [1, 0]:
                 columns[position] = column._replace(levels=column.levels[::-1])
     return schema._replace(columns=tuple(columns))

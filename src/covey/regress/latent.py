@@ -93,7 +93,8 @@ class LatentRegression(TransformerMixin, RegressorMixin, Regression):
         raise NotImplementedError
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        frame = self._model_frame(X, y, sample_weight)
+        frame = self._model_frames(X, y, sample_weight)
+        assert isinstance(frame, ModelFrame)
         responses = frame.numeric_responses()
         n_rows, width = frame.matrix.shape
         if frame.design.offsets or not frame.design.has_intercept:

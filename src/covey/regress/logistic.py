@@ -14,14 +14,14 @@ from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.labels import class_index
 from covey.engine.arrays import Floats, Labels
 from covey.engine.errors import InputError
-from covey.engine.parts import WholeOrParts, map_parts, map_reduce, persist
+from covey.engine.parts import WholeOrParts, map_parts, persist
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number
 from covey.estimator.summary import Summary
 from covey.regress.base import model
 from covey.regress.design import INTERCEPT
 from covey.regress.families import LogitFamily
-from covey.regress.frame import ModelFrame, References, declared_levels, head_of
+from covey.regress.frame import ModelFrame, References, declared_classes, head_of
 from covey.regress.glm import GLM, null_model_of_classes
 from covey.regress.inference import critical_value, interval_table
 from covey.regress.newton import Observations
@@ -111,7 +111,7 @@ class LogisticRegression(GLM, Classifier):
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         frames = self._model_frames(X, y, sample_weight)
         head = head_of(frames)
-        classes, totals, labelled = with_targets(frames, _labels_of)
+        classes, totals, labelled = with_targets(frames, lambda frame: frame.labels("LogisticRegression"))
         decision_rule = DecisionRule.of(self.priors, self.costs, classes, totals)
         n_classes = len(classes)
         reference = self._reference_of(frames, classes)
@@ -171,8 +171,8 @@ class LogisticRegression(GLM, Classifier):
     def _reference_of(self, frames: WholeOrParts[ModelFrame], classes: Labels) -> int:
         if self.reference_class is not None:
             return class_index(self.reference_class, classes)
-        declared = map_reduce(frames, lambda frame: declared_levels(frame.responses.iloc[:, 0]))
-        return next((int(code) for code in pd.Index(classes).get_indexer(declared) if code >= 0), 0)
+        codes = pd.Index(classes).get_indexer(declared_classes(frames))
+        return next((int(code) for code in codes if code >= 0), 0)
 
     def _ridge(self, n_classes: int) -> Floats | None:
         if self.penalty is None:
@@ -197,10 +197,6 @@ class LogisticRegression(GLM, Classifier):
 
 def _logits(n_classes: int, reference: int) -> LogitFamily:
     return LogitFamily(np.delete(np.eye(n_classes), reference, 1))
-
-
-def _labels_of(frame: ModelFrame) -> tuple[pd.Series, Floats, int]:
-    return frame.only_response("LogisticRegression"), frame.weights, len(frame.rows)
 
 
 def _observations(factors: Floats | None, labelled: tuple[ModelFrame, Target]) -> Observations:

@@ -1,30 +1,31 @@
 """Regression of ordered classes (McCullagh 1980, doi:10.1111/j.2517-6161.1980.tb01109.x)."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import logit
 from sklearn.utils import Tags
 
 from covey.classify.base import Classifier
 from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike
-from covey.classify.target import Target
-from covey.columns.column import plain
+from covey.classify.target import Target, with_targets
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.kinds import natural_order
 from covey.columns.labels import class_index
-from covey.engine.arrays import Floats
+from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import InputError, notify, quoted
+from covey.engine.parts import WholeOrParts, map_parts, persist
 from covey.engine.storable import saved
 from covey.engine.validation import one_of
 from covey.estimator.summary import Summary
 from covey.regress.base import model
 from covey.regress.families import CumulativeFamily, LogitFamily
-from covey.regress.frame import References, declared_levels
+from covey.regress.frame import ModelFrame, References, declared_classes, head_of
 from covey.regress.glm import GLM, null_model_of_classes
+from covey.regress.newton import Observations
 
 
 @model("ordinal")
@@ -62,6 +63,7 @@ class OrdinalRegression(GLM, Classifier):
     array([-1.386,  0.847])
     """
 
+    _takes_parts = True
     _state = saved("covariance_ intercept_ coef_", sign="_sign", means="_means", estimates="_estimates")
 
     def __init__(
@@ -94,21 +96,23 @@ class OrdinalRegression(GLM, Classifier):
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         is_cumulative = one_of("link", self.link, ("cumulative", "adjacent")) == "cumulative"
-        frame = self._model_frame(X, y, sample_weight)
-        if not frame.design.has_intercept:
+        frames = self._model_frames(X, y, sample_weight)
+        head = head_of(frames)
+        if not head.design.has_intercept:
             raise InputError("The cut points are the intercepts, so the formula cannot leave those out.")
-        cells = frame.only_response("OrdinalRegression")
-        target = self._in_order(Target.of(cells, frame.weights if len(frame.weights) else None, len(cells)), cells)
-        totals = target.totals
-        decision_rule = DecisionRule.of(self.priors, self.costs, target.classes, totals)
+        classes, totals, labelled = with_targets(frames, lambda frame: frame.labels("OrdinalRegression"))
+        order = self._order_of(frames, classes)
+        classes = classes[order]
+        totals = totals[order]
+        decision_rule = DecisionRule.of(self.priors, self.costs, classes, totals)
         start = logit(totals.cumsum()[:-1] / totals.sum()) if is_cumulative else -np.diff(np.log(totals))
         self._sign = sign = -1 if is_cumulative else 1
-        rows = frame.observations(target.codes)._replace(offsets=sign * frame.offsets)
-        fit = self._maximise(frame, self._family(len(totals)), rows, start, shared_slopes=self.shared_slopes)
-        null, column_sums = null_model_of_classes(frame, rows, len(totals))
+        rows = persist(map_parts(labelled, partial(_observations, np.argsort(order), sign)), is_cheap=True)
+        fit = self._maximise(head, self._family(len(classes)), rows, start, shared_slopes=self.shared_slopes)
+        null, column_sums = null_model_of_classes(head, rows, len(classes))
 
-        self._set_fit(frame, fit, null, "Merge rare classes or levels, or fit less.")
-        self._set_classes(target.classes, decision_rule)
+        self._set_fit(head, fit, null, "Merge rare classes or levels, or fit less.")
+        self._set_classes(classes, decision_rule)
         self._means = column_sums / fit.weight
         lines, covariance = fit.uncentred()
         positions = np.arange(lines.size).reshape(lines.shape)
@@ -128,14 +132,18 @@ class OrdinalRegression(GLM, Classifier):
         title = "Cumulative logit" if self._sign < 0 else "Adjacent-category logit"
         return self._summary(title, [*terms, *cuts], self._estimates, level, "odds_ratio")
 
-    def _in_order(self, target: Target, cells: pd.Series) -> Target:
+    def _order_of(self, frames: WholeOrParts[ModelFrame], classes: Labels) -> Ints:
+        """The indices that put the classes from the lowest up."""
         order = self.order
         if order is None:
-            order = declared_levels(cells) or list(target.classes)
-            if target.classes.dtype.kind not in "biuf" and not _has_order(cells):
+            order = declared_classes(frames) or list(classes)
+            is_ordered = getattr(head_of(frames).responses.dtypes.iloc[0], "ordered", False)
+            # Text that was merely made a category has its levels sorted, which says nothing of their order.
+            names = [str(label) for label in order]
+            is_sorted = names in (sorted(names), sorted(names, key=natural_order))
+            if is_sorted and not is_ordered and classes.dtype.kind not in "biuf":
                 notify(f"The classes have no order, so they were sorted: {quoted(order)}. Pass order.")
-        ranks = np.argsort([class_index(label, order) for label in target.classes])
-        return target._replace(classes=target.classes[ranks], codes=np.argsort(ranks)[target.codes])
+        return np.argsort([class_index(label, order) for label in classes])
 
     def _family(self, n_classes: int) -> CumulativeFamily | LogitFamily:
         if self._sign < 0:
@@ -150,9 +158,6 @@ class OrdinalRegression(GLM, Classifier):
         return self._decision_rule.under_priors(probabilities)
 
 
-def _has_order(cells: pd.Series) -> bool:
-    """Text that was merely made a category has its levels sorted, which says nothing of their order."""
-    levels = [plain(level) for level in declared_levels(cells)]
-    if not levels:
-        return False
-    return cells.cat.ordered or levels not in (sorted(levels, key=str), sorted(levels, key=natural_order))
+def _observations(ranks: Ints, sign: int, labelled: tuple[ModelFrame, Target]) -> Observations:
+    frame, target = labelled
+    return frame.observations(ranks[target.codes])._replace(offsets=sign * frame.offsets)
