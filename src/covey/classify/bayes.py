@@ -1,6 +1,5 @@
 """Naive Bayes, on the families of `covey.mixture`."""
 
-from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +19,15 @@ from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number
 from covey.mixture.components import Components, log_density_of
 from covey.mixture.factors import TINY
-from covey.mixture.families import EXPONENTIAL, POISSON, Families, choose_families, kinds_for, requested_families
+from covey.mixture.families import (
+    EXPONENTIAL,
+    POISSON,
+    Families,
+    FamiliesLike,
+    choose_families,
+    kinds_for,
+    requested_families,
+)
 from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
 from covey.mixture.tables import parameter_table
 
@@ -105,7 +112,7 @@ class NaiveBayes(Classifier):
     def __init__(
         self,
         *,
-        families: str | Mapping[Hashable, str] | None = None,
+        families: FamiliesLike = None,
         alpha: float = 0.0,
         floor: float = 0.001,
         var_smoothing: float = 1e-9,

@@ -99,8 +99,8 @@ def evaluate_term(label: str, expression: Expression, encoded: EncodedTable) -> 
     is_bad = ~(np.abs(values) < MAX_MAGNITUDE) & ~np.isnan(sum(columns.values()))
     if is_bad.any():
         row = is_bad.argmax()
-        cells = ", ".join(f"{name} = {cells[row]:g}" for name, cells in columns.items())
-        raise InputError(f'Row {row}: "{label}" has no finite value at {cells}. Fix the cell, or change the formula.')
+        inputs = ", ".join(f"{name} = {cells[row]:g}" for name, cells in columns.items())
+        raise InputError(f'Row {row}: "{label}" has no finite value at {inputs}. Fix the cell, or change the formula.')
     return values
 
 

@@ -58,6 +58,7 @@ class OrdinalRegression(GLM, Classifier):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"y": ["low"] * 2 + ["mid"] * 5 + ["high"] * 3})
     >>> OrdinalRegression("y ~ 1", order=["low", "mid", "high"]).fit(table).intercept_.round(3)
     array([-1.386,  0.847])
@@ -136,10 +137,11 @@ class OrdinalRegression(GLM, Classifier):
         """The indices that put the classes from the lowest up."""
         order = self.order
         if order is None:
-            order = declared_classes(frames) or list(classes)
+            declared = declared_classes(frames)
+            order = declared or list(classes)
             is_ordered = getattr(head_of(frames).responses.dtypes.iloc[0], "ordered", False)
             # Text that was merely made a category has its levels sorted, which says nothing of their order.
-            names = [str(label) for label in order]
+            names = [str(label) for label in declared]
             is_sorted = names in (sorted(names), sorted(names, key=natural_order))
             if is_sorted and not is_ordered and classes.dtype.kind not in "biuf":
                 notify(f"The classes have no order, so they were sorted: {quoted(order)}. Pass order.")
