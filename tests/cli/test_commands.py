@@ -181,7 +181,7 @@ def test_a_method_registered_later_reaches_the_command_the_model_file_and_the_re
             self.margin = margin
 
         def fit(self, X, y=None):
-            self._adopt(self._learn(X)[0])
+            self._set_schema(self._learn(X)[0])
             self.labels_ = self.predict(X)
             return self
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from sklearn.base import BaseEstimator
 
 from covey.cluster.hierarchy.base import TreeClustering
 from covey.cluster.hierarchy.tree import HEIGHT, SIZE, Hierarchy
 from covey.columns.inputs import ColumnLike
 from covey.columns.labels import NOISE
 from covey.discover.pipeline import unwrapped
-from covey.engine.arrays import Ints
+from covey.engine.arrays import Ints, Labels
 from covey.engine.errors import InputError
 from covey.engine.formatting import printable
 from covey.engine.validation import whole_number
@@ -30,7 +31,7 @@ class DrawnNode(NamedTuple):
 
 
 def dendrogram(
-    model: TreeClustering,
+    model: BaseEstimator,
     *,
     labels: ColumnLike | None = None,
     names: Sequence[object] | None = None,
@@ -68,7 +69,9 @@ def dendrogram_height(n_leaves: int) -> float:
     return 1 + INCHES_PER_LEAF * n_leaves
 
 
-def draw_dendrogram(tree: Hierarchy, groups: Ints, names: Sequence[object] | None, n_leaves: int, ax: Axes) -> None:
+def draw_dendrogram(
+    tree: Hierarchy, groups: Ints, names: Labels | list[object] | None, n_leaves: int, ax: Axes
+) -> None:
     n_rows = tree.n_rows
     places = tree.places()
     order = np.argsort(places[:n_rows])
