@@ -162,7 +162,7 @@ def test_hard_inputs():
 
 
 def test_a_matrix_that_will_not_fit_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr("covey.engine.arrays.free_memory", lambda: 22e9)
+    monkeypatch.setattr("covey.engine.machine.free_memory", lambda: 22e9)
     with pytest.raises(InputError, match=r"Average linkage on 200,000 rows needs 160\.0 GB, and 22\.0 GB are free"):
         tree(blobs(200_000, 2, 3), "average")
 
