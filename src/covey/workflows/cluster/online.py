@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy.optimize import linear_sum_assignment
 
+from covey.cluster.base import renumbered
 from covey.dataset.dataset import Dataset
 from covey.discover.pipeline import ScaledClustering
 from covey.discover.spec import NO_SCALING, ModelOptions, resolve_spec
@@ -81,9 +82,7 @@ class OnlineClustering:
         if mixture is None:
             return
         self._reader.keep_header(table)
-        agreement = np.eye(mixture.n_components_) / 2 / mixture.n_components_
-        np.add.at(agreement, (earlier, mixture.labels_[: len(earlier)]), 1)
-        mixture._renumber(linear_sum_assignment(agreement, maximize=True)[1])
+        _match_numbering(mixture, earlier)
         labels = mixture.arrival_labels_[len(earlier) :]
         self._mixture = mixture
         self._table = table
@@ -129,6 +128,16 @@ class OnlineClustering:
         frame.attrs = self._table.frame.attrs
         self._table = self._table._replace(dataset=Dataset(frame, frame))
         self._later_frames = []
+
+
+def _match_numbering(mixture: RecursiveMixture, earlier: Ints) -> None:
+    """Number the components so that the most rows keep the labels that they were given earlier."""
+    agreement = np.eye(mixture.n_components_) / 2 / mixture.n_components_
+    np.add.at(agreement, (earlier, mixture.labels_[: len(earlier)]), 1)
+    order = linear_sum_assignment(agreement, maximize=True)[1]
+    mixture.labels_ = renumbered(mixture.labels_, order)
+    mixture.arrival_labels_ = renumbered(mixture.arrival_labels_, order)
+    mixture._set_posterior(mixture._posterior.picked(order), mixture._families, mixture.means_.dtype)
 
 
 def _used(table: FileTable) -> pd.DataFrame:
