@@ -20,6 +20,8 @@ def from_arrow(X: Any) -> pd.DataFrame:
     is_column = len(getattr(X, "shape", (0, 0))) != 2 or isinstance(X, pa.ChunkedArray)
     table = pa.table({"0": pa.chunked_array(X)}) if is_column else pa.table(X)
     columns = [to_series(plain_cells(cells, field)) for cells, field in zip(table.columns, table.schema, strict=True)]
+    if _is_polars(X):
+        columns = [_with_sorted_levels(column) for column in columns]
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(table)), copy=False)
     frame = frame.set_axis(table.column_names, axis=1)
     index = index_columns(table.schema)
@@ -84,9 +86,20 @@ def to_series(cells: pa.Array) -> pd.Series:
     return cells.to_pandas(date_as_object=False)
 
 
+def _is_polars(X: object) -> bool:
+    return type(X).__module__.startswith("polars")
+
+
+def _with_sorted_levels(column: pd.Series) -> pd.Series:
+    """Polars lists the levels of a Categorical as it met them, which is no order that the user chose."""
+    if column.dtype != "category" or column.cat.ordered:
+        return column
+    return column.cat.reorder_categories(column.cat.categories.sort_values())
+
+
 def _without_wide_integers(X: Any) -> Any:
     """Polars exports its 128-bit integers in a form that Arrow does not know, and its decimals in one that it does."""
-    if not type(X).__module__.startswith("polars"):
+    if not _is_polars(X):
         return X
     import polars
 

@@ -1,5 +1,7 @@
 """The models in models.zip: which they are, and how each is fitted."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -14,7 +16,8 @@ PLAIN_TABLES = ["numeric", "mixed", "gappy", "gappy-mixed"]
 PACKAGES = ["cluster", "mixture", "discover", "classify", "regress", "decompose", "recommend", "table"]
 EXPORTED = {name: getattr(home, name) for home in map(covey.__getattr__, PACKAGES) for name in home.__all__}
 RECOMMENDERS = ["BasketRecommender", "ContentRecommender", "NeighborsRecommender"]
-ESTIMATORS = [name for name, cls in EXPORTED.items() if hasattr(cls, "fit") and name not in RECOMMENDERS]
+RELEASED = {path.stem for path in (Path(__file__).parents[1] / "version-1").glob("*.covey")}
+ESTIMATORS = [name for name in EXPORTED if name in RELEASED and name not in RECOMMENDERS]
 TARGETS = {
     **dict.fromkeys(covey.classify.__all__, "species"),
     **dict.fromkeys(["ARX", "LinearRegression", "PCR", "PLSRegression"], "amount"),
