@@ -15,6 +15,10 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
+_WESTERN_RUN = re.compile("[\xa0-\xffŒœŠšŽž€‘’“”„–—…•™‰]{1,3}")  # noqa: RUF001
+_CENTRAL_EUROPEAN_RUN = re.compile(r"(?:[^\W\d]|[€°„“”–]){1,4}")
+# These are letters in cp1250.
+_SIGN_IN_WORD = re.compile(r"[^\W\d][£¥¹³¿¯¾¼][^\W\d]")
 
 
 def decode(source: Source, encoding: str | None, lines_before: int = 0) -> str:
@@ -54,13 +58,25 @@ def detect_encoding(source: Source) -> str:
 
 
 def _guess_code_page(content: bytes) -> str:
-    """Western text has its accents one or two at a time, among plain letters. Other scripts come in runs."""
+    lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:2000])
+    western = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
+    if western == "cp1252" and _is_latin(lines.decode(western), _WESTERN_RUN):
+        return western
+    if _is_latin(lines.decode("cp1250", errors="replace"), _CENTRAL_EUROPEAN_RUN):
+        return "cp1250"
     import charset_normalizer
 
-    lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:2000])
-    runs = re.findall(rb"[\x80-\xff]+", lines)
-    western = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
-    if western == "cp1252" and sum(map(len, runs)) < 1.5 * len(runs):
-        return western
     best = charset_normalizer.from_bytes(lines, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else western
+
+
+def _is_latin(text: str, usual_run: re.Pattern[str]) -> bool:
+    """Latin scripts have their accents and signs a few at a time, beside plain letters. Others come in runs."""
+    runs = re.findall(r"([\0-\x7f])([^\0-\x7f]+)(?=([\0-\x7f]))", f" {text} ")
+    count = sum(
+        (len(run) == 1 or before.isalnum() or after.isalnum())
+        and bool(usual_run.fullmatch(run))
+        and not _SIGN_IN_WORD.search(before + run + after)
+        for before, run, after in runs
+    )
+    return count >= 0.9 * len(runs)

@@ -1,4 +1,4 @@
-"""Tell whether a grid's first row names its columns, and make the names usable."""
+"""Tell whether a table's first row names its columns, and make the names usable."""
 
 import re
 from collections import Counter
@@ -6,76 +6,132 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from covey.columns.column import Column, normalized_name
-from covey.engine.errors import InputError, notify
-from covey.io.dates import looks_like_date
-from covey.io.gaps import filled
-from covey.io.grid import Grid
-from covey.io.numbers import is_number
+from covey.engine.arrays import Floats, Mask
+from covey.engine.errors import notify
+from covey.io.numbers import COMMA, POINT, read_numbers
+from covey.io.row_sample import DATE, NUMBER, RowSample
 
 SAMPLE_ROWS = 500
 SAMPLE_COLUMNS = 200
+FIRST_YEAR = 1800
+LAST_YEAR = 2200
+_ZERO = re.compile(r"0+[.,]?0*([eE]\+?0+)?")
+# Nobody names a column so: a colour, a rank, an address, a code such as AB-1234.
+_DATA_PATTERNS = (r"#[0-9A-Fa-f]{6}", r"#\d+", r"\S+@\S+\.\w+", r"https?://\S+", r"[A-Z]+-\d{3,}")
 
 
-def is_headed(grid: Grid, said: bool | None, expected: Sequence[Column], is_matrix: bool) -> bool:
-    """`expected` are the columns of a model."""
-    if said not in (None, True, False):
-        raise InputError(f"header must be True, False or None, not {said!r}.")
-    first = [normalized_name(column[0].as_py()) for column in grid.columns]
-    names = {normalized_name(column.name) for column in expected}
-    if said is not None:
-        return bool(said)
-    if is_matrix:
-        return len(grid.columns[0]) > len(grid.columns) or not re.fullmatch(r"0+[.,]?0*(e\+?0+)?", first[0])
-    if (len(names) > 2 and names <= set(first)) or any(not name.isdecimal() for name in names.intersection(first)):
-        return True
-    if not (found := _looks_headed(grid)) and not expected:
-        notify(f"{grid.name} has no header, so its columns are V1, V2 and so on. If it has one, pass --header.")
-    return found
+def is_evident_header(sample: RowSample) -> bool:
+    """Whether the first row cannot well be one of the rows below it."""
+    return names_values(sample) or has_numbers_as_names(sample)
 
 
-def _looks_headed(grid: Grid) -> bool:
-    columns = grid.columns[:SAMPLE_COLUMNS]
-    first = [column[0].as_py().strip() for column in columns]
-    tops = [_share_of_values(filled(column[:1])) for column in columns]
-    bodies = [filled(column[1:SAMPLE_ROWS]) for column in columns]
-    if any(top == 0 and _share_of_values(body) > 0.5 for top, body in zip(tops, bodies, strict=True)):
-        return True
-    words = [i for i, top in enumerate(tops) if top == 0]
-    recurring = [i for i in words if pc.any(pc.equal(pc.utf8_trim_whitespace(columns[i][1:]), first[i])).as_py()]
-    numbered = [i for i, top in enumerate(tops) if top == 1]
-    if not numbered:
-        return 2 * len(recurring) < max(len(words), 1)
-    labelled = bool(words or not first[0]) and not recurring
-    if _counts_columns([first[i] for i in numbered], [bodies[i] for i in numbered], labelled):
-        notify(
-            f"{grid.name}: took the first row, which counts upwards, for the header. If it is data, pass --no-header."
-        )
-        return True
-    return False
+def names_values(sample: RowSample) -> bool:
+    """Whether the first row has a word above numbers or dates, or dates above numbers."""
+    body = sample[1:]
+    is_name = sample.is_word[0] & body.value_columns()
+    if sample.is_value[0].any():
+        # Such as "unknown" or "#1", in a row of data.
+        is_name &= ~sample.recurs(0) & ~np.array([bool(_data_pattern(cell)) for cell in sample.cells[0]])
+    holds_numbers = body.value_columns() & ~(body.sorts == DATE).any(axis=0)
+    return bool(is_name.any() or (holds_numbers & (sample.sorts[0] == DATE)).any())
 
 
-def _share_of_values(cells: pa.Array) -> float:
-    """The share of cells that are numbers or dates, or NaN if there are no cells."""
-    if not len(cells):
-        return np.nan
-    values = is_number(cells)
-    return float(values.mean() if values.all() else (values | [*map(looks_like_date, cells.to_pylist())]).mean())
-
-
-def _counts_columns(names: list[str], bodies: list[pa.Array], labelled: bool) -> bool:
-    """Whether these are 0, 1, 2... or years, above columns that they do not seem to belong to."""
-    if len(names) < 2 or not all(re.fullmatch("[0-9]{1,4}", name) for name in names):
+def may_be_header(sample: RowSample) -> bool:
+    """Whether the first row is of words, above words that it is not among."""
+    if sample.is_value[0].any() or (sample[1:].value_columns().any() and not sample.is_filled[0, 1:].any()):
         return False
-    start = int(names[0])
-    steps = set(np.diff([int(name) for name in names]))
-    is_year = 1800 <= start <= 2200 and len(steps) == 1 and min(steps) > 0
-    if not (is_year or (start <= 1 and steps == {1})) or not len(cells := pa.concat_arrays(bodies)):
+    for name, cells in zip(sample.cells[0], sample.cells[1:10].T, strict=True):
+        if (pattern := _data_pattern(name)) and pattern in map(_data_pattern, cells):
+            return False
+    return bool(2 * sample.recurs(0).sum() < max(sample.is_word[0].sum(), 1))
+
+
+def _data_pattern(cell: str) -> str | None:
+    return next((pattern for pattern in _DATA_PATTERNS if re.fullmatch(pattern, cell)), None)
+
+
+def has_stray_numbers(sample: RowSample) -> bool:
+    """Whether the first row has numbers that are neither years nor in order, and so may be data."""
+    names = _numbers(sample[:1], sample.sorts[0] == NUMBER)[0]
+    return not (are_years(names).all() or (len(names) > 1 and _is_monotonic(names)))
+
+
+def heads_matrix(sample: RowSample) -> bool:
+    """Distances begin with a zero, and so do the names 0, 1, 2... But those are not mirrored in the first column."""
+    corner = sample.cells[:2, sample.first_column :][:, :2]
+    is_zero = [bool(_ZERO.fullmatch(cell)) for cell in corner.ravel()]
+    return not is_zero[0] or is_zero[1:3] == [False, True]
+
+
+def has_numbers_as_names(sample: RowSample) -> bool:
+    """Whether the first row has years, counts or doses in order, above numbers that they do not belong with."""
+    columns = sample.sorts[0] == NUMBER
+    numbers = _numbers(sample, columns)
+    names = numbers[0]
+    body = numbers[1:][~np.isnan(numbers[1:]).all(axis=1)]
+    if not len(body) or not _is_monotonic(names):
         return False
-    like_names = pc.mean(pc.match_substring_regex(cells, r"^[12]\d{3}$" if is_year else r"^-?\d+$")).as_py()
-    return like_names < 0.2 or (labelled and not is_year and len(names) >= 5 and len(bodies[0]) >= 10)
+    first = sample.first_column
+    has_blank_corner = not sample.is_filled[0, first] and sample.is_word[1:, first].all()
+    is_labelled = (sample.is_word[0].any() or not sample.is_filled[0, first]) and not sample.recurs(0).any()
+    if are_years(names).all():
+        return _are_year_names(names, body, is_labelled)
+    if len(names) < 2:
+        return False
+    cells = body[~np.isnan(body)]
+    if names[0] in (0, 1) and (np.diff(names) == 1).all():
+        is_plain = np.mean(cells % 1 == 0) < 0.2 or (is_labelled and len(names) >= 5 and len(body) >= 10)
+        if is_plain:
+            return True
+    return has_blank_corner or (len(names) >= (3 if is_labelled else 5) and _stand_apart(names, body))
+
+
+def are_years(numbers: Floats) -> Mask:
+    return (numbers >= FIRST_YEAR) & (numbers <= LAST_YEAR) & (numbers == np.floor(numbers))
+
+
+def _are_year_names(names: Floats, body: Floats, is_labelled: bool) -> bool:
+    cells = body[~np.isnan(body)]
+    if len(names) == 1:
+        is_unlike = (cells % 1 != 0) | (cells < FIRST_YEAR / 10) | (cells > 10 * LAST_YEAR)
+        return is_labelled and bool(is_unlike.all())
+    if len(names) > 2 and _is_evenly_spaced(names) and _is_evenly_spaced(body).mean() < 0.5:
+        return True
+    if is_labelled:
+        return bool(are_years(cells).mean() < 0.5)
+    return bool(np.mean((cells >= 1000) & (cells < 3000) & (cells % 1 == 0)) < 0.2)
+
+
+def _stand_apart(names: Floats, body: Floats) -> bool:
+    """Whether most lie far outside their columns, and have a regularity that the rows lack."""
+    low = np.fmin.reduce(body)
+    high = np.fmax.reduce(body)
+    is_far = np.maximum(low - names, names - high) > high - low
+    is_regular = _is_evenly_spaced if _is_evenly_spaced(names) else _is_monotonic
+    return bool(len(body) > 1 and is_far.mean() > 0.6 and is_regular(body).mean() <= 0.5)
+
+
+def _is_monotonic(rows: Floats) -> Mask:
+    steps = np.diff(rows)
+    return np.asarray((steps > 0).all(axis=-1) | (steps < 0).all(axis=-1))
+
+
+def _is_evenly_spaced(rows: Floats) -> Mask:
+    steps = np.diff(rows)
+    return np.asarray(np.isclose(steps, steps[..., :1]).all(axis=-1))
+
+
+def _numbers(sample: RowSample, columns: Mask) -> Floats:
+    """With NaN for what is no finite number."""
+    is_number = sample.sorts[:, columns] == NUMBER
+    cells = pa.array(sample.cells[:, columns][is_number], pa.large_string())
+    values = read_numbers(cells, POINT)
+    if np.isnan(values).any():
+        values = np.where(np.isnan(values), read_numbers(cells, COMMA), values)
+    numbers = np.full(is_number.shape, np.nan)
+    numbers[is_number] = np.where(np.abs(values) < 1e300, values, np.nan)
+    return numbers
 
 
 def unnamed(position: int) -> str:
