@@ -52,7 +52,7 @@ def column_of(cells):
         ([1, None, -3], pa.int64()),
         ([1e20, 1, 2], pa.float64()),
         ([True, None, False], pa.bool_()),
-        ([date(2024, 4, 3), None], pa.date32()),
+        ([datetime(2024, 4, 3), None], pa.timestamp("us")),
         ([datetime(2024, 4, 3), None, datetime(2024, 4, 3, 10, 30)], pa.timestamp("us")),
         ([time(10, 30), None], pa.time64("us")),
         ([timedelta(hours=30), None, timedelta(minutes=5)], pa.duration("us")),

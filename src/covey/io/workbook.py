@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from covey.columns.arrow import MAX_EXACT_INTEGER
 from covey.engine.errors import InputError, counted, notify, quoted, unknown_name
 from covey.io.excel_xml import notify_failed_cells, require_within_limits
 from covey.io.grid import Grid, without_blank_columns, without_blank_rows
@@ -27,14 +28,7 @@ if TYPE_CHECKING:
 Cell = str | float | bool | datetime.date | datetime.time | datetime.timedelta
 # The row and column of its first cell and of its last, from 0.
 MergedRange = tuple[tuple[int, int], tuple[int, int]]
-MAX_EXACT_INTEGER = 2**53
-_STORED_TYPES = {
-    bool: pa.bool_(),
-    datetime.date: pa.date32(),
-    datetime.datetime: pa.timestamp("us"),
-    datetime.time: pa.time64("us"),
-    datetime.timedelta: pa.duration("us"),
-}
+_STORED_TYPES = {bool: pa.bool_(), datetime.time: pa.time64("us"), datetime.timedelta: pa.duration("us")}
 
 
 def read_sheet(source: Source, options: ReadOptions) -> tuple[Grid, list[str] | None]:
@@ -152,7 +146,7 @@ def _typed(cells: Sequence[Cell]) -> pa.Array:
         types = set(map(type, values)) - {type(None)}
     if types <= {int, float}:
         return _numbers(values)
-    if types == {datetime.date, datetime.datetime}:
+    if types <= {datetime.date, datetime.datetime}:
         return pa.array(np.array(values, "datetime64[us]"), from_pandas=True)
     if len(types) == 1:
         return pa.array(values, _STORED_TYPES[types.pop()])
