@@ -1,5 +1,6 @@
 import pytest
 
+from covey import InputError
 from covey.io.charsets import decode
 from covey.io.source import Source
 
@@ -22,3 +23,8 @@ def test_the_code_page_is_guessed_with_a_notice(encoding, words):
     text = "name;n\n" + "".join(f"{word};{n}\n" for n, word in enumerate(words.split() * 3))
     with pytest.warns(UserWarning, match=f"read as {encoding}.*--encoding"):
         assert decode(Source("t", text.encode(encoding)), None) == text
+
+
+def test_a_stray_nul_is_named_by_its_line():
+    with pytest.raises(InputError, match="t, line 3 holds a NUL"):
+        decode(Source("t", b"name,size\nAda Lovelace,1\nBo\0,2\nCy Twombly,3\n"), None)

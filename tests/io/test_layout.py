@@ -79,6 +79,7 @@ def read(tmp_path):
         ("// a; b\n", "line 1"),
         ("# a remark\n" * 900, "lines 1 to 900"),
         ("# a remark\nTowns\n\n", "lines 1 to 2"),
+        ("TOA5,Logger,1,2,3\n", "line 1"),
         ("sep=,\nTowns\n", "line 2"),
         ("```csv\n", "line 1"),
         ('"A title\nof two lines"\n', "lines 1 to 2"),
@@ -128,6 +129,8 @@ def test_lines_above_one_column(read, above):
         ("\nExported by,Ada\nRows,3\n", "lines 6 to 7"),
         (",,\n,,\nData from database: Towns,,\nLast Updated: 06/28/2024,,\n", "lines 7 to 8"),
         ("# end\n", "line 5"),
+        ("1 Without the suburbs\n2 Revised\n", "lines 5 to 6"),
+        ("\nFigures are rounded, and may not sum, sorry\n", "line 6"),
         ("(3 rows affected)\n", "line 5"),
         ("© Office of Figures\n" + ",,\n" * 9000, "line 5"),
     ],
@@ -146,7 +149,18 @@ def test_a_title_and_a_source_with_any_separator(read, sep):
 
 
 @pytest.mark.parametrize(
-    "last", ["Wick,,", "Wick,NA,", ",,2.5", "Source,5,1.5", "Note: new,5,1.5", "#4,,", "New Town,,", "Wick,unknown,"]
+    "last",
+    [
+        "Wick,,",
+        "Wick,NA,",
+        ",,2.5",
+        "Source,5,1.5",
+        "Note: new,5,1.5",
+        "#4,,",
+        "New Town,,",
+        "Wick,unknown,",
+        "Note: new,NA,NA",
+    ],
 )
 @pytest.mark.parametrize("space", ["", "\n"])
 def test_a_last_row_with_gaps_is_data(read, last, space):
@@ -182,6 +196,9 @@ def test_a_last_row_that_may_be_a_note_stays_with_a_notice(read):
         "name,note\nAda,Note: call back\nBo,Source: a friend\n",
         "name,born,died\nAda,1815,1852\nBo,1900,1980\n",
         "a,b\n1,2\n\n3,4\n5,6\n",
+        "id,n,ticket\n1,0,A/5 211\n\n2,1,PC 175\n3,1,1138\n4,0,3734\n5,0,3308\n",
+        "name,score\n\nCy,absent\nDi,4\nEd,5\n",
+        ",name\n0,Ada\n1,Bo\n",
         "name,age,1,2\nAda,30,5,3\nBo,40,2,4\n",
         'item,size\n5" disk,3\n3" disk,4\n',
     ],
@@ -209,6 +226,9 @@ def test_a_plain_table_keeps_every_row_and_gives_no_notice(read, text):
         "A,1,2,3\nB,10,20,30\nC,11,21,31\n",
         "ada@example.org,Ada\nbo@example.org,Bo\n",
         "2024-01-01,5\n2024-01-02,6\n",
+        "Ada,NA,NA\nBo,1,2\nCy,3,4\n",
+        "Ada,Ayr,yes\nBo,Ely,no\nCy,Rye,yes\n",
+        "1,0,A/5 211,7.25\n2,1,1138,8.5\n3,1,PC 175,9.5\n4,0,3734,7.5\n5,0,3308,6.5\n",
     ],
 )
 def test_a_first_row_of_data_is_no_header(read, text):
@@ -223,6 +243,7 @@ def test_a_first_row_of_data_is_no_header(read, text):
         "land,1990,1991,1992\nA,1900,1920,1910\nB,2000,2050,2130\n",
         "land,1990,2000,2015\nA,1.5,1.6,1.7\nB,12.2,12.4,13.1\n",
         "land,2022,2021\nA,15,16\nB,12,14\n",
+        "land,1990,1991,1990,1991\nA,1.5,2.5,3,4\nB,1,2,3,4\n",
         "land,2020\nA,1.5\nB,2.5\n",
         "1990,1995,2005\n1.5,1.6,1.7\n2.5,2.1,2.9\n",
         "sample,400,410,420\nA,0.1,0.2,0.3\nB,0.2,0.5,0.6\n",
@@ -242,7 +263,11 @@ def test_dates_as_names(read):
 
 @pytest.mark.parametrize(
     ("text", "flag"),
-    [("Ada,absent,3\nBo,1,4\nCy,2,5\n", "--no-header"), ("name,age\nAda,young\nBo,30\nCy,40\n", "--header-rows 2")],
+    [
+        ("Ada,absent,3\nBo,1,4\nCy,2,5\n", "--no-header"),
+        ("Ada,Ayr,\nBo,Ely,1\nCy,Rye,2\n", "--no-header"),
+        ("name,age\nAda,young\nBo,30\nCy,40\nDi,50\nEd,old\n", "--header-rows 2"),
+    ],
 )
 def test_a_row_that_could_be_header_or_data_is_named(read, text, flag):
     _, rows, _, said = read(text)
@@ -261,6 +286,8 @@ QUESTIONS = ["Where do you live?", "How many live there?", "How large is it?"]
         ("town,people,area\n,1000s,km²", NAMES, {1: "1000s", 2: "km²"}),
         ("town,people,area\n-,[k],(ha)", NAMES, {1: "[k]", 2: "(ha)"}),
         ("town,depth,width\nunit,m,m", ["town", "depth", "width"], {0: "unit", 1: "m", 2: "m"}),
+        ("town,people,area\n,-,-", NAMES, {}),
+        ("town,Round,\n,1,2", ["town", "1", "2"], {1: "Round", 2: "Round"}),
         ("town,people,area\n,,km2", NAMES, {2: "km2"}),
         ("town,people,area\n----,------,----", NAMES, {}),
         ("town,Size,\n,people,area", NAMES, {1: "Size", 2: "Size"}),
@@ -290,6 +317,12 @@ def test_headers_of_several_rows(read, header, names, labels):
 def test_groups_join_the_names_that_repeat(read, header):
     names, rows, _, _ = read(f"{header}\na,1,2,3,4\nb,5,6,7,8\n")
     assert (names, len(rows)) == (["key", "h low", "h high", "w low", "w high"], 2)
+
+
+def test_prices_with_a_row_of_tickers(read):
+    text = "Price,Close,High\nTicker,AB,AB\nDate,,\n2024-01-02,1.5,2\n2024-01-03,2.5,3\n"
+    names, rows, labels, _ = read(text)
+    assert (names, len(rows), labels) == (["Date", "Close", "High"], 2, {1: "AB", 2: "AB"})
 
 
 def test_surveymonkey(read):
@@ -385,12 +418,19 @@ def test_a_markdown_table_among_prose(read):
         ("town  n\nNew Town  120\nEly  8\n", "town,n;New Town,120;Ely,8"),
         ("town       n\n--------  ---\nNew Town  120\nEly         8\n", "town,n;New Town,120;Ely,8"),
         ("Towns of the far north\n\ntown        n\nNew Town  120\nEly         8\n", "town,n;New Town,120;Ely,8"),
+        ("first name  last name\nAda Mary    King Noel\n", "first name,last name;Ada Mary,King Noel"),
+        ("id name  n\n 1  Ada  3\n 2   Bo  4\n", "id,name,n;1,Ada,3;2,Bo,4"),
         ("location people\n   Ayr N    120\n     Ely      8\n", "location,people;Ayr N,120;Ely,8"),
     ],
 )
 def test_columns_lined_up_with_spaces(read, text, table):
     names, rows, _, _ = read(text)
     assert [names, *rows] == [row.split(",") for row in table.split(";")]
+
+
+def test_spaces_that_make_no_columns_get_a_notice(read):
+    names, _, _, said = read("what is it\nNew Town  120 3\nEly  8\nA b c d  9  1\n")
+    assert len(names) == 1 and "--sep space" in said
 
 
 def test_lined_up_cells_may_hold_commas(read):
@@ -414,6 +454,7 @@ def test_rows_that_leave_off_their_last_cells(read):
         (HEADER + "Wick,1\n" + BODY * 9, "line 2 has 2 cells"),
         (HEADER + "Wick,1\nLooe,2\n", "line 2 has 2 cells"),
         (TOWNS + "Wick;1;2\nLooe;1;2\n" + BODY, "line 5 has 1 cell"),
+        ("site,length\nname,furlongs\na,1.5\nb,2.5\n", 'line 2, column "length": "furlongs".*--header-rows 2'),
         (TOWNS + "Wick,1,2,3\n", "line 5 has 4 cells"),
         ('"Towns\n' + TOWNS, "line 1: a quoted cell is not closed"),
     ],

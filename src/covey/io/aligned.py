@@ -40,10 +40,17 @@ def table_lines(lines: Sequence[str]) -> list[str]:
 
 
 def find_gutters(lines: Sequence[str]) -> list[Gutter] | None:
-    """None if the lines are not in columns, and no gutters if runs of spaces part the cells without lining them up."""
+    """None if the lines are not in columns, or if each word is a cell.
+
+    There are no gutters if runs of spaces part the cells without lining them up.
+    """
     gutters = _gutters(lines)
     counts = {len(_WIDE_SPACE.findall(line)) for line in lines}
-    if len(counts) == 1 and not any(map(_TWO_NUMBERS.search, lines)):
+    is_regular = len(counts) == 1 and not any(map(_TWO_NUMBERS.search, lines))
+    n_spaces = {len(line.split()) - 1 for line in lines}
+    if len(n_spaces) == 1 and (not is_regular or n_spaces == counts or len(gutters) in n_spaces):
+        return None
+    if is_regular:
         wide = _wide(gutters)
         if len(wide) <= min(counts):
             is_lined_up = all(split_aligned(line, wide) == split_aligned(line, ()) for line in lines)

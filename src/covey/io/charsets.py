@@ -15,6 +15,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _WESTERN_RUN = re.compile("[\xa0-\xffŒœŠšŽž€‘’“”„–—…•™‰]{1,3}")  # noqa: RUF001
 _CENTRAL_EUROPEAN_RUN = re.compile(r"(?:[^\W\d]|[€°„“”–]){1,4}")
 # These are letters in cp1250.
@@ -31,7 +32,10 @@ def decode(source: Source, encoding: str | None, lines_before: int = 0) -> str:
     except UnicodeError as error:
         line = lines_before + source.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{source.name}, line {line} is not valid {encoding}. Pass the right --encoding.") from None
-    if "\0" in text:
+    if (position := text.find("\0")) >= 0:
+        if "\n" in text[:position] and not _CONTROL.search(text):
+            line = lines_before + text.count("\n", 0, position) + 1
+            raise InputError(f"{source.name}, line {line} holds a NUL character, which text may not. Remove it.")
         raise InputError(f"{source.name} is not a table: it is neither text, Parquet nor a workbook.")
     return text.lstrip("\ufeff").rstrip("\x1a")
 

@@ -77,8 +77,8 @@ def separator_of(text: str, stated: str | None) -> str:
 
 def dialect_of(text: str, stated: str | None) -> Dialect:
     """The text has line feeds alone."""
-    text = text[:SAMPLE_CHARACTERS]
-    lines = text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+    text = text[: min(line_start(text, 5 * SAMPLE_ROWS), SAMPLE_CHARACTERS)]
+    lines = text.split("\n")[:SAMPLE_ROWS]
     if stated in (None, "|") and _DRAWN_RULE.search("\n".join(line[:1000] for line in lines[:30])):
         return Dialect("|", is_drawn=True)
     sep = separator_of(text, stated)
@@ -97,6 +97,15 @@ def with_line_feeds(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def line_start(text: str, n_lines: int, start: int = 0) -> int:
+    """The position after so many more lines, or the end."""
+    for _ in range(n_lines):
+        start = text.find("\n", start) + 1
+        if not start:
+            return len(text)
+    return start
+
+
 def _delimited(text: str, sep: str) -> Dialect:
     start = text[:4096]
     return Dialect(sep, is_spaced=sep != "\t" and 2 * start.count(sep + " ") > start.count(sep))
@@ -109,7 +118,7 @@ def _gutters_of(lines: list[str], sep: str) -> list[Gutter] | None:
         return None
     if sep in SEPARATORS and all(sep in line for line in table[:2]):
         return None
-    return find_gutters(table) if len({len(line.split()) for line in table}) > 1 else None
+    return find_gutters(table)
 
 
 def _sample(text: str, sep: str) -> list[list[str]]:

@@ -4,12 +4,13 @@ import re
 
 from covey.engine.arrays import Mask
 from covey.io.header_rows import is_rule
-from covey.io.row_sample import RowSample
+from covey.io.row_sample import GAP, RowSample
 
 _NOTE = re.compile(
     r"(?i)(?:(?:data )?sources?|(?:foot)?notes?|n\.?b\.?|key|legend|quellen?|fuentes?|fontes?|bron|notas?|anmerkung\w*)"
     r"\s*(?:\(s\)|\d+)?\s*[:\uff1a]"
     r"|(?:last updated?|data from|(?:generated|exported|downloaded|retrieved|printed|extracted) (?:on|at|by|from))\b"
+    r"|(?-i:[1-9a-e] [A-Z][a-z]+)"
     r"|copyright\b|©|\(c\) |[*†‡¹²³]+ ?\w|(?:\[\w\]|\(?\w\)) \w+ |(?:#+|%+|//) |```|\(?\d+ rows?\b|\[\d+ rows x"
 )
 _HEADING = re.compile(r"(?i)(?:data )?sources?|(?:foot)?notes?")
@@ -52,8 +53,10 @@ def _is_data(sample: RowSample, row: int, columns: Mask, width: int) -> bool:
         return False
     if is_note and (sample.rows[row].is_prose or length != usual_length):
         return False
+    if sample.rows[row].is_prose and not sample.rows[0].is_prose and not sample.is_value[row].any():
+        return False
     if columns.any() and not sample.is_value[row, columns].any():
-        return not (is_note or sample.is_word[row, columns].any())
+        return GAP in sample.sorts[row, columns] or not (is_note or sample.is_word[row, columns].any())
     return not (is_note and count == 2 < width)
 
 
@@ -73,7 +76,9 @@ def _opens_footer(sample: RowSample, row: int, body: RowSample, is_cut_off: bool
     if sample.is_set_apart(row):
         is_pair = sample.is_filled[row].sum() == 2 < body.is_filled.sum(axis=1).min() and " " in text
         is_text = _is_phrase(text, body) or _HEADING.fullmatch(text) or text.endswith(":")
-        return bool(is_pair or (is_bare and not is_cut_off) or (is_text and (is_lone or is_bare)))
+        return bool(
+            is_pair or (is_bare and not is_cut_off) or (is_text and (is_lone or is_bare or sample.rows[row].is_prose))
+        )
     if not is_lone or column > body.first_column:
         return False
     if body.value_columns()[column]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.io.header import FIRST_YEAR, LAST_YEAR
+from covey.io.header import NO_NUMBER, are_years
 from covey.io.row_sample import RowSample, extent
 
 MAX_HEADER_ROWS = 4
@@ -21,8 +21,6 @@ _SYMBOL = (
     r"(?:\^?-?[123]|[²³])?"
 )
 _UNIT = re.compile(rf"[(\[].+[)\]]|(?:1/)?{_SYMBOL}(?:[/·*. ]{_SYMBOL})*|(?i:[ymd]{{2,4}}[-/.].*|hh:mm.*)")
-# What people write in place of a number.
-_NO_NUMBER = re.compile(r"(?i)[<>~≤≥]?\s*[-+]?\d.*|missing|unknown|absent|pending|error|nil|tb[acd]|n[./]?[ad]\.?")
 
 
 class Headings(NamedTuple):
@@ -54,7 +52,7 @@ def has_words_for_numbers(sample: RowSample, row: int, body: RowSample) -> bool:
     words = sample.cells[row, columns & sample.is_word[row]]
     if sample.is_value[row].any() or (body.is_word & (body.cells == sample.cells[row])).any():
         return False
-    return any(_UNIT.fullmatch(word) or not _NO_NUMBER.fullmatch(word) for word in words)
+    return any(_UNIT.fullmatch(word) or not NO_NUMBER.fullmatch(word) for word in words)
 
 
 def _continues_header(sample: RowSample, row: int, body: RowSample) -> bool:
@@ -64,11 +62,14 @@ def _continues_header(sample: RowSample, row: int, body: RowSample) -> bool:
     is_below_groups = _has_groups(sample, row - 1)
     if is_rule(cells) or _names_index(sample, row):
         return True
-    if sample.is_value[row].any():
-        has_one_row_name = lacks_row_name or not sample.is_filled[:row, first].any()
-        return is_below_groups and has_one_row_name and _holds_years(sample, row) and not _holds_years(body, 0)
     if lacks_row_name and _SURVEYMONKEY_FILLERS.intersection(cells) - set(body.cells.ravel()):
         return True
+    if set(cells) <= {"", "-"}:
+        # The units of pure numbers, unless other rows are all gaps too.
+        return bool(body.value_columns().any() and (body.is_value | body.is_word).any(axis=1).all())
+    if sample.is_value[row].any():
+        has_one_row_name = lacks_row_name or not sample.is_filled[:row, first].any()
+        return is_below_groups and has_one_row_name and _holds_names(sample, row) and not _holds_names(body, 0)
     if has_words_for_numbers(sample, row, body):
         words = cells[body.value_columns() & sample.is_word[row]]
         is_described = len(set(words)) > 1 and len(words) == body.value_columns().sum()
@@ -101,9 +102,14 @@ def _names_index(sample: RowSample, row: int) -> bool:
     return bool(has_level_names or not sample.is_filled[:row, :count].any())
 
 
-def _holds_years(sample: RowSample, row: int) -> bool:
+def _holds_names(sample: RowSample, row: int) -> bool:
+    """Whether its values are years, or count 1, 2, 3 in each group."""
     cells = sample.cells[row, sample.is_value[row]]
-    return len(cells) > 1 and all(cell.isdecimal() and FIRST_YEAR <= int(cell) <= LAST_YEAR for cell in cells)
+    if len(cells) < 2 or not all(map(str.isdecimal, cells)):
+        return False
+    numbers = np.array([float(cell) for cell in cells])
+    is_counting = numbers[:2].tolist() == [1, 2] and ((np.diff(numbers) == 1) | (numbers[1:] == 1)).all()
+    return bool(is_counting or are_years(numbers).all())
 
 
 def _are_units(cells: Sequence[str]) -> bool:

@@ -13,6 +13,7 @@ def read_cell_grid(source: Source, options: ReadOptions) -> tuple[Grid, list[str
     """The table's body, and its headings if it has any."""
     if source.is_workbook:
         return read_sheet(source, options)
-    text = WholeText(with_line_feeds(decode(source, options.encoding)))
+    content = with_line_feeds(decode(source, options.encoding))
+    text = WholeText(content, content.count("\n"))
     table = TextTable.find(source.name, [text], options)
     return without_blank_columns(table.read(text, lambda: [text]), table.bounds.headings)

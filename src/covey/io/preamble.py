@@ -64,6 +64,8 @@ def _are_narrow(sample: RowSample) -> Mask:
     lengths = np.array([len(row.cells) for row in sample.rows])
     width = max(np.percentile(widths, 75), np.median(widths[-5:]))
     is_narrow = (sample.is_filled.sum(axis=1) == 1) | (lengths - first < width)
+    # A logger describes itself in a first line of any length.
+    is_narrow[0] |= len(sample) > 2 and lengths[0] > lengths[1:].max()
     if width > 2:
         is_narrow |= widths <= max(2, width // 2)
     is_prose = np.array([row.is_prose for row in sample.rows])

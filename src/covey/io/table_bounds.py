@@ -9,11 +9,11 @@ from covey.engine.errors import InputError, notify
 from covey.engine.validation import whole_number
 from covey.io.footer import count_footer_rows, doubt_about_last_row
 from covey.io.grid import ColumnInfo
-from covey.io.header import has_numbers_as_names, has_stray_numbers, heads_matrix, may_be_header, names_values
-from covey.io.header_rows import combine_headings, count_header_rows, has_words_for_numbers, is_rule
+from covey.io.header import doubt_about_header, has_numbers_as_names, heads_matrix, may_be_header, names_values
+from covey.io.header_rows import combine_headings, count_header_rows, has_words_for_numbers
 from covey.io.options import ReadOptions
 from covey.io.preamble import count_bare_titles, count_preamble_rows
-from covey.io.row_sample import Row, RowSample, extent, padded
+from covey.io.row_sample import NUMBER, Row, RowSample, extent, padded
 
 TOP_ROWS = 500
 BOTTOM_ROWS = 100
@@ -157,23 +157,34 @@ def _guess_header_rows(ends: FileEnds, sample: RowSample, options: ReadOptions) 
             notify(f"{ends.name} has no header, so its columns are V1, V2 and so on. If it has one, pass --header.")
         return 0
     if len(sample) > 2 and has_words_for_numbers(sample, 1, sample[2:]):
-        notify(
-            f"{ends.name}, {ends.unit} {sample.rows[1].line} has words above numbers, and was read as data. "
-            "If it belongs to the header, pass --header-rows 2."
-        )
+        _question_second_row(ends, sample, options)
     return 1
 
 
+def _question_second_row(ends: FileEnds, sample: RowSample, options: ReadOptions) -> None:
+    """It may be units or a row with mistakes. It is refused if, as data, it would be refused anyway."""
+    place = f"{ends.name}, {ends.unit} {sample.rows[1].line}"
+    advice = "If it belongs to the header, as units do, pass --header-rows 2."
+    body = sample[2:]
+    is_spoiled = sample.is_word[1] & ((body.sorts == NUMBER).sum(axis=0) > 1) & ~body.is_word.any(axis=0)
+    is_settled = (
+        options.gaps or options.kinds or options.columns or options.ignore or options.labels or options.expected
+    )
+    if is_spoiled.any() and not is_settled:
+        name, word = sample.cells[:2, is_spoiled.argmax()]
+        raise InputError(
+            f'{place}, column "{name}": "{word}" is not a number, and nor is the rest of the {ends.unit}. {advice} '
+            f"If it is data, fix the cell, or pass --categorical {name}."
+        )
+    notify(f"{place} has words above numbers, and was read as data. {advice}")
+
+
 def _looks_headed(ends: FileEnds, sample: RowSample) -> bool:
-    if names_values(sample):
-        is_doubtful = has_stray_numbers(sample)
-    elif has_numbers_as_names(sample):
-        is_doubtful = True
-    else:
-        return may_be_header(sample) or (len(sample) > 1 and is_rule(sample.cells[1]))
-    if is_doubtful:
+    if not (names_values(sample) or has_numbers_as_names(sample) or may_be_header(sample)):
+        return False
+    if doubt := doubt_about_header(sample):
         notify(
-            f"{ends.name}: took {ends.unit} {sample.rows[0].line} for the header, though it holds numbers. "
+            f"{ends.name}: took {ends.unit} {sample.rows[0].line} for the header, though {doubt}. "
             "If it is data, pass --no-header."
         )
     return True

@@ -27,6 +27,7 @@ class ByteRange(NamedTuple):
     start: int
     size: int
     lines_before: int
+    n_line_ends: int
     encoding: str = "utf-8"
 
     def text(self) -> str:
@@ -78,9 +79,9 @@ def spans_of(
             if encoding is None and not content.isascii():
                 detected = detect_encoding(Source(name, content))
                 encoding = None if detected == "utf-8" else detected
-            spans.append(ByteRange(name, path, start, end, n_lines))
+            spans.append(ByteRange(name, path, start, end, n_lines, count_lines(content)))
             start += end
-            n_lines += count_lines(content)
+            n_lines += spans[-1].n_line_ends
     if not spans:
         raise InputError(f"{name} is empty.")
     return [span._replace(encoding=encoding or "utf-8") for span in spans]

@@ -19,6 +19,7 @@ from covey.io.delimited import (
     SEPARATORS,
     SPACES,
     Dialect,
+    line_start,
     with_line_feeds,
     without_hint,
 )
@@ -30,6 +31,7 @@ from covey.io.table_bounds import BOTTOM_ROWS, TOP_ROWS, FileEnds, TableBounds, 
 
 BOTTOM_CHARACTERS = 2**14
 MIN_TOP_LINES = 10
+_SPACED_NUMBER = re.compile(r"\S  +-?\d")
 _PADDING = ' \n"' + "".join(SEPARATORS)
 
 
@@ -39,11 +41,15 @@ class TextChunk(Protocol):
     @property
     def lines_before(self) -> int: ...
 
+    @property
+    def n_line_ends(self) -> int: ...
+
     def text(self) -> str: ...
 
 
 class WholeText(NamedTuple):
     content: str
+    n_line_ends: int
     lines_before: int = 0
 
     def text(self) -> str:
@@ -65,6 +71,10 @@ class TextTable(NamedTuple):
         if dialect.sep != SPACES and '"' not in first_line:
             require_columns(name, first_line.count(dialect.sep) + 1)
         top = list(islice(_filled_rows(dialect.rows(text)), TOP_ROWS))
+        if dialect.sep == NO_SEPARATOR and options.sep is None and _seems_spaced(top):
+            notify(
+                f"{name} was read as one column, since its spaces do not line up. To split at each, pass --sep space."
+            )
         if dialect.is_drawn and options.header_rows is None and options.header is not False:
             top, comments, options = _below_rule(top, comments, options)
         last_text, lines_before = _last_text(chunks, top[0].line if top else 1)
@@ -75,7 +85,7 @@ class TextTable(NamedTuple):
         require_columns(name, bounds.width)
         if any(row.line < min(row.last_line, bounds.first_line) for row in top):
             # A quote that is left open above the body would have swallowed rows.
-            deque(dialect.rows(text[: _line_start(text, bounds.first_line - 1)], name=name), 0)
+            deque(dialect.rows(text[: line_start(text, bounds.first_line - 1)], name=name), 0)
         return cls(name, dialect, bounds, cut_off_line)
 
     def read(self, chunk: TextChunk, all_chunks: Callable[[], Iterable[TextChunk]]) -> Grid:
@@ -98,9 +108,9 @@ class TextTable(NamedTuple):
         """What the chunk has of the table's body, and the line at which that starts."""
         text = with_line_feeds(chunk.text())
         first_line = max(self.bounds.first_line, chunk.lines_before + 1)
-        start = _line_start(text, first_line - chunk.lines_before - 1)
+        start = line_start(text, first_line - chunk.lines_before - 1)
         stop = len(text)
-        if (n_below := chunk.lines_before + text.count("\n") + 1 - self.bounds.last_line) > 0:
+        if (n_below := chunk.lines_before + chunk.n_line_ends + 1 - self.bounds.last_line) > 0:
             stop = len(text) + 1
             while n_below and stop > start:
                 stop = text.rfind("\n", 0, stop - 1) + 1
@@ -115,7 +125,7 @@ class TextTable(NamedTuple):
             return None
         if has_quotes and f'{sep} "' in text:
             return None
-        first = next(self.dialect.rows(text[: _line_start(text, 1)]), None)
+        first = next(self.dialect.rows(text[: line_start(text, 1)]), None)
         width = self.bounds.width
         if first is None or not self.bounds.min_cells <= len(first.cells) <= width + 1:
             return None
@@ -207,7 +217,7 @@ def uncommented_top(text: str, options: ReadOptions) -> Uncommented:
     sep = hint[1] if hint and options.sep is None else options.sep
     skip = lines_to_skip(options)
     text = without_hint(text)
-    start = _line_start(text, skip)
+    start = line_start(text, skip)
     return without_comments("\n" * text.count("\n", 0, start) + text[start:], sep, is_guessed=options.skip is None)
 
 
@@ -221,16 +231,12 @@ def _below_rule(top: list[Row], comments: list[int], options: ReadOptions) -> tu
     return top, comments, options
 
 
+def _seems_spaced(rows: list[Row]) -> bool:
+    return 2 * sum(bool(_SPACED_NUMBER.search(row.cells[0])) for row in rows) > len(rows)
+
+
 def _filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if not row.is_blank)
-
-
-def _line_start(text: str, n_lines: int, start: int = 0) -> int:
-    """The position after so many more lines, or the end."""
-    for _ in range(n_lines):
-        if not (start := text.find("\n", start) + 1):
-            return len(text)
-    return start
 
 
 def _first_text(chunks: Sequence[TextChunk], skip: int) -> str:
@@ -238,10 +244,10 @@ def _first_text(chunks: Sequence[TextChunk], skip: int) -> str:
     text = ""
     for chunk in chunks:
         text += with_line_feeds(chunk.text())
-        start = _line_start(text, skip)
+        start = line_start(text, skip)
         if content := re.compile(f"[^{_PADDING}]").search(text, start):
             start = content.start()
-            stop = max(_line_start(text, MIN_TOP_LINES, start), _line_start(text, 1, start + SAMPLE_CHARACTERS))
+            stop = max(line_start(text, MIN_TOP_LINES, start), line_start(text, 1, start + SAMPLE_CHARACTERS))
             if stop < len(text):
                 return text[:stop]
     return text
@@ -252,14 +258,17 @@ def _last_text(chunks: Sequence[TextChunk], first_line: int) -> tuple[str, int]:
     text = ""
     for chunk in reversed(chunks):
         text = with_line_feeds(chunk.text()) + text
-        size = len(text.rstrip(_PADDING))
+        # Stripping copies the text, so the end is tried first.
+        ending = text[-BOTTOM_CHARACTERS:]
+        kept = ending.rstrip(_PADDING)
+        size = len(text) - len(ending) + len(kept) if kept else len(text.rstrip(_PADDING))
         if size > BOTTOM_CHARACTERS and (start := text.rfind("\n", 0, size - BOTTOM_CHARACTERS) + 1):
             break
     else:
         start = 0
-    top = _line_start(text, first_line - 1 - chunk.lines_before)
+    top = line_start(text, first_line - 1 - chunk.lines_before)
     start = _outside_quotes(text, start) if start > top else top
-    return text[start:], chunk.lines_before + text.count("\n", 0, start)
+    return text[start:], chunks[-1].lines_before + chunks[-1].n_line_ends - text.count("\n", start)
 
 
 def _outside_quotes(text: str, start: int) -> int:
@@ -267,7 +276,7 @@ def _outside_quotes(text: str, start: int) -> int:
     position = start
     n_quotes = text.count('"', start)
     while n_quotes % 2:
-        following = _line_start(text, 1, position)
+        following = line_start(text, 1, position)
         n_quotes -= text.count('"', position, following)
         position = following
     return position if text[position:].strip(_PADDING) else start
