@@ -56,7 +56,8 @@ def find_gutters(lines: Sequence[str]) -> list[Gutter] | None:
             is_lined_up = all(split_aligned(line, wide) == split_aligned(line, ()) for line in lines)
             return wide if is_lined_up else []
     kept = _between_columns(gutters, list(zip(*(split_aligned(line, gutters) for line in lines), strict=False)))
-    return kept if len(kept) >= max(max(counts), 1) else None
+    cells = [cell for line in lines for cell in split_aligned(line, kept)]
+    return kept if kept and not any(_WIDE_SPACE.search(cell) or _TWO_NUMBERS.search(cell) for cell in cells) else None
 
 
 def _gutters(lines: Sequence[str]) -> list[Gutter]:

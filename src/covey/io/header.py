@@ -18,7 +18,8 @@ FIRST_YEAR = 1800
 LAST_YEAR = 2200
 # What people write in place of a number.
 NO_NUMBER = re.compile(
-    r"(?i)(?:[<>~≤≥]\s*|about )?[-+]?[\d.,]+\+?(?: ?[a-z%]{1,3})?|missing|unknown|absent|pending|nil|tb[acd]|n[./]?[ad]\.?"
+    r"(?i)(?:[<>~≤≥]\s*|about )?[-+]?[\d.,]+\+?(?: ?[a-z%]{1,3})?"
+    r"|missing|unknown|absent|pending|nil|tb[acd]|n[./]?[ad]\.?"
 )
 _ZERO = re.compile(r"0+[.,]?0*([eE]\+?0+)?")
 # Nobody names a column so: a colour, a rank, an address, a code such as AB-1234.
