@@ -53,7 +53,9 @@ class Classifier(ClassifierMixin, Estimator):
             if is_weightless(weights):
                 return np.zeros(2)
             predictions = self.predict(table)
-            codes, labels = factorize_sorted(as_label_array(self._truth(table, truth), "The target", len(predictions)))
+            codes, labels = factorize_sorted(
+                as_label_array(self._response(table, truth), "The target", len(predictions))
+            )
             notify_no_target(codes == NO_CLASS)
             weights = weights_or_ones(as_weights(weights, len(codes)), len(codes))
             rows = (codes != NO_CLASS) & (weights > 0)
@@ -70,7 +72,7 @@ class Classifier(ClassifierMixin, Estimator):
             raise InputError("No row has both a target and a weight, so there is nothing to score.")
         return float(correct / weight)
 
-    def _truth(self, X: TableLike, y: ColumnLike | None) -> ColumnLike | None:
+    def _response(self, X: TableLike, y: ColumnLike | None) -> ColumnLike | None:
         return y
 
     def _probabilities(self, X: TableLike) -> Floats:

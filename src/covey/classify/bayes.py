@@ -17,8 +17,8 @@ from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.parts import map_reduce
 from covey.engine.storable import saved, storable
 from covey.engine.validation import real_number
+from covey.mixture.cholesky import TINY
 from covey.mixture.components import Components, log_density_of
-from covey.mixture.factors import TINY
 from covey.mixture.families import (
     EXPONENTIAL,
     POISSON,
@@ -190,20 +190,20 @@ class NaiveBayes(Classifier):
         self._components = Components(decision_rule.priors * (statistics.sizes > 0), means, variances, levels)
         return self
 
-    def _responsibilities(self, X: TableLike, keep_shares: bool) -> Responsibilities:
+    def _responsibilities(self, X: TableLike, keep_probabilities: bool) -> Responsibilities:
         encoded = self._encode(X)
         levels = self._components.levels
         self._families.check(encoded)
         components = self._components._replace(levels=np.where(levels > 0, levels, self._floor))
         density = log_density_of(self._families, components)
         density.offsets[self._components.weights == 0] = -np.inf
-        return responsibilities_of(density, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_shares)
+        return responsibilities_of(density, MixtureRows(encoded.values, has_gaps=encoded.has_gaps), keep_probabilities)
 
     def _probabilities(self, X: TableLike) -> Floats:
-        return self._responsibilities(X, keep_shares=True).shares
+        return self._responsibilities(X, keep_probabilities=True).probabilities
 
     def _likeliest(self, X: TableLike) -> Ints:
-        return self._responsibilities(X, keep_shares=False).labels
+        return self._responsibilities(X, keep_probabilities=False).labels
 
 
 def _means_and_variances(statistics: ClassStatistics, n_normal: int, var_smoothing: float) -> tuple[Floats, Floats]:

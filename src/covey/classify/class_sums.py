@@ -6,9 +6,9 @@ from covey.classify.target import Target
 from covey.columns.labels import members_of
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import MOST_ROWS, summarise
+from covey.mixture.cholesky import TINY
 from covey.mixture.components import LogDensity
 from covey.mixture.e_step import SufficientStatistics
-from covey.mixture.factors import TINY
 from covey.mixture.passes import MixtureRows, all_in_one, e_step
 
 # Few enough rows that a block stays in the cache between its gathering and its sums.

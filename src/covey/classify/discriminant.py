@@ -17,9 +17,9 @@ from covey.engine.errors import InputError, notify
 from covey.engine.parts import WholeOrParts, map_parts, map_reduce, merge_each, persist
 from covey.engine.progress import track
 from covey.engine.validation import real_number
+from covey.mixture.cholesky import TINY
 from covey.mixture.components import Components, LogDensity, log_density_of
 from covey.mixture.e_step import SufficientStatistics
-from covey.mixture.factors import TINY
 from covey.mixture.families import all_normal
 from covey.mixture.passes import first_known
 
@@ -60,7 +60,7 @@ def fit_normals(
     schema, dataset = classifier._learn_dataset(X, sample_weight, y)
     classes, totals, pairs = with_targets(dataset.parts, labels_of_part)
     decision_rule = DecisionRule.of(classifier.priors, classifier.costs, classes, totals)
-    present = map_reduce(pairs, lambda pair: present_levels(pair[0].encoded, pair[1].counting), merge_each(np.union1d))
+    present = map_reduce(pairs, lambda pair: present_levels(pair[0].encoded, pair[1].used_rows), merge_each(np.union1d))
     dummies = Dummies.of(schema.used, [column.name for column in schema.kept], present, drop_first=True)
     width = len(dummies.names)
     task = f"The covariances of {width:,} columns and levels"

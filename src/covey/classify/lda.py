@@ -14,7 +14,7 @@ from covey.engine.arrays import Floats, Ints, Labels, Mask
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
-from covey.mixture.factors import TINY
+from covey.mixture.cholesky import TINY
 from covey.mixture.passes import MixtureRows, responsibilities_of
 from covey.stats.scatter import projected
 
@@ -164,7 +164,7 @@ class LinearDiscriminantAnalysis(TransformerMixin, Classifier):
 
     def _marginal_probabilities(self, values: Floats) -> Floats:
         density = normal_density(self.priors_, self.means_, self.covariance_, self._variances, RIDGE)
-        return responsibilities_of(density, MixtureRows(values), keep_shares=True).shares
+        return responsibilities_of(density, MixtureRows(values), keep_probabilities=True).probabilities
 
     def _scores(self, X: TableLike) -> Floats:
         values, has_gaps = self._design_matrix(X)

@@ -120,7 +120,7 @@ class KNeighborsClassifier(Classifier):
         fitted = fit_metric(X, metric, parameters, type(self).__name__, sample_weight)
         all_rows = Target.of(y, sample_weight, fitted.n_rows)
         decision_rule = DecisionRule.of(self.priors, self.costs, all_rows.classes, all_rows.totals)
-        rows = all_rows.counting
+        rows = all_rows.used_rows
         target = all_rows.take(rows)
         places = np.maximum(target.full_weights, 1)
         votes = target.full_weights / places * decision_rule.factors[target.codes]

@@ -105,19 +105,19 @@ class QuadraticDiscriminantAnalysis(Classifier):
             self.priors_[classes], self.means_[classes], self.covariance_[classes], self._variances, 0
         )
 
-    def _responsibilities(self, X: TableLike, keep_shares: bool) -> Responsibilities:
+    def _responsibilities(self, X: TableLike, keep_probabilities: bool) -> Responsibilities:
         values, has_gaps = self._design_matrix(X)
-        return responsibilities_of(self._density(), MixtureRows(values, has_gaps=has_gaps), keep_shares)
+        return responsibilities_of(self._density(), MixtureRows(values, has_gaps=has_gaps), keep_probabilities)
 
     def _design_matrix(self, X: TableLike) -> tuple[Floats, bool]:
         encoded = self._encode(X)
         return self._dummies.expand(encoded)
 
     def _probabilities(self, X: TableLike) -> Floats:
-        return self._responsibilities(X, keep_shares=True).shares
+        return self._responsibilities(X, keep_probabilities=True).probabilities
 
     def _likeliest(self, X: TableLike) -> Ints:
-        return self._responsibilities(X, keep_shares=False).labels
+        return self._responsibilities(X, keep_probabilities=False).labels
 
 
 def _require_regular(

@@ -140,7 +140,7 @@ class SVC(Classifier):
             raise InputError("priors and costs act on probabilities. Pass probability=True, or use class_weight.")
         one_of("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
         schema, encoded, all_rows, decision_rule = self._prepare_fit(X, y, sample_weight)
-        counting = all_rows.counting
+        counting = all_rows.used_rows
         names = [column.name for column in schema.kept]
         dummies = Dummies.of(encoded.columns, names, present_levels(encoded, counting), drop_first=False)
         values = dummies.expand(encoded)[0][counting].astype(float)

@@ -50,7 +50,7 @@ class Target(NamedTuple):
         return cls(classes, frozen(codes, np.int32), weights)
 
     @property
-    def counting(self) -> Ints | slice:
+    def used_rows(self) -> Ints | slice:
         """The rows that have a class and a weight, as an index."""
         return slice(None) if self.codes.min() > NO_CLASS else np.flatnonzero(self.codes > NO_CLASS)
 

@@ -21,6 +21,6 @@ class Chart(NamedTuple):
     line_names: Sequence[str] | None = None  # of the lines at y = 0, 1, 2 and so on
 
 
-def thinned(count: int) -> Ints:
+def evenly_spaced(count: int) -> Ints:
     """Evenly spread positions, few enough to draw, with both ends."""
     return np.unique(np.linspace(0, count - 1, MOST_POINTS).round().astype(int))

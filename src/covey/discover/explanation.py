@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from covey.classify.tree.cart import Grower, GrowthLimits, level_counts
+from covey.classify.tree.cart import CartGrower, GrowthLimits, level_counts
 from covey.classify.tree.cuts import TrainingRows
-from covey.classify.tree.rules import Condition, conjunction, paths, rounded
+from covey.classify.tree.rules import Condition, conjunction, paths, with_round_thresholds
 from covey.classify.tree.sorting import sorted_entries
 from covey.columns.inputs import NO_WEIGHTS, ColumnLike, TableLike, as_table
 from covey.columns.labels import NOISE, as_codes, members_of
@@ -195,7 +195,7 @@ def _matches(rule: list[Condition], encoded: EncodedTable) -> Mask:
 def _best_rule(encoded: EncodedTable, entries: Ints, is_member: Mask) -> list[Condition]:
     """The best path in a shallow tree that sets one group against the rest, less the conditions that add nothing."""
     sample = TrainingRows(encoded.values, frozen(is_member, np.int32), NO_WEIGHTS, frozen(np.ones(2)))
-    tree = Grower(sample, level_counts(encoded), False, RULE_LIMITS, np.random.default_rng(0)).grow(entries.copy())
+    tree = CartGrower(sample, level_counts(encoded), False, RULE_LIMITS, np.random.default_rng(0)).grow(entries.copy())
 
     def penalised_f1(rule: list[Condition]) -> float:
         matches = _matches(rule, encoded)
@@ -207,4 +207,4 @@ def _best_rule(encoded: EncodedTable, entries: Ints, is_member: Mask) -> list[Co
         if penalised_f1(shorter) < penalised_f1(rule):
             break
         rule = shorter
-    return [rounded(condition, encoded) for condition in rule]
+    return [with_round_thresholds(condition, encoded) for condition in rule]

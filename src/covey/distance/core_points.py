@@ -3,7 +3,7 @@
 import numpy as np
 
 from covey.distance.compiled import CompiledMetric
-from covey.distance.core_distances import ENOUGH, core_distances, neighbours_needed
+from covey.distance.core_distances import WEIGHT_TOLERANCE, core_distances, neighbours_needed
 from covey.distance.descent import measure_batch, next_batch_within, search_buffers, start_descent
 from covey.distance.kdtree import KDTree
 from covey.distance.prefilter import can_prefilter
@@ -28,7 +28,7 @@ def core_points(space: Space, weights: Floats, radius: float, min_weight: float)
     is_core = np.empty(space.n_rows, bool)
     weights = frozen(weights[tree.order])
     # Lanes add up a batch of weights in the rows' own precision.
-    needed = min_weight * min(ENOUGH, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
+    needed = min_weight * min(WEIGHT_TOLERANCE, 1 - 4 * float(np.finfo(space.rows.dtype).eps))
     for_each(
         lambda block: _mark(is_core, block, tree, weights, reduced.compiled_metric, limit, needed),
         tree.blocks(tree.rows, space.work),

@@ -19,11 +19,11 @@ from covey.mixture.components import Components, log_density_of
 from covey.mixture.criteria import Likelihood
 from covey.mixture.em import EMResult
 from covey.mixture.families import Families, choose_families, kinds_for, requested_families
-from covey.mixture.fitting import MixtureSetup
 from covey.mixture.multistart import MixtureFit
 from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
 from covey.mixture.problem import MixtureProblem
 from covey.mixture.sampling import draw_rows
+from covey.mixture.setup import MixtureSetup
 from covey.mixture.tables import parameter_table, step_tables
 from covey.stats.quantiles import dataset_ranges
 
@@ -60,7 +60,9 @@ class MixtureModel(Clustering):
     def predict_proba(self, X: TableLike) -> Floats:
         """The probability that each row is from each component. That of any noise comes last."""
         encoded = self._encode_checked(X)
-        return self._responsibilities(encoded, keep_shares=True).shares.astype(encoded.values.dtype, copy=False)
+        return self._responsibilities(encoded, keep_probabilities=True).probabilities.astype(
+            encoded.values.dtype, copy=False
+        )
 
     def uncertainty(self, X: TableLike) -> Floats:
         """For each row, the probability that its label is wrong."""
@@ -115,15 +117,15 @@ class MixtureModel(Clustering):
         self._families.check(encoded)
         return encoded
 
-    def _responsibilities(self, encoded: EncodedTable, keep_shares: bool = False) -> Responsibilities:
+    def _responsibilities(self, encoded: EncodedTable, keep_probabilities: bool = False) -> Responsibilities:
         density = log_density_of(self._families, self._components, self._noise)
-        return responsibilities_of(density, MixtureRows.unweighted(encoded), keep_shares)
+        return responsibilities_of(density, MixtureRows.unweighted(encoded), keep_probabilities)
 
     def _weighted_densities(self, X: TableLike) -> Floats:
         """Each component's weight times its density, for rows taken one by one."""
         encoded = self._encode_checked(X)
-        resp = MixtureModel._responsibilities(self, encoded, keep_shares=True)
-        return resp.shares * np.exp(resp.densities + self._families.log_base(encoded.values))[:, None]
+        resp = MixtureModel._responsibilities(self, encoded, keep_probabilities=True)
+        return resp.probabilities * np.exp(resp.densities + self._families.log_base(encoded.values))[:, None]
 
     def _sample_labels(self, n_samples: int, rng: np.random.Generator) -> Ints:
         return rng.choice(len(self._all_components.weights), n_samples, p=self._all_components.weights)

@@ -61,7 +61,7 @@ class HMMProblem:
     @classmethod
     def of(cls, mixture: MixtureProblem, lengths: Lengths, n_states: int) -> "HMMProblem":
         n_rows = len(mixture.rows_in_memory.values)
-        emissions = Responsibilities.empty(n_rows, n_states, keep_shares=True)
+        emissions = Responsibilities.empty(n_rows, n_states, keep_probabilities=True)
         return cls(mixture, first_rows(lengths, n_rows), emissions, np.empty((2, n_rows, n_states)))
 
     @property
@@ -75,11 +75,11 @@ class HMMProblem:
         return self.mixture.collapsed_components(hmm.states)
 
     def e_step(self, hmm: HMMParameters) -> tuple[HMMStatistics, float]:
-        density = self.mixture.law(unweighted(hmm.states))
+        density = self.mixture.log_density(unweighted(hmm.states))
         rows = self.mixture.rows_in_memory
         emissions = responsibilities_of(density, rows, out=self.emissions)
         resp, log_scales, counts = forward_backward(
-            emissions.shares, self.is_first, hmm.initial, hmm.transitions, self.scratch
+            emissions.probabilities, self.is_first, hmm.initial, hmm.transitions, self.scratch
         )
         stats, _ = e_step(density, rows, lambda _, block: resp[block])
         log_likelihood = float(log_scales.sum() + emissions.densities.sum())

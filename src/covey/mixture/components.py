@@ -7,8 +7,8 @@ import numpy as np
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
 from covey.engine.storable import storable
+from covey.mixture.cholesky import TINY, invert_factor
 from covey.mixture.em import ComponentCollapse
-from covey.mixture.factors import TINY, invert_factor
 from covey.mixture.families import EXPONENTIAL, POISSON, Families
 
 LOG_TAU = float(np.log(2 * np.pi))

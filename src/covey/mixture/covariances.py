@@ -11,7 +11,7 @@ from covey.engine.arrays import Floats
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.validation import one_of
-from covey.mixture.factors import invert_factor, set_precision
+from covey.mixture.cholesky import invert_factor, set_precision
 
 CODES = ("EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV")
 ONE_COLUMN_CODES = {"E": "EII", "V": "VII"}

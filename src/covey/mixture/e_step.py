@@ -21,8 +21,8 @@ from covey.engine.lanes import (
     sum_of,
 )
 from covey.engine.tiles import new_tile
+from covey.mixture.cholesky import set_precision
 from covey.mixture.components import LogDensity
-from covey.mixture.factors import set_precision
 from covey.mixture.gaps import GapWorkspace, fill_gaps, new_gap_workspace
 
 # A whole number of lanes on every processor, and no power of two, which would crowd the cache.

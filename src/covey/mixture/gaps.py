@@ -10,8 +10,8 @@ import numpy as np
 
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
+from covey.mixture.cholesky import invert_factor
 from covey.mixture.components import LOG_TAU
-from covey.mixture.factors import invert_factor
 
 
 class GapWorkspace(NamedTuple):

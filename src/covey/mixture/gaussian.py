@@ -17,10 +17,10 @@ from covey.mixture.base import MixtureModel
 from covey.mixture.components import Components, log_density_of
 from covey.mixture.covariances import SCIKIT_LEARN_NAMES
 from covey.mixture.families import Families, all_normal
-from covey.mixture.fitting import set_up_mixture, with_noise
 from covey.mixture.multistart import EMOptions, fit_mixture
 from covey.mixture.prior import PriorLike
 from covey.mixture.problem import MixtureProblem
+from covey.mixture.setup import set_up_mixture, with_noise
 from covey.mixture.starts import MixtureStart
 
 

@@ -13,10 +13,10 @@ from covey.engine.parts import map_reduce
 from covey.estimator.base import Estimator
 from covey.mixture.components import Components
 from covey.mixture.families import Families
-from covey.mixture.fitting import MixtureSetup
 from covey.mixture.initial_values import given_covariances, given_memberships, initial_array, initial_probabilities
 from covey.mixture.passes import responsibilities_of
 from covey.mixture.problem import MixtureProblem
+from covey.mixture.setup import MixtureSetup
 from covey.mixture.starts import MixtureStart, smoothed
 
 # For each parameter that can be fixed, the arguments that can give it.
@@ -87,7 +87,7 @@ def start_at_means(problem: MixtureProblem, n_components: int, given: GivenParam
     start = problem.conformed(problem.uniform_start(n_components))._replace(**given)
     if "covariances" in given:
         return start
-    density = problem.law(start)
+    density = problem.log_density(start)
     sizes = map_reduce(
         problem.rows, lambda rows: np.bincount(responsibilities_of(density, rows).labels, minlength=len(start.weights))
     )

@@ -6,9 +6,9 @@ import numpy as np
 
 from covey.engine.arrays import Floats
 from covey.engine.kernel import kernel
+from covey.mixture.cholesky import TINY
 from covey.mixture.covariances import IDENTITY
 from covey.mixture.e_step import SufficientStatistics
-from covey.mixture.factors import TINY
 from covey.mixture.prior import Prior
 
 

@@ -22,13 +22,13 @@ from covey.mixture.baum_welch import HMMParameters, HMMProblem, Lengths, first_r
 from covey.mixture.components import log_density_of
 from covey.mixture.criteria import Likelihood
 from covey.mixture.families import Families, FamiliesLike
-from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_variance_floors
 from covey.mixture.forward_backward import forward_backward, sample_path, viterbi
 from covey.mixture.given_starts import INIT_OPTIONS, given_parameters, start_at_means
 from covey.mixture.initial_values import fixed_parameters, initial_array, initial_probabilities
 from covey.mixture.multistart import EMOptions, solve
 from covey.mixture.passes import MixtureRows, Responsibilities, responsibilities_of
 from covey.mixture.problem import MixtureProblem
+from covey.mixture.setup import MixtureSetup, set_up_mixture, with_variance_floors
 from covey.mixture.starts import MixtureStart, Starts
 
 _FIXABLE = {"startprob": ("startprob_init",), "transmat": ("transmat_init",)} | {
@@ -160,14 +160,14 @@ class HiddenMarkov(MixtureModel):
         """The log probability of the rows together with their likeliest path, and that path."""
         encoded = self._encode_checked(X)
         emissions, chain = self._emissions(encoded, lengths)
-        path, score = viterbi(emissions.shares, *chain)
+        path, score = viterbi(emissions.probabilities, *chain)
         return float(score + (emissions.densities + self._families.log_base(encoded.values)).sum()), path
 
     def predict_proba(self, X: TableLike, lengths: Lengths = None) -> Floats:
         """The probability of each state at each row, given its whole sequence."""
         encoded = self._encode_checked(X)
         emissions, chain = self._emissions(encoded, lengths)
-        return forward_backward(emissions.shares, *chain).probabilities.astype(encoded.values.dtype, copy=False)
+        return forward_backward(emissions.probabilities, *chain).probabilities.astype(encoded.values.dtype, copy=False)
 
     def uncertainty(self, X: TableLike, lengths: Lengths = None) -> Floats:
         return 1 - self._responsibilities(self._encode_checked(X), lengths=lengths).certainties
@@ -236,14 +236,14 @@ class HiddenMarkov(MixtureModel):
         transitions = initial_probabilities("transmat_", self.transmat_, (n_states, n_states))
         chain = (first_rows(lengths, len(encoded.values)), initial, transitions)
         density = log_density_of(self._families, unweighted(self._components))
-        return responsibilities_of(density, MixtureRows.unweighted(encoded), keep_shares=True), chain
+        return responsibilities_of(density, MixtureRows.unweighted(encoded), keep_probabilities=True), chain
 
     def _responsibilities(
-        self, encoded: EncodedTable, keep_shares: bool = False, lengths: Lengths = None
+        self, encoded: EncodedTable, keep_probabilities: bool = False, lengths: Lengths = None
     ) -> Responsibilities:
         emissions, chain = self._emissions(encoded, lengths)
-        resp, log_scales, _ = forward_backward(emissions.shares, *chain)
-        path = viterbi(emissions.shares, *chain)[0]
+        resp, log_scales, _ = forward_backward(emissions.probabilities, *chain)
+        path = viterbi(emissions.probabilities, *chain)[0]
         return Responsibilities(path, resp[np.arange(len(path)), path], emissions.densities + log_scales, resp)
 
     def _sample_labels(self, n_samples: int, rng: np.random.Generator) -> Ints:

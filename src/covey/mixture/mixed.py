@@ -14,8 +14,8 @@ from covey.engine.parts import map_parts, persist
 from covey.engine.validation import RandomStateLike
 from covey.mixture.base import MixtureModel
 from covey.mixture.families import FamiliesLike, InputsLike, choose_families, kinds_for, requested_families
-from covey.mixture.fitting import set_up_mixture, with_variance_floors
 from covey.mixture.multistart import EMOptions, fit_mixture
+from covey.mixture.setup import set_up_mixture, with_variance_floors
 from covey.mixture.starts import merge_duplicates
 
 

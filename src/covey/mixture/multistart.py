@@ -17,10 +17,10 @@ from covey.engine.validation import one_of, random_generator, real_number, whole
 from covey.estimator.base import Estimator
 from covey.mixture.baum_welch import HMMProblem
 from covey.mixture.em import PLAIN_STEPS, ComponentCollapse, EMModel, EMResult, run_em
-from covey.mixture.fitting import MixtureSetup
 from covey.mixture.given_starts import INIT_OPTIONS, given_parameters, given_start
 from covey.mixture.initial_values import fixed_parameters
 from covey.mixture.problem import MixtureProblem
+from covey.mixture.setup import MixtureSetup
 from covey.mixture.starts import INIT_METHODS, MixtureStart, Starts
 
 SHORT_RUN_TOL = 1e-5

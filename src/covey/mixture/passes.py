@@ -54,11 +54,11 @@ class Responsibilities(NamedTuple):
     labels: Ints  # the likeliest component, where the noise is one after the last
     certainties: Floats  # its responsibility
     densities: Floats  # in logarithms, less `Families.log_base`
-    shares: Floats  # the responsibility of every component, and empty unless asked for
+    probabilities: Floats  # the responsibility of every component, and empty unless asked for
 
     @classmethod
-    def empty(cls, n_rows: int, n_components: int, keep_shares: bool) -> "Responsibilities":
-        resp = np.empty((n_rows if keep_shares else 0, n_components))
+    def empty(cls, n_rows: int, n_components: int, keep_probabilities: bool) -> "Responsibilities":
+        resp = np.empty((n_rows if keep_probabilities else 0, n_components))
         return cls(np.empty(n_rows, np.int32), np.empty(n_rows), np.empty(n_rows), resp)
 
 
@@ -91,9 +91,9 @@ def first_known(first: Floats, later: Floats) -> Floats:
 
 
 def responsibilities_of(
-    density: LogDensity, rows: MixtureRows, keep_shares: bool = False, out: Responsibilities | None = None
+    density: LogDensity, rows: MixtureRows, keep_probabilities: bool = False, out: Responsibilities | None = None
 ) -> Responsibilities:
-    result = out or Responsibilities.empty(len(rows.values), len(density.offsets), keep_shares)
+    result = out or Responsibilities.empty(len(rows.values), len(density.offsets), keep_probabilities)
 
     def task(block: slice) -> None:
         part = Responsibilities(*(array[block] for array in result))
@@ -154,5 +154,5 @@ def _set_responsibilities(
             result.labels[row] = best
             result.certainties[row] = highest
             result.densities[row] = batch.per_row[LOG_DENSITIES, lane]
-            for component in range(len(resp) if len(result.shares) else 0):
-                result.shares[row, component] = resp[component, lane]
+            for component in range(len(resp) if len(result.probabilities) else 0):
+                result.probabilities[row, component] = resp[component, lane]

@@ -8,11 +8,11 @@ import numpy as np
 from covey.dataset.part import total_weight
 from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.parts import Parts, WholeOrParts, cached_reduce, map_reduce
+from covey.mixture.cholesky import TINY
 from covey.mixture.components import NO_NOISE, Components, LogDensity, as_3d, log_density_of
 from covey.mixture.covariances import count_parameters, estimate_covariances, initial_volumes_and_axes, is_diagonal
 from covey.mixture.e_step import SufficientStatistics
 from covey.mixture.em import ComponentCollapse
-from covey.mixture.factors import TINY
 from covey.mixture.families import EXPONENTIAL, NORMAL, Families
 from covey.mixture.m_step import MStepOptions, update_means_and_scatters
 from covey.mixture.passes import MixtureRows, all_in_one, e_step, first_known, responsibilities_of
@@ -78,11 +78,11 @@ class MixtureProblem:
         smallest[components.weights[: len(smallest)] < COLLAPSE_RIDGE / self.weight] = 0
         return np.flatnonzero(smallest <= max(10 * COLLAPSE_RIDGE, smallest.min()))
 
-    def law(self, components: Components) -> LogDensity:
+    def log_density(self, components: Components) -> LogDensity:
         return log_density_of(self.families, components, self.noise, self._min_variances)
 
     def e_step(self, components: Components) -> tuple[SufficientStatistics, float]:
-        stats, log_likelihood = e_step(self.law(components), self.rows)
+        stats, log_likelihood = e_step(self.log_density(components), self.rows)
         return stats, log_likelihood + (self.prior.log_density(components) if self.prior else 0)
 
     def m_step(self, stats: SufficientStatistics, old: Components) -> Components:
@@ -150,10 +150,10 @@ class MixtureProblem:
         # The first pass finds the centres, from which the second measures its deviations.
         diagonal = MixtureProblem(self.rows, self.families, self.overall, noise=self.noise).regularised(1e-12)
         start = self.uniform_start(n_components)
-        start = diagonal.m_step(e_step(diagonal.law(start), self.rows, known_resp)[0], start)
+        start = diagonal.m_step(e_step(diagonal.log_density(start), self.rows, known_resp)[0], start)
         start = self.conformed(start)._replace(means=start.means if means is None else means, warm_start=())
         free = replace(self, fixed=frozenset(() if means is None else ["means"]))
-        return free.m_step(e_step(diagonal.law(start), self.rows, known_resp)[0], start)
+        return free.m_step(e_step(diagonal.log_density(start), self.rows, known_resp)[0], start)
 
     def in_model_form(self, matrices: Floats) -> Floats:
         return matrices.diagonal(0, 1, 2).copy() if is_diagonal(self.code) else matrices
@@ -179,7 +179,7 @@ def fit_one_component(rows: WholeOrParts[MixtureRows], families: Families) -> tu
     levels = np.zeros((1, families.level_starts[-1]))
     overall = Components(np.ones(1), means, np.ones((1, families.n_normal)), levels)
     problem = MixtureProblem(rows, families, overall._replace(means=0 * means), may_collapse=False)
-    stats = e_step(problem.law(overall), rows, all_in_one)[0]
+    stats = e_step(problem.log_density(overall), rows, all_in_one)[0]
     overall = problem.m_step(stats, overall)
     is_constant = stats.moments[2, 0, : families.n_normal] == 0
     return overall._replace(covariances=np.where(overall.covariances > 0, overall.covariances, 1)), is_constant

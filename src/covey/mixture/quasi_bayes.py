@@ -26,8 +26,8 @@ from covey.engine.lanes import (
     store,
     sum_of,
 )
+from covey.mixture.cholesky import TINY, set_precision
 from covey.mixture.e_step import LOG2_E, MIN_LOG
-from covey.mixture.factors import TINY, set_precision
 from covey.mixture.families import EXPONENTIAL, NORMAL, POISSON, Families
 from covey.mixture.gaps import GapWorkspace, fill_gaps, new_gap_workspace
 from covey.mixture.posterior import MIN_VARIANCE, Posterior

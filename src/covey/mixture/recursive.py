@@ -290,7 +290,9 @@ def _aligned(problem: MixtureProblem, start: Components, known: Ints, is_given: 
         labelled = replace(problem, rows=problem.rows_in_memory.picked(has_label))
         return smoothed(problem, labelled.from_memberships(known[has_label], n_components))
     start = start.picked(np.argsort(-start.weights, kind="stable"))
-    resp = responsibilities_of(problem.law(start), problem.rows_in_memory, keep_shares=True).shares
+    resp = responsibilities_of(
+        problem.log_density(start), problem.rows_in_memory, keep_probabilities=True
+    ).probabilities
     agreement = np.eye(n_components) * 1e-9
     np.add.at(agreement, known[has_label], resp[has_label])
     return start.picked(linear_sum_assignment(agreement, maximize=True)[1])

@@ -23,12 +23,12 @@ from covey.mixture.covariances import CODES, ONE_COLUMN_CODES, code_of, is_diago
 from covey.mixture.criteria import Likelihood
 from covey.mixture.em import ComponentCollapse, EMResult, run_em
 from covey.mixture.families import all_normal
-from covey.mixture.fitting import MixtureSetup, set_up_mixture, with_noise
 from covey.mixture.gaussian import GaussianMixture
 from covey.mixture.multistart import EMStopping, MixtureFit, ranked_runs
 from covey.mixture.passes import MixtureRows, responsibilities_of
 from covey.mixture.prior import PriorLike
 from covey.mixture.problem import MixtureProblem
+from covey.mixture.setup import MixtureSetup, set_up_mixture, with_noise
 from covey.mixture.starts import MixtureStart, Starts, split_starts
 
 CRITERIA = ("bic", "icl", "aic")
@@ -243,7 +243,7 @@ def _fit_models(
     # Then every model tries the responsibilities of the fit with the best BIC.
     penalty = np.log(source.rows.weight)
     problem, run = min(fits, key=lambda fit: fit[0].count_parameters(n_components) * penalty - 2 * fit[1].objective)
-    resp = responsibilities_of(problem.law(run.parameters), source.rows, keep_shares=True).shares
+    resp = responsibilities_of(problem.log_density(run.parameters), source.rows, keep_probabilities=True).probabilities
     start = source.start_from(resp, n_components)
     for_each(lambda index: improve(index, [start]), indices)
 
@@ -262,7 +262,7 @@ def _result_row(candidate: SearchCandidate, setup: MixtureSetup) -> dict[str, An
     name, n_components, problem, run = candidate
     likelihood = Likelihood(np.nan, np.nan, 1.0)
     if run:
-        resp = responsibilities_of(problem.law(run.parameters), MixtureRows.unweighted(setup.encoded))
+        resp = responsibilities_of(problem.log_density(run.parameters), MixtureRows.unweighted(setup.encoded))
         likelihood = Likelihood.of(problem.families, setup.encoded, resp, setup.dataset.whole.weights)
     n_parameters = problem.count_parameters(n_components)
     return {

@@ -10,8 +10,8 @@ from covey.columns.column import Column
 from covey.columns.inputs import weights_or_ones
 from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats
+from covey.mixture.cholesky import TINY
 from covey.mixture.components import Components
-from covey.mixture.factors import TINY
 from covey.mixture.families import EXPONENTIAL, POISSON, Families
 from covey.mixture.passes import MixtureRows, e_step, responsibilities_of
 from covey.mixture.problem import MixtureProblem
@@ -65,8 +65,8 @@ def step_tables(
     names = [f"component {j}" for j in range(len(history[0].means))]
     tables = []
     for number, (before, after) in enumerate(pairwise(history), start=1):
-        density = problem.law(before)
-        resp = responsibilities_of(density, MixtureRows(encoded.values), keep_shares=True).shares
+        density = problem.log_density(before)
+        resp = responsibilities_of(density, MixtureRows(encoded.values), keep_probabilities=True).probabilities
         e_table = pd.DataFrame(resp, index, [*names, "noise"] if problem.has_noise else names)
         e_table.attrs["title"] = f"E-step {number}, at a log-likelihood of {e_step(density, rows)[1] + log_base:.6f}"
         m_table = parameter_table(problem.families, after, encoded.columns)

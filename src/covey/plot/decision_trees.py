@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from covey.classify.tree.estimator import DecisionTreeClassifier
-from covey.classify.tree.pruning import best_splits
+from covey.classify.tree.pruning import best_first_splits
 from covey.classify.tree.rules import branch_conditions, conjunction
 from covey.discover.pipeline import unwrapped
 from covey.engine.errors import InputError, counted
@@ -37,7 +37,7 @@ def decision_tree(model: DecisionTreeClassifier, *, max_leaves: int = MAX_LEAVES
     ax = axes_or_new(ax, (10, decision_tree_height(model, max_leaves)))
     tree = model._tree
     conditions = branch_conditions(tree)
-    probabilities = model._leaf_chances
+    probabilities = model._leaf_probabilities
     y_of = {}
     depths = np.zeros(len(probabilities), int)
     parents = tree.parents
@@ -76,6 +76,6 @@ def _shown_nodes(model: DecisionTreeClassifier, max_leaves: int) -> dict[int, bo
     """The nodes to show, in order, and whether each one's children are shown."""
     tree = model._tree
     # The root's split is always shown, however many branches it has.
-    is_open = best_splits(tree, max(max_leaves, tree.n_children[0]))
+    is_open = best_first_splits(tree, max(max_leaves, tree.n_children[0]))
     parents = tree.parents
     return {node: bool(is_open[node]) for node in tree.preorder() if not node or is_open[parents[node]]}

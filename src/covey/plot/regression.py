@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from covey.cluster.chart import thinned
+from covey.cluster.chart import evenly_spaced
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.engine.errors import InputError
 from covey.engine.validation import one_of
@@ -41,7 +41,7 @@ def draw_residuals(checks: Diagnostics, against: str, ax: Axes) -> None:
     style: dict[str, Any] = {"color": colour_of(0), "alpha": 0.6, "markersize": 4}
     if against == "quantiles":
         expected = ndtri((np.arange(n_rows) + 0.5) / n_rows)
-        kept = thinned(n_rows)
+        kept = evenly_spaced(n_rows)
         ax.plot(expected[kept], np.sort(errors)[kept], "o", **style)
         ax.axline((0, 0), slope=1, color=MUTED, linestyle="--", linewidth=1)
         ax.set(xlabel="Normal quantile", ylabel="Standardised residual")

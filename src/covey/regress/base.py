@@ -91,7 +91,7 @@ class Regression(Estimator):
                 matrix = np.where(np.isnan(matrix), means, matrix)
         return matrix, offsets
 
-    def _truth(self, X: TableLike, y: ColumnLike | None) -> Any:
+    def _response(self, X: TableLike, y: ColumnLike | None) -> Any:
         """The response that is given, or else the formula's."""
         if y is not None:
             return y
@@ -109,7 +109,7 @@ class Regression(Estimator):
                 return None
             fitted = np.asarray(self.predict(table), float)
             fitted = fitted.reshape(len(fitted), -1)
-            responses = read_responses(Formula.of_all([]), table, self._truth(table, response), type(self).__name__)
+            responses = read_responses(Formula.of_all([]), table, self._response(table, response), type(self).__name__)
             truth = np.column_stack([Column(str(name), NUMBER).encode(cells) for name, cells in responses.items()])
             if truth.shape != fitted.shape:
                 raise InputError(f"y has {counted(truth.shape[1], 'column')}, and the fit had {fitted.shape[1]}.")

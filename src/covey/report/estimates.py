@@ -69,7 +69,7 @@ def _drawings(model: Regression | PCA, table: pd.DataFrame) -> Iterator[tuple[st
             yield "biplot", partial(plot.biplot, model, table)
     elif hasattr(model, "classes_"):
         classes = model.classes_
-        y = model._truth(table, None)
+        y = model._response(table, None)
         is_known = y.isin(classes).to_numpy()
         y = y[is_known]
         yield "confusion", partial(plot.confusion, confusion_report(y, model.predict(table[is_known]), labels=classes))

@@ -51,7 +51,7 @@ def fit_regression(
 
 
 def _default_model(table: pd.DataFrame, formula: str) -> str:
-    responses = infer_columns(pd.DataFrame(LinearRegression(formula)._truth(table, None)))
+    responses = infer_columns(pd.DataFrame(LinearRegression(formula)._response(table, None)))
     if len(responses) > 1:
         return "pls"
     if responses[0].kind == ORDERED:
@@ -64,7 +64,7 @@ def diagnostics(model: Regression, table: TableLike, y: ColumnLike | None = None
     if not isinstance(model, Regression) or hasattr(model, "classes_"):
         raise InputError(f"Residuals are of a regression of amounts or counts, not of a {type(model).__name__}.")
     with collect_notices():
-        observed = np.asarray(model._truth(table, y), float)
+        observed = np.asarray(model._response(table, y), float)
         matrix = model._new_rows(table)[0]
         observed, fitted = (values.reshape(len(matrix), -1)[:, 0] for values in (observed, model.predict(table)))
     rows = np.flatnonzero(~np.isnan(observed + fitted))

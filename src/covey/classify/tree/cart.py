@@ -41,7 +41,7 @@ def level_counts(encoded: EncodedTable) -> Ints:
     return np.array([max(len(column.levels), 1) if column.is_nominal else 0 for column in encoded.columns])
 
 
-class Grower:
+class CartGrower:
     def __init__(
         self, sample: TrainingRows, n_levels: Ints, is_entropy: bool, limits: GrowthLimits, rng: np.random.Generator
     ) -> None:

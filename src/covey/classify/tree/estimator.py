@@ -153,8 +153,8 @@ class DecisionTreeClassifier(Classifier):
             require_few_rows(len(all_rows.codes))
         factors = decision_rule.factors * class_weights(self.class_weight, all_rows.classes, all_rows.totals)
         decision_rule = decision_rule._replace(factors=factors)
-        encoded = encoded._replace(values=frozen(encoded.values[all_rows.counting], float))
-        target = all_rows.take(all_rows.counting)
+        encoded = encoded._replace(values=frozen(encoded.values[all_rows.used_rows], float))
+        target = all_rows.take(all_rows.used_rows)
         rng = random_generator(self.random_state)
         grow = grower(self, encoded, target, decision_rule)
         tree = grown = grow(None, rng)
@@ -198,7 +198,7 @@ class DecisionTreeClassifier(Classifier):
         """A line for each leaf: its conditions, its class, its rows and the probability of the class."""
         self._require_fit()
         tree = self._tree
-        probabilities = self._leaf_chances
+        probabilities = self._leaf_probabilities
         lines = []
         for node, conditions in paths(tree):
             if not tree.n_children[node]:
@@ -254,7 +254,7 @@ class DecisionTreeClassifier(Classifier):
         return np.array([positions[column.name] for column in self._schema.used])
 
     @property
-    def _leaf_chances(self) -> Floats:
+    def _leaf_probabilities(self) -> Floats:
         return self._decision_rule.under_priors(self._tree.counts)
 
     def _probabilities(self, X: TableLike) -> Floats:
@@ -262,15 +262,15 @@ class DecisionTreeClassifier(Classifier):
         rows, leaves, shares = self._tree.leaf_shares(values)
         probabilities = np.zeros((len(values), len(self.classes_)))
         if len(rows) == len(values):
-            probabilities[rows] = self._leaf_chances[leaves]
+            probabilities[rows] = self._leaf_probabilities[leaves]
         else:
-            np.add.at(probabilities, rows, shares[:, None] * self._leaf_chances[leaves])
+            np.add.at(probabilities, rows, shares[:, None] * self._leaf_probabilities[leaves])
         return probabilities
 
     def _folds(self, all_rows: Target, rng: np.random.Generator) -> Ints:
         if np.ndim(self.cv) == 0:
-            return stratified_folds(all_rows.codes[all_rows.counting], whole_number("cv", self.cv, least=2), rng)
-        folds = as_codes(self.cv, "cv", len(all_rows.codes))[0][all_rows.counting]
+            return stratified_folds(all_rows.codes[all_rows.used_rows], whole_number("cv", self.cv, least=2), rng)
+        folds = as_codes(self.cv, "cv", len(all_rows.codes))[0][all_rows.used_rows]
         if folds.min() == folds.max():
             raise InputError("cv puts every row in one fold. Give at least two.")
         return folds
@@ -281,7 +281,7 @@ def _test_table(validation: tuple[TableLike, ColumnLike], schema: Schema, classe
         raise InputError("validation must be a pair: a test table and its classes.")
     values = schema.encode(as_table(validation[0]), "DecisionTreeClassifier").values
     truth = Target.of(validation[1], None, len(values), classes)
-    return values[truth.counting], truth.take(truth.counting)
+    return values[truth.used_rows], truth.take(truth.used_rows)
 
 
 def _cross_validated(

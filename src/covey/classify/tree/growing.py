@@ -12,10 +12,10 @@ from covey.classify.decisions import DecisionRule
 from covey.classify.target import Target
 from covey.classify.tree import multiway
 from covey.classify.tree.c45 import by_gain_ratio
-from covey.classify.tree.cart import Grower, GrowthLimits, level_counts
+from covey.classify.tree.cart import CartGrower, GrowthLimits, level_counts
 from covey.classify.tree.chaid import bin_edges, by_chi_squared
 from covey.classify.tree.cuts import TrainingRows
-from covey.classify.tree.pruning import PruningPath, best_splits
+from covey.classify.tree.pruning import PruningPath, best_first_splits
 from covey.classify.tree.sorting import entries_of, sorted_entries
 from covey.classify.tree.structure import DecisionTree
 from covey.columns.column import ORDERED
@@ -52,7 +52,7 @@ def grower(
         rows = np.arange(len(target.codes))[slice(None) if is_wanted is None else is_wanted]
         if algorithm == "cart":
             wanted_entries = entries.copy() if is_wanted is None else entries_of(entries, is_wanted)
-            tree = Grower(sample, n_levels, is_entropy, limits, rng).grow(wanted_entries)
+            tree = CartGrower(sample, n_levels, is_entropy, limits, rng).grow(wanted_entries)
         elif algorithm == "c4.5":
             choose_split = partial(by_gain_ratio, sample, n_levels, limits.leaf_size)
             tree = multiway.grow(sample, rows, n_scaled, limits, choose_split, spreads_gaps=True)
@@ -64,7 +64,7 @@ def grower(
             significance = real_number("significance", options.significance, most=1, strictly=True)
             choose_split = partial(by_chi_squared, sample, edges, limits.leaf_size, significance)
             tree = multiway.grow(sample, rows, n_scaled, limits, choose_split, spreads_gaps=False)
-        return tree.pruned(best_splits(tree, max_leaves)) if max_leaves else tree
+        return tree.pruned(best_first_splits(tree, max_leaves)) if max_leaves else tree
 
     return grow
 

@@ -138,7 +138,7 @@ def pessimistic(tree: DecisionTree, counts: Floats, confidence: float) -> Decisi
     return tree.pruned(stays_split)
 
 
-def best_splits(tree: DecisionTree, max_leaves: int) -> Mask:
+def best_first_splits(tree: DecisionTree, max_leaves: int) -> Mask:
     """A mask of the nodes that would be split, if the leaf with the most to gain always went next."""
     firsts = tree.first_children
     gains = np.append(tree.splits.scores, 0)[tree.first_splits]

@@ -113,7 +113,7 @@ def conjunction(conditions: Sequence[Condition], columns: Sequence[Column], max_
     return " and ".join(condition.describe(columns[condition.column], max_levels) for condition in conditions)
 
 
-def rounded(condition: Condition, encoded: EncodedTable) -> Condition:
+def with_round_thresholds(condition: Condition, encoded: EncodedTable) -> Condition:
     """With the shortest numbers that part these rows in the same way."""
     cells = encoded.values[:, condition.column]
     if encoded.columns[condition.column].kind != NUMBER:

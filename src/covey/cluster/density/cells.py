@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.columns.labels import NOISE
-from covey.distance.core_distances import ENOUGH
+from covey.distance.core_distances import WEIGHT_TOLERANCE
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, Mask, unsigned
 from covey.engine.blocks import for_each, split
@@ -67,7 +67,7 @@ def cluster_cells(grid: DBSCANGrid, min_samples: float) -> tuple[Ints, Mask]:
     is_core = np.empty(n_rows, bool)
     labels = np.empty(n_rows, np.int32)
     core_rows = np.empty(n_rows, bool)
-    for_each(lambda block: _mark_cores(is_core, block.start, block.stop, grid, min_samples * ENOUGH), blocks)
+    for_each(lambda block: _mark_cores(is_core, block.start, block.stop, grid, min_samples * WEIGHT_TOLERANCE), blocks)
     roots = _join_cells(grid, is_core)
     for_each(lambda block: _label(labels, core_rows, block.start, block.stop, grid, is_core, roots), blocks)
     return labels, core_rows

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covey.cluster.base import in_size_order, method, notify_if_trivial
-from covey.cluster.chart import Chart, thinned
+from covey.cluster.chart import Chart, evenly_spaced
 from covey.cluster.density.cells import cluster_cells, grid_for
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.columns.inputs import TableLike
@@ -130,7 +130,7 @@ class DBSCAN(SpaceClustering):
 
     def _chart(self, space: Space) -> Chart:
         distances = np.sort(core_distances(space, np.ones(space.n_rows), max(self.min_samples, 2)))
-        shown = thinned(len(distances))
+        shown = evenly_spaced(len(distances))
         caption = "How far each row must reach to be core. Rows below the dashed line, which is eps, are core."
         curve = np.column_stack([shown + 1, distances[shown]])
         return Chart("The k-distance curve", caption, ("Rows, from the densest", "Distance"), curve, self.eps_)

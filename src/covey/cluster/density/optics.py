@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.cluster import cluster_optics_xi
 
 from covey.cluster.base import in_size_order, method, notify_if_trivial
-from covey.cluster.chart import Chart, thinned
+from covey.cluster.chart import Chart, evenly_spaced
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.columns.inputs import NO_WEIGHTS, TableLike
 from covey.columns.labels import NOISE
@@ -204,7 +204,7 @@ class OPTICS(SpaceClustering):
         return labels[self._order].astype(np.int32), spans
 
     def _chart(self, _: Space) -> Chart:
-        starts = thinned(len(self.ordering_))
+        starts = evenly_spaced(len(self.ordering_))
         reachability = self.reachability_[self.ordering_]
         ceiling = 1.1 * reachability[reachability < np.inf].max(initial=0) or 1
         heights = np.maximum.reduceat(np.minimum(reachability, ceiling), starts)

@@ -23,8 +23,8 @@ from covey.engine.arrays import frozen
 from covey.engine.errors import InputError
 from covey.mixture.em import ComponentCollapse, run_em
 from covey.mixture.families import all_normal
-from covey.mixture.fitting import set_up_mixture
 from covey.mixture.passes import MixtureRows, responsibilities_of
+from covey.mixture.setup import set_up_mixture
 from covey.mixture.starts import Starts
 
 SMALL_COUNTS = range(2, 11)
@@ -103,6 +103,8 @@ def _mixtures(scaled: ScaledRows, counts: list[int]) -> Iterator[Candidate]:
                 problem = setup.modelled(covariance_type, count)
                 start = starts.make("hierarchy", count, 1)[0](problem)
                 run = run_em(problem, start, MIXTURE["tol"], MIXTURE["max_iter"])
-                labels = responsibilities_of(problem.law(run.parameters), MixtureRows(rows, has_gaps=False)).labels
+                labels = responsibilities_of(
+                    problem.log_density(run.parameters), MixtureRows(rows, has_gaps=False)
+                ).labels
                 settings = MIXTURE | {"covariance_type": covariance_type}
                 yield Candidate(Configuration("gaussian-mixture", settings, scaled.scale), labels)

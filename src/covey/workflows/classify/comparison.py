@@ -88,7 +88,7 @@ class ModelComparison(NamedTuple):
 
     @property
     def codes(self) -> Ints:
-        return self.target.codes[self.target.counting]
+        return self.target.codes[self.target.used_rows]
 
     def curves(self, table_of: Callable[..., pd.DataFrame]) -> dict[Hashable, pd.DataFrame]:
         """The `roc_table` or `gains_table` of the positive class, or of the largest ones."""
@@ -127,10 +127,10 @@ def compare_classifiers(
     schema = learn_schema(table, "Covey")
     target = _target_of(y)
     classes = target.classes
-    codes = target.codes[target.counting]
+    codes = target.codes[target.used_rows]
     # The kinds are those of the whole table, whichever rows a fold has.
     categories = {column.name: "category" for column in schema.kept if column.is_nominal and not column.is_flag}
-    X = table[[column.name for column in schema.kept]].astype(categories).iloc[target.counting]
+    X = table[[column.name for column in schema.kept]].astype(categories).iloc[target.used_rows]
     rule = DecisionRule.of(options.settings.get("priors"), options.settings.get("costs"), classes, target.totals)
     pos_label = None if positive is None else classes[class_index(positive, classes)]
     if n_folds > len(codes):
