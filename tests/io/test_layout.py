@@ -92,7 +92,9 @@ def test_what_stands_above_the_table_is_skipped_and_named(read, above, lines):
     assert re.fullmatch(f"t: skipped {lines} above the table.*--skip.*", said)
 
 
-@pytest.mark.parametrize("above", ["Fruit\n", "Fruit,,\n", "Made by,Ada\n\n", "Made by:,Ada,\n", "# a, b, c\n"])
+@pytest.mark.parametrize(
+    "above", ["Fruit\n", "Fruit,,\n", "Made by,Ada\n\n", "Made by:,Ada,\n", "Made by,Ada,\nRows,3,\n", "# a, b, c\n"]
+)
 def test_lines_above_a_table_of_words(read, above):
     names, rows, _, said = read(above + WORDS)
     assert (names, len(rows), "--skip" in said) == (["fruit", "colour", "taste"], 3, True)

@@ -121,7 +121,8 @@ def has_numbers_as_names(sample: RowSample) -> bool:
         is_plain = np.mean(cells % 1 == 0) < 0.2 or (is_labelled and len(names) >= 5 and len(body) >= 10)
         if is_plain:
             return True
-    return has_blank_corner or (len(names) >= (3 if is_labelled else 5) and _stand_apart(names, body))
+    min_names = 3 if is_labelled else 5
+    return bool(has_blank_corner) or (len(names) >= min_names and _stand_apart(names, body))
 
 
 def are_years(numbers: Floats) -> Mask:

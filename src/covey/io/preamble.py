@@ -51,11 +51,12 @@ def _count_metadata(sample: RowSample) -> int:
         return 0
     if is_evident_header(table):
         return start
-    # R's header lacks a cell too.
-    lacking = len(table.rows[0].cells) - len(above.rows[-1].cells)
+    # R's header lacks a cell too, and a header may leave one column without a name.
+    lacking = extent(table.rows[0].cells) - extent(above.rows[-1].cells)
     is_marked = sample.is_set_apart(start) or _has_colons(above) or lacking > 1 or (lacking == 1 and start > 1)
-    is_header = may_be_header(table) and not table[1:].value_columns().any() and not table.recurs(0).any()
-    return start if is_marked and is_header else 0
+    is_complete = not (table.is_filled.any(axis=0) & ~table.is_filled[0])[table.first_column + 1 :].any()
+    is_own = not table[1:].value_columns().any() and not table.recurs(0).any()
+    return start if is_marked and is_complete and is_own and may_be_header(table) else 0
 
 
 def _are_narrow(sample: RowSample) -> Mask:
