@@ -11,6 +11,7 @@ from benchmarks import (
     discovery,
     distances,
     hierarchy,
+    maps,
     mixtures,
     patterns,
     regression,
@@ -21,7 +22,7 @@ from benchmarks.harness import COVEY, Result, Workload, measure, measure_here
 
 WORKLOADS = {
     workload.name: workload
-    for module in (centroid, distances, hierarchy, shapes, mixtures, classifiers, discovery, regression, patterns)
+    for module in (centroid, distances, hierarchy, shapes, mixtures, classifiers, discovery, regression, patterns, maps)
     for workload in module.workloads()
 }
 HEADER = ("Workload", "Covey", "Fastest peer", "Speed-up", "Covey's memory", "Peer's memory", "Score ratio")

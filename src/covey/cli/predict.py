@@ -35,7 +35,8 @@ def predict(
     from covey.workflows.predict import added_columns
 
     fitted = load(model)
-    if not hasattr(fitted, "_schema") or not (hasattr(fitted, "predict") or hasattr(fitted, "loadings_")):
+    has_answers = any(hasattr(fitted, name) for name in ("predict", "loadings_", "embedding_"))
+    if not (hasattr(fitted, "_schema") and has_answers):
         raise InputError(f"{model} holds a {type(fitted).__name__}, which does not predict from a table alone.")
     schema = fitted._schema
     reading = reading._replace(expected=schema.kept, by_position=not schema.named)

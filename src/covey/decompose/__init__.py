@@ -1,5 +1,6 @@
 """Fewer columns that keep most of a table."""
 
 from covey.decompose.pca import PCA
+from covey.decompose.umap.estimator import UMAP
 
-__all__ = ["PCA"]
+__all__ = ["PCA", "UMAP"]

@@ -167,5 +167,7 @@ def _blas() -> ThreadpoolController:
 
 
 _shared = _SharedPool()
+# For linear algebra outside a run whose last bits must not depend on the machine's threads.
+one_blas_thread = _shared.one_blas_thread
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_shared.reset)

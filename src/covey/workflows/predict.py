@@ -1,8 +1,9 @@
 """The columns that a fitted model adds to a table, for `covey predict` and for the commands that fit one."""
 
+import numpy as np
 import pandas as pd
 
-from covey.decompose import PCA
+from covey.decompose import PCA, UMAP
 from covey.discover.pipeline import Scaled, unwrapped
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import collect_notices
@@ -16,6 +17,8 @@ AddedColumns = dict[str, Labels | list[str]]
 def added_columns(model: Estimator | Scaled, table: pd.DataFrame, level: float = 0.95) -> AddedColumns:
     if isinstance(model, PCA):
         return dict(zip(model.loadings_.columns, model.transform(table).T, strict=True))
+    if isinstance(model, UMAP):
+        return dict(zip(model.get_feature_names_out(), np.asarray(model.transform(table)).T, strict=True))
     probabilities = model.predict_proba(table) if hasattr(model, "predict_proba") else None
     predictions = model.predict(table)
     if hasattr(model, "classes_"):

@@ -21,7 +21,7 @@ SHIFT = 1e-9
 
 
 def least_eigenvectors(
-    affinities: Affinities, masses: Floats, components: Ints, count: int, tol: float
+    affinities: Affinities, masses: Floats, components: Ints, count: int, tol: float, max_bandwidth: int | None = None
 ) -> tuple[Floats, Floats]:
     """Eigenvalues, and eigenvectors scaled by the root of the masses. `components` numbers the connected ones.
 
@@ -45,14 +45,15 @@ def least_eigenvectors(
         lifted = dense + 2 * bound * (constants @ constants.T).toarray()
         values, vectors = eigh(lifted, subset_by_index=(0, count - n_components - 1))
     else:
-        vectors = _lanczos(_spectral_transform(laplacian, bound), constants, count - n_components, tol)
+        transform = _spectral_transform(laplacian, bound, max_bandwidth or MAX_BANDWIDTH)
+        vectors = _lanczos(transform, constants, count - n_components, tol)
         values = np.einsum("ij,ij->j", vectors, laplacian @ vectors)
     order = np.argsort(values)
     values = np.append(np.zeros(n_components), np.maximum(values[order], 0))
     return values, np.hstack([constants.toarray(), vectors[:, order]])
 
 
-def _spectral_transform(laplacian: Affinities, bound: float) -> Callable[[Floats], Floats]:
+def _spectral_transform(laplacian: Affinities, bound: float, max_bandwidth: int) -> Callable[[Floats], Floats]:
     """A map whose largest eigenvalues are the Laplacian's least: its inverse if that is cheap, or else its mirror."""
     if not issparse(laplacian):
         factor = cho_factor(laplacian + SHIFT * bound * np.eye(len(laplacian)), overwrite_a=True, check_finite=False)
@@ -61,7 +62,7 @@ def _spectral_transform(laplacian: Affinities, bound: float) -> Callable[[Floats
     order = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
     positions = np.argsort(order)
     cells = laplacian.tocoo()
-    if np.abs(positions[cells.row] - positions[cells.col]).max() > MAX_BANDWIDTH:
+    if np.abs(positions[cells.row] - positions[cells.col]).max() > max_bandwidth:
         return lambda vector: bound * vector - laplacian @ vector
     shifted = (laplacian + SHIFT * bound * eye_array(len(order)))[order][:, order].tocsc()
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=4, options={"SymmetricMode": True})
