@@ -33,7 +33,8 @@ def test_e1071_with_gaps():
 
 def test_an_unseen_category_is_skipped():
     model = NaiveBayes(alpha=1).fit([["red", "s"], ["red", "s"], ["blue", "l"]], list("AAB"))
-    assert model.predict_proba([["green", "s"]])[0, 0] == pytest.approx(9 / 11)
+    with pytest.warns(UserWarning, match='"green" in 1 row'):
+        assert model.predict_proba([["green", "s"]])[0, 0] == pytest.approx(9 / 11)
 
 
 def test_counts_and_waits():

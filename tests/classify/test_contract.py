@@ -58,7 +58,9 @@ def test_it_learns_from_categories_gaps_and_text_labels(make, tmp_path):
         assert_array_equal(twin.predict_proba(NEW.iloc[:, ::-1].assign(extra=1)), chances)
     for other in (pl.from_pandas(X), pa.table(X), X.to_numpy()):
         assert_allclose(make().fit(other, Y.tolist()).predict_proba(NEW), chances)
-    assert np.isfinite(model.predict_proba(NEW.assign(p="unseen", u=np.nan))).all()
+    with pytest.warns(UserWarning) as notices:
+        assert np.isfinite(model.predict_proba(NEW.assign(p="unseen", u=np.nan))).all()
+    assert sum('"p" has "unseen" in 60 rows' in str(notice.message) for notice in notices) == 1
 
 
 @every_classifier

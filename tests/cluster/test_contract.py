@@ -149,7 +149,9 @@ def test_columns_match_by_name_and_an_unseen_category_is_no_crash(cls):
     assert_array_equal(model.predict(table.iloc[:, ::-1].assign(extra=1)), model.labels_)
     if "colour" in table:
         # It can put a row too far from every cluster, for a method that has noise.
-        labels = model.predict(table.assign(colour="mauve"))
+        with pytest.warns(UserWarning, match='"colour" has "mauve"') as notices:
+            labels = model.predict(table.assign(colour="mauve"))
+        assert len(notices) == 1
         assert_array_equal(
             labels, np.where(labels < 0, -1, model.labels_) if cls._finds_shapes or cls is Rock else model.labels_
         )

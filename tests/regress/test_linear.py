@@ -61,7 +61,7 @@ def test_gaps_and_redundant_columns_are_named():
         model = LinearRegression("y ~ a + twice + g").fit(D)
     assert (model.dropped_, model.coef_[1], model.summary().statistics["rows_left_out"]) == (("twice",), 0, 2)
     assert "Left out 2 rows with gaps" in str(model.summary())
-    with pytest.warns(Notice, match="gaps or new levels in 2 rows"):
+    with pytest.warns(Notice, match="gaps or new levels in 2 rows"), pytest.warns(Notice, match="has not seen"):
         assert np.isnan(model.predict(D[2:5].assign(g=["new", "p", "p"]))).tolist() == [True, True, False]
 
 
@@ -80,5 +80,5 @@ def test_pieces_and_blocks_give_one_fit(monkeypatch):
         model.partial_fit(piece)
     same(model.summary(), whole.summary())
     assert model.n_rows_left_out_ == 2
-    with pytest.raises(InputError, match="Row 0 has a level"):
+    with pytest.raises(InputError, match="Row 0 has a level"), pytest.warns(Notice, match="has not seen"):
         model.partial_fit(D[:1].assign(g="new"))

@@ -60,9 +60,10 @@ def test_renaming_a_class_and_its_fields_changes_no_file(tmp_path, monkeypatch):
     class Header(NamedTuple):
         fields: tuple
         is_labelled: bool
+        spellings: dict
 
     monkeypatch.delitem(storable.STORABLE, "schema")
-    storable.storable("schema", columns="fields", has_names="is_labelled")(Header)
+    storable.storable("schema", columns="fields", has_names="is_labelled", formats="spellings")(Header)
     model._schema = Header(*model._schema)
     covey.save(model, tmp_path / "after.covey")
     assert (tmp_path / "after.covey").read_bytes() == (tmp_path / "before.covey").read_bytes()

@@ -14,7 +14,9 @@ from covey.engine.errors import InputError, notify
 if TYPE_CHECKING:
     from covey.io.options import ReadOptions
 
-File = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, Parquet or a workbook. - is standard input.")]
+File = Annotated[
+    str, Argument(metavar="FILE", help="CSV, a workbook, Parquet, JSON, SPSS or the like. - is standard input.")
+]
 Columns = Annotated[list[str] | None, Option(metavar="A,B", help="Use only these columns.")]
 Ignore = Annotated[list[str] | None, Option(metavar="A,B", help="Do not use these columns.")]
 Settings = Annotated[
@@ -44,9 +46,11 @@ def _reading_options(
     ] = None,
     kind: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN=KIND", help="number, category, ordered, binary, date, identifier or text."),
+        Option(metavar="COLUMN=KIND", help="number, category, ordered, binary, choices, date, identifier or text."),
     ] = None,
-    gap: Annotated[list[str] | None, Option(metavar="MARK", help="One more mark for a missing value.")] = None,
+    gap: Annotated[
+        list[str] | None, Option(metavar="[COLUMN=]MARK", help="One more mark for a missing value, such as age=-99.")
+    ] = None,
     sep: Annotated[str | None, Option(metavar="CHARACTER", help="The separator, or tab, or space.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as utf-8 or cp1252.")] = None,
     header: Annotated[
@@ -57,29 +61,60 @@ def _reading_options(
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="The order in a date such as 03/04/2024.")
     ] = None,
+    century_start: Annotated[
+        int | None, Option(metavar="YEAR", min=1000, max=9900, help="The earliest year that two digits stand for.")
+    ] = None,
     keep_case: Annotated[bool, Option("--keep-case", help="Keep apart levels that differ only in case.")] = False,
     skip: Annotated[int | None, Option(metavar="N", min=0, help="How many lines stand above the header.")] = None,
     header_rows: Annotated[int | None, Option(metavar="N", min=1, help="How many rows the header takes.")] = None,
 ) -> "ReadOptions":
     from covey.io.options import ReadOptions
 
-    kinds: dict[str, Any] = dict.fromkeys(categorical or (), "category")
+    kinds: dict[str, str | list[str]] = dict.fromkeys(categorical or (), "category")
     kinds |= dict(pair("--kind", text, "COLUMN=KIND", last=True) for text in kind or ())
     for name, equals, levels in (text.partition("=") for text in ordered or ()):
         kinds[name] = [level.strip() for level in levels.split(",")] if equals else "ordered"
-    return ReadOptions(kinds, sep, encoding, header, sheet, decimal, day_first, gap or (), keep_case, skip, header_rows)
+    gaps, column_gaps = _gap_marks(gap or [])
+    return ReadOptions(
+        kinds,
+        sep,
+        encoding,
+        header,
+        sheet,
+        decimal,
+        day_first,
+        gaps,
+        keep_case,
+        skip,
+        header_rows,
+        column_gaps,
+        century_start,
+    )
+
+
+def _gap_marks(texts: list[str]) -> tuple[list[str], dict[str, list[str]]]:
+    """Those for all columns, and those for one. A mark such as <=0 names no column."""
+    for_all = []
+    by_column = dict[str, list[str]]()
+    for text in texts:
+        name, _, mark = text.partition("=")
+        if mark and any(map(str.isalnum, name)):
+            by_column.setdefault(name.strip(), []).append(mark.strip())
+        else:
+            for_all.append(text.strip())
+    return for_all, by_column
 
 
 def flags_of(reading: "ReadOptions") -> list[str]:
     """The flags that read a file in this way."""
-    pairs = [(f"--{name}", getattr(reading, name)) for name in ("sep", "encoding", "sheet", "decimal", "skip")]
-    pairs.append(("--header-rows", reading.header_rows))
+    settings = ("sep", "encoding", "sheet", "decimal", "skip", "header_rows", "century_start")
+    pairs = [(f"--{name.replace('_', '-')}", getattr(reading, name)) for name in settings]
     for name, kind in (reading.kinds or {}).items():
         pairs.append(
             ("--kind", f"{name}={kind}") if isinstance(kind, str) else ("--ordered", f"{name}={','.join(kind)}")
         )
     lists = {
-        "--gap": reading.gaps,
+        "--gap": [*reading.gaps, *(f"{name}={mark}" for name, marks in reading.column_gaps.items() for mark in marks)],
         "--columns": reading.columns,
         "--ignore": reading.ignore,
         "--compare": [reading.labels],
@@ -87,24 +122,25 @@ def flags_of(reading: "ReadOptions") -> list[str]:
     pairs += [(flag, value) for flag, values in lists.items() for value in values]
     switches = {("--no-header", "--header"): reading.header, ("--month-first", "--day-first"): reading.day_first}
     words = [word for flag, value in pairs if value is not None for word in (flag, str(value))]
-    words += ["--keep-case"] * reading.keep_case
+    if reading.keep_case:
+        words.append("--keep-case")
     return words + [flags[is_on] for flags, is_on in switches.items() if is_on is not None]
 
 
 def reads_a_file(*, kinds: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the flags for reading a table. It gets them as one argument, `reading`."""
     flags = dict(signature(_reading_options).parameters)
-    for name in () if kinds else ("categorical", "ordered", "kind"):
-        del flags[name]
+    if not kinds:
+        del flags["categorical"], flags["ordered"], flags["kind"]
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
-        def run(**given: Any) -> None:
-            reading = _reading_options(**{name: given.pop(name) for name in flags})
-            command(**given, reading=reading)
+        def run(**arguments: Any) -> None:
+            reading = _reading_options(**{name: arguments.pop(name) for name in flags})
+            command(**arguments, reading=reading)
 
-        own = [each for each in signature(command).parameters.values() if each.name != "reading"]
-        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *flags.values())]
+        others = [each for each in signature(command).parameters.values() if each.name != "reading"]
+        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*others, *flags.values())]
         vars(run)["__signature__"] = signature(command).replace(parameters=parameters)
         run.__annotations__ = {each.name: each.annotation for each in parameters}
         return run
@@ -113,9 +149,10 @@ def reads_a_file(*, kinds: bool = True) -> Callable[[Callable[..., None]], Calla
 
 
 def with_columns_chosen(reading: "ReadOptions", columns: list[str] | None, ignore: list[str] | None) -> "ReadOptions":
+    """For a command whose methods take the columns as features."""
     if columns and ignore:
         raise InputError("Pass --columns or --ignore, not both.")
-    return reading._replace(columns=columns or (), ignore=ignore or ())
+    return reading._replace(columns=columns or (), ignore=ignore or (), as_indicators=True)
 
 
 def pair(flag: str, text: str, form: str, last: bool = False) -> tuple[str, str]:
@@ -143,12 +180,12 @@ def will_stream(file: str, stream: bool | None) -> bool:
 
 def refuse_overwriting(outputs: list[Path], *inputs: str | Path) -> None:
     for output in outputs:
-        for given in map(Path, inputs):
-            if output.exists() and given.exists() and output.samefile(given):
+        for source in map(Path, inputs):
+            if output.exists() and source.exists() and output.samefile(source):
                 raise InputError(f"Writing {output} would overwrite the input. Pass another --out.")
-            if given.is_dir() and output.resolve().is_relative_to(given.resolve()):
+            if source.is_dir() and output.resolve().is_relative_to(source.resolve()):
                 raise InputError(
-                    f"Writing {output} would add to the input, which is the folder {given}. Pass another --out."
+                    f"Writing {output} would add to the input, which is the folder {source}. Pass another --out."
                 )
 
 

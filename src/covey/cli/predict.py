@@ -1,5 +1,6 @@
 """`covey predict`."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,9 +26,13 @@ def predict(
     options.refuse_overwriting([out] if out else [], model, file)
     options.prepare_kernels(threads)
 
+    import pyarrow as pa
+
     from covey.columns.inputs import in_memory_only
+    from covey.columns.unseen import UnseenLevels, collect_unseen_levels, notify_unseen
     from covey.engine.files import atomic_write
     from covey.engine.parts import map_parts
+    from covey.io.file_table import FileRows
     from covey.io.read import read_file
     from covey.io.stream import stream_file
     from covey.io.write import print_csv, with_columns, write_rows
@@ -39,21 +44,29 @@ def predict(
     if not (hasattr(fitted, "_schema") and has_answers):
         raise InputError(f"{model} holds a {type(fitted).__name__}, which does not predict from a table alone.")
     schema = fitted._schema
-    reading = reading._replace(expected=schema.kept, by_position=not schema.named)
+    reading = reading.like(schema)
+    unseen: dict[str, UnseenLevels] = {}
 
-    def predicted(part: Any) -> Any:
-        cells, frame = part
-        used = frame if schema.named else frame.set_axis(range(frame.shape[1]), axis=1)
-        return with_columns(cells, added_columns(fitted, used, level))
+    def predicted(part: FileRows) -> tuple[pa.Table, Mapping[str, UnseenLevels]]:
+        with collect_unseen_levels() as report:
+            added = added_columns(fitted, part.frame, level)
+        return with_columns(part.cells, added), report.by_column or {}
+
+    def tables(results: Iterable[tuple[pa.Table, Mapping[str, UnseenLevels]] | None]) -> Iterator[pa.Table]:
+        for table, by_column in filter(None, results):
+            for name, levels in by_column.items():
+                unseen[name] = unseen[name].merge(levels) if name in unseen else levels
+            yield table
 
     if not options.will_stream(file, stream):
-        rows: Any = [predicted(read_file(file, reading).rows)]
+        rows = tables([map_parts(read_file(file, reading).rows, predicted)])
     elif getattr(fitted, "estimator_", fitted)._is_sequential:
         raise in_memory_only("A model of the rows' order", "Other models")
     else:
-        rows = (each for each in map_parts(stream_file(file, reading).rows, predicted) if each is not None)
+        rows = tables(map_parts(stream_file(file, reading).rows, predicted))
     if out is None or out == Path("-"):
         print_csv(rows, keep_formulas)
     else:
         with atomic_write(out) as [draft]:
             write_rows(rows, draft, out.suffix.lower() == ".parquet", keep_formulas)
+    notify_unseen(unseen)

@@ -23,20 +23,21 @@ class Dummies(NamedTuple):
     @classmethod
     def of(cls, columns: Sequence[Column], order: list[str], present: Sequence[Floats], drop_first: bool) -> "Dummies":
         """Only the levels that are `present` get a column. Of two levels, the first never does."""
-        found: list[tuple[int, float, float, str]] = []
-        places = {column.name: source for source, column in enumerate(columns)}
+        dummies: list[tuple[int, float, float, str]] = []
+        positions = {column.name: source for source, column in enumerate(columns)}
         for name in order:
-            source = places[name]
-            column = columns[places[name]]
+            source = positions[name]
+            column = columns[source]
             if not column.is_nominal:
-                found.append((source, np.nan, np.nan, name))
+                dummies.append((source, np.nan, np.nan, name))
                 continue
             seen = present[source]
-            skip = len(seen) > 1 and (drop_first or len(seen) == 2)
-            for level in seen[int(skip) :]:
-                label = name if column.is_flag and skip else f"{name}={column.levels[int(level)]}"
-                found.append((source, level, seen[0] if skip else np.nan, label))
-        sources, levels, references, names = zip(*found or [(0, 0, 0, order[0])], strict=True)
+            has_reference = len(seen) > 1 and (drop_first or len(seen) == 2)
+            reference = seen[0] if has_reference else np.nan
+            for level in seen[1:] if has_reference else seen:
+                label = name if column.is_flag and has_reference else f"{name}={column.levels[int(level)]}"
+                dummies.append((source, level, reference, label))
+        sources, levels, references, names = zip(*dummies or [(0, 0, 0, order[0])], strict=True)
         return cls(np.array(sources), np.array(levels, float), np.array(references, float), names)
 
     def expand(self, encoded: EncodedTable) -> tuple[Floats, bool]:
@@ -49,14 +50,17 @@ class Dummies(NamedTuple):
         require_memory(8 * len(values) * len(self.sources), task, "Leave out the columns with most levels.")
         matrix = values.take(self.sources, axis=1).astype(float, copy=False)
         for source in np.unique(self.sources[is_level]):
-            own = np.flatnonzero(self.sources == source)
-            flags = values[:, source, None] == self.levels[own]
-            is_known = flags.any(axis=1) | (values[:, source] == self.references[own[0]])
-            matrix[:, own[0] : own[-1] + 1] = np.where(is_known[:, None], flags, np.nan)
+            span = np.flatnonzero(self.sources == source)
+            flags = values[:, source, None] == self.levels[span]
+            is_known = flags.any(axis=1) | (values[:, source] == self.references[span[0]])
+            matrix[:, span[0] : span[-1] + 1] = np.where(is_known[:, None], flags, np.nan)
         return frozen(matrix), bool(np.isnan(matrix).any())
 
 
 def present_levels(encoded: EncodedTable, counting: Ints | slice) -> list[Floats]:
     """For each column, the levels that some of the rows have."""
-    found = [np.unique(encoded.values[counting, at] if c.is_nominal else []) for at, c in enumerate(encoded.columns)]
-    return [levels[~np.isnan(levels)] for levels in found]
+    distinct = [
+        np.unique(encoded.values[counting, position] if column.is_nominal else [])
+        for position, column in enumerate(encoded.columns)
+    ]
+    return [levels[~np.isnan(levels)] for levels in distinct]

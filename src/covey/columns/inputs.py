@@ -1,5 +1,6 @@
 """Take a caller's table and row weights, in any of the forms that they come in."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -26,6 +27,8 @@ ArrayOrFrame: TypeAlias = np.ndarray | pd.DataFrame
 ColumnLike: TypeAlias = Table | Sequence[Any]
 WeightsLike: TypeAlias = ColumnLike | float | None
 
+# In the `attrs` of a frame that was made from an array, whose columns have positions and no names.
+FROM_ARRAY = "covey.from_array"
 # Stands for a weight of 1 on every row, so that kernels have one signature and no column of ones.
 NO_WEIGHTS = frozen(np.empty(0))
 
@@ -48,11 +51,14 @@ def as_table(X: TableLike) -> Any:
             f"The table has no columns: 0 feature(s) (shape={table.shape}) while a minimum of 1 is required."
         )
     if isinstance(table, np.ndarray):
-        return table if table.dtype.kind in "biuf" else pd.DataFrame(table)
-    names = pd.Index([str(name) for name in table.columns])
-    if names.has_duplicates:
-        raise InputError(f"Several columns are named {quoted(set(names[names.duplicated()]))}. Rename them.")
+        return table if table.dtype.kind in "biuf" else _unnamed_frame(table)
+    require_distinct([str(name) for name in table.columns])
     return table
+
+
+def require_distinct(names: Sequence[str]) -> None:
+    if repeats := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"Several columns are named {quoted(repeats)}. Rename them.")
 
 
 def in_memory_only(method: str, instead: str = "") -> InputError:
@@ -65,7 +71,13 @@ def in_memory_only(method: str, instead: str = "") -> InputError:
 
 def as_frame(X: TableLike) -> pd.DataFrame:
     table = as_table(X)
-    return table if isinstance(table, pd.DataFrame) else pd.DataFrame(table, copy=False)
+    return table if isinstance(table, pd.DataFrame) else _unnamed_frame(table)
+
+
+def _unnamed_frame(array: np.ndarray) -> pd.DataFrame:
+    frame = pd.DataFrame(array, copy=False)
+    frame.attrs[FROM_ARRAY] = True
+    return frame
 
 
 def _as_array(X: TableLike) -> np.ndarray:

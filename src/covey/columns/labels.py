@@ -1,12 +1,13 @@
 """A label for each row: a cluster or a class, of any type."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from covey.columns.column import factorize, plain
-from covey.columns.inputs import in_memory_only
+from covey.columns.column import Level, factorize, plain
+from covey.columns.gap_marks import LONG_NUMBER
+from covey.columns.inputs import ColumnLike, in_memory_only
 from covey.columns.kinds import natural_order
 from covey.engine.arrays import Ints
 from covey.engine.dask import is_on_dask
@@ -16,11 +17,14 @@ from covey.engine.kernel import kernel
 NOISE = -1
 
 
-def as_label_array(labels: Any, what: str = "labels", n_rows: int | None = None) -> Any:
+def as_label_array(labels: ColumnLike, what: str = "labels", n_rows: int | None = None) -> np.ndarray:
     """A flat array, from any column of labels."""
     if is_on_dask(labels):
         raise in_memory_only("This")
     cells = np.asarray(labels, object if isinstance(labels, list | tuple) else None)
+    if isinstance(labels, pd.Series) and cells.dtype.kind == "f" and (np.abs(cells) >= LONG_NUMBER).any():
+        # Gaps make floats of whole numbers, which rounds the long ones.
+        cells = labels.astype(object).to_numpy()
     cells = cells[:, 0] if cells.ndim == 2 and cells.shape[1] == 1 else cells
     if cells.ndim != 1 or not len(cells):
         raise InputError(f"{what} must hold one label for each row, not an array of shape {cells.shape}.")
@@ -29,33 +33,33 @@ def as_label_array(labels: Any, what: str = "labels", n_rows: int | None = None)
     return cells
 
 
-def factorize_sorted(cells: Any) -> tuple[Ints, Any]:
+def factorize_sorted(cells: np.ndarray) -> tuple[Ints, np.ndarray]:
     """Each cell's position among the distinct ones, or −1 for a gap; and those, in scikit-learn's order."""
-    codes, seen = pd.factorize(cells)
-    seen = pd.Index(list(seen), tupleize_cols=False).to_numpy() if seen.dtype == object else seen
+    codes, distinct = pd.factorize(cells)
+    distinct = pd.Index(list(distinct), tupleize_cols=False).to_numpy() if distinct.dtype == object else distinct
     try:
-        order = np.argsort(seen)
+        order = np.argsort(distinct)
     except TypeError:
-        order = np.array(sorted(range(len(seen)), key=lambda i: natural_order(plain(seen[i]))))
-    return np.append(np.argsort(order), -1).astype(np.int32)[codes], seen[order]
+        order = np.array(sorted(range(len(distinct)), key=lambda i: natural_order(plain(distinct[i]))))
+    return np.append(np.argsort(order), -1).astype(np.int32)[codes], distinct[order]
 
 
-def class_index(key: Any, classes: Any) -> int:
+def class_index(key: object, classes: np.ndarray | Sequence[object]) -> int:
     """A class may be given as it is spelled, since a command cannot say whether it is text."""
-    for place, each in enumerate(classes):
-        if each == key or str(each) == str(key):
-            return place
+    for position, label in enumerate(classes):
+        if label == key or str(label) == str(key):
+            return position
     raise unknown_name("class", key, classes)
 
 
-def as_codes(labels: Any, what: str = "labels", n_rows: int | None = None) -> tuple[Ints, list[Any]]:
+def as_codes(labels: ColumnLike, what: str = "labels", n_rows: int | None = None) -> tuple[Ints, list[Level]]:
     """Each label's position among the distinct ones, and those in order."""
     cells = as_label_array(labels, what, n_rows)
-    codes, seen = factorize(pd.Series(cells, name=what))
+    codes, distinct = factorize(pd.Series(cells, name=what))
     if codes.min() < 0:
         raise InputError(f"Row {codes.argmin()} of {what} is a gap. Give it a label, or leave the row out.")
-    order = sorted(range(len(seen)), key=lambda i: natural_order(seen[i]))
-    return np.argsort(order).astype(np.int32)[codes], [seen[i] for i in order]
+    order = sorted(range(len(distinct)), key=lambda i: natural_order(distinct[i]))
+    return np.argsort(order).astype(np.int32)[codes], [distinct[i] for i in order]
 
 
 def members_of(codes: Ints, n_groups: int) -> list[Ints]:

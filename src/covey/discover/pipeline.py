@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from covey.columns.inputs import TableLike
 from covey.columns.schema import Schema
+from covey.columns.unseen import reporting_once
 from covey.discover.spec import NO_SCALING
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.storable import storable
@@ -35,6 +36,7 @@ class Scaled:
     def _schema(self) -> Schema:
         return (self.scaler_ or self.estimator_)._schema
 
+    @reporting_once()
     def predict(self, X: TableLike) -> Labels:
         return self.estimator_.predict(self._scaled(X))
 
@@ -42,7 +44,7 @@ class Scaled:
     def predict_proba(self) -> Callable[[TableLike], Floats]:
         """Each row's probabilities or memberships, if the method has them."""
         predict_proba = self.estimator_.predict_proba
-        return lambda X: predict_proba(self._scaled(X))
+        return reporting_once()(lambda X: predict_proba(self._scaled(X)))
 
     def _scaled(self, X: TableLike) -> pd.DataFrame:
         return self.scaler_.transform(X) if self.scaler_ else X

@@ -16,6 +16,7 @@ from covey.columns.column import CATEGORY, LEFT_OUT
 from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
 from covey.columns.kinds import MOST_LEVELS, Declared
 from covey.columns.schema import EncodedTable, Schema
+from covey.columns.unseen import reporting_once
 from covey.dataset.dataset import Dataset, EncodedDataset, is_in_parts
 from covey.dataset.lazy import lazily
 from covey.engine.errors import InputError, notify, quoted
@@ -156,7 +157,8 @@ def _refusing_parts(fit: Callable[..., Any]) -> Callable[..., Any]:
     def guarded(self: Estimator, *arguments: Any, **options: Any) -> Any:
         if not self._takes_parts and is_in_parts(arguments[0] if arguments else options.get("X")):
             raise in_memory_only(type(self).__name__, self._instead_in_parts)
-        return fit(self, *arguments, **options)
+        with reporting_once():
+            return fit(self, *arguments, **options)
 
     return guarded
 
@@ -166,7 +168,8 @@ def _lazy_on_parts(answer: Callable[..., Any]) -> Callable[..., Any]:
     def guarded(self: Estimator, *arguments: Any, **options: Any) -> Any:
         X = arguments[0] if arguments else options.get("X")
         if not is_in_parts(X):
-            return answer(self, *arguments, **options)
+            with reporting_once():
+                return answer(self, *arguments, **options)
         self._require_fit()
         options.pop("X", None)
         has_row_arguments = any(not (each is None or np.isscalar(each)) for each in [*arguments[1:], *options.values()])

@@ -37,6 +37,7 @@ class FileChunks(NamedTuple):
     chunks: list[Callable[[], Grid]]
     schema: pa.Schema | None = None  # of a Parquet or Feather file
     info: Mapping[int, ColumnInfo] = {}
+    separator: str | None = None  # of a text file
 
 
 def files_in(source: FileLike) -> list[tuple[str, dict[str, str]]]:

@@ -1,5 +1,6 @@
 """What reading a file gives, whether it is read whole or in parts."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pyarrow as pa
 
 from covey.dataset.dataset import Dataset
 from covey.engine.parts import WholeOrParts
+from covey.io.plans import ColumnPlan
 
 
 class FileRows(NamedTuple):
@@ -22,6 +24,7 @@ class FileTable(NamedTuple):
     label_column: str | None
     has_header: bool
     is_parquet: bool
+    plans: Sequence[ColumnPlan] = ()  # how each column was read
 
     @property
     def frame(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The marks that stand for a missing value."""
+"""Find the gaps among a file's text cells."""
 
 import re
 from collections.abc import Collection
@@ -6,19 +6,17 @@ from collections.abc import Collection
 import pyarrow as pa
 import pyarrow.compute as pc
 
-GAP_MARKS = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "?", "null", "NULL", "NaN", "nan", "NaT")
-# Among categories these may be real levels.
-GAP_MARKS_AMONG_NUMBERS = ("None", "none", "na", "-", "--", "–", "—", ".", "\\N", "NAN", "Null", "#DIV/0!")
+from covey.columns.gap_marks import GAP_MARKS, GAP_MARKS_AMONG_NUMBERS
 
 
 def is_among(cells: pa.Array, marks: Collection[str]) -> pa.Array:
     return pc.is_in(cells, pa.array(list(marks), cells.type))
 
 
-def filled(cells: pa.Array) -> pa.Array:
-    """The trimmed cells that no column would take for a gap."""
+def filled(cells: pa.Array, marks: Collection[str] = ()) -> pa.Array:
+    """The trimmed cells that are neither among the `marks` nor what any column would take for a gap."""
     cells = pc.utf8_trim_whitespace(cells.drop_null())
-    return cells.filter(pc.invert(is_among(cells, GAP_MARKS + GAP_MARKS_AMONG_NUMBERS)))
+    return cells.filter(pc.invert(is_among(cells, (*GAP_MARKS, *GAP_MARKS_AMONG_NUMBERS, *marks))))
 
 
 def holds_codes(distinct: pa.Array) -> bool:

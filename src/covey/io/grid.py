@@ -24,6 +24,7 @@ class Grid(NamedTuple):
     columns: list[pa.Array]
     place: Callable[[int], str]  # where a row is in the file, such as "line 41"
     info: Mapping[int, ColumnInfo] = {}  # by the column's position
+    separator: str | None = None  # of a text file, which hints at its decimal mark
 
     def where(self, row: int) -> str:
         return f"{self.name}, {self.place(row)}"

@@ -11,6 +11,11 @@ def is_mixed(cells: pa.Array) -> bool:
     return pa.types.is_struct(cells.type) and {field.name for field in cells.type} == {"text", "number"}
 
 
+def text_cells(cells: pa.Array) -> pa.Array:
+    """Null where the cell is a stored number."""
+    return pc.struct_field(cells, "text").cast(pa.large_string())
+
+
 def stored_numbers(cells: pa.Array) -> Floats:
     """NaN where the cell is text."""
     return pc.struct_field(cells, "number").cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
@@ -18,7 +23,13 @@ def stored_numbers(cells: pa.Array) -> Floats:
 
 def as_written(cells: pa.Array) -> pa.Array:
     """A mixed column as text, and any other as it is."""
-    if not is_mixed(cells):
-        return cells
-    text, numbers = (pc.struct_field(cells, field).cast(pa.large_string()) for field in ("text", "number"))
-    return pc.coalesce(numbers, text)
+    return pc.coalesce(spelled(pc.struct_field(cells, "number")), text_cells(cells)) if is_mixed(cells) else cells
+
+
+def spelled(numbers: pa.Array) -> pa.Array:
+    """Whole numbers have all their digits, and no exponent."""
+    if not pa.types.is_floating(numbers.type):
+        return numbers.cast(pa.large_string())
+    is_whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**63))
+    whole = pc.if_else(is_whole, numbers, None).cast(pa.int64(), safe=False)
+    return pc.coalesce(whole.cast(pa.large_string()), numbers.cast(pa.large_string()))

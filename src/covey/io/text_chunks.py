@@ -49,7 +49,9 @@ def text_chunks(path: Path, head: Source, options: ReadOptions, size: int) -> Fi
     # A task carries the way to cut the file again, which is smaller than the list of ranges.
     all_spans = partial(spans_of, spans[0].path, Source(head.name, b""), spans[0].encoding, size, separators)
     chunks = [partial(table.read, span, all_spans) for span in spans]
-    return FileChunks(head.name, table.bounds.headings, list(chunks), info=table.bounds.info)
+    return FileChunks(
+        head.name, table.bounds.headings, list(chunks), info=table.bounds.info, separator=table.dialect.sep
+    )
 
 
 def spans_of(

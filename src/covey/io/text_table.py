@@ -96,13 +96,15 @@ class TextTable(NamedTuple):
             def place(row: int) -> str:
                 return f"line {next(islice(self.dialect.rows(text, first_line), row, None)).line}"
 
-            return without_blank_rows(Grid(self.name, columns, place, self.bounds.info))
+            return without_blank_rows(Grid(self.name, columns, place, self.bounds.info, self.dialect.sep))
         rows = self._checked(list(self.dialect.rows(text, first_line, self.name)), all_chunks)
         width = self.bounds.width
         cells = [row.cells if len(row.cells) == width else padded(row.cells, width) for row in rows]
         columns = [pa.array(column, pa.large_string()) for column in list(zip(*cells, strict=True)) or [()] * width]
         lines = [row.line for row in rows]
-        return without_blank_rows(Grid(self.name, columns, lambda row: f"line {lines[row]}", self.bounds.info))
+        return without_blank_rows(
+            Grid(self.name, columns, lambda row: f"line {lines[row]}", self.bounds.info, self.dialect.sep)
+        )
 
     def _body(self, chunk: TextChunk) -> tuple[str, int]:
         """What the chunk has of the table's body, and the line at which that starts."""

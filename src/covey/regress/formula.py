@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from covey.engine.errors import InputError, unknown_name
@@ -44,17 +45,24 @@ class Formula(NamedTuple):
         return cls([], [(Variable.plain(name),) for name in names], True)
 
     @classmethod
-    def parse(cls, text: str, names: Sequence[str], usable: Sequence[str]) -> "Formula":
-        """A dot stands for the `usable` columns that are not in the response."""
+    def parse(
+        cls, text: str, names: Sequence[str], usable: Sequence[str], indicators: Mapping[str, Sequence[str]]
+    ) -> "Formula":
+        """A dot stands for the `usable` columns that are not in the response, and a column for its `indicators`."""
         import formulaic
 
         if not isinstance(text, str):
             raise InputError(f'A formula is text, such as "y ~ a + b", not {text!r}.')
-        columns = {f"_{position}_": name for position, name in enumerate(names)}
-        masked = _mask_columns(text, {name: key for key, name in columns.items()})
+        columns = {f"_{position}_": name for position, name in enumerate(chain(names, *indicators.values()))}
+        keys = {name: key for key, name in columns.items()}
+        masked = _mask_columns(text, keys)
         left, _, right = masked.rpartition("~")
         others = [key for key, name in columns.items() if name in usable and key not in left]
         right = re.sub(_DOT, lambda match: match[1] or f"({' + '.join(others) or 1})", right)
+        for name, own in indicators.items():
+            if any(keys[indicator] in left for indicator in own):
+                raise InputError(f'The response cannot be a choice of "{name}". Add it to the table as a column.')
+            right = right.replace(keys[name], f"({' + '.join(keys[indicator] for indicator in own) or 1})")
         try:
             sides: Any = [formulaic.Formula(side) for side in (f"0 + {left.strip() or 0}", right)]
             responses, terms = ([[factor.expr for factor in term.factors] for term in side] for side in sides)

@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
 from covey.classify.target import PartLabels
-from covey.columns.column import CATEGORY, LEFT_OUT, NUMBER, Column
+from covey.columns.choices import indicator_names
+from covey.columns.column import CATEGORY, CHOICES, LEFT_OUT, NUMBER, Column
 from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, as_frame, as_table, as_weights, weights_or_ones
 from covey.columns.kinds import column_name, infer_columns
 from covey.columns.schema import EncodedTable, Schema
@@ -165,10 +166,12 @@ def read_formula(text: str | None, table: ArrayOrFrame, owner: str) -> tuple[For
             schema = _order_flags(schema, named_frame(table))
         return Formula.of_all([column.name for column in schema.kept]), schema
     frame = named_frame(table)
-    columns = infer_columns(frame) if "." in str(text) else ()
+    columns = infer_columns(frame if "." in str(text) else frame[[name for name in frame.columns if name in str(text)]])
     usable = [column.name for column in columns if column.kind not in LEFT_OUT]
-    formula = Formula.parse(text, list(frame.columns), usable)
-    predictors = frame[formula.inputs]
+    indicators = {name: indicator_names(name, levels) for name, kind, levels in columns if kind == CHOICES}
+    formula = Formula.parse(text, list(frame.columns), usable, indicators)
+    sources = {indicator: name for name, own in indicators.items() for indicator in own}
+    predictors = frame[list(dict.fromkeys(sources.get(name, name) for name in formula.inputs))]
     factors = {variable.column for variable in formula.variables if not variable.is_arithmetic}
     kinds = {}
     for column in infer_columns(predictors):
@@ -178,7 +181,7 @@ def read_formula(text: str | None, table: ArrayOrFrame, owner: str) -> tuple[For
         elif column.name not in factors and _has_numeric_levels(column):
             # Only its values are used, so new rows may have others.
             kinds[column.name] = NUMBER
-    return formula, _order_flags(Schema(infer_columns(predictors, kinds), named=True), frame)
+    return formula, _order_flags(Schema.of_frame(predictors, kinds), frame)
 
 
 def _has_numeric_levels(column: Column) -> bool:
@@ -210,7 +213,7 @@ def _order_flags(schema: Schema, frame: pd.DataFrame) -> Schema:
     """A schema keeps the declared order of any levels but 0 and 1, and a reference needs theirs too."""
     columns = list(schema.columns)
     for position, column in enumerate(columns):
-        if column.is_flag:
+        if column.is_flag and column.name in frame:
             declared = [level for level in _declared_levels(frame[column.name]) if level in (0, 1)]
             if declared == [1, 0]:
                 columns[position] = column._replace(levels=column.levels[::-1])

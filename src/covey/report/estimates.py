@@ -47,7 +47,7 @@ def render(
         summary=summary,
         tables=tables,
         figures=figures,
-        columns=column_roles(table.isna().sum(), model._schema.columns, ()),
+        columns=column_roles(table.isna().sum(), model._schema.columns_of(table), ()),
         method=name,
         settings=sorted(model.get_params().items()),
         notices=notices,

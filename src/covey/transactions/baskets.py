@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, issparse
 
 from covey.columns.column import DATE, NUMBER, Column
 from covey.columns.inputs import TableLike, as_frame, in_memory_only
-from covey.columns.kinds import MOST_LEVELS_OF_ANY_SHARE
+from covey.columns.kinds import MAX_LEVELS_OF_ANY_SHARE
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset, RawDataset, is_in_parts
 from covey.engine.arrays import Floats, Ints, Labels
@@ -131,7 +131,7 @@ def flags_in(frame: pd.DataFrame, is_prototype: bool = False) -> pd.DataFrame | 
 
 def looks_long(frame: pd.DataFrame) -> bool:
     first = frame.iloc[:, 0]
-    is_key = frame.shape[1] == 2 and (first.dtype.kind in "iu" or first.nunique() > MOST_LEVELS_OF_ANY_SHARE)
+    is_key = frame.shape[1] == 2 and (first.dtype.kind in "iu" or first.nunique() > MAX_LEVELS_OF_ANY_SHARE)
     return frame.shape[1] > 1 and bool(is_key or _NAMES_A_BASKET.search(str(first.name)))
 
 

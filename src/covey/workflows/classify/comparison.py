@@ -12,7 +12,7 @@ from covey.classify.base import CLASSIFIERS
 from covey.classify.decisions import DecisionRule
 from covey.classify.target import NO_CLASS, Target, stratified_folds
 from covey.columns.column import NUMBER, Column
-from covey.columns.kinds import MOST_LEVELS_OF_ANY_SHARE
+from covey.columns.kinds import MAX_LEVELS_OF_ANY_SHARE
 from covey.columns.labels import class_index
 from covey.discover.pipeline import ScaledClassifier
 from covey.discover.registry import method_name
@@ -173,7 +173,7 @@ def _target_of(y: pd.Series) -> Target:
     cells = y.astype(object)
     if all(isinstance(cell, float) and cell.is_integer() for cell in y.dropna()):
         cells = cells.map(int) if y.notna().all() else y.astype("Int64").astype(object)
-    if (count := y.nunique()) > max(MOST_LEVELS_OF_ANY_SHARE, y.count() / 4):
+    if (count := y.nunique()) > max(MAX_LEVELS_OF_ANY_SHARE, y.count() / 4):
         raise InputError(
             f'The target "{y.name}" has {count:,} different values in {counted(y.count(), "row")}, so it holds '
             "amounts or names, and not classes. Cut it into classes first."

@@ -11,6 +11,7 @@ from covey.cluster.hierarchy.base import TreeClustering
 from covey.cluster.hierarchy.statistics import cophenetic_correlation
 from covey.columns.column import LEFT_OUT, Column
 from covey.columns.schema import Schema
+from covey.columns.unseen import collect_unseen_levels
 from covey.discover.auto.candidate import COMMAND
 from covey.discover.auto.estimator import AutoCluster
 from covey.discover.explanation import GroupDescription, describe_groups
@@ -117,6 +118,8 @@ def analyse_clusters(table: pd.DataFrame, options: ModelOptions, known: pd.Serie
     return analyse_fit(table, fit, fit.predictor.labels_, options.seed, known)
 
 
+# A model that was fitted to a sample of the table may lack its rare levels, which is no news to the caller.
+@collect_unseen_levels()
 def analyse_fit(
     table: pd.DataFrame,
     fit: ClusterFit,
