@@ -8,6 +8,7 @@ import sys
 from benchmarks import (
     centroid,
     classifiers,
+    components,
     discovery,
     distances,
     hierarchy,
@@ -22,7 +23,19 @@ from benchmarks.harness import COVEY, Result, Workload, measure, measure_here
 
 WORKLOADS = {
     workload.name: workload
-    for module in (centroid, distances, hierarchy, shapes, mixtures, classifiers, discovery, regression, patterns, maps)
+    for module in (
+        centroid,
+        distances,
+        hierarchy,
+        shapes,
+        mixtures,
+        classifiers,
+        discovery,
+        regression,
+        components,
+        patterns,
+        maps,
+    )
     for workload in module.workloads()
 }
 HEADER = ("Workload", "Covey", "Fastest peer", "Speed-up", "Covey's memory", "Peer's memory", "Score ratio")

@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from covey.classify import LinearDiscriminantAnalysis, NaiveBayes, QuadraticDiscriminantAnalysis
 from covey.cluster import CLARA, Birch, FuzzyCMeans, KMeans, KModes, KPrototypes
-from covey.decompose import PCA
+from covey.decompose import FAMD, PCA
 from covey.mixture import GaussianMixture, Mixture
 from covey.regress import LinearRegression, LogisticRegression, PoissonRegression
 from covey.table import Scaler
@@ -74,6 +74,13 @@ FITS = {
     "birch": (Birch(3), NUMBERS, None, "subcluster_centers_ subcluster_labels_"),
     "pca": (PCA(scale=True), NUMBERS, None, "components_ explained_variance_ mean_"),
     "pca by eigenvectors": (PCA(2, svd_solver="eigen"), NUMBERS, None, "components_ explained_variance_"),
+    "randomised pca": (
+        PCA(1, svd_solver="randomized", n_oversamples=1, iterated_power=1, random_state=0),
+        NUMBERS,
+        None,
+        "components_ explained_variance_ratio_",
+    ),
+    "famd": (FAMD(), GAPPED + LEVELS, None, "components_ explained_variance_ratio_ level_coordinates_"),
     "linear": (
         LinearRegression("a ~ poly(b, 2) + scale(holed) + colour * size"),
         GAPPED + LEVELS,

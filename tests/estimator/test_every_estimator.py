@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 REASONS = {
     **{name: "only one class|No column varies" for name, cls in ESTIMATORS.items() if issubclass(cls, Classifier)},
     "ARX": "needs more than 1 row",
+    "FAMD": "No column varies",
     "Flame": "at least 2 distinct rows",
     "HDBSCAN": "too few rows",
     "MixtureSearch": "collapsed onto a point",

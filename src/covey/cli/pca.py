@@ -17,7 +17,10 @@ def pca(
         int | None, Option("-k", metavar="N", min=1, help="How many components to keep. [default: all]")
     ] = None,
     scale: Annotated[str, Option(metavar="HOW", help="standard or none.")] = "standard",
-    solver: Annotated[str, Option(metavar="NAME", help="svd, eigen or nipals, which takes gaps.")] = "auto",
+    solver: Annotated[
+        str, Option(metavar="NAME", help="svd, eigen, nipals (for gaps) or randomized (for a wide table, with -k).")
+    ] = "auto",
+    mixed: Annotated[bool, Option("--mixed", help="Use the categories too, by factor analysis of mixed data.")] = False,
     columns: options.Columns = None,
     ignore: options.Ignore = None,
     out: options.Folder = Path("covey-out"),
@@ -27,7 +30,7 @@ def pca(
     *,
     reading: "options.ReadOptions",
 ) -> None:
-    """Find the principal components of a table's numbers.
+    """Find the principal components of a table's numbers, or with --mixed of all its columns.
 
     Writes DIR/scores.csv (every row, plus its scores), DIR/report.html and DIR/model.covey.
     """
@@ -41,5 +44,5 @@ def pca(
     from covey.workflows.pca import fit_pca
 
     table = read_file(file, reading)
-    fitted = fit_pca(table.frame.drop(columns=table.ignored), k, scale, solver)
+    fitted = fit_pca(table.frame.drop(columns=table.ignored), k, scale, solver, mixed)
     publish(fitted, "pca", table, OutputOptions(paths, keep_formulas, as_json))

@@ -1,33 +1,31 @@
 """Principal components, as R's `prcomp` has them."""
 
-from numbers import Integral
 from typing import Self
 
 import numpy as np
-import pandas as pd
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, in_memory_only, weights_or_ones
 from covey.dataset.dataset import EncodedDataset
 from covey.dataset.part import DatasetPart
+from covey.decompose.base import PrincipalComponents, enough_for
 from covey.decompose.nipals import nipals, scores_through_gaps
+from covey.decompose.randomised import NORMALISERS, ColumnTotals, randomised_svd
 from covey.decompose.signs import signs_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify
-from covey.engine.storable import saved, storable
-from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
-from covey.estimator.base import NUMBERS, Estimator
-from covey.estimator.summary import Summary
+from covey.engine.storable import storable
+from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
+from covey.estimator.base import NUMBERS
 from covey.stats.qr import merge_r_factors, r_factor
 from covey.stats.scatter import dataset_moments, projected, scatter_of
 
-# scikit-learn's approximate solvers get the exact answer.
+# ARPACK, which scikit-learn offers, gets the exact answer.
 SOLVERS = {
     "full": "svd",
     "svd": "svd",
     "arpack": "svd",
-    "randomized": "svd",
+    "randomized": "randomized",
     "covariance_eigh": "eigen",
     "eigen": "eigen",
 }
@@ -35,7 +33,7 @@ MIN_CELLS_FOR_EIGEN = 200_000
 
 
 @storable("PCA")
-class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+class PCA(PrincipalComponents):
     """The directions along which the rows vary most. The largest loading of each is positive.
 
     Parameters
@@ -44,14 +42,25 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         A float below 1 asks for enough to explain that share of the variance. The default is all.
     scale : bool
         Standardise the columns first.
-    svd_solver : {"auto", "svd", "eigen", "nipals"}
+    svd_solver : {"auto", "svd", "eigen", "nipals", "randomized"}
         Singular values keep the digits of the smallest components. Eigenvectors of the covariance are quickest
         for many rows, and "auto" takes them there. Only NIPALS takes gaps, and "auto" takes it if there are any.
+        "randomized" approximates a few components of a wide table, and "auto" never takes it. It gives way to "svd"
+        unless `n_components` is a whole number that, with `n_oversamples`, is less than both the rows and the columns.
     whiten : bool
         Give the scores a variance of 1.
     tol, max_iter
         Of NIPALS.
-    copy, random_state
+    iterated_power : int or "auto"
+        The randomised solver's power iterations. Each reads the table once, and sharpens the answer. "auto" is 7, or
+        4 for a tenth of all the components or more.
+    n_oversamples : int
+        How many directions it follows beyond `n_components`.
+    power_iteration_normalizer : {"auto", "QR", "LU", "none"}
+        How it keeps them apart between iterations. "auto" is QR, which keeps the most digits.
+    random_state : int or Generator, optional
+        For its first directions.
+    copy
         Accepted for scikit-learn's sake.
 
     Attributes
@@ -61,6 +70,11 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     scale_ : array
     loadings_ : DataFrame
 
+    References
+    ----------
+    Halko, N., Martinsson, P. G. and Tropp, J. A. (2011). Finding structure with randomness. SIAM Review 53(2),
+    217–288. doi:10.1137/090771806
+
     Examples
     --------
     >>> PCA(1).fit([[1, 1], [2, 3], [3, 2], [4, 4]]).explained_variance_ratio_.round(2)
@@ -68,13 +82,6 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """
 
     _takes = NUMBERS
-    _takes_parts = True
-    _state = saved(
-        "scale_ components_ mean_ explained_variance_ explained_variance_ratio_ singular_values_ n_components_ "
-        "n_samples_ n_iter_ converged_",
-        axes="_axes",
-        center="_centre",
-    )
 
     def __init__(
         self,
@@ -85,6 +92,9 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         whiten: bool = False,
         tol: float = 1e-9,
         max_iter: int = 5000,
+        iterated_power: int | str = "auto",
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
         copy: bool = True,
         random_state: RandomStateLike = None,
     ) -> None:
@@ -94,6 +104,9 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.whiten = whiten
         self.tol = tol
         self.max_iter = max_iter
+        self.iterated_power = iterated_power
+        self.n_oversamples = n_oversamples
+        self.power_iteration_normalizer = power_iteration_normalizer
         self.copy = copy
         self.random_state = random_state
 
@@ -106,12 +119,18 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         n_repeats = n_rows
         if sample_weight is not None:
             n_repeats = dataset.map_reduce(lambda part: int(np.ceil(part.weights).sum()))
-        n_components, fraction = self._count_and_fraction(min(n_repeats, width))
+        max_components = min(n_repeats, width)
+        n_components, fraction = self._count_and_fraction(max_components)
+        if solver == "randomized" and self._basis_size(n_components) >= max_components:
+            solver = "svd"
         if solver == "eigen":
             scatter = scatter_of(dataset)
             present = scatter.weight.diagonal()
             means = scatter.mean
             squares = scatter.products.diagonal()
+        elif solver == "randomized":
+            weight, means, squares = ColumnTotals.of(dataset)
+            present = np.full(width, weight)
         else:
             present, means, squares = dataset_moments(dataset)
         if not squares.any():
@@ -130,6 +149,9 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             _, singular_values, right = np.linalg.svd(factor, full_matrices=False)
             explained = singular_values**2
             axes = right.T
+        elif solver == "randomized":
+            singular_values, axes = self._randomised_svd(dataset, means, scales, n_components, max_components)
+            explained = singular_values**2
         else:
             tol = real_number("tol", self.tol) or 1e-9
             max_iter = whole_number("max_iter", self.max_iter)
@@ -139,7 +161,7 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         explained = np.maximum(explained[:n_components], 0)
         total = (squares / scales**2).sum()
         if fraction:
-            explained = explained[: np.searchsorted(explained.cumsum() / total, fraction - 1e-12) + 1]
+            explained = enough_for(fraction, explained, total)
         axes = axes[:, : len(explained)]
 
         self._set_schema(schema)
@@ -181,22 +203,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             )
         return (scores * self._score_scales if self.whiten else scores) @ self._axes.T * self.scale_ + self._centre
 
-    @property
-    def loadings_(self) -> pd.DataFrame:
-        self._require_fit()
-        names = [f"PC{i + 1}" for i in range(self.n_components_)]
-        return pd.DataFrame(self._axes, [column.name for column in self._schema.used], names)
-
-    def summary(self) -> Summary:
-        variances = self.explained_variance_
-        ratios = self.explained_variance_ratio_
-        columns = {"std_dev": np.sqrt(variances), "variance": variances, "share": ratios, "cumulative": ratios.cumsum()}
-        title = f"Principal components of {'standardised' if self.scale else 'centred'} columns"
-        return Summary.of(pd.DataFrame(columns, self.loadings_.columns), title, {"rows": self.n_samples_}, [])
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_components_
+    def _title(self) -> str:
+        return f"Principal components of {'standardised' if self.scale else 'centred'} columns"
 
     @property
     def _score_scales(self) -> Floats:
@@ -216,16 +224,19 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         dataset.refuse_gaps(f"the {solver} solver", 'svd_solver="nipals" can.')
         return solver
 
-    def _count_and_fraction(self, max_components: int) -> tuple[int, float]:
-        if self.n_components is None:
-            return max_components, 0
-        if not isinstance(self.n_components, Integral):
-            name = "n_components, unless it is a whole number,"
-            return max_components, real_number(name, self.n_components, most=1, strictly=True)
-        n_components = whole_number("n_components", self.n_components)
-        if n_components > max_components:
-            raise InputError(f"n_components is {n_components}, but this table has at most {max_components}.")
-        return n_components, 0
+    def _basis_size(self, n_components: int) -> int:
+        return n_components + whole_number("n_oversamples", self.n_oversamples, least=0)
+
+    def _randomised_svd(
+        self, dataset: EncodedDataset, means: Floats, scales: Floats, n_components: int, max_components: int
+    ) -> tuple[Floats, Floats]:
+        normaliser = one_of("power_iteration_normalizer", self.power_iteration_normalizer, NORMALISERS)
+        if self.iterated_power == "auto":
+            n_iter = 7 if n_components < 0.1 * max_components else 4
+        else:
+            n_iter = whole_number('iterated_power, unless it is "auto",', self.iterated_power, least=0)
+        basis = random_generator(self.random_state).standard_normal((len(means), self._basis_size(n_components)))
+        return randomised_svd(dataset, means, scales, basis, n_iter, normaliser)
 
 
 def _degrees_of_freedom(weight: Floats | float) -> Floats:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from covey.columns.inputs import TableLike
-from covey.decompose import PCA
+from covey.decompose.base import PrincipalComponents
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_percent, printable
 from covey.engine.validation import whole_number
@@ -17,7 +17,7 @@ MAX_ARROWS = 15
 MAX_NAME_LENGTH = 24
 
 
-def scree(model: PCA, *, ax: Axes | None = None) -> Axes:
+def scree(model: PrincipalComponents, *, ax: Axes | None = None) -> Axes:
     """Draw each principal component's share of the variance, and their running total."""
     shares = _fitted_pca(model).explained_variance_ratio_
     ax = axes_or_new(ax, (6, 4))
@@ -28,12 +28,14 @@ def scree(model: PCA, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def biplot(model: PCA, X: TableLike, *, components: tuple[int, int] = (1, 2), ax: Axes | None = None) -> Axes:
+def biplot(
+    model: PrincipalComponents, X: TableLike, *, components: tuple[int, int] = (1, 2), ax: Axes | None = None
+) -> Axes:
     """Draw the scores of up to 2,000 rows on two components, counted from 1, with arrows for the weightiest columns."""
     picks = [whole_number("A component", number) - 1 for number in components]
     if len(picks) != 2 or max(picks) >= _fitted_pca(model).n_components_:
         raise InputError(f"A biplot needs two of the model's {model.n_components_} components, not {components}.")
-    scores = model.transform(X)[:, picks]
+    scores = np.asarray(model.transform(X))[:, picks]
     ax = axes_or_new(ax, (6, 5))
     arrows = model.loadings_.iloc[:, picks] * np.sqrt(model.explained_variance_[picks])
     drawn = scores[random_rows(len(scores), MAX_ROWS_DRAWN, 0)]
@@ -51,8 +53,8 @@ def biplot(model: PCA, X: TableLike, *, components: tuple[int, int] = (1, 2), ax
     return ax
 
 
-def _fitted_pca(model: PCA) -> PCA:
-    if not isinstance(model, PCA):
-        raise InputError(f"Expected a fitted PCA, not a {type(model).__name__}.")
+def _fitted_pca(model: PrincipalComponents) -> PrincipalComponents:
+    if not isinstance(model, PrincipalComponents):
+        raise InputError(f"Expected a fitted PCA or FAMD, not a {type(model).__name__}.")
     model._require_fit()
     return model

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from covey import plot
-from covey.decompose import PCA
+from covey.decompose.base import PrincipalComponents
 from covey.engine.errors import collect_notices
 from covey.estimator.summary import Summary, format_estimate
 from covey.metrics import confusion_report, roc_table
@@ -30,14 +30,19 @@ _CAPTIONS = {
 
 
 def render(
-    model: Regression | PCA, name: str, table: pd.DataFrame, source: str, level: float, notices: Sequence[str]
+    model: Regression | PrincipalComponents,
+    name: str,
+    table: pd.DataFrame,
+    source: str,
+    level: float,
+    notices: Sequence[str],
 ) -> str:
     summary = summary_of(model, level)
     tables = {"The components" if name == "pca" else "The estimates": summary.as_text()}
     # The command has already told of any gaps.
     with collect_notices():
         figures = [(key, svg(key, HALF_PAGE, draw), _CAPTIONS[key]) for key, draw in _drawings(model, table)]
-    if isinstance(model, PCA):
+    if isinstance(model, PrincipalComponents):
         tables["Loadings"] = format_loadings(model.loadings_)
     elif hasattr(model, "variance_explained_"):
         tables["Variance explained, by so many components"] = model.variance_explained_.round(4).map(format_estimate)
@@ -54,7 +59,7 @@ def render(
     )
 
 
-def summary_of(model: Regression | PCA, level: float) -> Summary:
+def summary_of(model: Regression | PrincipalComponents, level: float) -> Summary:
     return model.summary(level) if isinstance(model, Regression) and hasattr(model, "covariance_") else model.summary()
 
 
@@ -62,8 +67,10 @@ def format_loadings(loadings: pd.DataFrame) -> pd.DataFrame:
     return loadings.iloc[:, :MAX_COMPONENTS_LISTED].round(3).map(format_estimate)
 
 
-def _drawings(model: Regression | PCA, table: pd.DataFrame) -> Iterator[tuple[str, Callable[..., object]]]:
-    if isinstance(model, PCA):
+def _drawings(
+    model: Regression | PrincipalComponents, table: pd.DataFrame
+) -> Iterator[tuple[str, Callable[..., object]]]:
+    if isinstance(model, PrincipalComponents):
         yield "scree", partial(plot.scree, model)
         if model.n_components_ > 1:
             yield "biplot", partial(plot.biplot, model, table)

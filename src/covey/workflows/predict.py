@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from covey.decompose import PCA, UMAP
+from covey.decompose import UMAP
+from covey.decompose.base import PrincipalComponents
 from covey.discover.pipeline import Scaled, unwrapped
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import collect_notices
@@ -15,8 +16,9 @@ AddedColumns = dict[str, Labels | list[str]]
 
 
 def added_columns(model: Estimator | Scaled, table: pd.DataFrame, level: float = 0.95) -> AddedColumns:
-    if isinstance(model, PCA):
-        return dict(zip(model.loadings_.columns, model.transform(table).T, strict=True))
+    if isinstance(model, PrincipalComponents):
+        # After `set_output`, the scores come as a data frame.
+        return dict(zip(model.loadings_.columns, np.asarray(model.transform(table)).T, strict=True))
     if isinstance(model, UMAP):
         return dict(zip(model.get_feature_names_out(), np.asarray(model.transform(table)).T, strict=True))
     probabilities = model.predict_proba(table) if hasattr(model, "predict_proba") else None

@@ -7,7 +7,7 @@ import pandas as pd
 from covey.cli import terminal
 from covey.cli.output.files import OutputOptions, write_files
 from covey.cli.summary import print_paths
-from covey.decompose import PCA
+from covey.decompose.base import PrincipalComponents
 from covey.io.file_table import FileTable
 from covey.io.write import with_columns
 from covey.regress.base import Regression
@@ -15,7 +15,9 @@ from covey.report.estimates import format_loadings, render, summary_of
 from covey.workflows.predict import added_columns
 
 
-def publish(model: Regression | PCA, name: str, table: FileTable, output: OutputOptions, level: float = 0.95) -> None:
+def publish(
+    model: Regression | PrincipalComponents, name: str, table: FileTable, output: OutputOptions, level: float = 0.95
+) -> None:
     summary = summary_of(model, level)
     frame = table.frame.drop(columns=table.ignored)
     rows = with_columns(table.cells, added_columns(model, frame, level))
