@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from covey.io.options import ReadOptions
 
 Support = Annotated[str | None, Option(metavar="COUNT|SHARE", help="Such as 20, 0.01 or 1%. [default: chosen]")]
+BasketLayout = Annotated[
+    str, Option(metavar="HOW", help="lines or table; or of a table, long, padded, quantities or values.")
+]
 Length = Annotated[int | None, Option(metavar="N", min=1, help="The most items in a pattern.")]
 Budget = Annotated[int, Option(metavar="N", min=1, help="Refuse a search that finds more.")]
 Items = Annotated[list[str] | None, Option(metavar="ITEM", help="Keep the rules with this item on that side.")]
@@ -33,7 +36,7 @@ def rules(
     steps: Annotated[bool, Option("--steps", help="Print Apriori's candidates, level by level.")] = False,
     basket: options.ColumnName = None,
     item: options.ColumnName = None,
-    layout: options.Layout = "auto",
+    layout: BasketLayout = "auto",
     ignore: options.Ignore = None,
     stream: options.Stream = None,
     max_results: Budget = 2_000_000,
@@ -52,13 +55,20 @@ def rules(
     options.prepare_kernels(threads)
 
     from covey.cli.listings import publish
-    from covey.io.baskets import baskets_or_table, stream_baskets
+    from covey.io.baskets import baskets_or_table, stream_baskets, table_layout
     from covey.workflows.patterns import list_rules
 
     read = stream_baskets if options.will_stream(file, stream) else baskets_or_table
-    data = read(file, "table" if basket or item or ignore else layout, reading._replace(ignore=ignore or ()))
+    is_table = layout == "auto" and (basket or item or ignore)
+    data = read(file, "table" if is_table else layout, reading._replace(ignore=ignore or ()))
     algorithm = algorithm or ("apriori" if steps else "eclat")
-    mining = {"algorithm": algorithm, "record_steps": steps, "basket": basket, "item": item}
+    mining = {
+        "algorithm": algorithm,
+        "record_steps": steps,
+        "basket": basket,
+        "item": item,
+        "layout": table_layout(layout),
+    }
     limits = {"max_length": max_length, "max_results": max_results}
     filters = {"min_confidence": min_confidence, "min_lift": min_lift, "max_consequent": max_consequent}
     sides = {"antecedent_has": antecedent, "consequent_has": consequent, "drop_redundant": drop_redundant}

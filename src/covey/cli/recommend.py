@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from covey.cli import options
+from covey.cli.patterns import BasketLayout
 from covey.engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def recommend(
     user_column: options.ColumnName = None,
     item_column: options.ColumnName = None,
     rating_column: options.ColumnName = None,
-    layout: options.Layout = "auto",
+    layout: BasketLayout = "auto",
     settings: options.Settings = None,
     seed: options.Seed = 0,
     top: options.Top = 20,
@@ -48,14 +49,22 @@ def recommend(
     options.prepare_kernels(threads)
 
     from covey.cli.listings import publish
-    from covey.io.baskets import baskets_or_table
+    from covey.io.baskets import baskets_or_table, table_layout
     from covey.workflows.patterns import list_recommendations
 
     columns = {"user": user_column, "item": item_column, "rating": rating_column}
     is_table = method in ("neighbors", "content") or any(columns.values())
-    data = baskets_or_table(file, "table" if is_table else layout, reading)
+    data = baskets_or_table(file, "table" if is_table and layout == "auto" else layout, reading)
     profile = dict(options.pair("--word", entry, "WORD=WEIGHT") for entry in word or ())
     listing = list_recommendations(
-        data, method, options.parsed_settings(settings), columns, user or [], like or profile, n, seed
+        data,
+        method,
+        options.parsed_settings(settings),
+        columns,
+        user or [],
+        like or profile,
+        n,
+        seed,
+        table_layout(layout),
     )
     publish(listing, file, out, top, as_json, keep_formulas)

@@ -1,9 +1,7 @@
 """Read baskets and sequences from files."""
 
-import csv
 import io
 import os
-import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from functools import partial
@@ -20,23 +18,20 @@ from covey.engine.validation import one_of
 from covey.io import chunks
 from covey.io.charsets import decode
 from covey.io.chunks import files_in, plain_file
-from covey.io.delimited import SEPARATORS, SPACES, separator_of, without_hint
+from covey.io.item_lines import SAMPLE_LINES, LineFormat, Lines, line_format, padded_table
 from covey.io.lines import with_line_offset
 from covey.io.options import ReadOptions
 from covey.io.read import read_file
 from covey.io.respelling import respellings
-from covey.io.source import open_source
+from covey.io.source import Source, open_source
 from covey.io.stream import stream_file
 from covey.io.text_chunks import ByteRange, spans_of
-from covey.transactions.baskets import as_baskets
+from covey.transactions.baskets import Baskets, as_baskets
+from covey.transactions.layouts import AUTO, TABLE_LAYOUTS
+from covey.transactions.partitioned import basket_parts
 
 FileLike: TypeAlias = str | os.PathLike[str] | IO[Any]
-# The cells of each line, which are all text or all whole numbers.
-Lines: TypeAlias = list[list[Any]]
-LAYOUTS = ("auto", "lines", "table")
-SAMPLE_LINES = 500
-_WHOLE_NUMBERS = re.compile(r"[-\d\s]*")
-_COMMENT = re.compile(r"(?m)^[@#%].*$")
+FILE_LAYOUTS = (AUTO, "lines", "table")
 # In an SPMF file.
 END_OF_EVENT = -1
 END_OF_SEQUENCE = -2
@@ -52,17 +47,20 @@ def read_baskets(
     encoding: str | None = None,
     keep_case: bool = False,
     stream: bool = False,
+    header: bool | None = None,
+    skip: int | None = None,
 ) -> Lines | Dataset[Any, Any]:
     """Read a list of items for each basket.
 
     Parameters
     ----------
     source : path or open file
-    layout : {"auto", "lines", "table"}
-        One basket a line, as in FIMI files; or a table that is long, one-hot or ordinary.
+    layout : {"auto", "lines", "table", "long", "padded", "quantities", "values"}
+        One basket a line, as in FIMI files; or a table, perhaps of one of the layouts that
+        `covey.patterns.frequent_itemsets` takes.
     basket, item : column, optional
         Of a long table.
-    sep, encoding, keep_case, stream
+    sep, encoding, keep_case, stream, header, skip
         As for `read_table`.
 
     Examples
@@ -70,15 +68,20 @@ def read_baskets(
     >>> read_baskets(io.StringIO("tea,milk\\nbread\\ntea,jam,bread"))
     [['tea', 'milk'], ['bread'], ['tea', 'jam', 'bread']]
     """
-    options = ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case)
+    options = ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case, header=header, skip=skip)
     if basket is not None or item is not None:
         if stream:
             raise in_memory_only("A long table of baskets on disk", "A Dask frame, and a file of one basket a line,")
-        layout = "table"
+        layout = "table" if layout in FILE_LAYOUTS else layout
     if stream:
-        return stream_baskets(source, layout, options)
+        dataset = stream_baskets(source, layout, options)
+        if layout in FILE_LAYOUTS:
+            return dataset
+        return Dataset(basket_parts(dataset, layout=layout).map(Baskets.as_lists), prototype=[])
     content = baskets_or_table(source, layout, options)
-    return as_baskets(content, basket, item).as_lists() if isinstance(content, pd.DataFrame) else content
+    if isinstance(content, list):
+        return content
+    return as_baskets(content, basket, item, table_layout(layout)).as_lists()
 
 
 def read_sequences(
@@ -88,6 +91,8 @@ def read_sequences(
     sep: str | None = None,
     encoding: str | None = None,
     keep_case: bool = False,
+    header: bool | None = None,
+    skip: int | None = None,
 ) -> list[Lines] | pd.DataFrame:
     """Read an SPMF file, or one sequence of single items a line, as lists of events.
 
@@ -98,7 +103,13 @@ def read_sequences(
     >>> read_sequences(io.StringIO("1 2 -1 3 -1 -2\\n2 -1 -2"))
     [[[1, 2], [3]], [[2]]]
     """
-    return sequences_or_table(source, layout, ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case))
+    options = ReadOptions(sep=sep, encoding=encoding, keep_case=keep_case, header=header, skip=skip)
+    return sequences_or_table(source, layout, options)
+
+
+def table_layout(layout: str) -> str:
+    """What the layout of a file leaves to be said of its table."""
+    return AUTO if one_of("layout", layout, FILE_LAYOUTS + TABLE_LAYOUTS[1:]) in FILE_LAYOUTS else layout
 
 
 def baskets_or_table(source: FileLike, layout: str, options: ReadOptions) -> Lines | pd.DataFrame:
@@ -109,7 +120,7 @@ def baskets_or_table(source: FileLike, layout: str, options: ReadOptions) -> Lin
 
 
 def sequences_or_table(source: FileLike, layout: str, options: ReadOptions) -> list[Lines] | pd.DataFrame:
-    content = _lines_or_table(source, layout, options)
+    content = _lines_or_table(source, one_of("layout", layout, FILE_LAYOUTS), options)
     if isinstance(content, pd.DataFrame):
         return content
     if not any(END_OF_EVENT in line for line in content):
@@ -129,80 +140,70 @@ def sequences_or_table(source: FileLike, layout: str, options: ReadOptions) -> l
 def stream_baskets(source: FileLike, layout: str, options: ReadOptions) -> Dataset[Any, Any]:
     """The first lines tell the layout, and a first pass the commonest spelling of each item."""
     files = [plain_file(name) for name, _ in files_in(source)]
-    layout = one_of("layout", layout, LAYOUTS)
-    if layout != "table" and not (files[0][1].is_parquet or files[0][1].is_workbook):
-        spans = [span for file in files for span in spans_of(*file, options.encoding, chunks.CHUNK_BYTES // 4)]
-        text = spans[0].text()
-        sep = _separator(text, options)
-        if _is_by_line(_lines(spans[0].name, text, sep), sep, layout, options):
-            readers = [partial(_read_span, span, sep) for span in spans]
-            parts = Parts.read_by(readers, [PartLocation(span.name) for span in spans], ThreadExecutor())
-            if sep is None or options.keep_case:
-                return Dataset(parts.persist(), prototype=[])
-            changes = respellings(str(source), parts.map_reduce(_count_items))
-            return Dataset(parts.map(partial(_respelled, changes)).persist(), prototype=[])
+    if _may_be_lines(layout, files[0][1]):
+        size = chunks.CHUNK_BYTES // 4
+        first_spans = spans_of(*files[0], options.encoding, size)
+        first = line_format(first_spans[0].name, first_spans[0].text(), options, layout == "lines")
+        if first is not None:
+            readers = _span_readers(first_spans, first)
+            for file in files[1:]:
+                spans = spans_of(*file, options.encoding, size)
+                # Each file has its own titles, but one whose baskets are single items shows no separator.
+                form = line_format(spans[0].name, spans[0].text(), options._replace(sep=first.sep), is_forced=True)
+                readers += _span_readers(spans, (form or first)._replace(sep=first.sep, keys=first.keys))
+            places = [PartLocation(reader.args[0].name) for reader in readers]
+            parts = Parts.read_by(readers, places, ThreadExecutor())
+            if first.sep is not None and not options.keep_case:
+                parts = parts.map(partial(_respelled, respellings(str(source), parts.map_reduce(_count_items))))
+            return Dataset(parts.persist(), prototype=[])
     table = stream_file(source, options)
     return table.dataset.drop(columns=table.ignored)
 
 
-def _read_span(span: ByteRange, sep: str | None) -> Lines | None:
+def _may_be_lines(layout: str, source: Source) -> bool:
+    is_table = table_layout(layout) != AUTO or layout == "table"
+    return not (is_table or source.is_parquet or source.is_workbook)
+
+
+def _span_readers(spans: list[ByteRange], form: LineFormat) -> list[partial[Lines | None]]:
+    return [partial(_read_span, span, form._replace(n_skipped=0) if i else form) for i, span in enumerate(spans)]
+
+
+def _read_span(span: ByteRange, form: LineFormat) -> Lines | None:
     try:
-        return _without_blanks(_lines(span.name, span.text(), sep)) or None
+        lines = form.split(span.name, span.text())
     except InputError as error:
         raise with_line_offset(error, "line", span.lines_before) from None
+    return ([line[len(form.keys) :] for line in lines] if form.keys else lines) or None
+
+
+def _parsed(name: str, text: str, form: LineFormat, keep_case: bool) -> Lines | pd.DataFrame:
+    """Lines that begin with a key become a padded table, which keeps the names of the baskets."""
+    lines = form.split(name, text)
+    n_keys = len(form.keys)
+    items = [line[n_keys:] for line in lines] if n_keys else lines
+    if form.sep is not None and not keep_case:
+        items = _respelled(respellings(name, _count_items(items)), items)
+    if not (n_keys and lines):
+        return items
+    keys = padded_table([line[:n_keys] for line in lines]).rename(columns=lambda i: form.keys[i - 1] or "id")
+    table = padded_table(items).reindex(columns=range(1, max(2, *map(len, items)) + 1))
+    return pd.concat([keys, table.add_prefix("item")], axis=1)
 
 
 def _lines_or_table(source: FileLike, layout: str, options: ReadOptions) -> Lines | pd.DataFrame:
     opened = open_source(source)
-    layout = one_of("layout", layout, LAYOUTS)
-    if layout != "table" and not (opened.is_parquet or opened.is_workbook):
+    if _may_be_lines(layout, opened):
         text = decode(opened, options.encoding)
         if not text.strip():
             raise InputError(f"{opened.name} is empty.")
-        sep = _separator(text, options)
-        lines = _lines(opened.name, text, sep)
-        if _is_by_line(lines, sep, layout, options):
-            lines = _without_blanks(lines)
-            if sep is None or options.keep_case:
-                return lines
-            return _respelled(respellings(opened.name, _count_items(lines)), lines)
+        form = line_format(opened.name, text, options, is_forced=layout == "lines")
+        if form is not None:
+            return _parsed(opened.name, text, form, options.keep_case)
     file = io.BytesIO(opened.content)
     file.name = opened.name
     table = read_file(file, options)
     return table.frame.drop(columns=table.ignored)
-
-
-def _separator(text: str, options: ReadOptions) -> str | None:
-    """None for whole numbers between spaces, as in FIMI and SPMF files."""
-    sep = separator_of(text, options.sep) if options.sep or text[:5].lstrip('"').startswith("sep=") else None
-    bare = _COMMENT.sub("", without_hint(text))
-    if sep in (None, SPACES) and bare.strip() and _WHOLE_NUMBERS.fullmatch(bare) and not re.search(r"\d-|-\D|-$", bare):
-        return None
-    return sep or max((*SEPARATORS, SPACES), key=lambda mark: text[:100_000].count(mark) if mark != SPACES else 0.5)
-
-
-def _lines(name: str, text: str, sep: str | None) -> Lines:
-    """The cells of each line that is not blank."""
-    text = without_hint(text)
-    if sep is None:
-        try:
-            return [list(map(int, words)) for line in _COMMENT.sub("", text).splitlines() if (words := line.split())]
-        except ValueError as error:
-            raise InputError(f"{name} begins with whole numbers, but later has an {error}.") from None
-    reader = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True, strict=True)
-    try:
-        return [cells for line in reader if any(cells := [cell.strip() for cell in line])]
-    except csv.Error:
-        raise InputError(f"{name}, line {reader.line_num}: a quoted cell is not closed properly.") from None
-
-
-def _is_by_line(lines: Lines, sep: str | None, layout: str, options: ReadOptions) -> bool:
-    is_guessed = options.header is None and bool(lines)
-    return layout == "lines" or (is_guessed and (sep is None or _are_baskets(lines[:SAMPLE_LINES])))
-
-
-def _without_blanks(lines: Lines) -> Lines:
-    return [[cell for cell in line if cell != ""] if "" in line else line for line in lines]
 
 
 def _count_items(lines: list[list[str]]) -> Counter[str]:
@@ -211,17 +212,3 @@ def _count_items(lines: list[list[str]]) -> Counter[str]:
 
 def _respelled(changes: Mapping[str, str], lines: list[list[str]]) -> list[list[str]]:
     return [[changes.get(cell, cell) for cell in line] for line in lines] if changes else lines
-
-
-def _are_baskets(lines: list[list[str]]) -> bool:
-    """Lines of a table have one length, and a header or columns of their own. A basket holds an item once."""
-    [(width, count)] = Counter(map(len, lines)).most_common(1)
-    if count < 0.9 * len(lines) or width == 1:
-        return True
-    lines = [line for line in lines if len(line) == width]
-    filled = [[cell for cell in line if cell] for line in lines]
-    body = {cell for line in lines[1:] for cell in line}
-    columns = [set(column) - {""} for column in zip(*lines, strict=True)]
-    is_shared = sum(map(len, columns)) > 1.2 * len(set().union(*columns))
-    repeats = sum(len(set(line)) < len(line) for line in filled)
-    return is_shared and repeats <= 0.02 * len(lines) and not body.isdisjoint(filled[0])

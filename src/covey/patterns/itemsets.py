@@ -60,6 +60,7 @@ def frequent_itemsets(
     algorithm: str = "eclat",
     basket: Hashable = None,
     item: Hashable = None,
+    layout: str = "auto",
     max_results: int = MAX_RESULTS,
     record_steps: bool = False,
 ) -> pd.DataFrame:
@@ -67,7 +68,7 @@ def frequent_itemsets(
 
     Parameters
     ----------
-    baskets : lists of items, or a table that is long, one-hot, sparse or ordinary
+    baskets : lists of items, or a table or a sparse matrix
     min_support : int or float
         A whole number is a count, and a float a share. The default is 0.1, or with `top_k` a count of 1.
     kind : {"all", "closed", "maximal"}
@@ -77,7 +78,10 @@ def frequent_itemsets(
     min_length, max_length : int
     algorithm : {"eclat", "apriori"}
     basket, item : column, optional
-        Of a long table. One of two columns needs neither.
+        Of a long table, where their names and values leave them in doubt.
+    layout : {"auto", "long", "padded", "quantities", "values"}
+        A table has a row for each purchase; or one for each basket, with its items side by side, or with a column
+        for each item; or each column=value is an item.
     max_results : int
         A search that would find more is refused.
     record_steps : bool
@@ -104,13 +108,13 @@ def frequent_itemsets(
         raise InputError('Only algorithm="apriori" has levels to record.')
     steps: Steps = [] if record_steps else None
     if is_in_parts(baskets):
-        parts = basket_parts(baskets, basket, item).persist()
+        parts = basket_parts(baskets, basket, item, layout).persist()
         items = ItemCounts.of(parts)
         total = int(items.sizes.sum())
         limits = SearchLimits.of(min_support, total, min_length, max_length, max_results)
         sets, counts = _in_parts(parts, items, limits, kind, k, by_level, steps)
     else:
-        data = as_baskets(baskets, basket, item)
+        data = as_baskets(baskets, basket, item, layout)
         total = data.matrix.shape[0]
         limits = SearchLimits.of(min_support, total, min_length, max_length, max_results)
         if k:

@@ -12,7 +12,8 @@ from covey.engine.validation import real_number, whole_number
 from covey.patterns.itemsets import frequent_itemsets
 from covey.patterns.limits import MAX_RESULTS, TooManyPatterns
 from covey.patterns.tries import object_array
-from covey.transactions.baskets import BasketsLike, factorise_items
+from covey.transactions.baskets import BasketsLike
+from covey.transactions.items import factorise_items
 
 # One item, or several.
 ItemsLike = Hashable | Iterable[Hashable]
@@ -66,6 +67,7 @@ def association_rules(
     empty_antecedents: bool = False,
     basket: Hashable = None,
     item: Hashable = None,
+    layout: str = "auto",
     max_results: int = MAX_RESULTS,
 ) -> pd.DataFrame:
     """Rules of the form "baskets that hold the antecedent also hold the consequent".
@@ -73,7 +75,7 @@ def association_rules(
     Parameters
     ----------
     baskets : as for `frequent_itemsets`, or the table that it returned
-    min_support, max_length, basket, item, max_results
+    min_support, max_length, basket, item, layout, max_results
         As for `frequent_itemsets`. They are of both sides together.
     min_confidence, min_lift : float
     max_consequent : int, optional
@@ -107,7 +109,13 @@ def association_rules(
         table = baskets
     else:
         table = frequent_itemsets(
-            baskets, min_support, max_length=max_length, basket=basket, item=item, max_results=max_results
+            baskets,
+            min_support,
+            max_length=max_length,
+            basket=basket,
+            item=item,
+            layout=layout,
+            max_results=max_results,
         )
     total = round(table["count"].iloc[0] / table["support"].iloc[0]) if len(table) else table.attrs.get("n_baskets", 1)
     index = ItemsetIndex(table, total)

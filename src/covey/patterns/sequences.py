@@ -54,7 +54,7 @@ def frequent_sequences(
     algorithm : {"prefixspan", "aprioriall", "apriorisome", "dynamicsome"}
         Only the first takes gaps, and the last two give only maximal patterns.
     customer, time, item : column, optional
-        The defaults are the first, second and last. With no time, the rows are in order.
+        They are found from their names and values, with a notice if in doubt. With no time, the rows are in order.
 
     Returns
     -------

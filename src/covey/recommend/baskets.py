@@ -12,6 +12,7 @@ from covey.engine.storable import saved, storable
 from covey.engine.validation import whole_number
 from covey.recommend.base import ItemScores, Recommender, UserLike, is_history, known_user, strongest
 from covey.transactions.baskets import BasketsLike, as_baskets
+from covey.transactions.roles import SHOPPER
 
 
 @storable("BasketRecommender")
@@ -41,10 +42,16 @@ class BasketRecommender(Recommender):
         self.n_neighbors = n_neighbors
 
     def fit(
-        self, X: BasketsLike, y: ColumnLike | None = None, *, basket: Hashable = None, item: Hashable = None
+        self,
+        X: BasketsLike,
+        y: ColumnLike | None = None,
+        *,
+        basket: Hashable = None,
+        item: Hashable = None,
+        layout: str = "auto",
     ) -> Self:
         """`X` is as for `covey.patterns.frequent_itemsets`."""
-        data = as_baskets(X, basket, item)
+        data = as_baskets(X, basket, item, layout, SHOPPER)
         self._n_neighbours = None if self.n_neighbors is None else whole_number("n_neighbors", self.n_neighbors)
         self._matrix = data.matrix.astype(float)
         self.users_ = np.fromiter(data.names, object)

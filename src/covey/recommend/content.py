@@ -14,6 +14,8 @@ from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of
 from covey.recommend.base import ItemScores, Recommender, UserLike, finite_numbers, is_history, positions_in, strongest
+from covey.transactions.long_table import named_for, position_of
+from covey.transactions.roles import ITEM, is_numeric, names_an_id
 
 TextsLike = TableLike | Mapping[Hashable, str]
 
@@ -61,13 +63,15 @@ class ContentRecommender(Recommender):
         *,
         lengths: Iterable[float] | None = None,
         popularity: Mapping[Hashable, float] | None = None,
+        item: Hashable = None,
     ) -> Self:
         """`X` is texts, which a mapping or a series names; or a table of counts, with `lengths` if it lacks some words.
 
+        `item` is the column that names the items. The default is one that is named for that, or else the first.
         `popularity` maps items to numbers. Without it, the items that are most like the rest are the fall back.
         """
         one_of("norm", self.norm, ("full", "profile"))
-        items, terms, counts = self._count_words(X)
+        items, terms, counts = self._count_words(X, item)
         if not pd.Index(items).is_unique:
             raise InputError(f'The item "{items[pd.Index(items).duplicated().argmax()]}" is described twice.')
         sizes = counts.sum(axis=1) if lengths is None else finite_numbers("lengths", list(lengths))
@@ -89,14 +93,16 @@ class ContentRecommender(Recommender):
             self._fallback_reason = Recommender._fallback_reason
         return self
 
-    def _count_words(self, X: TextsLike) -> tuple[Labels, Labels, csr_array]:
+    def _count_words(self, X: TextsLike, item: Hashable) -> tuple[Labels, Labels, csr_array]:
         if issparse(X):
             matrix = csr_array(X, dtype=float)
             return np.arange(matrix.shape[0]), np.arange(matrix.shape[1]), matrix
         frame = pd.Series(X).to_frame() if isinstance(X, Mapping) else as_frame(X)
+        key = _item_column(frame) if item is None else position_of(frame, item)
+        if key is not None:
+            frame = frame.set_index(frame.columns[key])
         if all(dtype.kind in "biuf" for dtype in frame.dtypes):
             return np.asarray(frame.index), np.asarray(frame.columns), csr_array(frame.to_numpy(float))
-        frame = frame.set_index(frame.columns[0]) if frame.shape[1] > 1 else frame
         texts = [" ".join(str(cell) for cell in cells if pd.notna(cell)) for cells in frame.itertuples(index=False)]
         vectoriser = CountVectorizer(stop_words=self.stop_words, token_pattern=self.token_pattern)
         try:
@@ -137,3 +143,15 @@ class ContentRecommender(Recommender):
         profile = np.zeros(len(self.terms_))
         np.add.at(profile, terms[terms >= 0], values[terms >= 0])
         return profile
+
+
+def _item_column(frame: pd.DataFrame) -> int | None:
+    """Among counts of words, only an identifier names the items, since "book" may be one of the words."""
+    if frame.shape[1] < 2:
+        return None
+    are_counts = all(is_numeric(cells) for _, cells in frame.items())
+    for position in named_for(frame, ITEM):
+        name = frame.columns[position]
+        if names_an_id(name) or not (are_counts or "desc" in str(name).lower()):
+            return position
+    return None if are_counts else 0

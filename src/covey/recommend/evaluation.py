@@ -1,5 +1,6 @@
 """Judge a recommender on what it was not shown."""
 
+from collections.abc import Hashable
 from numbers import Integral
 
 import numpy as np
@@ -14,6 +15,7 @@ from covey.recommend.content import ContentRecommender
 from covey.recommend.neighbours import NeighborsRecommender, baselines
 from covey.recommend.ratings import Ratings, RatingsLike, as_ratings
 from covey.transactions.baskets import Baskets, as_baskets
+from covey.transactions.roles import USER
 
 
 def evaluate(
@@ -25,6 +27,10 @@ def evaluate(
     liked: float | None = None,
     max_users: int = 200,
     random_state: RandomStateLike = None,
+    user: Hashable = None,
+    item: Hashable = None,
+    rating: Hashable = None,
+    layout: str = "auto",
 ) -> pd.DataFrame:
     """Hold out some ratings or purchases, and score the recommender beside a baseline of popularity.
 
@@ -41,6 +47,10 @@ def evaluate(
     max_users : int
         Precision and recall are means over a random sample of so many users with a held-out hit.
     random_state : int, optional
+    user, item, rating : column, optional
+        Of a long table, where their names and values leave them in doubt.
+    layout : str
+        Of a table of baskets, as for `covey.patterns.frequent_itemsets`.
 
     Returns
     -------
@@ -53,7 +63,7 @@ def evaluate(
     has_ratings = isinstance(recommender, NeighborsRecommender)
     rng = random_generator(random_state)
     count = whole_number("n", n)
-    data = as_ratings(X) if has_ratings else _as_ones(as_baskets(X))
+    data = as_ratings(X, user, item, rating) if has_ratings else _as_ones(as_baskets(X, user, item, layout, USER))
     if isinstance(held_out, Integral):
         is_held = np.arange(1, len(data.values) + 1) % whole_number("held_out", held_out, least=2) == 0
     else:
@@ -79,10 +89,10 @@ def evaluate(
     model._require_fit()
     item_codes = positions_in(data.items, model.items_)
     with collect_notices():
-        for user in track(users, "Users", len(users)):
-            history = owned.matrix[[user]].indices
-            truth = wanted[[user]].indices
-            _, picks = model._ranked(data.items[history] if is_content else data.users[user], count)
+        for code in track(users, "Users", len(users)):
+            history = owned.matrix[[code]].indices
+            truth = wanted[[code]].indices
+            _, picks = model._ranked(data.items[history] if is_content else data.users[code], count)
             offers = (item_codes[picks], popular[~np.isin(popular, history)][:count])
             n_hits = [np.isin(offer, truth).sum() for offer in offers]
             scores.append([[n_hit / count, n_hit / len(truth)] for n_hit in n_hits])

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from covey.columns.inputs import ColumnLike
 from covey.engine.arrays import Floats, Ints, require_memory
 from covey.engine.blocks import for_each, split
-from covey.engine.errors import InputError
+from covey.engine.errors import InputError, notify
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, real_number, whole_number
 from covey.recommend.base import (
@@ -25,6 +25,8 @@ from covey.recommend.base import (
 )
 from covey.recommend.ratings import Ratings, RatingsLike, as_ratings
 from covey.recommend.similarity import SparseRows, VoteSettings, similarities, vote_by_history, vote_by_neighbours
+from covey.transactions.long_table import find_columns, named_for
+from covey.transactions.roles import RATED_ITEM, USER
 
 # So many ratings at the mean are added to each user's and each item's, as Koren advises.
 USER_PRIOR = 15
@@ -134,8 +136,10 @@ class NeighborsRecommender(Recommender):
         self.popularity_ = np.diff(self._by_item.indptr).astype(float)
         return self
 
-    def predict(self, X: pd.DataFrame | Iterable[Sequence[Hashable]]) -> Floats:
-        """The rating of each pair of a user and an item, which are a table's first two columns.
+    def predict(
+        self, X: pd.DataFrame | Iterable[Sequence[Hashable]], *, user: Hashable = None, item: Hashable = None
+    ) -> Floats:
+        """The rating of each pair of a user and an item. A table's columns go by name, or are its first two.
 
         With no neighbours it is the baseline. It is kept within the range of the ratings.
         """
@@ -143,7 +147,21 @@ class NeighborsRecommender(Recommender):
         frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(list(X))
         if frame.shape[1] < 2:
             raise InputError("predict takes pairs of a user and an item.")
-        return self._predicted(positions_in(self.users_, frame.iloc[:, 0]), positions_in(self.items_, frame.iloc[:, 1]))
+        if user is None and item is None and not (named_for(frame, USER) or named_for(frame, RATED_ITEM)):
+            user, item = frame.columns[:2]
+        columns = find_columns(frame, {USER: user, RATED_ITEM: item})
+        users = frame.iloc[:, columns[USER]]
+        items = frame.iloc[:, columns[RATED_ITEM]]
+        user_codes = positions_in(self.users_, users)
+        item_codes = positions_in(self.items_, items)
+        is_known = (user_codes >= 0) & (item_codes >= 0)
+        if not is_known.all():
+            is_known_swapped = (positions_in(self.users_, items) >= 0) & (positions_in(self.items_, users) >= 0)
+            if is_known_swapped.sum() > is_known.sum():
+                notify(
+                    f'Took "{users.name}" for the user, but it looks like the item. To choose, pass user= and item=.'
+                )
+        return self._predicted(user_codes, item_codes)
 
     def similarities(self, of: Hashable) -> pd.Series:
         """Of a user to every user, or by items, of an item to every item."""

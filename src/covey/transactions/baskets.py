@@ -1,9 +1,6 @@
 """Baskets of items, from any of the forms that people have them in."""
 
-import re
-from array import array
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from contextlib import suppress
 from functools import cache
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, TypeGuard
@@ -13,19 +10,21 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 
 from covey.columns.column import DATE, NUMBER, Column
-from covey.columns.inputs import TableLike, as_frame, in_memory_only
-from covey.columns.kinds import MAX_LEVELS_OF_ANY_SHARE
+from covey.columns.inputs import TableLike, in_memory_only
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset, RawDataset, is_in_parts
 from covey.engine.arrays import Floats, Ints, Labels
-from covey.engine.errors import InputError, notify, quoted
+from covey.engine.errors import InputError, counted, notify, quoted
 from covey.engine.formatting import format_cell, format_value
 from covey.estimator.base import learn_schema
 from covey.stats.quantiles import dataset_quantiles
-from covey.transactions.long_table import BASKET, ITEM, column_of, columns_by_role, complete_column
+from covey.transactions import layouts
+from covey.transactions.items import factorise_column, factorise_items, factorise_row_by_row, without_blanks
+from covey.transactions.layouts import AUTO, BasketLayout, TableEvidence
+from covey.transactions.long_table import SAMPLE_ROWS, owners_in, with_index_as_columns
+from covey.transactions.roles import BASKET, Role
 
 MAX_VALUES_AS_ITEMS = 10
-_NAMES_A_BASKET = re.compile(r"order|basket|transaction|invoice|receipt|customer|user|session|id$", re.IGNORECASE)
 
 
 class Baskets(NamedTuple):
@@ -44,11 +43,6 @@ class Baskets(NamedTuple):
         matrix = csr_array((np.ones(len(codes), bool)[known], (baskets[known], codes[known])), (len(names), len(items)))
         return cls(matrix, np.fromiter(items, object, len(items)), names)
 
-    @classmethod
-    def of_flags(cls, flags: pd.DataFrame) -> "Baskets":
-        rows, columns = np.nonzero(flags.astype(float).to_numpy(float, na_value=0) > 0)
-        return cls.of_pairs(rows, columns, list(flags.columns), list(flags.index))
-
     def as_lists(self) -> list[list[Hashable]]:
         flat = self.items[self.matrix.indices].tolist()
         ends = self.matrix.indptr.tolist()
@@ -62,20 +56,27 @@ def is_table(data: object) -> TypeGuard[TableLike]:
     return hasattr(data, "columns")
 
 
-def as_baskets(data: BasketsLike, basket: Hashable = None, item: Hashable = None) -> Baskets:
-    """`basket` and `item` name the columns of a long table."""
+def as_baskets(
+    data: BasketsLike, basket: Hashable = None, item: Hashable = None, layout: str = AUTO, owner: Role = BASKET
+) -> Baskets:
+    """`basket` and `item` name the columns of a long table. `owner` is the role of the first."""
     if isinstance(data, Baskets):
         return data
-    if isinstance(data, np.ndarray) and data.ndim == 2 and _is_one_hot(pd.DataFrame(data)):
-        data = pd.DataFrame(data)
+    is_guessed = basket is None and item is None and layout == AUTO
+    if isinstance(data, np.ndarray) and data.ndim == 2:
+        frame = pd.DataFrame(data)
+        if not is_guessed or layouts.is_one_hot(frame) or not is_item_array(frame.iloc[:SAMPLE_ROWS]):
+            data = frame
     if issparse(data):
         matrix = csr_array(data)
         rows, columns = matrix.nonzero()
         baskets = Baskets.of_pairs(rows, columns, range(matrix.shape[1]), range(matrix.shape[0]))
     elif is_table(data):
-        baskets = _of_table(as_frame(data), basket, item)
-    elif basket is not None or item is not None:
-        raise InputError("basket and item name the columns of a long table, and this is no table.")
+        frame = with_index_as_columns(data)
+        table_layout = layouts.find_layout(TableEvidence.of(frame), basket, item, layout, owner)
+        baskets = baskets_in(frame, table_layout, joins_rows=basket is not None or owner != BASKET)
+    elif not is_guessed:
+        raise InputError("basket, item and layout are for a table, and this is no table.")
     else:
         lists = as_lists(data, "basket")
         names = list(data.keys()) if isinstance(data, Mapping | pd.Series) else range(len(lists))
@@ -102,57 +103,56 @@ def as_lists(data: object, what: str) -> list[Any]:
     return lists
 
 
-def factorise_items(lists: Iterable[Iterable[Any]], count: int) -> tuple[Ints, list[Hashable]]:
-    if type(next(chain.from_iterable(lists), None)) is int:
-        # Whole numbers are hashed far quicker as such.
-        with suppress(TypeError, OverflowError):
-            codes, items = pd.factorize(np.asarray(array("q", list(chain.from_iterable(lists)))))
-            return codes, items.tolist()
+def is_item_array(frame: pd.DataFrame) -> bool:
+    """Whether the rows of an array list items, as lists do. A row of quantities has some number twice."""
+    return not layouts.looks_like_quantities(frame) or bool((frame.nunique(axis=1) == frame.count(axis=1)).all())
+
+
+def baskets_in(frame: pd.DataFrame, layout: BasketLayout, joins_rows: bool) -> Baskets:
+    """With `joins_rows`, the rows that have one key are one basket, as they always are in a long table."""
+    if layout.kind == layouts.VALUES:
+        return ValueItems.learn(Dataset.of(frame)).baskets(frame)
+    cells = frame.iloc[:, layout.items]
+    items: list[Hashable]
+    if layout.kind == layouts.QUANTITIES:
+        rows, codes = np.nonzero(_quantities(cells) > 0)
+        items = list(cells.columns)
+    elif layout.kind == layouts.PADDED:
+        rows = np.repeat(np.arange(len(frame)), cells.shape[1])
+        codes, items = factorise_row_by_row(cells)
+    else:
+        rows, codes, items = _long_items(frame, layout)
+    if layout.key is None:
+        return Baskets.of_pairs(rows, codes, items, list(frame.index))
+    if layout.kind != layouts.LONG and not joins_rows:
+        return Baskets.of_pairs(rows, codes, items, frame.iloc[:, layout.key].tolist())
+    owners, names = owners_in(frame.iloc[:, layout.key])
+    return Baskets.of_pairs(owners[rows], codes, items, names)
+
+
+def _quantities(frame: pd.DataFrame) -> Floats:
     try:
-        codes, items = pd.factorize(np.fromiter(chain.from_iterable(lists), object, count))
-    except TypeError:
-        raise InputError("An item must be text or a number, and not a list.") from None
-    return codes, [value.item() if isinstance(value, np.generic) else value for value in items]
+        return frame.astype(float).to_numpy(float, na_value=0)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Quantities must be numbers, but {error}. Leave that column out.") from None
 
 
-def _is_one_hot(frame: pd.DataFrame) -> bool:
-    return all(cells.dtype.kind == "b" or cells.dropna().isin([0, 1]).all() for _, cells in frame.items())
-
-
-def flags_in(frame: pd.DataFrame, is_prototype: bool = False) -> pd.DataFrame | None:
-    """The columns of a one-hot table, but for a first one that names the baskets."""
-    first = frame.iloc[:, 0]
-    is_name = (is_prototype or first.is_unique) and (_NAMES_A_BASKET.search(str(first.name)) or first.dtype.kind == "O")
-    flags = frame.iloc[:, 1:] if frame.shape[1] > 2 and is_name and not _is_one_hot(frame.iloc[:, :1]) else frame
-    if is_prototype and flags is not frame and first.dtype == "category":
-        return None
-    return flags if _is_one_hot(flags) else None
-
-
-def looks_long(frame: pd.DataFrame) -> bool:
-    first = frame.iloc[:, 0]
-    is_key = frame.shape[1] == 2 and (first.dtype.kind in "iu" or first.nunique() > MAX_LEVELS_OF_ANY_SHARE)
-    return frame.shape[1] > 1 and bool(is_key or _NAMES_A_BASKET.search(str(first.name)))
-
-
-def _of_table(frame: pd.DataFrame, basket: Hashable, item: Hashable) -> Baskets:
-    first = frame.iloc[:, 0]
-    if basket is None and item is None and frame.shape[1] == 2:
-        basket, item = columns_by_role(frame, BASKET, ITEM) or (None, None)
-    if basket is None and item is None:
-        if (flags := flags_in(frame)) is not None:
-            return Baskets.of_flags(flags if flags is frame else flags.set_axis(first))
-        if first.is_unique or not looks_long(frame):
-            return ValueItems.learn(Dataset.of(frame)).baskets(frame)
-        if frame.shape[1] > 2:
-            raise InputError(
-                f'"{first.name}" repeats, as in a long table. Name the basket and item columns, or leave it out.'
+def _long_items(frame: pd.DataFrame, layout: BasketLayout) -> tuple[Ints, Ints, list[Hashable]]:
+    """The row and the code of each item that was bought, and the distinct items."""
+    cells = frame.iloc[:, layout.items[0]].reset_index(drop=True)
+    if layout.quantity is not None:
+        is_unsold = _quantities(frame.iloc[:, [layout.quantity]].fillna(1))[:, 0] <= 0
+        if is_unsold.any():
+            name = frame.columns[layout.quantity]
+            notify(
+                f'Left out {counted(int(is_unsold.sum()), "row")} with "{name}" at 0 or less. Without it, all count.'
             )
-    if frame.shape[1] > 2 and (basket is None or item is None):
-        raise InputError("A long table of more than two columns needs both its basket and its item column named.")
-    owners, names = pd.factorize(complete_column(frame, 0 if basket is None else basket))
-    codes, items = pd.factorize(column_of(frame, -1 if item is None else item))
-    return Baskets.of_pairs(owners, codes, items.tolist(), names.tolist())
+            cells = cells[~is_unsold]
+    if layout.separator:
+        cells = cells.astype("string").str.split(layout.separator).explode().str.strip(" []{}'\"")
+    elif layouts.holds_lists(cells):
+        cells = cells.explode()
+    return cells.index.to_numpy(), *factorise_column(cells)
 
 
 class ValueItems(NamedTuple):
@@ -178,7 +178,8 @@ class ValueItems(NamedTuple):
                 cut.append(column.name)
             else:
                 labels = [f"={format_cell(value)}" for value in column.decode(edges[-1]).tolist()]
-            items.append([column.name + label for label in labels])
+            # A blank cell is no item.
+            items.append(["" if label.strip() == "=" else column.name + label for label in labels])
         if cut:
             notify(f"Cut {quoted(cut)} into thirds, since a number with many values makes no item.")
         return cls(schema, edges, items)
@@ -190,7 +191,7 @@ class ValueItems(NamedTuple):
             for cells, edges, offset in zip(self.schema.encode(frame).values.T, self.edges, offsets, strict=False)
         ]
         rows = np.tile(np.arange(len(frame)), len(codes))
-        return Baskets.of_pairs(rows, np.concatenate(codes), [*chain(*self.items)], list(frame.index))
+        return Baskets.of_pairs(rows, *without_blanks(np.concatenate(codes), [*chain(*self.items)]), list(frame.index))
 
 
 def _ranges(column: Column, edges: Floats) -> list[str]:

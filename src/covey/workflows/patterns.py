@@ -13,8 +13,9 @@ from covey.patterns import association_rules, frequent_itemsets, frequent_sequen
 from covey.patterns.limits import TooManyPatterns, min_count_of
 from covey.recommend import BasketRecommender, ContentRecommender, NeighborsRecommender, evaluate
 from covey.recommend.base import Recommender, UserLike
-from covey.recommend.ratings import RatingsLike, as_ratings
+from covey.recommend.ratings import RatingsLike, as_ratings, holds_ratings
 from covey.transactions.baskets import BasketsLike, as_baskets
+from covey.transactions.roles import SHOPPER
 from covey.transactions.sequences import SequencesLike, as_sequences
 
 USUAL_ITEMSETS = 1_000
@@ -36,7 +37,7 @@ class Listing(NamedTuple):
 def list_rules(
     baskets: BasketsLike, support: float | None, kind: str, mining: dict[str, Any], filters: dict[str, Any]
 ) -> Listing:
-    named = {key: mining.pop(key) for key in ("basket", "item")}
+    named = {key: mining.pop(key) for key in ("basket", "item", "layout")}
     if not is_in_parts(baskets):
         baskets = as_baskets(baskets, **named).as_lists()
         named = {}
@@ -93,11 +94,15 @@ def list_recommendations(
     newcomer: UserLike,
     count: int,
     seed: int,
+    layout: str,
 ) -> Listing:
     """The default method is neighbours for a table of ratings, and otherwise baskets."""
-    is_wide = isinstance(data, pd.DataFrame) and data.shape[1] > 2
-    has_ratings = is_wide and not pd.DataFrame(data).iloc[:, 1:].isin([0, 1]).all(axis=None)
-    method = one_of("method", method or ("neighbors" if has_ratings else "basket"), RECOMMENDERS)
+    if method is None:
+        has_ratings = layout == "auto" and isinstance(data, pd.DataFrame) and holds_ratings(data, *columns.values())
+        method = "neighbors" if has_ratings or columns["rating"] else "basket"
+    method = one_of("method", method, RECOMMENDERS)
+    if columns["rating"] and method != "neighbors":
+        raise InputError(f"The {method} method uses no ratings. Leave out --rating-column, or pass --method neighbors.")
     model = RECOMMENDERS[method]()
     if unknown := [name for name in settings if name not in model.get_params()]:
         raise unknown_name(f"{method} option", unknown[0], model.get_params())
@@ -106,8 +111,9 @@ def list_recommendations(
     if method == "neighbors":
         data = as_ratings(data, *columns.values())
     elif method == "basket":
-        data = as_baskets(data, columns["user"], columns["item"])
-    model.set_params(**settings).fit(data)
+        data = as_baskets(data, columns["user"], columns["item"], layout, SHOPPER)
+    named_columns = {"item": columns["item"]} if method == "content" else {}
+    model.set_params(**settings).fit(data, **named_columns)
     if not (users or newcomer):
         users = model.users_[:MAX_USERS].tolist()
         if len(model.users_) > MAX_USERS:
