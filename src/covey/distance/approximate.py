@@ -1,14 +1,49 @@
-"""Most of the nearest rows of each row, for tables on which the exact search is slow."""
+"""Most of the nearest rows of each row, for tables on which the exact search is slow.
 
+Rows take their first candidates from a few cells (`cells`), and better ones from their candidates' neighbours
+(`graph_search`). Both steps repeat, with twice the cells each time, until a sample of rows has nearly all of its
+true neighbours. So hard data takes longer, and does not get a worse answer.
+"""
+
+import math
+from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from covey.distance.candidates import VACANT, Candidates, prefetch_row
+from covey.distance.cells import Cells, group_by_cell, mean_leaders, nearest_others, probe, random_leaders
+from covey.distance.graph_search import NOTHING_FOLLOWED, search_graph, tiled_distances
+from covey.distance.heap import make_heap, sort_heap
 from covey.distance.neighbours import Neighbours, k_nearest
+from covey.distance.prefilter import Prefilter, exact_square
+from covey.distance.quantised import Quantiser, can_quantise, quantised_distances
 from covey.distance.space import Space
+from covey.engine.arrays import Ints, require_memory
+from covey.engine.blocks import for_each, split
 from covey.engine.errors import InputError
+from covey.engine.kernel import kernel
+from covey.engine.progress import track
 
 Approximate: TypeAlias = bool | Literal["auto"]
+
+# The share of the sample's true neighbours at which the search stops. It is 0.95 and a margin for the sampling.
+TARGET_RECALL = 0.965
+ROWS_SAMPLED = 384
+# A row keeps a few more candidates than are wanted, and never so few that the graph falls apart.
+SPARE_CANDIDATES = 5
+MIN_CANDIDATES = 16
+# The exact search is as quick with fewer rows for each candidate, or with no more columns for its tree to split.
+MIN_ROWS_A_CANDIDATE = 250
+MAX_COLUMNS_FOR_A_TREE = 10
+# "auto" is exact up to this many multiply-adds, which take a few seconds.
+MAX_EXACT_WORK = 5e10
+CELLS_A_ROOT_OF_ROWS = 3
+FIRST_PROBES = 8
+# Cells are ranked this far ahead, since to rank a few more costs little.
+MIN_RANKED = 32
+# Rows that would have to probe more of the cells than this get the exact search.
+MAX_SHARE_PROBED = 1 / 3
 
 
 def approximate_k_nearest(space: Space, k: int, rng: np.random.Generator) -> Neighbours:
@@ -20,6 +55,116 @@ def neighbours_for_graph(
     space: Space, k: int, approximate: Approximate, rng: np.random.Generator
 ) -> tuple[Neighbours, bool]:
     """The neighbours, and whether they are approximate. Even with True, they are exact where that is as quick."""
-    if not isinstance(approximate, bool | np.bool_) and approximate != "auto":
-        raise InputError(f'approximate must be True, False or "auto", not {approximate!r}.')
+    if should_approximate(space, k, approximate):
+        neighbours = _search(space.reduced(), k, rng)
+        if neighbours is not None:
+            return Neighbours(space.restored(neighbours.distances), neighbours.indices), True
     return k_nearest(space, k), False
+
+
+def should_approximate(space: Space, k: int, approximate: Approximate) -> bool:
+    is_auto = isinstance(approximate, str) and approximate == "auto"
+    if not (is_auto or isinstance(approximate, bool | np.bool_)):
+        raise InputError(f'approximate must be True, False or "auto", not {approximate!r}.')
+    if not approximate or (is_auto and space.n_rows**2 * space.work <= MAX_EXACT_WORK):
+        return False
+    suits_a_tree = space.norm is not None and len(space.norm.caps) <= MAX_COLUMNS_FOR_A_TREE
+    is_precomputed = len(space.compiled_metric.matrix) >= math.comb(space.n_rows, 2)
+    is_large = space.n_rows >= MIN_ROWS_A_CANDIDATE * _n_candidates(k)
+    return is_large and space.rows is space.others and not (suits_a_tree or is_precomputed)
+
+
+def _n_candidates(k: int) -> int:
+    return max(k + SPARE_CANDIDATES, MIN_CANDIDATES)
+
+
+def _search(space: Space, k: int, rng: np.random.Generator) -> Neighbours | None:
+    """In a reduced space. None if the target is out of reach, short of measuring most pairs."""
+    size = space.n_rows * (48 * _n_candidates(k) + 1000) + space.rows.nbytes
+    require_memory(size, f"Finding {k:,} neighbours of {space.n_rows:,} rows", "Ask for fewer.")
+    sample = rng.choice(space.n_rows, ROWS_SAMPLED, replace=False)
+    # Each row of the sample finds itself too. The slack is for sums that are rounded in another order.
+    true_radii = k_nearest(space.of_rows(sample)._replace(norm=None), k + 1).distances[:, -1:] * (1 + 1e-5)
+    for order, listed in _rounds(space, _n_candidates(k), rng):
+        places = np.argsort(order).astype(np.int32)
+        recall = (_exact_neighbours(space, listed, order, places[sample], k).distances <= true_radii).mean()
+        if recall >= TARGET_RECALL and (listed.indices[:, k - 1] != VACANT).all():
+            distances, indices = _exact_neighbours(space, listed, order, np.arange(space.n_rows, dtype=np.int32), k)
+            return Neighbours(distances[places], indices[places])
+    return None
+
+
+def _rounds(space: Space, n_candidates: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Neighbours]]:
+    """The rows cell by cell, and ever better candidates for each, which are numbered by their places in that order."""
+    n_cells = round(CELLS_A_ROOT_OF_ROWS * math.sqrt(space.n_rows))
+    if can_quantise(space):
+        quantiser = Quantiser.of(space.rows)
+        leaders = mean_leaders(space.rows, quantiser, n_cells, rng)
+        searched = quantiser.space(space.rows)
+        distances_from = quantised_distances
+    else:
+        leaders = random_leaders(space, n_cells, rng)
+        searched = space
+        distances_from = tiled_distances
+    ranked = nearest_others(searched._replace(others=leaders), min(MIN_RANKED, len(leaders))).indices
+    # Only a distance that overflows leaves a place vacant.
+    if (ranked == VACANT).any():
+        return
+    order, starts = group_by_cell(ranked[:, 0].copy(), len(leaders))
+    ranked = ranked[order]
+    searched = searched.among(order)
+    cells = Cells(starts, ranked[:, 0].copy())
+    candidates = Candidates.vacant(searched.rows, n_candidates)
+    followed = NOTHING_FOLLOWED
+    n_probed = 0
+    n_probes = min(FIRST_PROBES, len(leaders))
+    while (ranked != VACANT).all():
+        for rank in track(range(n_probed, n_probes), "Finding neighbours", n_probes - n_probed):
+            probe(candidates, searched, cells, ranked[:, rank].copy())
+        followed = search_graph(candidates, searched, cells, ranked[:, :n_probes], followed, distances_from)
+        yield order, candidates.nearest_first()
+        n_probed = n_probes
+        n_probes *= 2
+        if n_probes > MAX_SHARE_PROBED * len(leaders):
+            return
+        if n_probes > ranked.shape[1]:
+            ranked = nearest_others(searched._replace(others=leaders), n_probes).indices
+
+
+def _exact_neighbours(space: Space, listed: Neighbours, order: Ints, places: Ints, k: int) -> Neighbours:
+    """The best `k` candidates of the rows at some places of `order`, with the numbers that they have in the space."""
+    result = Neighbours(np.empty((len(places), k), space.rows.dtype), np.empty((len(places), k), np.int32))
+    exact_rows = Prefilter(space.rows, space.rows, 1.0, float(can_quantise(space)))
+    for_each(
+        lambda block: _remeasure(result, block, listed, order, places, exact_rows),
+        split(len(places), 16 * k * space.work),
+    )
+    return result
+
+
+@kernel
+def _remeasure(
+    result: Neighbours, block: slice, listed: Neighbours, order: Ints, places: Ints, exact_rows: Prefilter
+) -> None:
+    k = result.indices.shape[1]
+    # Quantising may have swapped the last that is wanted with the next.
+    size = k + 1
+    distances = np.empty(size, result.distances.dtype)
+    indices = np.empty(size, np.int32)
+    for line in range(block.start, block.stop):
+        place = places[line]
+        for rank in range(size):
+            indices[rank] = order[listed.indices[place, rank]]
+        for rank in range(size):
+            if listed.indices[place, rank] == VACANT:
+                distances[rank] = np.inf
+            elif exact_rows.error:
+                prefetch_row(exact_rows.rows, indices[min(rank + 1, k)])
+                distances[rank] = exact_square(exact_rows, order[place], indices[rank])
+            else:
+                distances[rank] = listed.distances[place, rank]
+        make_heap(distances, indices, 0, size)
+        sort_heap(distances, indices, 0, size)
+        for rank in range(k):
+            result.distances[line, rank] = distances[rank]
+            result.indices[line, rank] = indices[rank]

@@ -8,14 +8,15 @@ import pandas as pd
 
 from covey.columns.inputs import ArrayOrFrame, TableLike, as_frame, as_table
 from covey.columns.schema import Schema
+from covey.distance.approximate import Approximate, neighbours_for_graph
 from covey.distance.choose import MetricLike, MetricParams, fit_metric, metric_name
 from covey.distance.haversine import with_latitude_first
-from covey.distance.neighbours import Neighbours, in_radius, k_nearest
+from covey.distance.neighbours import Neighbours, in_radius
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
-from covey.engine.validation import real_number, whole_number
+from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
 
 
 def pairwise(X: TableLike, Y: TableLike | None = None, metric: MetricLike = "auto", **metric_params: Any) -> Floats:
@@ -47,9 +48,16 @@ def pairwise(X: TableLike, Y: TableLike | None = None, metric: MetricLike = "aut
 
 
 def nearest(
-    X: TableLike, k: int, metric: MetricLike = "auto", *, queries: TableLike | None = None, **metric_params: Any
+    X: TableLike,
+    k: int,
+    metric: MetricLike = "auto",
+    *,
+    queries: TableLike | None = None,
+    approximate: Approximate = False,
+    random_state: RandomStateLike = None,
+    **metric_params: Any,
 ) -> Neighbours:
-    """The `k` nearest other rows of each row of `X`, exactly and with no matrix.
+    """The `k` nearest other rows of each row of `X`, with no matrix.
 
     Parameters
     ----------
@@ -59,6 +67,13 @@ def nearest(
         As for `pairwise`.
     queries : table, optional
         Find the nearest rows of `X` to each of these instead. Ranges and variances come from `X` alone.
+    approximate : bool or "auto"
+        True is much faster on many wide rows, but a few of the neighbours give way to rows a little farther off.
+        The search goes on until it has 96.5% of the true neighbours of a random sample of rows. The distances
+        are still exact. Few rows, few columns, a large `k`, a precomputed matrix and `queries` get the exact
+        search anyway. "auto" is approximate only where the exact search would take seconds.
+    random_state : int or generator, optional
+        For the approximate search. One seed gives the same result on any number of threads.
 
     Returns
     -------
@@ -75,7 +90,8 @@ def nearest(
     available = len(space.others) - 1 if queries is None else len(space.others)
     if whole_number("k", k) > available:
         raise InputError(f"k is {k:,}, but there are only {available:,} rows to be a neighbour.")
-    return k_nearest(space, int(k))
+    rng = random_generator(random_state if approximate else 0)
+    return neighbours_for_graph(space, int(k), approximate, rng)[0]
 
 
 def within(

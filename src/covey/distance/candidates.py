@@ -1,0 +1,77 @@
+"""The nearest rows that an approximate search has met so far, in a heap for each row."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from covey.distance.heap import sift_down, sort_heap
+from covey.distance.neighbours import Neighbours
+from covey.engine.arrays import Floats, Ints, unsigned
+from covey.engine.blocks import for_each, split
+from covey.engine.intrinsics import Builder, Context, NumbaType, Overload, Values
+from covey.engine.kernel import kernel
+from covey.engine.tiles import CACHE_LINE, _prefetch
+from covey.engine.vectors import vector_address
+
+# In a place that no row has taken yet.
+VACANT = -1
+# How far ahead of its use a row is fetched from memory.
+ROWS_AHEAD = 3
+
+
+class Candidates(NamedTuple):
+    distances: Floats  # flat, as are the indices
+    indices: Ints
+    size: int  # of each heap
+
+    @classmethod
+    def vacant(cls, rows: Floats, size: int) -> "Candidates":
+        return cls(np.full(len(rows) * size, np.inf, rows.dtype), np.full(len(rows) * size, VACANT, np.int32), size)
+
+    def nearest_first(self) -> Neighbours:
+        ordered = Candidates(self.distances.copy(), self.indices.copy(), self.size)
+        n_rows = len(self.indices) // self.size
+        for_each(lambda block: _sort(ordered, block.start, block.stop), split(n_rows, 500 * self.size))
+        return Neighbours(ordered.distances.reshape(n_rows, -1), ordered.indices.reshape(n_rows, -1))
+
+
+@kernel(inline=True)
+def farthest(candidates: Candidates, row: int) -> float:
+    return candidates.distances[unsigned(row * candidates.size)]
+
+
+@kernel(inline=True)
+def is_listed(candidates: Candidates, row: int, other: int) -> bool:
+    listed = False
+    for slot in range(candidates.size):
+        listed |= candidates.indices[unsigned(row * candidates.size + slot)] == other
+    return listed
+
+
+@kernel(inline=True)
+def replace_farthest(candidates: Candidates, row: int, distance: float, other: int) -> None:
+    sift_down(candidates.distances, candidates.indices, row * candidates.size, candidates.size, 0, distance, other)
+
+
+@kernel
+def _sort(candidates: Candidates, begin: int, end: int) -> None:
+    for row in range(begin, end):
+        sort_heap(candidates.distances, candidates.indices, row * candidates.size, candidates.size)
+
+
+@intrinsic
+def _prefetch_value(_: object, array: types.Array, offset: NumbaType) -> Overload:
+    def emit(context: Context, builder: Builder, _: object, args: Values) -> None:
+        _prefetch(builder, vector_address(context, builder, array, args[0], args[1], 1))
+
+    return types.void(array, types.intp), emit
+
+
+@kernel(inline=True)
+def prefetch_row(rows: Floats, row: int) -> None:
+    width = rows.shape[1]
+    for column in range(0, width, CACHE_LINE // rows.itemsize):
+        _prefetch_value(rows, row * width + column)
+    _prefetch_value(rows, row * width + width - 1)
