@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from covey.engine.arrays import Ints
 from covey.engine.errors import counted, notify
 from covey.engine.formatting import printable
 from covey.io.cells import is_text
@@ -67,8 +68,11 @@ def _as_csv(tables: Iterable[pa.Table], keep_formulas: bool, headed: bool) -> It
     """A text cell that a spreadsheet would run as a formula gets a leading apostrophe, unless told not to."""
     changed = 0
     for table in tables:
-        heading = pa.record_batch([pa.array([name]) for name in table.column_names], table.column_names)
-        for batch in [heading] * headed + [each for each in table.to_batches(BATCH_ROWS) if len(each)]:
+        table = pa.table([_without_midnights(cells) for cells in table.columns], table.column_names)
+        batches = [batch for batch in table.to_batches(BATCH_ROWS) if len(batch)]
+        if headed:
+            batches.insert(0, pa.record_batch([pa.array([name]) for name in table.column_names], table.column_names))
+        for batch in batches:
             columns, counts = zip(*(_as_cells(cells, keep_formulas) for cells in batch.columns), strict=True)
             changed += sum(counts)
             yield "\n".join(pc.binary_join_element_wise(*columns, _text(",")).to_pylist()) + "\n"
@@ -78,6 +82,14 @@ def _as_csv(tables: Iterable[pa.Table], keep_formulas: bool, headed: bool) -> It
             f"Put an apostrophe before {counted(changed, 'cell')} that a spreadsheet would run as a formula. "
             "To write them as they are, pass --keep-formulas."
         )
+
+
+def _without_midnights(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A workbook stores a date as a moment."""
+    if not pa.types.is_timestamp(cells.type) or cells.type.tz:
+        return cells
+    is_dates = pc.all(pc.equal(cells, pc.floor_temporal(cells, unit="day"))).as_py()
+    return cells.cast(pa.date32()) if is_dates else cells
 
 
 def _as_cells(cells: pa.Array, keep_formulas: bool) -> tuple[pa.Array, int]:
@@ -101,6 +113,6 @@ def _text(text: str) -> pa.Scalar:
     return pa.scalar(text, pa.large_string())
 
 
-def _formulas(cells: pa.Array) -> Any:
+def _formulas(cells: pa.Array) -> Ints | list[int]:
     rows = pc.indices_nonzero(pc.match_substring_regex(cells, _FORMULA))
     return rows.to_numpy()[~is_number(pc.utf8_trim_whitespace(cells.take(rows)))] if len(rows) else []
