@@ -9,6 +9,7 @@ from covey.cluster.density.optics import OPTICS
 from covey.cluster.fuzzy.cmeans import FuzzyCMeans
 from covey.cluster.fuzzy.fanny import Fanny
 from covey.cluster.fuzzy.flame import Flame
+from covey.cluster.graph.leiden import Leiden
 from covey.cluster.graph.propagation import AffinityPropagation
 from covey.cluster.graph.spectral import SpectralClustering
 from covey.cluster.grid.clique import Clique
@@ -53,6 +54,7 @@ __all__ = [
     "KMedoids",
     "KModes",
     "KPrototypes",
+    "Leiden",
     "Mafia",
     "MeanShift",
     "Mona",

@@ -184,6 +184,16 @@ def _transposed(builder: Builder, rows: list[Value]) -> list[Value]:
     return rows
 
 
+@intrinsic
+def prefetch(_: object, array: types.Array, offset: NumbaType) -> Overload:
+    """Start to bring the value at a flat offset into the cache. An offset beyond the array does no harm."""
+
+    def emit(context: Context, builder: Builder, _: object, args: Values) -> None:
+        _prefetch(builder, builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
+
+    return types.void(array, types.intp), emit
+
+
 def _prefetch(builder: Builder, address: Value) -> None:
     shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")

@@ -7,12 +7,13 @@ from scipy.sparse import csr_array
 
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.space import Space
-from covey.engine.arrays import Floats
+from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError
 
 # Zelnik-Manor and Perona (NIPS 2004) take a row's scale from this neighbour.
 SCALE_NEIGHBOUR = 7
 MEMORY_ADVICE = 'affinity="nearest_neighbors" needs no matrix.'
+NEGATIVE_ADVICE = 'Spectral clustering needs none below 0. Use "rbf" or "nearest_neighbors".'
 Affinities: TypeAlias = Floats | csr_array
 
 
@@ -25,16 +26,22 @@ def neighbour_graph(space: Space, k: int, *, locally_scaled: bool) -> csr_array:
 
 def affinity_graph(neighbours: Neighbours, *, locally_scaled: bool) -> csr_array:
     """An edge has half its strength from each end that counts the other among its nearest."""
-    distances, indices = neighbours
-    n_rows, k = indices.shape
-    strengths = np.ones(distances.shape)
-    if locally_scaled:
-        scales = distances[:, min(SCALE_NEIGHBOUR, k) - 1].astype(float)
-        spans = scales[:, None] * scales[indices]
-        strengths = np.exp(-np.divide(distances.astype(float) ** 2, spans, np.zeros_like(spans), where=spans > 0))
-    starts = np.arange(0, distances.size + 1, k)
-    graph = csr_array((strengths.ravel() / 2, indices.ravel(), starts), (n_rows, n_rows))
+    strengths = local_strengths(neighbours) if locally_scaled else np.ones(neighbours.indices.shape)
+    graph = directed_graph(neighbours.indices, strengths / 2)
     return graph + graph.T
+
+
+def local_strengths(neighbours: Neighbours) -> Floats:
+    """A Gaussian of each distance, in the scales of the rows at its two ends."""
+    distances, indices = neighbours
+    scales = distances[:, min(SCALE_NEIGHBOUR, indices.shape[1]) - 1].astype(float)
+    spans = scales[:, None] * scales[indices]
+    return np.exp(-np.divide(distances.astype(float) ** 2, spans, np.zeros_like(spans), where=spans > 0))
+
+
+def directed_graph(indices: Ints, strengths: Floats) -> csr_array:
+    n_rows, k = indices.shape
+    return csr_array((strengths.ravel(), indices.ravel(), np.arange(0, indices.size + 1, k)), (n_rows, n_rows))
 
 
 def gaussian_affinities(space: Space, gamma: float) -> Floats:
@@ -42,13 +49,13 @@ def gaussian_affinities(space: Space, gamma: float) -> Floats:
     return np.exp(-gamma * np.square(space.table(), dtype=float))
 
 
-def checked_affinities(matrix: Affinities) -> Affinities:
-    """Affinities that a Laplacian can be made of, with none from a row to itself."""
+def checked_affinities(matrix: Affinities, if_negative: str = NEGATIVE_ADVICE) -> Affinities:
+    """Affinities that are symmetric and not negative, with none from a row to itself."""
     if (least := matrix.min()) < 0:
         row, column = divmod(int(matrix.argmin()), matrix.shape[1])
         raise InputError(
             f"The affinities have negative values ({(matrix < 0).sum():,}, down to {least:g} at row {row}, "
-            f'column {column}). Spectral clustering needs none below 0. Use "rbf" or "nearest_neighbors".'
+            f"column {column}). {if_negative}"
         )
     asymmetry = abs(matrix - matrix.T)
     if asymmetry.max() > 1e-6 * matrix.max():
@@ -59,6 +66,7 @@ def checked_affinities(matrix: Affinities) -> Affinities:
     if isinstance(matrix, np.ndarray):
         np.fill_diagonal(matrix, 0)
     else:
-        matrix.setdiag(0)
+        if matrix.diagonal().any():
+            matrix.setdiag(0)
         matrix.eliminate_zeros()
     return matrix

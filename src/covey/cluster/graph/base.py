@@ -48,6 +48,9 @@ class AffinityClustering(SpaceClustering):
             raise InputError(
                 f"Each new row needs an affinity to all {self.n_features_in_:,} fitted rows, not {matrix.shape[1]:,}."
             )
+        return self._predict_matrix(matrix)
+
+    def _predict_matrix(self, matrix: Affinities) -> Ints:
         return self._reference_labels[np.ravel(matrix[:, self._affinity_columns].argmax(axis=1))]
 
     def _fit_matrix(self, matrix: Affinities, weights: Floats) -> None:
