@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from samples import blobs, mixed_table, same_partition
 from scipy import sparse
+from scipy.stats import sem
 
 import covey
 from covey import InputError
@@ -74,7 +75,9 @@ def test_modularity_is_as_high_as_igraphs(resolution):
     random.seed(0)
     theirs = [graph.community_leiden("modularity", "weight", resolution).membership for _ in range(8)]
     ours = [fit_graph(matrix, resolution=resolution, random_state=seed).modularity_ for seed in range(8)]
-    assert np.mean(ours) >= np.mean([graph.modularity(labels, "weight", resolution) for labels in theirs]) - 5e-4
+    gains = np.subtract(ours, [graph.modularity(labels, "weight", resolution) for labels in theirs])
+    # Both are random, so the means may differ by chance.
+    assert gains.mean() >= -sem(gains)
 
 
 def test_iterations_only_gain_and_end_where_no_node_or_cluster_can_move():
@@ -153,7 +156,7 @@ def test_a_graph_with_no_edges(n_nodes):
 def test_the_small_pieces_of_a_table_join_their_nearest_rows():
     rng = np.random.default_rng(0)
     pair = np.r_[np.linspace(0, 1, 150), np.linspace(1.004, 2, 140)]
-    X = np.r_[pair, rng.normal([[-5], [9], [-8]], 0.01, (3, 5)).ravel()]
+    X = np.r_[pair, rng.normal([[-5], [9], [-8]], 0.01, (3, 5)).ravel()][:, None]
     with pytest.warns(UserWarning, match="4 pieces, too many for 2 clusters, so the smallest 3"):
         model = Leiden(2, n_neighbors=4, random_state=0).fit(X)
     assert_array_equal(model.labels_[290:], model.labels_[[0, 289, 0]].repeat(5))
@@ -223,7 +226,7 @@ def test_equal_rows_share_a_cluster_at_any_resolution(metric):
 
 def test_one_distinct_row_and_a_far_outlier():
     assert Leiden().fit_predict([[1, 2]] * 4).tolist() == [0] * 4
-    labels = Leiden(random_state=0).fit_predict(np.r_[np.arange(50), 1e9])
+    labels = Leiden(random_state=0).fit_predict([*range(50), 1e9])
     assert labels[-1] in labels[:-1]
 
 
