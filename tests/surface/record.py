@@ -97,9 +97,7 @@ def methods_of(value, names):
     """Those that another library supplies change with its releases, so they are left out."""
     methods = {}
     for name in names:
-        if isinstance(getattr(type(value), name, None), property) and not hasattr(value, "get_params"):
-            continue
-        with suppress(AttributeError, covey.InputError):
+        with suppress(AttributeError, AssertionError, covey.InputError):
             methods[name] = getattr(value, name)
     return {
         name: method
