@@ -21,7 +21,7 @@ from covey.distance.quantised import Quantiser, can_quantise, quantised_distance
 from covey.distance.space import Space
 from covey.engine.arrays import Ints, require_memory
 from covey.engine.blocks import for_each, split
-from covey.engine.errors import InputError
+from covey.engine.errors import InputError, notify
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
 
@@ -55,14 +55,21 @@ def neighbours_for_graph(
     space: Space, k: int, approximate: Approximate, rng: np.random.Generator
 ) -> tuple[Neighbours, bool]:
     """The neighbours, and whether they are approximate. Even with True, they are exact where that is as quick."""
-    if should_approximate(space, k, approximate):
-        neighbours = _search(space.reduced(), k, rng)
-        if neighbours is not None:
-            return Neighbours(space.restored(neighbours.distances), neighbours.indices), True
-    return k_nearest(space, k), False
+    neighbours = search_approximately(space, k, approximate, rng)
+    return (k_nearest(space, k), False) if neighbours is None else (neighbours, True)
 
 
-def should_approximate(space: Space, k: int, approximate: Approximate) -> bool:
+def search_approximately(space: Space, k: int, approximate: Approximate, rng: np.random.Generator) -> Neighbours | None:
+    """None where the caller should search exactly."""
+    neighbours = _search(space.reduced(), k, rng) if _should_approximate(space, k, approximate) else None
+    return None if neighbours is None else Neighbours(space.restored(neighbours.distances), neighbours.indices)
+
+
+def notify_approximate(owner: str) -> None:
+    notify(f"{owner} used approximate neighbours. Pass approximate=False for the exact result, which takes longer.")
+
+
+def _should_approximate(space: Space, k: int, approximate: Approximate) -> bool:
     is_auto = isinstance(approximate, str) and approximate == "auto"
     if not (is_auto or isinstance(approximate, bool | np.bool_)):
         raise InputError(f'approximate must be True, False or "auto", not {approximate!r}.')

@@ -11,9 +11,11 @@ from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE, members_of
+from covey.distance.approximate import Approximate, notify_approximate
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
 from covey.distance.edges import Edges
+from covey.distance.graph_spanning import approximate_tree
 from covey.distance.prim import prim
 from covey.distance.space import Space
 from covey.distance.spanning import mutual_reachability_tree
@@ -45,6 +47,10 @@ class HDBSCAN(SpaceClustering):
         Distances, but not core distances, are divided by this. Any but 1 takes quadratic time.
     store_centers : {"centroid", "medoid", "both"}, optional
         Set `centroids_` or `medoids_`, weighted by `probabilities_`.
+    approximate : bool or "auto"
+        Take the spanning tree from a graph of approximate neighbours, as `covey.distance.nearest` finds them.
+        That is much faster on many wide rows, and a notice says when it was done. Pieces of the graph are
+        joined by their true shortest edges, so several large pieces still take quadratic time.
     metric, metric_params, algorithm, leaf_size, n_jobs, copy
         As for `DBSCAN`.
 
@@ -83,6 +89,7 @@ class HDBSCAN(SpaceClustering):
         allow_single_cluster: bool = False,
         alpha: float = 1.0,
         store_centers: str | None = None,
+        approximate: Approximate = False,
         metric: MetricLike = "auto",
         metric_params: MetricParams = None,
         algorithm: str = "auto",
@@ -98,6 +105,7 @@ class HDBSCAN(SpaceClustering):
         self.allow_single_cluster = allow_single_cluster
         self.alpha = alpha
         self.store_centers = store_centers
+        self.approximate = approximate
         self.metric = metric
         self.metric_params = metric_params
         self.algorithm = algorithm
@@ -135,7 +143,8 @@ class HDBSCAN(SpaceClustering):
             raise InputError(
                 f"min_samples is {min_samples:,}, but there are too few rows (n_samples={weights.sum():g})."
             )
-        edges, cores = _reachability_edges(points, min_samples, real_number("alpha", self.alpha, strictly=True))
+        alpha = real_number("alpha", self.alpha, strictly=True)
+        edges, cores = _reachability_edges(points, min_samples, alpha, self.approximate)
         hierarchy = Hierarchy.of(edges, np.arange(len(points)), weights)
         tree = _condensed(hierarchy, cores, min_size)
         max_birth = 1 / epsilon if epsilon else np.inf
@@ -192,7 +201,13 @@ class HDBSCAN(SpaceClustering):
         return Chart("The condensed tree", caption, ("Rows", "1 / distance"), boxes=boxes[shown], groups=groups)
 
 
-def _reachability_edges(points: Points, min_samples: int, alpha: float) -> tuple[Edges, Floats]:
+def _reachability_edges(
+    points: Points, min_samples: int, alpha: float, approximate: Approximate
+) -> tuple[Edges, Floats]:
+    tree = approximate_tree(points.space, approximate, points.weights, min_samples, alpha)
+    if tree is not None:
+        notify_approximate("HDBSCAN")
+        return tree
     if alpha == 1:
         return mutual_reachability_tree(points.space, points.weights, min_samples)
     cores = core_distances(points.space, points.weights, min_samples)

@@ -16,6 +16,7 @@ from covey.cluster.chart import Chart
 from covey.cluster.graph.affinities import (
     MEMORY_ADVICE,
     Affinities,
+    affinity_graph,
     checked_affinities,
     gaussian_affinities,
     neighbour_graph,
@@ -26,6 +27,7 @@ from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points, labels_within
 from covey.cluster.validation import require_rows
 from covey.columns.labels import NOISE
+from covey.distance.approximate import Approximate, notify_approximate, search_approximately
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
@@ -68,6 +70,9 @@ class SpectralClustering(AffinityClustering):
         How many eigenvectors k-means sees. The default is one for each cluster.
     max_clusters, n_init : int
     eigen_tol : float or "auto"
+    approximate : bool or "auto"
+        Build the graph of "nearest_neighbors" or "local" from approximate neighbours, as `covey.distance.nearest`
+        finds them. That is much faster on many wide rows, and a notice says when it was done.
     metric, metric_params, random_state
         As for `KMedoids`.
     eigen_solver, n_jobs, verbose
@@ -108,6 +113,7 @@ class SpectralClustering(AffinityClustering):
         max_clusters: int = 20,
         n_init: int = 10,
         eigen_tol: float | str = "auto",
+        approximate: Approximate = False,
         metric: MetricLike = "auto",
         metric_params: MetricParams = None,
         random_state: RandomStateLike = None,
@@ -128,6 +134,7 @@ class SpectralClustering(AffinityClustering):
         self.max_clusters = max_clusters
         self.n_init = n_init
         self.eigen_tol = eigen_tol
+        self.approximate = approximate
         self.metric = metric
         self.metric_params = metric_params
         self.random_state = random_state
@@ -177,8 +184,7 @@ class SpectralClustering(AffinityClustering):
             name = "nearest_neighbors" if self.gamma is None else "rbf"
         gamma = 1.0 if self.gamma is None else real_number("gamma", self.gamma, strictly=True)
         if name in ("nearest_neighbors", "local"):
-            k = whole_number("n_neighbors", self.n_neighbors, 2) - 1
-            return neighbour_graph(points.space, k, locally_scaled=name == "local")
+            return self._neighbour_graph(points.space, locally_scaled=name == "local")
         if name == "rbf":
             return checked_affinities(gaussian_affinities(points.space, gamma))
         if not points.fitted.is_flat:
@@ -190,6 +196,15 @@ class SpectralClustering(AffinityClustering):
         rows = points.values_of().astype(float)
         options = defaults | dict(self.kernel_params or {})
         return checked_affinities(pairwise_kernels(rows, metric=name, filter_params=True, **options))
+
+    def _neighbour_graph(self, space: Space, *, locally_scaled: bool) -> csr_array:
+        k = whole_number("n_neighbors", self.n_neighbors, 2) - 1
+        rng = random_generator(self.random_state if self.approximate else 0)
+        neighbours = search_approximately(space, k, self.approximate, rng)
+        if neighbours is None:
+            return neighbour_graph(space, k, locally_scaled=locally_scaled)
+        notify_approximate("SpectralClustering")
+        return affinity_graph(neighbours, locally_scaled=locally_scaled)
 
     def _spectrum(self, matrix: Affinities, weights: Floats) -> Spectrum:
         kind = one_of("laplacian", self.laplacian, ("random-walk", "symmetric", "plain"))

@@ -5,8 +5,10 @@ import numpy as np
 from covey.cluster.base import method
 from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.spatial import Points
+from covey.distance.approximate import Approximate, notify_approximate
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
+from covey.distance.graph_spanning import approximate_tree
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import Floats, Ints
 from covey.engine.kernel import kernel
@@ -27,6 +29,8 @@ class Genie(HierarchicalClustering):
         As for `AgglomerativeClustering`.
     gini_threshold : float
         From 0 to 1. Lower gives more even sizes, and 1 is single linkage.
+    approximate : bool or "auto"
+        As for `HDBSCAN`.
 
     Attributes
     ----------
@@ -47,17 +51,23 @@ class Genie(HierarchicalClustering):
         n_clusters: int = 2,
         *,
         gini_threshold: float = 0.3,
+        approximate: Approximate = False,
         metric: MetricLike = "auto",
         metric_params: MetricParams = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.gini_threshold = gini_threshold
+        self.approximate = approximate
         self.metric = metric
         self.metric_params = metric_params
 
     def _merges(self, points: Points) -> Edges:
         threshold = real_number("gini_threshold", self.gini_threshold, most=1)
-        return genie_merges(spanning_tree(points.space), points.weights, threshold)
+        tree = approximate_tree(points.space, self.approximate, points.weights)
+        if tree is None:
+            return genie_merges(spanning_tree(points.space), points.weights, threshold)
+        notify_approximate("Genie")
+        return genie_merges(tree[0], points.weights, threshold)
 
 
 def genie_merges(edges: Edges, weights: Floats, threshold: float) -> Edges:
