@@ -72,6 +72,7 @@ def test_new_rows_are_factominers_supplementary_ones():
     signs = signs_against(model.transform(TABLE), R["plain"]["rows"])
     close(model.transform(NEW) * signs, R["supplementary"])
     assert_array_equal(model.transform(NEW.iloc[3:4, ::-1]), model.transform(NEW)[3:4])
+    assert len(np.unique(model.transform(pd.concat([NEW[:1]] * 37)), axis=0)) == 1
 
 
 def test_categories_alone_give_mca():
@@ -122,8 +123,10 @@ def test_weights_are_repeats_and_a_level_of_no_weight_is_unseen():
     repeated = FAMD().fit(TABLE.loc[TABLE.index.repeat(weights)])
     pd.testing.assert_frame_equal(weighted.loadings_, repeated.loadings_)
     close(weighted.singular_values_, repeated.singular_values_)
-    with pytest.warns(Notice, match='levels in "town"'):
-        close(weighted.transform(TABLE), repeated.transform(TABLE))
+    with pytest.warns(Notice, match='levels in "town" had no weight'):
+        scores = weighted.transform(TABLE)
+    with pytest.warns(Notice, match='"town" has "q"'):
+        close(scores, repeated.transform(TABLE))
 
 
 def test_a_gap_or_an_unseen_level_is_at_the_centre():
@@ -137,7 +140,7 @@ def test_a_gap_or_an_unseen_level_is_at_the_centre():
     close(model.explained_variance_ratio_.sum(), 1)
     close(model.level_coordinates_.loc["town=p"], scores[table["town"] == "p"].mean(axis=0))
     assert not model.transform(pd.DataFrame(None, [0], table.columns)).any()
-    with pytest.warns(Notice, match='levels in "town", which count as gaps'):
+    with pytest.warns(Notice, match='"town" has "z"'):
         assert_array_equal(model.transform(NEW.assign(town="z")), model.transform(NEW.assign(town=None)))
 
 

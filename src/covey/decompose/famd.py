@@ -166,12 +166,14 @@ class FAMD(PrincipalComponents):
         def score_block(block: slice) -> Ints:
             levels = _level_slots(values[block, n_numbers:], starts, self._slots)
             _score(values[block], levels, centre, directions, scores[block])
-            return np.asarray(((levels < 0) & ~np.isnan(values[block, n_numbers:])).sum(axis=0))
+            # The schema tells of the levels that it does not know.
+            is_known = values[block, n_numbers:] < np.diff(starts)
+            return np.asarray((is_known & (levels < 0)).sum(axis=0))
 
-        n_unseen = summarise(score_block, split(len(values), values.shape[1] * shape[1]))
-        if n_unseen.any():
-            names = quoted(encoded.columns[n_numbers + i].name for i in np.flatnonzero(n_unseen))
-            notify(f"The fit did not see some of the levels in {names}, which count as gaps.")
+        n_weightless = summarise(score_block, split(len(values), values.shape[1] * shape[1]))
+        if n_weightless.any():
+            names = quoted(encoded.columns[n_numbers + i].name for i in np.flatnonzero(n_weightless))
+            notify(f"Some of the levels in {names} had no weight in the fit, and count as gaps.")
         return scores
 
     @property
