@@ -25,7 +25,7 @@ def read(text):
 
 @pytest.mark.parametrize("piece", [300, 5000, 2**20])
 def test_a_stream_is_labelled_whole_however_it_is_cut(command, monkeypatch, piece):
-    monkeypatch.setattr("covey.io.incremental.MOST_BYTES", piece)
+    monkeypatch.setattr("covey.io.incremental.MAX_BYTES", piece)
     table = mixed_table(300).round(3).assign(note=[f'line {i},\nsaid "so"' for i in range(300)])
     flags = ("-k", 3, "--set", "n_start=40", "--ignore", "note", "--compare", "shape")
     done = command(*STREAM, *flags, stdin=table.to_csv(index=False).encode())
@@ -40,7 +40,7 @@ def test_a_stream_is_labelled_whole_however_it_is_cut(command, monkeypatch, piec
 
 def test_with_no_k_the_first_rows_choose_and_the_last_are_described(command, monkeypatch):
     monkeypatch.setattr("covey.workflows.cluster.online.MOST_ROWS_SCORED", 250)
-    monkeypatch.setattr("covey.io.incremental.MOST_BYTES", 1000)
+    monkeypatch.setattr("covey.io.incremental.MAX_BYTES", 1000)
     text = mixed_table(900).to_csv(index=False, header=False, sep=";", decimal=",")
     done = command(*STREAM, "--set", "n_start=100", "--json", stdin=text.encode())
     result = json.loads(done.out)
@@ -58,7 +58,7 @@ def test_packed_input_is_read_in_one_piece(command):
     ("cell", "message"), [("x", 'line 202, column "calls": "x"'), ("-4", 'Row 200, column "calls"')]
 )
 def test_a_bad_cell_is_named_by_its_place_in_the_stream(command, monkeypatch, cell, message):
-    monkeypatch.setattr("covey.io.incremental.MOST_BYTES", 100)
+    monkeypatch.setattr("covey.io.incremental.MAX_BYTES", 100)
     text = "calls\n" + "1\n9\n" * 100 + cell + "\n"
     done = command(*STREAM, "-k", 2, "--set", "n_start=40", "--set", "families=poisson", stdin=text.encode())
     assert done.code == 2

@@ -26,6 +26,8 @@ HEIGHTS = [1.75, 1.62, 1.81, 1.55, 1.91, 1.73]
         (",", COSTS, ["1;3", "2", "2;4", "1", "1", "3"], "choices", False),
         (",", COSTS, ["1,3,4", "2", "2,4", "1", "1,2", "3"], "choices", False),
         (",", HEIGHTS, CODES, "choices", True),
+        (",", COSTS, ["Car;Bike", "Car;Bus", "Car", "Car;Bike;Bus", "Car", "Car"], "choices", False),
+        (",", HEIGHTS, [*CODES[:5], "99"], "choices", True),
         (",", COSTS, CODES, "choices", True),
         (";", COSTS, CODES, "number", True),
         (";", COSTS, ["1,5", "2", "2,5", "5", "1", "3,5"], "number", False),

@@ -8,8 +8,10 @@ import pyarrow as pa
 import pytest
 from reading import as_csv, read_text, with_notices
 from samples import mixed_table
+from sklearn.model_selection import GridSearchCV
 
 from covey import read_table
+from covey.classify import NaiveBayes
 from covey.cluster import KMeans, KPrototypes
 from covey.columns.column import CATEGORY, Column
 from covey.columns.schema import Schema
@@ -115,6 +117,16 @@ def test_unseen_levels_get_one_notice(model):
         'There are levels that the fit has not seen: column "colour" has "mauve", "teal" in 3 rows; '
         'column "shape" has "odd" in 1 row.'
     )
+
+
+def test_a_search_tells_of_unseen_levels_only_when_it_predicts():
+    table = pd.DataFrame({"town": list("aabbaabbac")})
+    search, notices = with_notices(
+        lambda: GridSearchCV(NaiveBayes(), {"alpha": [1]}, cv=2).fit(table, list("ppqqppqqpq"))
+    )
+    assert notices == ""
+    with pytest.warns(UserWarning, match='"d" in 1 row'):
+        search.predict(pd.DataFrame({"town": ["d"]}))
 
 
 def test_whole_numbers_as_names_are_names():

@@ -43,6 +43,11 @@ def test_an_order_that_comes_from_another_column_is_said_aloud():
     assert re.fullmatch('Column "start": .*month first, like other columns.*--day-first.', notices)
 
 
+def test_a_column_in_two_orders_is_refused():
+    with pytest.raises(InputError, match='line 3, column "a": "03/25/2024" is not a date with the day first'):
+        read_text(as_csv(a=["25/03/2024", "03/25/2024"], n=[1, 2]))
+
+
 def test_columns_that_disagree_settle_no_third():
     with pytest.raises(InputError, match="may have the day or the month first"):
         read_text(as_csv(a=["03/04/2024"], b=["04/25/2024"], c=["25/04/2024"]))

@@ -47,7 +47,7 @@ def look_like_choices(answers: Sequence[object]) -> bool:
         choices = split_answer(answer, separator)
         if len(set(choices)) < len(choices) or len(places) > MAX_INFERRED_CHOICES:
             return False
-        roles = ["alone"] if len(choices) == 1 else ["first", *["later"] * len(choices)]
+        roles = ["alone"] if len(choices) == 1 else ["first", *("middle" for _ in choices[2:]), "last"]
         for choice, role in zip(choices, roles, strict=False):
             places[choice].append(role)
     combined = [roles for roles in places.values() if set(roles) != {"alone"}]

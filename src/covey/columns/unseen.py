@@ -1,5 +1,6 @@
 """Tell of levels that a fit never saw, once for a call however often it encodes its table."""
 
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -58,8 +59,14 @@ def report_unseen(by_column: Mapping[str, UnseenLevels]) -> None:
     report = _report.get() or UnseenReport(is_aloud=True)
     if report.by_column is None:
         report.by_column = by_column
-        if report.is_aloud:
+        if report.is_aloud and by_column and not _is_in_cross_validation():
             notify_unseen(by_column)
+
+
+def _is_in_cross_validation() -> bool:
+    """In scikit-learn's, which its searches use too. It is no news that a fold lacks a rare level."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+    return "sklearn.model_selection._validation" in modules
 
 
 def notify_unseen(by_column: Mapping[str, UnseenLevels]) -> None:

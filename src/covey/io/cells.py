@@ -14,9 +14,9 @@ from covey.columns.formats import ColumnFormat
 from covey.columns.gap_marks import GAP_MARKS, GAP_MARKS_AMONG_NUMBERS, numbers_among
 from covey.engine.arrays import Floats, Mask
 from covey.engine.errors import InputError
-from covey.io.dates import read_dates
+from covey.io.dates import DAY_FIRST, MONTH_FIRST, read_dates
 from covey.io.gaps import is_among
-from covey.io.matching import all_match, matches
+from covey.io.matching import all_match, first_match, matches
 from covey.io.numbers import COMMA, POINT, Numerals, plain_fractions
 
 # Says where a row is, for a message.
@@ -112,6 +112,11 @@ class TextColumn:
 
     def _dates(self, format: ColumnFormat) -> pd.Series:
         moments = read_dates(self.values, format)
+        if format.day_first is not None:
+            contrary = MONTH_FIRST if format.day_first else DAY_FIRST
+            if cell := first_match(self.values.filter(np.isnat(moments)), contrary):
+                order = f"the {'day' if format.day_first else 'month'} first"
+                self.refuse(cell, f"is not a date with {order}", "Write all of the column's dates in one order.")
         self._require_parsed(
             np.isnat(moments), "is not a date", f"--kind {self.name}={'number' if self.is_whole else 'text'}"
         )

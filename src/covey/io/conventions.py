@@ -16,8 +16,8 @@ from covey.io.options import ReadOptions
 MAX_COLUMNS_SAMPLED = 200
 MAX_ROWS_SAMPLED = 20_000
 MAX_CELLS_SAMPLED = 500
-# The numbers of the boxes that were ticked, as in 1,3.
-LIST_OF_CODES = r"^(?:[1-9]|1\d|20)(?:,(?:[1-9]|1\d|20))*$"
+# The numbers of the boxes that were ticked, as in 1,3; or a survey's code for none of them.
+LIST_OF_CODES = r"^(?:(?:[1-9]|1\d|20)(?:,(?:[1-9]|1\d|20))*|0|77|88|9[6-9])$"
 
 
 class FileConventions:

@@ -54,6 +54,8 @@ def guess_format(
             return Guess(format, [decision._replace(way_out=way_out)])
     if form == NUMBER:
         format, more = number_format(texts or column, request.known, conventions)
+        # A doubt about choices is told once.
+        more = [decision for decision in more if decision.topic not in {doubt.topic for doubt in decisions}]
         if request.is_typed and request.kind is None and len(column.values):
             way_out = f"If they are codes, pass --categorical {column.name}."
             more.append(Decision("took its text for numbers", way_out, "text for numbers"))
@@ -84,7 +86,7 @@ def _inferred_form(column: TextColumn, request: ColumnRequest) -> str:
         return TEXT if request.is_typed or _are_codes(column, request.heading) else NUMBER
     sample = column.values[:MAX_CELLS_INSPECTED]
     if _mostly(column, is_number(sample)):
-        has_long_digits = first_match(sample, r"^\d{16,}$") and not first_match(sample, r"\d[.,]\d")
+        has_long_digits = first_match(sample, r"^\d{16,}(\.0)?$") and not first_match(sample, r"\d[.,]\d*[1-9]")
         return TEXT if has_long_digits else NUMBER
     if first_match(sample, r"\pN"):
         fits = np.array([dates.looks_like_date(cell) for cell in in_ascii_digits(sample).to_pylist()], bool)

@@ -37,7 +37,9 @@ def has_sure_points(head: pa.Array, known: ColumnFormat | None, conventions: Fil
         return conventions.decimal == POINT
     if first_match(head, SURE_POINT):
         return True
-    return conventions.separator != ";" and not _look_grouped(head) and COMMA not in conventions.shown_marks
+    return (
+        conventions.separator != ";" and not _look_grouped(head, conventions) and COMMA not in conventions.shown_marks
+    )
 
 
 def number_format(
@@ -69,7 +71,13 @@ def _decimal_mark(
     is_ambiguous = numerals.is_ambiguous
     if not is_ambiguous.any():
         cell = first_match(column.values, COMMA if mark == COMMA else r",\d")
-        return mark, [_reading(cell, mark)] if cell and mark else []
+        if not (cell and mark):
+            return mark, []
+        decision = _reading(cell, mark)
+        if mark == COMMA and not (conventions.decimal or fitted) and POINT in conventions.shown_marks:
+            way_out = f"If it lists choices, pass --kind {column.name}=choices."
+            decision = Decision(f"{decision.text}, though other columns have a point", way_out, "no choices")
+        return mark, [decision]
     cell = str(column.values[int(is_ambiguous.argmax())])
     doubt = ""
     if mark is None:
@@ -104,7 +112,7 @@ def _likelier_mark(column: TextColumn, cell: str, fitted: str | None, convention
         return POINT, ""
     if shown == {COMMA} and conventions.separator != COMMA:
         return COMMA, "since other columns have a decimal comma"
-    look_grouped = _look_grouped(column.values)
+    look_grouped = _look_grouped(column.values, conventions)
     if re.search(r"€|R\$|EUR", cell) or (is_european and look_grouped):
         return COMMA, "which is the likelier"
     return POINT, "though the point may group thousands" if shown or is_european or look_grouped else ""
@@ -121,10 +129,15 @@ def _doubt_of_shown_mark(
     return "since other cells have a decimal comma" if is_rescaled and not has_proof else ""
 
 
-def _look_grouped(cells: pa.Array) -> bool:
-    """A program that writes 12.500 for twelve and a half also writes 950.000, and not 950."""
+def _look_grouped(cells: pa.Array, conventions: FileConventions) -> bool:
+    """Whether points that could be either look more like those between thousands."""
     cells = cells[:MAX_CELLS_INSPECTED]
-    return bool(first_match(cells, r"\.\d\d0\D*$") and first_match(cells, r"^[^.\d]*[1-9]\d*[^.\d]*$"))
+    if not first_match(cells, r"\.\d\d0\D*$"):
+        return False
+    # A program that writes 12.500 for twelve and a half also writes 950.000, and not 950.
+    has_bare_number = first_match(cells, r"^[^.\d]*[1-9]\d*[^.\d]*$")
+    are_round = conventions.separator in (";", "\t") and not first_match(cells, r"\.\d\d[1-9]")
+    return bool(has_bare_number or are_round)
 
 
 def _reading(cell: str, mark: str) -> Decision:

@@ -19,7 +19,7 @@ _SIGN = r"(?:(?:US|R|A|AU|C|CA|NZ|HK)?\$|[€£¥₹₩₽₺₪₫฿₱₦円�
 # Letters count only with a space between them and the digits, since EUR1 may be a code.
 _CODE = r"(?:USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|Rs\.?|Fr\.|kr\.?|zł|Kč)"
 CURRENCY = f"{_SIGN}|{_CODE}"
-_CURRENCY_BEFORE = rf"^([(+-]?)(?:{_SIGN}[{_SPACE}]*|{_CODE}[{_SPACE}]+)"
+_CURRENCY_BEFORE = rf"^([(+-]?)(?:(?:{_SIGN}|Rs\.|Fr\.)[{_SPACE}]*|{_CODE}[{_SPACE}]+)"
 _UNIT_AFTER = rf"(?:[{_SPACE}]*(?:{_SIGN}|%)|[{_SPACE}]+{_CODE})(\)?)$"
 # An accountant's zero.
 DASH_OF_ZERO = rf"^(?:(?:{CURRENCY})[{_SPACE}]*[-–—]|[-–—][{_SPACE}]*(?:{CURRENCY}))$"
