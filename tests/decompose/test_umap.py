@@ -166,6 +166,18 @@ def test_zeros_that_are_not_transitive_still_give_fitted_rows_their_places():
     assert_array_equal(model.transform(matrix), model.embedding_)
 
 
+def test_a_diagonal_that_is_not_quite_zero_still_gives_fitted_rows_their_places():
+    X = blobs(50, 3, 2)
+    matrix = cdist(X, X) + 1e-8 * np.eye(50)
+    model = umap(metric="precomputed").fit(matrix)
+    assert_array_equal(model.transform(matrix), model.embedding_)
+
+
+def test_rows_that_are_told_to_start_in_one_place_move_apart():
+    X = blobs(100, 3, 2)
+    assert trustworthiness(X, umap(init=np.zeros((100, 2))).fit_transform(X)) > 0.9
+
+
 def test_a_row_with_no_weight_or_no_value_is_placed_as_a_new_one():
     X = blobs(100, 3, 2)
     expected = umap().fit(X[10:]).transform(X)

@@ -16,9 +16,9 @@ from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import EncodedTable
 from covey.decompose.umap.fuzzy_graph import fuzzy_union, memberships
 from covey.decompose.umap.layout import Descent, fit_curve, lay_out, place_among
-from covey.decompose.umap.start import STARTS, starting_places
+from covey.decompose.umap.start import STARTS, starting_places, without_ties
 from covey.distance.approximate import Approximate, neighbours_for_graph
-from covey.distance.choose import MetricLike, MetricParams, fit_metric, takes_gaps
+from covey.distance.choose import FittedMetric, MetricLike, MetricParams, fit_metric, takes_gaps
 from covey.distance.neighbours import k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
@@ -30,6 +30,9 @@ from covey.estimator.base import Estimator
 from covey.stats.distinct import distinct_rows
 
 MAX_ROWS_FOR_MORE_EPOCHS = 10_000
+# The map is worked out in float32, and its squared distances must fit in that.
+MAX_LEARNING_RATE = 1e6
+MAX_COORDINATE = 1e15
 # A new row starts beside its nearest neighbour, so it needs fewer and shorter steps than the fit took.
 TRANSFORM_EPOCHS = 100
 TRANSFORM_RATE = 0.25
@@ -101,6 +104,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         reference_rows="_reference_rows",
         reference_places="_reference_places",
         n_others="_n_others",
+        zero_tolerance="_zero_tolerance",
         descent="_descent",
     )
 
@@ -168,7 +172,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             if isinstance(init, str):
                 start = starting_places(init, graph, points.space, width, rng)
             else:
-                start = init[points.rows]
+                start = without_ties(init[points.rows], rng)
             places = lay_out(graph, start, descent)
         else:
             is_approximate = False
@@ -180,6 +184,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self._reference_rows = points.values_of()
         self._reference_places = places
         self._n_others = max(n_others, 1)
+        self._zero_tolerance = _largest_on_diagonal(fitted)
         self._descent = descent
         self.graph_ = _graph_of_rows(graph, points)
         self.approximate_ = is_approximate
@@ -245,7 +250,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             b,
             real_number("repulsion_strength", self.repulsion_strength),
             whole_number("negative_sample_rate", self.negative_sample_rate, 0),
-            real_number("learning_rate", self.learning_rate, strictly=True),
+            real_number("learning_rate", self.learning_rate, most=MAX_LEARNING_RATE, strictly=True),
             default_epochs if self.n_epochs is None else whole_number("n_epochs", self.n_epochs, 0),
             int(rng.integers(2**52)),
         )
@@ -254,10 +259,11 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         if isinstance(self.init, str):
             return one_of("init", self.init, STARTS)
         places = np.asarray(self.init)
-        if places.shape != (n_rows, width) or places.dtype.kind not in "iuf" or not np.isfinite(places).all():
+        is_in_range = places.dtype.kind in "iuf" and (np.abs(places) < MAX_COORDINATE).all()
+        if places.shape != (n_rows, width) or not is_in_range:
             raise InputError(
                 f'init must be "spectral", "pca", "random" or a place for each row: {n_rows:,} by {width} finite '
-                f"numbers. This has the shape {places.shape}."
+                f"numbers below {MAX_COORDINATE:g}. This has the shape {places.shape}."
             )
         return places
 
@@ -279,7 +285,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _places_by_distances(self, space: Space) -> Floats:
         distances, nearest = k_nearest(space, 1)
         places = self._reference_places[nearest[:, 0]]
-        new_rows = np.flatnonzero(distances)
+        new_rows = np.flatnonzero(distances > self._zero_tolerance)
         if len(new_rows):
             places[new_rows] = self._new_places(space.of_rows(new_rows))
         return places
@@ -294,6 +300,12 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 def _some_rows(encoded: EncodedTable, rows: Ints) -> EncodedTable:
     values = encoded.values[rows]
     return encoded._replace(values=values, has_gaps=bool(np.isnan(values).any()))
+
+
+def _largest_on_diagonal(fitted: FittedMetric) -> float:
+    """In a matrix that was worked out from products, rounding leaves a row a little way from itself."""
+    matrix = fitted.encoded.values
+    return float(matrix.diagonal().max()) if fitted.metric.name == PRECOMPUTED and matrix.ndim == 2 else 0.0
 
 
 def _without_coincident(points: Points) -> Points:

@@ -22,7 +22,9 @@ from covey.engine.tiles import new_tile
 MAX_GRADIENT = 4.0
 # Added to a squared distance, so that the push between two points that all but touch is finite.
 SOFTENING = 1e-3
+# These keep the gradients within the range of float32.
 MIN_SQUARE = 1e-20
+MAX_ODDS = 1e18
 # An edge's strength is held as a whole number of parts in this many.
 FULL_STRENGTH = 2**20
 WORK_PER_EDGE = 200
@@ -113,19 +115,20 @@ def _move(
                 tile[axis, lane] = places[first + lane, axis]
         # New points all meet the same negative samples, so that it does not matter which tile one is in.
         counter = _scramble(_scramble(np.uint64(descent.seed + epoch)) + np.uint64(first if is_fitting else 0))
-        for step in range(n_steps):
-            for lane in range(lanes):
-                rates[0, lane] = learning_rate if step < n_due[lane] else 0
-            for axis in range(width):
+        # An edge pulls on both its ends, but only its head is pushed by negative samples. So a point is first pulled
+        # as the tail of each edge, and then pulled and pushed as the head. The other order blurs the neighbourhoods.
+        for n_negatives in (0, descent.n_negatives):
+            for step in range(n_steps):
                 for lane in range(lanes):
-                    neighbours[axis, lane] = others[unsigned(due[step, lane]), axis]
-            _attract(tile, neighbours, load(rates, 0), descent)
-            for _ in range(descent.n_negatives):
-                counter += np.uint64(1)
-                other = signed((_scramble(counter) >> np.uint64(32)) * np.uint64(len(others)) >> np.uint64(32))
-                _repel(tile, others, other, _without_lane(rates, other - first if is_fitting else -1), descent)
-            # An edge pulls on both its ends, and this is the pull of the one that leads back.
-            _attract(tile, neighbours, load(rates, 0), descent)
+                    rates[0, lane] = learning_rate if step < n_due[lane] else 0
+                for axis in range(width):
+                    for lane in range(lanes):
+                        neighbours[axis, lane] = others[unsigned(due[step, lane]), axis]
+                _attract(tile, neighbours, load(rates, 0), descent)
+                for _ in range(n_negatives):
+                    counter += np.uint64(1)
+                    other = _random_below(len(others), counter)
+                    _repel(tile, others, other, _without_lane(rates, other - first if is_fitting else -1), descent)
         for lane in range(filled):
             for axis in range(width):
                 places[first + lane, axis] = tile[axis, lane]
@@ -152,6 +155,11 @@ def _scramble(counter: np.uint64) -> np.uint64:
 
 
 @kernel(inline=True)
+def _random_below(limit: int, counter: np.uint64) -> int:
+    return signed((_scramble(counter) >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))
+
+
+@kernel(inline=True)
 def _without_lane(rates: Floats, lane: int) -> Vector:
     """The rates, with 0 in this lane if there is one: a point does not repel itself."""
     if not 0 <= lane < lane_count(rates):
@@ -171,7 +179,7 @@ def _attract(tile: Floats, neighbours: Floats, rates: Vector, descent: Descent) 
     for axis in range(len(tile)):
         offset = load(tile, axis * lanes) - load(neighbours, axis * lanes)
         square = multiply_add(offset, offset, square)
-    odds = splat(descent.a, tile) * power(square, descent.b)
+    odds = _odds_against_tie(square, descent)
     factor = splat(-2 * descent.b, tile) * odds / multiply_add(square, odds, square)
     for axis in range(len(tile)):
         offset = load(tile, axis * lanes) - load(neighbours, axis * lanes)
@@ -186,12 +194,17 @@ def _repel(tile: Floats, others: Floats, other: int, rates: Vector, descent: Des
     for axis in range(len(tile)):
         offset = load(tile, axis * lanes) - splat(others[unsigned(other), axis], tile)
         square = multiply_add(offset, offset, square)
-    odds = splat(descent.a, tile) * power(square, descent.b)
+    odds = _odds_against_tie(square, descent)
     softened = square + splat(SOFTENING, tile)
     factor = splat(2 * descent.repulsion * descent.b, tile) / multiply_add(softened, odds, softened)
     for axis in range(len(tile)):
         offset = load(tile, axis * lanes) - splat(others[unsigned(other), axis], tile)
         _step(tile, axis, factor * offset, rates)
+
+
+@kernel(inline=True)
+def _odds_against_tie(square: Vector, descent: Descent) -> Vector:
+    return lesser(splat(descent.a, square) * power(square, descent.b), splat(MAX_ODDS, square))
 
 
 @kernel(inline=True)

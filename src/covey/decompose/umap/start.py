@@ -11,6 +11,7 @@ from covey.decompose.signs import signs_of
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import one_blas_thread
+from covey.stats.distinct import distinct_rows
 
 STARTS = ("spectral", "pca", "random")
 SIDE = 10.0  # of the cube that the points start in
@@ -33,6 +34,14 @@ def starting_places(name: str, graph: csr_array, space: Space, width: int, rng: 
         else:
             places = rng.random((space.n_rows, width))
     return SIDE * _in_unit_cube(places) + rng.normal(0, JITTER, places.shape)
+
+
+def without_ties(places: Floats, rng: np.random.Generator) -> Floats:
+    """The caller's places, with a jitter on any that repeats an earlier one."""
+    places = places.astype(np.float32)
+    jitter = rng.normal(0, JITTER * max(1, np.abs(places).max() / SIDE), places.shape)
+    jitter[distinct_rows(places)[0]] = 0
+    return places + jitter
 
 
 def _spectral_by_pieces(graph: csr_array, space: Space, width: int, rng: np.random.Generator) -> Floats:
