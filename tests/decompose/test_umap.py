@@ -70,6 +70,14 @@ def test_the_graph_has_no_units(scale):
     assert_allclose(umap().fit(X * scale).graph_.toarray(), umap().fit(X).graph_.toarray(), atol=1e-6)
 
 
+def test_an_approximate_graph_says_so_and_is_nearly_the_exact_one():
+    X = blobs(5000, 16, 20, dtype=np.float32)
+    quick, exact = (umap(approximate=each, n_epochs=0, init="random").fit(X) for each in (True, False))
+    assert (quick.approximate_, exact.approximate_) == (True, False)
+    assert abs(quick.graph_ - exact.graph_).sum() < 0.1 * exact.graph_.sum()
+    assert_array_equal(quick.transform(X[:50]), quick.embedding_[:50])
+
+
 def test_neighbours_that_tie_for_nearest_all_have_full_strength():
     graph = umap(n_neighbors=6).fit(np.eye(6)).graph_
     assert_array_equal(graph.toarray(), 1 - np.eye(6))
