@@ -7,7 +7,7 @@ import pandas as pd
 
 from covey.columns.column import Level, factorize, plain
 from covey.columns.gap_marks import LONG_NUMBER
-from covey.columns.inputs import ColumnLike, in_memory_only
+from covey.columns.inputs import in_memory_only
 from covey.columns.kinds import natural_order
 from covey.engine.arrays import Ints
 from covey.engine.dask import is_on_dask
@@ -17,7 +17,7 @@ from covey.engine.kernel import kernel
 NOISE = -1
 
 
-def as_label_array(labels: ColumnLike, what: str = "labels", n_rows: int | None = None) -> np.ndarray:
+def as_label_array(labels: object, what: str = "labels", n_rows: int | None = None) -> np.ndarray:
     """A flat array, from any column of labels."""
     if is_on_dask(labels):
         raise in_memory_only("This")
@@ -52,7 +52,7 @@ def class_index(key: object, classes: np.ndarray | Sequence[object]) -> int:
     raise unknown_name("class", key, classes)
 
 
-def as_codes(labels: ColumnLike, what: str = "labels", n_rows: int | None = None) -> tuple[Ints, list[Level]]:
+def as_codes(labels: object, what: str = "labels", n_rows: int | None = None) -> tuple[Ints, list[Level]]:
     """Each label's position among the distinct ones, and those in order."""
     cells = as_label_array(labels, what, n_rows)
     codes, distinct = factorize(pd.Series(cells, name=what))
