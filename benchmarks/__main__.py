@@ -8,6 +8,7 @@ import sys
 from benchmarks import (
     centroid,
     classifiers,
+    communities,
     components,
     discovery,
     distances,
@@ -35,6 +36,7 @@ WORKLOADS = {
         components,
         patterns,
         maps,
+        communities,
     )
     for workload in module.workloads()
 }

@@ -40,3 +40,10 @@ def test_nothing_but_noise_is_still_reported(command):
     assert "0 groups in 50 rows, with 50 rows in none" in done.out
     assert "Raise eps" in done.err
     assert "Noise</h3>" in Path("covey-out/report.html").read_text()
+
+
+@pytest.mark.parametrize("count", [2, 7])
+def test_leiden_takes_an_optional_count(command, count):
+    mixed_table(90).to_csv("t.csv", index=False)
+    done = command("cluster", "t.csv", "--method", "leiden", "--json", "-k", count)
+    assert json.loads(done.out)["n_clusters"] == count

@@ -212,6 +212,14 @@ def test_the_graph_is_that_of_the_metric(metric):
     assert model.approximate_ is False
 
 
+def test_it_says_when_the_neighbours_are_approximate():
+    X = blobs(5200, 16, 12).astype(np.float32)
+    exact, rough = (Leiden(resolution=0.1, approximate=each, random_state=0).fit(X) for each in ("auto", True))
+    assert (exact.approximate_, rough.approximate_) == (False, True)
+    assert same_partition(exact.labels_, rough.labels_)
+    assert_sound(rough)
+
+
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
 def test_equal_rows_share_a_cluster_at_any_resolution(metric):
     rows = np.random.default_rng(0).integers(30, size=300)

@@ -22,7 +22,7 @@ from covey.engine.progress import track
 
 # The paper's θ, as a share of the mean weight of an edge.
 RANDOMNESS = 0.01
-N_ITERATIONS = 3
+N_ITERATIONS = 4
 WORK_PER_EDGE = 32
 MAX_WEIGHT = 1e30
 

@@ -14,6 +14,7 @@ from covey.cluster.graph.resolution import with_count
 from covey.cluster.spatial import Points
 from covey.cluster.validation import require_rows
 from covey.columns.labels import NOISE
+from covey.columns.schema import Schema
 from covey.distance.approximate import Approximate, neighbours_for_graph
 from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.neighbours import Neighbours, k_nearest
@@ -83,7 +84,6 @@ class Leiden(AffinityClustering):
     _finds_shapes = True
     _state = saved(
         "labels_ n_clusters_ resolution_ modularity_ affinity_matrix_ approximate_",
-        affinity_columns="_affinity_columns",
         reference_labels="_reference_labels",
         reference_weights="_reference_weights",
     )
@@ -129,13 +129,7 @@ class Leiden(AffinityClustering):
 
     def _fit_matrix(self, matrix: Affinities, weights: Floats) -> None:
         self._check_options(len(weights), len(weights))
-        graph = csr_array(checked_affinities(matrix, "Modularity needs none below 0. Set them to 0."))
-        if (weights != 1).any():
-            scales = diags_array(weights / weights.max())
-            graph = scales @ graph @ scales
-        # Moves might never end if an edge weighed more from one side, if only by rounding.
-        graph.data /= 2
-        graph = graph + graph.T
+        graph = _given_graph(matrix, weights)
         seed = int(random_generator(self.random_state).integers(2**63))
         components = self._components_if_too_many(graph)
         if components is None:
@@ -147,8 +141,10 @@ class Leiden(AffinityClustering):
                 f"{counted(self.n_clusters or 0, 'connected cluster')}. Each piece is a cluster. Add edges, or leave "
                 "out the small pieces."
             )
-        self._set_affinity_columns(np.arange(len(weights)), len(weights))
-        self._set_results(communities, graph, weights, self._affinity_columns)
+        # To describe a column for each node would take a good share of the time of a sparse fit.
+        self._set_schema(Schema.of(matrix) if isinstance(matrix, np.ndarray) else Schema((), False))
+        self.n_features_in_ = len(weights)
+        self._set_results(communities, graph, weights, np.arange(len(weights)))
         self.approximate_ = False
 
     def _predict_matrix(self, matrix: Affinities) -> Ints:
@@ -236,6 +232,27 @@ def community_graph(neighbours: Neighbours, weights: Floats, *, locally_scaled: 
         strengths = np.fmax(local_strengths(neighbours), MIN_STRENGTH)
     links = directed_graph(neighbours.indices, strengths * weights[:, None] / 2)
     return links + links.T
+
+
+def _given_graph(matrix: Affinities, weights: Floats) -> csr_array:
+    """The graph for `leiden`. Each repeat of a node has all of its edges."""
+    # Transposing sorts the indices, and sooner than sorting does.
+    mirror = csr_array(matrix.T)
+    graph = csr_array(mirror.T)
+    if (weights == 1).all() and _is_undirected(graph, mirror):
+        return graph
+    graph = checked_affinities(graph, "Modularity needs none below 0. Set them to 0.")
+    scales = diags_array(weights / weights.max())
+    halves = scales @ graph @ scales / 2
+    # Moves might never end if an edge weighed more from one side, if only by rounding.
+    return (halves + halves.T).sorted_indices()
+
+
+def _is_undirected(graph: csr_array, mirror: csr_array) -> bool:
+    """Whether it is exactly symmetric, and stores only positive weights, each once, and none on its diagonal."""
+    if not graph.has_canonical_format or graph.diagonal().any() or (graph.data <= 0).any():
+        return False
+    return all(np.array_equal(getattr(graph, part), getattr(mirror, part)) for part in ("indptr", "indices", "data"))
 
 
 def _bridges(space: Space, components: Ints, n_kept: int) -> tuple[Ints, Ints]:
