@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, triu
 
 from benchmarks.data import blobs, public_table, shapeless
 from benchmarks.harness import COVEY, Workload
-from benchmarks.maps import SETS, _sentence_vectors, _with_blends
+from benchmarks.maps import SETS, sentence_vectors, with_blends
 
 if TYPE_CHECKING:
     import igraph
@@ -48,9 +48,9 @@ def workloads() -> Iterator[Workload]:
         "shapeless 200k×8": partial(shapeless, 200_000, 8, dtype="float32"),
     }
     if all(public_table(name).exists() for name in SETS):
-        tables["sentence vectors 17k×384"] = _sentence_vectors
-        tables["sentence vectors 50k×384"] = partial(_with_blends, 50_000)
-        tables["sentence vectors 200k×384"] = partial(_with_blends, 200_000)
+        tables["sentence vectors 17k×384"] = sentence_vectors
+        tables["sentence vectors 50k×384"] = partial(with_blends, 50_000)
+        tables["sentence vectors 200k×384"] = partial(with_blends, 200_000)
     for name, make in tables.items():
         yield Workload(f"Leiden, {name}", partial(_network, make), {COVEY: _covey, "igraph": _igraph}, 0, no_worse=True)
 

@@ -18,21 +18,21 @@ def workloads() -> Iterator[Workload]:
     both = {COVEY: _covey, "umap-learn": _umap_learn}
     tables = {"shapeless 50k×16": partial(shapeless, 50_000, 16, dtype="float32")}
     if all(public_table(name).exists() for name in SETS):
-        tables["sentence vectors 17k×384"] = _sentence_vectors
-        tables["sentence vectors 50k×384"] = partial(_with_blends, 50_000)
+        tables["sentence vectors 17k×384"] = sentence_vectors
+        tables["sentence vectors 50k×384"] = partial(with_blends, 50_000)
     for name, make in tables.items():
         yield Workload(f"UMAP, {name}", make, both, tolerance=0.01, no_worse=True)
 
 
-def _sentence_vectors() -> np.ndarray:
+def sentence_vectors() -> np.ndarray:
     return np.vstack([np.load(public_table(name)) for name in SETS], dtype=np.float32)
 
 
-def _with_blends(n_rows: int) -> np.ndarray:
+def with_blends(n_rows: int) -> np.ndarray:
     """The real vectors, and then the mean directions of pairs of near ones."""
     from covey.distance import nearest
 
-    vectors = _sentence_vectors()
+    vectors = sentence_vectors()
     near = nearest(vectors, 50).indices
     picks = np.random.default_rng(0).choice(near.size, n_rows - len(vectors), replace=False)
     blends = vectors[picks // near.shape[1]] + vectors[near.ravel()[picks]]

@@ -84,6 +84,7 @@ class Leiden(AffinityClustering):
     _finds_shapes = True
     _state = saved(
         "labels_ n_clusters_ resolution_ modularity_ affinity_matrix_ approximate_",
+        affinity_columns="_affinity_columns",
         reference_labels="_reference_labels",
         reference_weights="_reference_weights",
     )
