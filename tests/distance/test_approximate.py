@@ -8,8 +8,9 @@ from scipy.spatial.distance import cdist
 import covey
 from covey.distance import nearest, pairwise
 from covey.distance.approximate import neighbours_for_graph
+from covey.distance.byte_lanes import MAX_BYTE
 from covey.distance.choose import fit_metric
-from covey.distance.quantised import Quantiser
+from covey.distance.quantised import Quantiser, quantised_distances
 
 N_ROWS = 5_000
 CHECKED = np.arange(0, N_ROWS, 10)
@@ -86,10 +87,17 @@ def test_the_scale_and_the_origin_do_not_matter(scale, shift):
 
 
 @pytest.mark.parametrize(("moved", "shift"), [(slice(0, 2_500), 1e6), (slice(1, 2), 1e60)])
-def test_rows_that_sixteen_bits_cannot_tell_apart_still_get_their_neighbours(moved, shift):
+def test_rows_that_bytes_cannot_tell_apart_still_get_their_neighbours(moved, shift):
     rows = wide_rows(20, "float64")
     rows[moved] += shift
     check(search(rows, 5)[0], cdist(rows[CHECKED], rows))
+
+
+def test_tight_groups_far_apart_are_still_searched_approximately():
+    rows = wide_rows(20, "float64") + 1e4 * np.eye(20)[np.arange(N_ROWS) % 3]
+    neighbours, is_approximate = search(rows, 5)
+    assert is_approximate
+    check(neighbours, cdist(rows[CHECKED], rows))
 
 
 def test_shapeless_rows_reach_the_same_recall():
@@ -133,10 +141,15 @@ def test_other_settings_are_refused(approximate):
 
 @pytest.mark.parametrize("width", [16, 33, 384])
 def test_quantised_distances_are_close_to_the_true_ones(width):
-    # A row with one large value is the one that could overflow its integers.
-    rows = np.vstack([wide_rows(width, n_rows=70), 1e3 * np.eye(width, dtype="float32")[:3] * [[1], [-1], [1]]])
+    # Rows whose values are all of one size have the largest sums, which could overflow.
+    rows = np.vstack([wide_rows(width, n_rows=70), np.full((3, width), 1e3) * [[1], [-1], [1]]])
     quantiser = Quantiser.of(rows)
-    table = quantiser.space(rows).table() / quantiser.scale**2
-    squares = ((rows - quantiser.centre) ** 2).sum(axis=1)
-    assert (abs(table - cdist(rows, rows, "sqeuclidean")) <= 1e-4 * (squares[:, None] + squares)).all()
+    space = quantiser.space(rows)
+    table = space.table() / quantiser.scale**2
+    # Each value is off by at most half a step.
+    errors = abs(rows - quantiser.centre).max(axis=1) / MAX_BYTE / 2 * np.sqrt(width)
+    assert (abs(np.sqrt(table) - cdist(rows, rows)) <= errors[:, None] + errors).all()
     assert not table.diagonal().any()
+    line = np.empty(len(rows), "float32")
+    quantised_distances(line, space.rows, 70, np.arange(len(rows), dtype="int32"), len(rows), space.compiled_metric)
+    np.testing.assert_array_equal(line, space.table()[70])

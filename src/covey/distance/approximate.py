@@ -1,7 +1,7 @@
 """Most of the nearest rows of each row, for tables on which the exact search is slow.
 
 Rows take their first candidates from a few cells (`cells`), and better ones from their candidates' neighbours
-(`graph_search`). Both steps repeat, with twice the cells each time, until a sample of rows has nearly all of its
+(`graph_search`). Both steps repeat, with more cells each time, until a sample of rows has nearly all of its
 true neighbours. So hard data takes longer, and does not get a worse answer.
 """
 
@@ -12,12 +12,20 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from covey.distance.candidates import VACANT, Candidates, prefetch_row
-from covey.distance.cells import Cells, group_by_cell, mean_leaders, nearest_others, probe, random_leaders
+from covey.distance.cells import (
+    Cells,
+    group_by_cell,
+    mean_leaders,
+    nearest_others,
+    probe,
+    probing_order,
+    random_leaders,
+)
 from covey.distance.graph_search import NOTHING_FOLLOWED, search_graph, tiled_distances
 from covey.distance.heap import make_heap, sort_heap
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.prefilter import Prefilter, exact_square
-from covey.distance.quantised import Quantiser, can_quantise, quantised_distances
+from covey.distance.quantised import Quantiser, quantised_distances, quantiser_for
 from covey.distance.space import Space
 from covey.engine.arrays import Ints, require_memory
 from covey.engine.blocks import for_each, split
@@ -27,11 +35,12 @@ from covey.engine.progress import track
 
 Approximate: TypeAlias = bool | Literal["auto"]
 
-# The share of the sample's true neighbours at which the search stops. It is 0.95 and a margin for the sampling.
-TARGET_RECALL = 0.965
+# The search stops once a sample's share of its true neighbours is this many standard errors above the target.
+TARGET_RECALL = 0.95
+STANDARD_ERRORS = 2.5
 ROWS_SAMPLED = 384
 # A row keeps a few more candidates than are wanted, and never so few that the graph falls apart.
-SPARE_CANDIDATES = 5
+SPARE_CANDIDATES = 4
 MIN_CANDIDATES = 16
 # The exact search is as quick with fewer rows for each candidate, or with no more columns for its tree to split.
 MIN_ROWS_A_CANDIDATE = 250
@@ -90,22 +99,31 @@ def _search(space: Space, k: int, rng: np.random.Generator) -> Neighbours | None
     size = space.n_rows * (48 * _n_candidates(k) + 1000) + space.rows.nbytes
     require_memory(size, f"Finding {k:,} neighbours of {space.n_rows:,} rows", "Ask for fewer.")
     sample = rng.choice(space.n_rows, ROWS_SAMPLED, replace=False)
-    # Each row of the sample finds itself too. The slack is for sums that are rounded in another order.
-    true_radii = k_nearest(space.of_rows(sample)._replace(norm=None), k + 1).distances[:, -1:] * (1 + 1e-5)
-    for order, listed in _rounds(space, _n_candidates(k), rng):
+    # Each row of the sample finds itself first.
+    true_distances = k_nearest(space.of_rows(sample)._replace(norm=None), _n_candidates(k) + 1).distances[:, 1:]
+    # The slack is for sums that are rounded in another order.
+    true_radii = true_distances[:, k - 1 : k] * (1 + 1e-5)
+    quantiser = quantiser_for(space, sample, true_distances, k)
+    # An error of 0 says that the candidates' distances are exact already.
+    exact_rows = Prefilter(space.rows, space.rows, 1.0, float(quantiser is not None))
+    for order, listed in _rounds(space, quantiser, _n_candidates(k), rng):
         places = np.argsort(order).astype(np.int32)
-        recall = (_exact_neighbours(space, listed, order, places[sample], k).distances <= true_radii).mean()
-        if recall >= TARGET_RECALL and (listed.indices[:, k - 1] != VACANT).all():
-            distances, indices = _exact_neighbours(space, listed, order, np.arange(space.n_rows, dtype=np.int32), k)
+        recalls = (_exact_neighbours(exact_rows, listed, order, places[sample], k).distances <= true_radii).mean(axis=1)
+        least_recall = recalls.mean() - STANDARD_ERRORS * recalls.std() / math.sqrt(ROWS_SAMPLED)
+        if least_recall >= TARGET_RECALL and (listed.indices != VACANT).sum(axis=1).min() >= k:
+            distances, indices = _exact_neighbours(
+                exact_rows, listed, order, np.arange(space.n_rows, dtype=np.int32), k
+            )
             return Neighbours(distances[places], indices[places])
     return None
 
 
-def _rounds(space: Space, n_candidates: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Neighbours]]:
+def _rounds(
+    space: Space, quantiser: Quantiser | None, n_candidates: int, rng: np.random.Generator
+) -> Iterator[tuple[Ints, Neighbours]]:
     """The rows cell by cell, and ever better candidates for each, which are numbered by their places in that order."""
     n_cells = round(CELLS_A_ROOT_OF_ROWS * math.sqrt(space.n_rows))
-    if can_quantise(space):
-        quantiser = Quantiser.of(space.rows)
+    if quantiser:
         leaders = mean_leaders(space.rows, quantiser, n_cells, rng)
         searched = quantiser.space(space.rows)
         distances_from = quantised_distances
@@ -113,7 +131,7 @@ def _rounds(space: Space, n_candidates: int, rng: np.random.Generator) -> Iterat
         leaders = random_leaders(space, n_cells, rng)
         searched = space
         distances_from = tiled_distances
-    ranked = nearest_others(searched._replace(others=leaders), min(MIN_RANKED, len(leaders))).indices
+    ranked = probing_order(searched._replace(others=leaders), min(MIN_RANKED, len(leaders)))
     # Only a distance that overflows leaves a place vacant.
     if (ranked == VACANT).any():
         return
@@ -129,22 +147,22 @@ def _rounds(space: Space, n_candidates: int, rng: np.random.Generator) -> Iterat
         for rank in track(range(n_probed, n_probes), "Finding neighbours", n_probes - n_probed):
             probe(candidates, searched, cells, ranked[:, rank].copy())
         followed = search_graph(candidates, searched, cells, ranked[:, :n_probes], followed, distances_from)
-        yield order, candidates.nearest_first()
+        yield order, candidates.unsorted()
         n_probed = n_probes
-        n_probes *= 2
+        n_probes += max(FIRST_PROBES, n_probes // 2)
         if n_probes > MAX_SHARE_PROBED * len(leaders):
             return
         if n_probes > ranked.shape[1]:
-            ranked = nearest_others(searched._replace(others=leaders), n_probes).indices
+            farther = nearest_others(searched._replace(others=leaders), min(2 * n_probes, len(leaders))).indices
+            ranked = np.hstack([ranked, farther[:, ranked.shape[1] :]])
 
 
-def _exact_neighbours(space: Space, listed: Neighbours, order: Ints, places: Ints, k: int) -> Neighbours:
+def _exact_neighbours(exact_rows: Prefilter, listed: Neighbours, order: Ints, places: Ints, k: int) -> Neighbours:
     """The best `k` candidates of the rows at some places of `order`, with the numbers that they have in the space."""
-    result = Neighbours(np.empty((len(places), k), space.rows.dtype), np.empty((len(places), k), np.int32))
-    exact_rows = Prefilter(space.rows, space.rows, 1.0, float(can_quantise(space)))
+    result = Neighbours(np.empty((len(places), k), exact_rows.rows.dtype), np.empty((len(places), k), np.int32))
     for_each(
         lambda block: _remeasure(result, block, listed, order, places, exact_rows),
-        split(len(places), 16 * k * space.work),
+        split(len(places), 16 * k * exact_rows.rows.shape[1]),
     )
     return result
 
@@ -154,8 +172,7 @@ def _remeasure(
     result: Neighbours, block: slice, listed: Neighbours, order: Ints, places: Ints, exact_rows: Prefilter
 ) -> None:
     k = result.indices.shape[1]
-    # Quantising may have swapped the last that is wanted with the next.
-    size = k + 1
+    size = listed.indices.shape[1]
     distances = np.empty(size, result.distances.dtype)
     indices = np.empty(size, np.int32)
     for line in range(block.start, block.stop):
@@ -166,7 +183,7 @@ def _remeasure(
             if listed.indices[place, rank] == VACANT:
                 distances[rank] = np.inf
             elif exact_rows.error:
-                prefetch_row(exact_rows.rows, indices[min(rank + 1, k)])
+                prefetch_row(exact_rows.rows, indices[min(rank + 1, size - 1)])
                 distances[rank] = exact_square(exact_rows, order[place], indices[rank])
             else:
                 distances[rank] = listed.distances[place, rank]

@@ -17,8 +17,6 @@ from covey.engine.vectors import vector_address
 
 # In a place that no row has taken yet.
 VACANT = -1
-# How far ahead of its use a row is fetched from memory.
-ROWS_AHEAD = 3
 
 
 class Candidates(NamedTuple):
@@ -30,11 +28,14 @@ class Candidates(NamedTuple):
     def vacant(cls, rows: Floats, size: int) -> "Candidates":
         return cls(np.full(len(rows) * size, np.inf, rows.dtype), np.full(len(rows) * size, VACANT, np.int32), size)
 
+    def unsorted(self) -> Neighbours:
+        return Neighbours(self.distances.reshape(-1, self.size), self.indices.reshape(-1, self.size))
+
     def nearest_first(self) -> Neighbours:
         ordered = Candidates(self.distances.copy(), self.indices.copy(), self.size)
         n_rows = len(self.indices) // self.size
         for_each(lambda block: _sort(ordered, block.start, block.stop), split(n_rows, 500 * self.size))
-        return Neighbours(ordered.distances.reshape(n_rows, -1), ordered.indices.reshape(n_rows, -1))
+        return ordered.unsorted()
 
 
 @kernel(inline=True)

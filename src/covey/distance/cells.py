@@ -23,6 +23,8 @@ from covey.engine.tiles import fill_tile, new_tile
 # Leaders are fitted to a sample with this many rows for each.
 ROWS_SAMPLED_A_LEADER = 16
 LLOYD_STEPS = 2
+# What a leader gains by its distance from those that a row already probes, as a share of that distance.
+DIVERSITY = 0.6
 
 
 class Cells(NamedTuple):
@@ -65,6 +67,38 @@ def nearest_others(space: Space, k: int) -> Neighbours:
 
     for_each(search, space.blocks())
     return candidates.nearest_first()
+
+
+def probing_order(space: Space, count: int) -> Ints:
+    """Each row's `count` nearest leaders, which are the space's `others`.
+
+    The nearest comes first. Then those that lie in a new direction move up, by maximal marginal relevance
+    (Carbonell and Goldstein 1998), since the graph search gets from a cell to those beside it anyway.
+    """
+    distances, indices = nearest_others(space, count)
+    between = space._replace(rows=space.others).table()
+    for_each(lambda block: _diversify(distances[block], indices[block], between), split(space.n_rows, 16 * count**2))
+    return indices
+
+
+@kernel
+def _diversify(distances: Floats, indices: Ints, between: Floats) -> None:
+    count = indices.shape[1]
+    separations = np.empty(count, between.dtype)
+    for row in range(len(indices)):
+        separations[:] = np.inf
+        for rank in range(1, count - 1):
+            last = indices[row, rank - 1]
+            best = rank
+            least = np.inf
+            for slot in range(rank, count):
+                separations[slot] = min(separations[slot], between[last, indices[row, slot]])
+                score = distances[row, slot] - DIVERSITY * separations[slot]
+                best = slot if score < least else best
+                least = min(score, least)
+            indices[row, rank], indices[row, best] = indices[row, best], indices[row, rank]
+            distances[row, best] = distances[row, rank]
+            separations[best] = separations[rank]
 
 
 def probe(candidates: Candidates, space: Space, cells: Cells, targets: Ints) -> None:

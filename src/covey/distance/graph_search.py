@@ -21,8 +21,10 @@ from covey.engine.lanes import lane_count
 from covey.engine.tiles import fill_tile, new_tile, pad
 
 # A row is linked to this many of its nearest candidates, and then to rows that list it, up to a total.
-MAX_OUTWARD = 20
-MAX_LINKS = 64
+MAX_OUTWARD = 15
+MAX_LINKS = 48
+# The links of this many candidates are followed at once. More would waste work on those that are about to be replaced.
+FRONTIER = 4
 
 
 class Followed(NamedTuple):
@@ -108,6 +110,18 @@ def _mark_as_met(met_by: Ints, row: int, before: Followed) -> None:
             met_by[unsigned(other)] = row
 
 
+@kernel(inline=True)
+def _nearest_unfollowed(candidates: Candidates, row: int, followed_by: Ints) -> int:
+    nearest = VACANT
+    least = np.inf
+    for slot in range(row * candidates.size, (row + 1) * candidates.size):
+        other = candidates.indices[unsigned(slot)]
+        distance = np.inf if followed_by[other] == row else candidates.distances[unsigned(slot)]
+        nearest = other if distance < least else nearest
+        least = min(distance, least)
+    return nearest
+
+
 @kernel
 def _search(
     candidates: Candidates,
@@ -122,10 +136,11 @@ def _search(
 ) -> None:
     size = candidates.size
     # Each of these holds the last row that met a row, that followed its links, or that probed a cell.
-    met_by = np.full(len(rows), VACANT, np.int32)
-    followed_by = np.full(len(rows), VACANT, np.int32)
+    # VACANT indexes a spare place at the end.
+    met_by = np.full(len(rows) + 1, VACANT, np.int32)
+    followed_by = np.full(len(rows) + 1, VACANT, np.int32)
     probed_by = np.full(len(cells.starts), VACANT, np.int32)
-    frontier = np.empty(size + 1, np.int32)
+    frontier = np.empty(FRONTIER, np.int32)
     picks = np.empty(len(frontier) * links.shape[1] + 2 * lane_count(rows), np.int32)
     distances = np.empty(len(picks), rows.dtype)
     for row in range(block.start, block.stop):
@@ -133,17 +148,20 @@ def _search(
             probed_by[probed[row, rank]] = row
         if len(before.links):
             _mark_as_met(met_by, row, before)
+        for slot in range(row * size, (row + 1) * size):
+            met_by[candidates.indices[slot]] = row
         met_by[row] = row
         frontier[0] = row
         n_frontier = 1
         while farthest(candidates, row) > 0:
-            for slot in range(row * size, (row + 1) * size):
-                other = candidates.indices[unsigned(slot)]
-                if other != VACANT and followed_by[unsigned(other)] != row:
-                    met_by[unsigned(other)] = followed_by[unsigned(other)] = row
-                    frontier[n_frontier] = other
-                    n_frontier += 1
-                    prefetch_row(links, other)
+            while n_frontier < FRONTIER:
+                source = _nearest_unfollowed(candidates, row, followed_by)
+                if source == VACANT:
+                    break
+                followed_by[unsigned(source)] = row
+                frontier[n_frontier] = source
+                n_frontier += 1
+                prefetch_row(links, source)
             if not n_frontier:
                 break
             count = 0

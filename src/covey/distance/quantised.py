@@ -1,35 +1,32 @@
-"""Wide Euclidean rows as 16-bit integers, which are half the size of float32 and multiply twice as fast.
+"""Wide Euclidean rows as bytes, which are a quarter of the size of float32 and quicker to multiply.
 
-Each row is centred, and counted in steps of its own. A squared distance is then off by about 1e-5 of the squared
-lengths. Two integers share the place of one float32, so that tiles and spaces carry these rows like any others.
+Each row is centred, and counted in steps of its own. Four bytes share the place of one float32, a word, so that
+tiles and spaces carry these rows like any others.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from covey.distance.candidates import ROWS_AHEAD, prefetch_row
+from covey.distance.byte_lanes import MAX_BYTE, add_sums, add_to_totals, byte_products, grand_total, totals_as_floats
+from covey.distance.candidates import prefetch_row
 from covey.distance.compiled import CompiledMetric
 from covey.distance.prefilter import MIN_COLUMNS
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split
-from covey.engine.intrinsics import Builder, Overload, Value, Values
 from covey.engine.kernel import kernel
 from covey.engine.lanes import FEW, Vector, keep_rolled, lane_count, load, load_few, splat, store
-from covey.engine.vectors import Lanes, shuffle
 
-# The length of every row, in its steps. No value overflows 16 bits, and no product of rows overflows 32.
-LENGTH_IN_STEPS = 32_000
-# After its integers, a row holds its step and its squared length.
-N_EXTRAS = 2
-
-
-def can_quantise(space: Space) -> bool:
-    return space.norm is not None and space.norm.power == 2 and space.rows.shape[1] >= MIN_COLUMNS
+# After its words, a row holds its step, its squared length, and the total that undoes the shift in `byte_products`.
+STEP, SQUARE, OFFSET = range(3)
+N_EXTRAS = 3
+# Totals of more columns could overflow.
+MAX_COLUMNS = 2**31 // (2 * MAX_BYTE**2)
+# The share of true neighbours that rounding may put in doubt.
+MAX_SHARE_IN_DOUBT = 0.02
+# How far ahead of its use a row is fetched from memory.
+ROWS_AHEAD = 6
 
 
 class Quantiser(NamedTuple):
@@ -37,97 +34,84 @@ class Quantiser(NamedTuple):
     scale: float  # brings squared distances within the range of float32
 
     @classmethod
-    def of(cls, rows: Floats) -> "Quantiser":
-        sample = rows[:: max(1, len(rows) // 200)].astype(float)
-        centre = np.median(sample, axis=0)
+    def of(cls, sample: Floats) -> "Quantiser":
+        centre = np.median(sample.astype(float), axis=0)
         return cls(centre, 2.0 ** -max(int(np.frexp(np.abs(sample - centre).max())[1]), -400))
 
     def space(self, rows: Floats) -> Space:
         """Its distances are nearly in proportion to the squared Euclidean ones, and 0 between equal rows."""
         rows = frozen(rows)
-        n_pairs = -(-rows.shape[1] // (2 * FEW)) * FEW
-        packed = np.zeros((len(rows), n_pairs + N_EXTRAS), np.float32)
-        for_each(
-            lambda block: _quantise(packed[block], packed[block].view(np.int16), rows[block], self),
-            split(len(rows), 16 * rows.shape[1]),
-        )
+        n_words = -(-rows.shape[1] // (4 * FEW)) * FEW
+        packed = np.zeros((len(rows), n_words + N_EXTRAS), np.float32)
+        for_each(lambda block: _quantise(packed[block], rows[block], self), split(len(rows), 16 * rows.shape[1]))
         packed = frozen(packed)
-        return Space(packed, packed, CompiledMetric.of(_tile_distances, packed), n_pairs + 8)
+        return Space(packed, packed, CompiledMetric.of(_tile_distances, packed), 2 * n_words + 8)
 
 
-@intrinsic
-def _add_products(_: object, a: Lanes, b: Lanes, totals: Lanes) -> Overload:
-    """Each lane of `a` and `b` holds two 16-bit integers. Adds their two products to a 32-bit integer in `totals`."""
+def quantiser_for(space: Space, sample: Ints, nearest: Floats, k: int) -> Quantiser | None:
+    """None unless bytes are fine enough to keep each row's `k` nearest among its candidates.
 
-    def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
-        shorts = ir.VectorType(ir.IntType(16), 2 * a.count)
-        widened = ir.VectorType(ir.IntType(32), 2 * a.count)
-        products = builder.mul(*(builder.sext(builder.bitcast(side, shorts), widened) for side in args[:2]))
-        # LLVM knows this pattern as one instruction, where the processor has it.
-        even, odd = (shuffle(builder, products, products, [*range(first, 2 * a.count, 2)]) for first in (0, 1))
-        sums = builder.add(builder.add(even, odd), builder.bitcast(args[2], even.type))
-        return builder.bitcast(sums, args[2].type)
-
-    return a(a, a, a), emit
-
-
-@intrinsic
-def _as_floats(_: object, totals: Lanes) -> Overload:
-    def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
-        return builder.sitofp(builder.bitcast(args[0], ir.VectorType(ir.IntType(32), totals.count)), args[0].type)
-
-    return totals(totals), emit
-
-
-@intrinsic
-def _integer_sum(_: object, totals: Lanes) -> Overload:
-    def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
-        values = builder.bitcast(args[0], ir.VectorType(ir.IntType(32), totals.count))
-        while half := values.type.count // 2:
-            values = builder.add(*(shuffle(builder, values, values, [*range(at, at + half)]) for at in (0, half)))
-        return builder.extract_element(values, ir.IntType(32)(0))
-
-    return types.int32(totals), emit
+    `nearest` has the reduced distances from a sample of rows to as many neighbours as a row has candidates.
+    """
+    if space.norm is None or space.norm.power != 2 or not MIN_COLUMNS <= space.rows.shape[1] <= MAX_COLUMNS:
+        return None
+    rows = space.rows[sample]
+    quantiser = Quantiser.of(rows)
+    steps = np.abs(rows - quantiser.centre).max(axis=1, keepdims=True) / MAX_BYTE
+    # Rounding moves a distance by about 0.4 of a step. Of two that tie, either will do.
+    margins = np.sqrt(nearest[:, -1:]) - np.sqrt(nearest[:, :k])
+    return quantiser if ((margins > 0) & (margins < steps)).mean() <= MAX_SHARE_IN_DOUBT else None
 
 
 @kernel(inline=True)
 def _product(rows: Floats, a: int, b: int) -> float:
     """Of two rows, in their steps."""
     width = rows.shape[1]
+    n_words = width - N_EXTRAS
     totals = splat(0, load_few(rows, 0))
-    for pair in range(0, width - N_EXTRAS, FEW):
-        totals = _add_products(load_few(rows, a * width + pair), load_few(rows, b * width + pair), totals)
-    return np.float32(_integer_sum(totals))
-
-
-@kernel(inline=True, sums=True)
-def _squared_length(rows: Floats, row: int, quantiser: Quantiser) -> float:
-    total = 0.0
-    for column in range(rows.shape[1]):
-        value = (rows[row, column] - quantiser.centre[column]) * quantiser.scale
-        total += value * value
-    return total
+    for word in range(0, n_words, FEW):
+        sums = byte_products(load_few(rows, a * width + word), load_few(rows, b * width + word))
+        totals = add_to_totals(totals, sums)
+    return np.float32(grand_total(totals) + np.float32(rows[unsigned(b), n_words + OFFSET]).view(np.int32))
 
 
 @kernel
-def _quantise(packed: Floats, integers: Ints, rows: Floats, quantiser: Quantiser) -> None:
-    n_pairs = packed.shape[1] - N_EXTRAS
+def _quantise(packed: Floats, rows: Floats, quantiser: Quantiser) -> None:
+    centre, scale = quantiser
+    n_words = packed.shape[1] - N_EXTRAS
+    as_bytes = packed.view(np.int8)
+    as_totals = packed.view(np.int32)
     for row in range(len(rows)):
-        length = np.sqrt(_squared_length(rows, row, quantiser))
-        factor = quantiser.scale * LENGTH_IN_STEPS / length if length else 0.0
+        largest = 0.0
         for column in range(rows.shape[1]):
-            integers[row, column] = np.int32(np.rint((rows[row, column] - quantiser.centre[column]) * factor))
-        step = np.float32(length / LENGTH_IN_STEPS)
-        packed[row, n_pairs] = step
-        packed[row, n_pairs + 1] = step * step * _product(packed, row, row)
+            largest = max(largest, abs(rows[row, column] - centre[column]))
+        factor = MAX_BYTE / largest if largest > 1e-300 else 0.0
+        total = 0
+        for column in range(rows.shape[1]):
+            value = np.int32(np.rint((rows[row, column] - centre[column]) * factor))
+            as_bytes[row, column] = value
+            total += value
+        step = np.float32(largest * scale / MAX_BYTE)
+        as_totals[row, n_words + OFFSET] = -MAX_BYTE * total
+        packed[row, n_words + STEP] = step
+        packed[row, n_words + SQUARE] = step * step * _product(packed, row, row)
+
+
+@kernel(inline=True)
+def _add_two_words(totals: Vector, tile: Floats, others: Floats, other: int, word: int) -> Vector:
+    lanes = lane_count(tile)
+    first = byte_products(splat(others[other, word], tile), load(tile, word * lanes))
+    second = byte_products(splat(others[other, word + 1], tile), load(tile, (word + 1) * lanes))
+    return add_to_totals(totals, add_sums(first, second))
 
 
 @kernel(inline=True)
 def _from_products(totals: Vector, tile: Floats, others: Floats, other: int) -> Vector:
     lanes = lane_count(tile)
-    n_pairs = len(tile) - N_EXTRAS
-    products = load(tile, n_pairs * lanes) * splat(others[other, n_pairs], tile) * _as_floats(totals)
-    squares = load(tile, (n_pairs + 1) * lanes) + splat(others[other, n_pairs + 1], tile)
+    n_words = len(tile) - N_EXTRAS
+    steps = load(tile, (n_words + STEP) * lanes) * splat(others[other, n_words + STEP], tile)
+    squares = load(tile, (n_words + SQUARE) * lanes) + splat(others[other, n_words + SQUARE], tile)
+    products = steps * totals_as_floats(totals)
     return abs(squares - (products + products))
 
 
@@ -136,25 +120,27 @@ def _tile_distances(
     out: Floats, tile: Floats, others: Floats, picks: Ints, start: int, count: int, _: Floats, __: Floats
 ) -> None:
     lanes = lane_count(tile)
-    for line in range(0, count, 2):
-        a = unsigned(picks[unsigned(start + line)])
-        b = unsigned(picks[unsigned(start + min(line + 1, count - 1))])
-        to_a = to_b = splat(0, tile)
-        for pair in range(len(tile) - N_EXTRAS):
+    n_words = len(tile) - N_EXTRAS
+    for line in range(count):
+        other = unsigned(picks[unsigned(start + line)])
+        totals = load(tile, (n_words + OFFSET) * lanes)
+        for half in range(n_words // 2):
             keep_rolled()
-            values = load(tile, pair * lanes)
-            to_a = _add_products(values, splat(others[a, pair], tile), to_a)
-            to_b = _add_products(values, splat(others[b, pair], tile), to_b)
-        store(out, line * lanes, _from_products(to_a, tile, others, a))
-        store(out, (line + 1) * lanes, _from_products(to_b, tile, others, b))
+            totals = _add_two_words(totals, tile, others, other, 2 * half)
+        store(out, line * lanes, _from_products(totals, tile, others, other))
 
 
 @kernel
 def quantised_distances(out: Floats, rows: Floats, row: int, picks: Ints, count: int, _: CompiledMetric) -> None:
     """From one row to some others, with the bits that a tile would give."""
-    n_pairs = rows.shape[1] - N_EXTRAS
+    n_words = rows.shape[1] - N_EXTRAS
+    step = rows[row, n_words + STEP]
+    square = rows[row, n_words + SQUARE]
+    for slot in range(min(ROWS_AHEAD, count)):
+        prefetch_row(rows, picks[slot])
     for slot in range(count):
-        prefetch_row(rows, picks[min(slot + ROWS_AHEAD, count - 1)])
+        if slot + ROWS_AHEAD < count:
+            prefetch_row(rows, picks[slot + ROWS_AHEAD])
         other = picks[slot]
-        product = rows[row, n_pairs] * rows[unsigned(other), n_pairs] * _product(rows, row, other)
-        out[slot] = abs(rows[row, n_pairs + 1] + rows[unsigned(other), n_pairs + 1] - (product + product))
+        product = step * rows[unsigned(other), n_words + STEP] * _product(rows, row, other)
+        out[slot] = abs(square + rows[unsigned(other), n_words + SQUARE] - (product + product))

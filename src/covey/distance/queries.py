@@ -69,7 +69,7 @@ def nearest(
         Find the nearest rows of `X` to each of these instead. Ranges and variances come from `X` alone.
     approximate : bool or "auto"
         True is much faster on many wide rows, but a few of the neighbours give way to rows a little farther off.
-        The search goes on until it has 96.5% of the true neighbours of a random sample of rows. The distances
+        The search goes on until a random sample of rows shows that it has at least 95%. The distances
         are still exact. Few rows, few columns, a large `k`, a precomputed matrix and `queries` get the exact
         search anyway. "auto" is approximate only where the exact search would take seconds.
     random_state : int or generator, optional
