@@ -6,6 +6,7 @@ import re
 import sys
 
 from benchmarks import (
+    approximate,
     centroid,
     classifiers,
     communities,
@@ -25,6 +26,7 @@ from benchmarks.harness import COVEY, Result, Workload, measure, measure_here
 WORKLOADS = {
     workload.name: workload
     for module in (
+        approximate,
         centroid,
         distances,
         hierarchy,
