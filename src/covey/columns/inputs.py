@@ -12,6 +12,7 @@ from covey.columns.arrow import from_arrow
 from covey.engine.arrays import Floats, frozen
 from covey.engine.dask import is_on_dask
 from covey.engine.errors import InputError, InputTypeError, quoted
+from covey.engine.sparse import made_dense
 
 
 class Table(Protocol):
@@ -38,7 +39,7 @@ def as_table(X: TableLike) -> Any:
     if is_on_dask(X):
         raise in_memory_only("This")
     if issparse(X):
-        raise InputTypeError("Covey's methods take dense tables, not sparse ones. Pass X.toarray().")
+        X = made_dense(X)
     if isinstance(X, pd.Series):
         X = X.to_frame()
     elif hasattr(X, "__arrow_c_stream__") and not isinstance(X, pd.DataFrame):

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from covey.columns.column import NUMBER, Column, match_names
 from covey.columns.inputs import ArrayOrFrame, TableLike, as_table
@@ -34,6 +35,7 @@ class Precomputed(Metric):
 
     @classmethod
     def fit(cls, X: TableLike) -> tuple["Precomputed", EncodedTable]:
+        _refuse_sparse(X)
         if isinstance(X, np.ndarray | list | tuple) and np.ndim(X) == 1:
             values = _as_floats(np.asarray(X)[None])[0]
             n_rows = (1 + math.isqrt(1 + 8 * len(values))) // 2
@@ -52,6 +54,7 @@ class Precomputed(Metric):
         return cls(schema), EncodedTable(values, schema.columns, False)
 
     def encode(self, X: TableLike, owner: str) -> EncodedTable:
+        _refuse_sparse(X)
         table = _without_row_names(as_table(X), self.schema)
         if isinstance(table, pd.DataFrame):
             matched = self.schema.match(table, owner)
@@ -114,6 +117,14 @@ def square_matrix(table: pd.DataFrame) -> pd.DataFrame:
     metric, matrix = Precomputed.fit(table)
     names = [column.name for column in metric.schema.columns]
     return pd.DataFrame(matrix.values, names, names, copy=False)
+
+
+def _refuse_sparse(X: TableLike) -> None:
+    if issparse(X):
+        raise InputError(
+            "A sparse matrix of distances leaves pairs out, and they would count as 0 apart. Pass the rows and their "
+            "metric, or X.toarray() if those pairs are indeed at distance 0."
+        )
 
 
 def _schema_of(names: Collection[object]) -> Schema:

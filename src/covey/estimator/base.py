@@ -107,6 +107,7 @@ class Estimator(Fittable):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._takes_gaps
+        tags.input_tags.sparse = getattr(self, "metric", None) != "precomputed"
         if tags.transformer_tags:
             tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
