@@ -47,7 +47,7 @@ def table_for(cls, n_rows=90):
 
 def fitted(cls, table, **options):
     """A target, if it takes one, has nothing to do with the table. For a recommender each row is a user or an item."""
-    model, rows = build(cls, **options), np.arange(len(table))
+    model, rows = build(cls, **options), np.arange(table.shape[0])
     if issubclass(cls, Recommender):
         cells = [[f"{name}_{str(cell)[:1]}" for name, cell in row.items()] for _, row in table.iterrows()]
         forms = {
@@ -68,6 +68,6 @@ def answers(model, table):
     if isinstance(model, Recommender):
         return model.scores(list(model.items_[:1]) if isinstance(model, ContentRecommender) else 0).fillna(0).to_numpy()
     if isinstance(model, ARX):
-        return model.predict(table, np.sin(np.arange(len(table))))[1:]
+        return model.predict(table, np.sin(np.arange(table.shape[0])))[1:]
     method = next(name for name in ("predict_proba", "predict", "transform") if hasattr(model, name))
     return pd.DataFrame(getattr(model, method)(table)).select_dtypes("number").to_numpy(float)

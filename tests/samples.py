@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
@@ -110,3 +111,12 @@ def edit_model(path, old, new):
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in (arrays | {"model.json": json.dumps(manifest)}).items():
             archive.writestr(name, content)
+
+
+def word_counts(n_rows=150, width=60, n_topics=3, seed=0):
+    """Sparse rows of positive numbers with no ties. Each topic has its own columns, and all share the first few."""
+    rng = np.random.default_rng(seed)
+    is_topical = np.arange(width) % n_topics == rng.integers(n_topics, size=(n_rows, 1))
+    is_present = rng.random((n_rows, width)) < np.where(is_topical, 0.4, 0.03)
+    is_present[:, 0] = True
+    return csr_array(is_present * rng.uniform(0.5, 2, is_present.shape))

@@ -73,6 +73,11 @@ def expected_failures(estimator):
         failures |= dict.fromkeys(weighted, "A repeated row would change the sequence, so it takes no weights.")
     if isinstance(estimator, WaveCluster):
         failures["check_dtype_object"] = "It has 10 columns, and WaveCluster refuses more than 5."
+    if reason := failures.get("check_sample_weight_equivalence_on_dense_data"):
+        failures["check_sample_weight_equivalence_on_sparse_data"] = reason
+    if hasattr(estimator, "predict_proba"):
+        reason = "It takes whatever has predict_proba for a classifier."
+        failures |= {"check_estimator_sparse_array": reason, "check_estimator_sparse_matrix": reason}
     return failures
 
 

@@ -271,7 +271,8 @@ def test_a_bad_option_is_refused_by_name(options, message):
 @parametrize_with_checks(
     [UMAP(n_epochs=10)],
     expected_failed_checks=lambda _: {
-        "check_sample_weight_equivalence_on_dense_data": "It shuffles the rows, and the draws follow their order."
+        f"check_sample_weight_equivalence_on_{form}_data": "It shuffles the rows, and the draws follow their order."
+        for form in ("dense", "sparse")
     },
 )
 def test_scikit_learn_checks(estimator, check):

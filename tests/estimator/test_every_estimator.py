@@ -13,6 +13,7 @@ import pytest
 from estimators import ESTIMATORS, answers, fitted, table_for
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import TESTS
+from scipy.sparse import coo_matrix
 
 import covey
 from covey import InputError
@@ -123,3 +124,20 @@ def test_rows_that_do_not_differ_get_one_answer_or_a_reason(cls, n_rows):
     assert np.isfinite(found).all()
     if isinstance(model, Clustering):
         assert set(model.labels_) in ({0}, {-1})
+
+
+@pytest.mark.filterwarnings("ignore::covey.engine.errors.Notice")
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if not name.endswith("Recommender")])
+def test_a_sparse_table_gets_the_answers_of_the_dense_one(name):
+    cls = ESTIMATORS[name]
+    cells = table_for(cls).select_dtypes("number").to_numpy(float)
+    if not cells.size:
+        cells = np.random.default_rng(0).integers(3, size=(90, 4)) * 1.0
+    dense = fitted(cls, cells, n_components=1)
+    expected = answers(dense, cells)
+    assert_allclose(answers(dense, coo_matrix(cells)), expected, atol=1e-7)
+    model = fitted(cls, coo_matrix(cells), n_components=1)
+    assert_allclose(answers(model, cells), answers(model, coo_matrix(cells)), atol=1e-7)
+    # A map's descent magnifies the last bits of the distances.
+    if name != "UMAP":
+        assert_allclose(answers(model, cells), expected, atol=1e-7)

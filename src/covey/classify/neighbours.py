@@ -20,6 +20,7 @@ from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
+from covey.engine.sparse import SparseTable
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, whole_number
 
@@ -172,7 +173,8 @@ class KNeighborsClassifier(Classifier):
         if self.metric == PRECOMPUTED:
             raise InputError("The matrix of distances is not kept. Pass it as X.")
         rows = self._reference_rows
-        return self._metric.space(EncodedTable(rows, self._schema.used, bool(np.isnan(rows).any())))
+        has_gaps = not isinstance(rows, SparseTable) and bool(np.isnan(rows).any())
+        return self._metric.space(EncodedTable(rows, self._schema.used, has_gaps))
 
     def _probabilities(self, X: TableLike) -> Floats:
         neighbours = k_nearest(self._space(X), min(self.n_neighbors_, len(self._rows)))

@@ -5,13 +5,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 from sklearn.utils import Tags
 
 from covey.cluster.base import Clustering
 from covey.cluster.validation import notify_blank_rows, require_few_rows, require_rows, usable_rows
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, weights_or_ones
 from covey.columns.labels import NOISE
-from covey.distance.choose import FittedMetric, MetricLike, MetricParams, fit_metric, takes_gaps
+from covey.distance.choose import FittedMetric, MetricLike, MetricParams, dense_if_euclidean, fit_metric, takes_gaps
 from covey.distance.metric import Metric
 from covey.distance.neighbours import k_nearest
 from covey.distance.precomputed import PRECOMPUTED
@@ -100,6 +101,8 @@ class SpaceClustering(Clustering):
         return tags
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
+        if issparse(X) and self._needs_coordinates(*np.shape(X)):
+            X = dense_if_euclidean(X, self.metric, self._metric_parameters())
         fitted = fit_metric(X, self.metric, self._metric_parameters(), type(self).__name__, sample_weight, self._takes)
         if getattr(self, "record_steps", False):
             require_few_rows(fitted.n_rows)
@@ -118,6 +121,10 @@ class SpaceClustering(Clustering):
         if getattr(self, "p", None) is not None and self.metric == "minkowski":
             parameters["p"] = self.p
         return parameters
+
+    def _needs_coordinates(self, *shape: int) -> bool:
+        """Whether, with these options, a sparse table of Euclidean rows must be made dense."""
+        return False
 
     def _merges_repeats(self) -> bool:
         return True

@@ -8,6 +8,7 @@ from covey.dataset.dataset import EncodedDataset
 from covey.dataset.part import DatasetPart
 from covey.engine.arrays import Floats, Mask, frozen
 from covey.engine.errors import InputError, TooFewRows, counted, notify
+from covey.engine.sparse import SparseTable
 
 MAX_ROWS_FOR_STEPS = 2_000
 
@@ -15,6 +16,12 @@ MAX_ROWS_FOR_STEPS = 2_000
 def _first_distinct_rows(values: Floats, enough: int) -> list[bytes]:
     """The first rows that differ, and no more than `enough`. A gap is infinite."""
     seen: dict[bytes, None] = {}
+    if isinstance(values, SparseTable):
+        for key in values.row_keys():
+            seen[key] = None
+            if len(seen) == enough:
+                break
+        return list(seen)
     start = 0
     size = 2 * enough
     while start < len(values) and len(seen) < enough:

@@ -7,6 +7,7 @@ import numpy as np
 from covey.columns.inputs import NO_WEIGHTS, ColumnLike, WeightsLike
 from covey.columns.schema import EncodedTable
 from covey.engine.arrays import Floats, Ints, Mask, frozen
+from covey.engine.sparse import kernel_rows
 
 
 class WeightedRows(Protocol):
@@ -30,7 +31,7 @@ class DatasetPart(NamedTuple):
         return self.encoded.values
 
     def where(self, mask: Mask) -> "DatasetPart":
-        encoded = self.encoded._replace(values=frozen(self.values[mask]))
+        encoded = self.encoded._replace(values=kernel_rows(self.values[mask]))
         weights = frozen(self.weights[mask]) if len(self.weights) else NO_WEIGHTS
         return DatasetPart(encoded, weights, None, self.first_row, mask)
 

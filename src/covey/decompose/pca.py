@@ -1,26 +1,32 @@
 """Principal components, as R's `prcomp` has them."""
 
+from collections.abc import Callable
+from numbers import Integral
 from typing import Self
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.exceptions import ConvergenceWarning
 
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, in_memory_only, weights_or_ones
-from covey.dataset.dataset import EncodedDataset
+from covey.dataset.dataset import Dataset, EncodedDataset
 from covey.dataset.part import DatasetPart
+from covey.dataset.sparse import learn_sparse
 from covey.decompose.base import PrincipalComponents, enough_for
 from covey.decompose.nipals import nipals, scores_through_gaps
 from covey.decompose.randomised import NORMALISERS, ColumnTotals, randomised_svd
 from covey.decompose.signs import signs_of
+from covey.decompose.sparse import StandardisedTable, sparse_column_totals, sparse_projected
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify
+from covey.engine.sparse import SparseTable
 from covey.engine.storable import storable
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 from covey.estimator.base import NUMBERS
 from covey.stats.qr import merge_r_factors, r_factor
 from covey.stats.scatter import dataset_moments, projected, scatter_of
 
-# ARPACK, which scikit-learn offers, gets the exact answer.
+# On a dense table ARPACK, which scikit-learn offers, gives way to the exact answer.
 SOLVERS = {
     "full": "svd",
     "svd": "svd",
@@ -35,6 +41,9 @@ MIN_CELLS_FOR_EIGEN = 200_000
 @storable("PCA")
 class PCA(PrincipalComponents):
     """The directions along which the rows vary most. The largest loading of each is positive.
+
+    A sparse table stays sparse if `n_components` is a whole number below both its rows and its columns, and
+    `svd_solver` is "randomized", or else "auto" or "arpack", which run ARPACK to full precision.
 
     Parameters
     ----------
@@ -111,10 +120,15 @@ class PCA(PrincipalComponents):
         self.random_state = random_state
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        schema, dataset = self._learn_dataset(X, sample_weight)
+        sparse = learn_sparse(X) if issparse(X) and self._fits_sparse(min(np.shape(X))) else None
+        if sparse:
+            schema, dataset = sparse[0], Dataset.of_encoded(sparse[1], sample_weight)
+        else:
+            schema, dataset = self._learn_dataset(X, sample_weight)
+        table = dataset.prototype.values
         n_rows = dataset.n_rows
         width = len(schema.kept)
-        dtype = dataset.prototype.values.dtype
+        dtype = table.dtype
         solver = self._solver_for(dataset)
         n_repeats = n_rows
         if sample_weight is not None:
@@ -123,7 +137,11 @@ class PCA(PrincipalComponents):
         n_components, fraction = self._count_and_fraction(max_components)
         if solver == "randomized" and self._basis_size(n_components) >= max_components:
             solver = "svd"
-        if solver == "eigen":
+        if isinstance(table, SparseTable):
+            totals = sparse_column_totals(table, dataset.whole.weights)
+            weight, means, squares = totals
+            present = np.full(width, weight)
+        elif solver == "eigen":
             scatter = scatter_of(dataset)
             present = scatter.weight.diagonal()
             means = scatter.mean
@@ -140,7 +158,16 @@ class PCA(PrincipalComponents):
         scales = np.where(squares > 0, spreads, 1) if self.scale else np.ones(width)
         n_iter = 1
         converged = True
-        if solver == "eigen":
+        if isinstance(table, SparseTable):
+            implicit = StandardisedTable(table, dataset.whole.weights, totals, scales)
+            if solver == "randomized":
+                singular_values, axes = implicit.randomised_svd(
+                    *self._power_iterations(width, n_components, max_components)
+                )
+            else:
+                singular_values, axes = implicit.arpack_svd(n_components)
+            explained = singular_values**2
+        elif solver == "eigen":
             ascending, axes = np.linalg.eigh(scatter.products / np.outer(scales, scales))
             explained = ascending[::-1]
             axes = axes[:, ::-1]
@@ -150,7 +177,8 @@ class PCA(PrincipalComponents):
             explained = singular_values**2
             axes = right.T
         elif solver == "randomized":
-            singular_values, axes = self._randomised_svd(dataset, means, scales, n_components, max_components)
+            iterations = self._power_iterations(width, n_components, max_components)
+            singular_values, axes = randomised_svd(dataset, means, scales, *iterations)
             explained = singular_values**2
         else:
             tol = real_number("tol", self.tol) or 1e-9
@@ -187,7 +215,8 @@ class PCA(PrincipalComponents):
     def transform(self, X: TableLike) -> Floats:
         """The scores. A row with gaps is regressed on each component in turn."""
         encoded = self._encode(X)
-        scores = projected(encoded.values, self._centre, self._axes / self.scale_[:, None])
+        project: Callable[..., Floats] = sparse_projected if isinstance(encoded.values, SparseTable) else projected
+        scores = project(encoded.values, self._centre, self._axes / self.scale_[:, None])
         if encoded.has_gaps:
             rows = np.isnan(encoded.values).any(axis=1)
             scores[rows] = scores_through_gaps((encoded.values[rows] - self._centre) / self.scale_, self._axes)
@@ -210,6 +239,14 @@ class PCA(PrincipalComponents):
     def _score_scales(self) -> Floats:
         return np.sqrt(np.maximum(self.explained_variance_, 1e-30 * self.explained_variance_[0]))
 
+    @property
+    def _answers_sparse(self) -> bool:
+        return True
+
+    def _fits_sparse(self, max_components: int) -> bool:
+        is_partial = isinstance(self.n_components, Integral) and int(self.n_components) < max_components
+        return is_partial and self.svd_solver in ("auto", "arpack", "randomized")
+
     def _solver_for(self, dataset: EncodedDataset) -> str:
         requested = one_of("svd_solver", self.svd_solver, ("auto", "nipals", *SOLVERS))
         width = len(dataset.prototype.columns)
@@ -227,16 +264,15 @@ class PCA(PrincipalComponents):
     def _basis_size(self, n_components: int) -> int:
         return n_components + whole_number("n_oversamples", self.n_oversamples, least=0)
 
-    def _randomised_svd(
-        self, dataset: EncodedDataset, means: Floats, scales: Floats, n_components: int, max_components: int
-    ) -> tuple[Floats, Floats]:
+    def _power_iterations(self, width: int, n_components: int, max_components: int) -> tuple[Floats, int, str]:
+        """The randomised solver's first basis, its number of iterations and its normaliser."""
         normaliser = one_of("power_iteration_normalizer", self.power_iteration_normalizer, NORMALISERS)
         if self.iterated_power == "auto":
             n_iter = 7 if n_components < 0.1 * max_components else 4
         else:
             n_iter = whole_number('iterated_power, unless it is "auto",', self.iterated_power, least=0)
-        basis = random_generator(self.random_state).standard_normal((len(means), self._basis_size(n_components)))
-        return randomised_svd(dataset, means, scales, basis, n_iter, normaliser)
+        basis = random_generator(self.random_state).standard_normal((width, self._basis_size(n_components)))
+        return basis, n_iter, normaliser
 
 
 def _degrees_of_freedom(weight: Floats | float) -> Floats:

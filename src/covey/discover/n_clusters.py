@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from covey.columns.inputs import TableLike, as_frame
 from covey.columns.labels import NOISE
 from covey.discover.sweep import Trial, elbow, silhouettes_if_any
-from covey.distance.choose import FittedMetric, fit_metric
+from covey.distance.choose import FittedMetric, dense_if_euclidean, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, TooFewRows, collect_notices, notify
@@ -123,7 +123,8 @@ def choose_k(
 
 def _fit_metric_of(estimator: BaseEstimator, X: TableLike) -> FittedMetric:
     metric = getattr(estimator, "metric", None) or "auto"
-    return fit_metric(X, metric, getattr(estimator, "metric_params", None), "choose_k")
+    parameters = getattr(estimator, "metric_params", None)
+    return fit_metric(dense_if_euclidean(X, metric, parameters), metric, parameters, "choose_k")
 
 
 def _fit_with_k(estimator: BaseEstimator, X: TableLike, count: int) -> tuple[BaseEstimator, Ints]:

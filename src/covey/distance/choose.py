@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.sparse import issparse
 
 from covey.columns.column import BINARY, CATEGORY, NUMBER, Column
 from covey.columns.inputs import ArrayOrFrame, TableLike, WeightsLike, as_frame, as_table, as_weights, in_memory_only
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, EncodedDataset, RawDataset
+from covey.dataset.sparse import learn_sparse
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.function import FunctionMetric
 from covey.distance.gower import Gower, GowerMetric, table_kinds
@@ -16,6 +18,7 @@ from covey.distance.metric import Metric
 from covey.distance.named import ALIASES, NAMES, PARAMETERS, REFUSE_GAPS, NamedMetric
 from covey.distance.precomputed import PRECOMPUTED, Precomputed
 from covey.distance.space import Space
+from covey.distance.sparse import SPARSE_METRICS, SparseMetric
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify, quoted, unknown_name
 from covey.estimator.base import MIXED, NUMBERS, learn_schema
@@ -41,12 +44,13 @@ class FittedMetric(NamedTuple):
 
     @property
     def is_euclidean(self) -> bool:
-        return isinstance(self.metric, NamedMetric) and self.metric.name in ("euclidean", "seuclidean", "mahalanobis")
+        is_named = isinstance(self.metric, NamedMetric | SparseMetric)
+        return is_named and self.metric.name in ("euclidean", "seuclidean", "mahalanobis")
 
     @property
     def is_flat(self) -> bool:
         """Whether the rows of the space are plain points, so that a cluster has a mean."""
-        return self.is_euclidean and not self.encoded.has_gaps
+        return self.is_euclidean and not (self.encoded.has_gaps or isinstance(self.metric, SparseMetric))
 
 
 def fit_metric(
@@ -57,11 +61,20 @@ def fit_metric(
     sample_weight: WeightsLike = None,
     takes: str = MIXED,
 ) -> FittedMetric:
-    """ "auto" is Euclidean for numbers and Gower for the rest."""
+    """ "auto" is Euclidean for numbers and Gower for the rest.
+
+    A sparse table stays so if the metric allows. Its space is then not flat, so a method that needs means says that it
+    `takes` numbers, or passes the table `dense_if_euclidean`.
+    """
     metric, parameters = _checked(metric, parameters)
     if metric == PRECOMPUTED:
         precomputed, matrix = Precomputed.fit(X)
         return FittedMetric(precomputed, matrix, as_weights(sample_weight, len(matrix.columns)))
+    name = _sparse_name(metric, parameters)
+    sparse = learn_sparse(X) if name and takes == MIXED else None
+    if name and sparse:
+        schema, encoded = sparse
+        return FittedMetric(SparseMetric(name, schema), encoded, as_weights(sample_weight, len(encoded.values)))
     fitted, dataset = fit_metric_to_dataset(Dataset.of(as_table(X)), metric, parameters, owner, sample_weight, takes)
     _warn_if_matrix(dataset.prototype.values)
     return FittedMetric(fitted, dataset.prototype, dataset.whole.weights)
@@ -94,6 +107,21 @@ def fit_metric_to_dataset(
     if isinstance(metric, Gower):
         return GowerMetric(metric, schema, dataset), dataset
     return FunctionMetric(metric, schema, parameters), dataset
+
+
+def dense_if_euclidean(X: TableLike, metric: MetricLike, parameters: MetricParams) -> TableLike:
+    """For a method that takes the means of Euclidean rows, and so would answer differently if they stayed sparse."""
+    return as_table(X) if issparse(X) and _sparse_name(*_checked(metric, parameters)) == "euclidean" else X
+
+
+def _sparse_name(metric: MetricLike, parameters: dict[str, Any]) -> str | None:
+    """The metric's name among those that can measure sparse rows, if it is one."""
+    if metric == "minkowski":
+        power = parameters.get("p", 2)
+        return {1: "manhattan", 2: "euclidean"}.get(power) if isinstance(power, int | float) else None
+    if metric == "auto":
+        return "euclidean"
+    return metric if isinstance(metric, str) and metric in SPARSE_METRICS else None
 
 
 def _checked(metric: MetricLike, parameters: MetricParams) -> tuple[MetricLike, dict[str, Any]]:

@@ -7,6 +7,7 @@ from inspect import isfunction
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
@@ -19,6 +20,7 @@ from covey.columns.schema import EncodedTable, Schema
 from covey.columns.unseen import reporting_once
 from covey.dataset.dataset import Dataset, EncodedDataset, is_in_parts
 from covey.dataset.lazy import lazily
+from covey.dataset.sparse import encode_sparse
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved
 
@@ -137,6 +139,8 @@ class Estimator(Fittable):
 
     def _dataset(self, X: TableLike, sample_weight: WeightsLike) -> EncodedDataset:
         self._require_fit()
+        if issparse(X):
+            return Dataset.of_encoded(self._encode(X), sample_weight)
         return Dataset.of(X).encode(self._schema, type(self).__name__, sample_weight)
 
     def _set_schema(self, schema: Schema) -> None:
@@ -150,7 +154,14 @@ class Estimator(Fittable):
 
     def _encode(self, X: TableLike) -> EncodedTable:
         self._require_fit()
-        return self._schema.encode(as_table(X), type(self).__name__)
+        name = type(self).__name__
+        sparse = encode_sparse(X, self._schema, name) if self._answers_sparse else None
+        return sparse or self._schema.encode(as_table(X), name)
+
+    @property
+    def _answers_sparse(self) -> bool:
+        """Whether the fitted model takes a `SparseTable` as the values of new rows."""
+        return False
 
 
 def _refusing_parts(fit: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import FittedMetric, MetricLike, fit_metric
+from covey.distance.choose import FittedMetric, MetricLike, dense_if_euclidean, fit_metric
 from covey.distance.named import euclidean_space
 from covey.distance.space import Space
 from covey.distance.sums import medoid_of, weighted_sums
@@ -55,7 +55,7 @@ def davies_bouldin_score(
     >>> davies_bouldin_score([0, 2, 10, 12], [0, 0, 1, 1])
     0.2
     """
-    fitted = fit_metric(X, metric, metric_params, "The Davies-Bouldin index")
+    fitted = fit_metric(dense_if_euclidean(X, metric, metric_params), metric, metric_params, "The Davies-Bouldin index")
     space = fitted.space()
     groups = ClusterMembers.of(labels, space.n_rows, "The Davies-Bouldin index")
     if fitted.is_flat:

@@ -5,10 +5,15 @@ import numpy as np
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
+from covey.engine.sparse import SparseTable
 
 
 def distinct_rows(values: Floats) -> tuple[Ints, Ints]:
     """The first row of each group of equal ones, in order, and the number of every row's group. Gaps are equal."""
+    if isinstance(values, SparseTable):
+        numbers: dict[bytes, int] = {}
+        groups = np.array([numbers.setdefault(key, len(numbers)) for key in values.row_keys()], np.int32)
+        return np.unique(groups, return_index=True)[1].astype(np.int32), groups
     values = frozen(values)
     hashes = np.empty(len(values), np.uint32)
     for_each(lambda block: _hash(hashes[block], values[block]), split(len(values), 16 * values.shape[1]))

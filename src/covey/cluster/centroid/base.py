@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.sparse import issparse
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from covey.cluster.base import Clustering, warn_not_converged
@@ -30,9 +31,10 @@ from covey.columns.kinds import Declared
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset, EncodedDataset
 from covey.dataset.part import DatasetPart
-from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted
 from covey.engine.progress import track
+from covey.engine.sparse import kernel_rows
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, random_generator, whole_number
 
@@ -63,8 +65,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
     _state = saved("labels_ inertia_ n_iter_ converged_ steps_", geometry="_geometry", centers="_centres")
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
-        table = Dataset.of(X)
-        setup = self._prepare_fit(table, sample_weight)
+        source = X if issparse(X) else Dataset.of(X)
+        setup = self._prepare_fit(source, sample_weight)
         schema, dataset, usable, geometry, problem = setup
         run = self._best_run(setup)
 
@@ -77,6 +79,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self.n_iter_ = run.n_iter
         self.converged_ = run.converged
         if self.record_steps:
+            table = Dataset.of(source)
             names = table.whole.index if isinstance(table.whole, pd.DataFrame) else pd.RangeIndex(len(table))
             names = names if has_every_label else names[usable.whole.mask]
             self.steps_ = [self._step_table(usable.prototype, problem, names, *step) for step in run.history]
@@ -209,8 +212,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         centres = self._working_centres()
         if centres.shape[1:] != encoded.values.shape[1:] or not len(centres):
             raise InputError(f"The centres have shape {centres.shape}, which does not suit the fitted columns.")
-        precision = np.result_type(encoded.values, centres)
-        rows = frozen(self._geometry.transform(encoded), precision)
+        precision = np.result_type(encoded.values.dtype, centres)
+        rows = kernel_rows(self._geometry.transform(encoded), precision)
         return rows, np.array(centres, precision, order="C"), self._geometry.measure(encoded)
 
     def _labels_of(self, X: TableLike, dataset: EncodedDataset) -> Ints:

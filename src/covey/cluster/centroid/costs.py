@@ -3,10 +3,12 @@
 import numpy as np
 
 from covey.cluster.centroid.measure import INDEX, NEAREST_LINES, Measure, find_nearest, row_cost, tile_costs
+from covey.cluster.centroid.sparse_costs import sparse_cluster_costs, sparse_cost_table, sparse_nearest_centres
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import for_each, split, summarise
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, store
+from covey.engine.sparse import SparseTable, kernel_rows
 from covey.engine.tiles import all_rows, fill_tile, new_tile
 
 # Labels that put every row in cluster 0.
@@ -15,6 +17,8 @@ _NO_ROW_COSTS = np.empty(0)
 
 
 def nearest_centres(rows: Floats, centres: Floats, measure: Measure) -> Ints:
+    if isinstance(rows, SparseTable):
+        return sparse_nearest_centres(rows, centres)
     labels = np.empty(len(rows), np.int32)
     for_each(lambda block: _label(labels[block], rows[block], centres, measure), split(len(rows), centres.size))
     return labels
@@ -22,6 +26,8 @@ def nearest_centres(rows: Floats, centres: Floats, measure: Measure) -> Ints:
 
 def cost_table(rows: Floats, centres: Floats, measure: Measure) -> Floats:
     """The cost of every row at every centre."""
+    if isinstance(rows, SparseTable):
+        return sparse_cost_table(rows, centres)
     rows = frozen(rows)
     table = np.empty((len(rows), len(centres)), rows.dtype)
     for_each(lambda block: _tabulate(table[block], rows[block], centres, measure), split(len(rows), centres.size))
@@ -32,6 +38,8 @@ def cluster_costs(
     rows: Floats, weights: Floats, labels: Ints, centres: Floats, measure: Measure, row_costs: Floats = _NO_ROW_COSTS
 ) -> Floats:
     """The weighted cost of each cluster, with rows reweighted for their gaps. Also fills `row_costs`, if given."""
+    if isinstance(rows, SparseTable):
+        return sparse_cluster_costs(rows, weights, labels, centres, row_costs)
     return summarise(
         lambda block: add_costs(row_costs[block], rows[block], weights[block], labels[block], centres, measure),
         split(len(rows), 16 * rows.shape[1]),
@@ -41,7 +49,7 @@ def cluster_costs(
 def assigned_costs(rows: Floats, labels: Ints, centres: Floats, measure: Measure) -> Floats:
     """The cost of each row at the centre that its label names."""
     row_costs = np.empty(len(rows))
-    cluster_costs(frozen(rows), frozen(_NO_ROW_COSTS), labels, centres, measure, row_costs)
+    cluster_costs(kernel_rows(rows), frozen(_NO_ROW_COSTS), labels, centres, measure, row_costs)
     return row_costs
 
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from covey.cluster.centroid.measure import Measure
 from covey.cluster.centroid.problem import DIRECTION, MEAN, CentroidProblem
+from covey.cluster.centroid.sparse_problem import SparseProblem
 from covey.columns.schema import EncodedTable
-from covey.engine.arrays import Floats, frozen
+from covey.engine.arrays import Floats
+from covey.engine.sparse import SparseTable, kernel_rows
 from covey.engine.storable import storable
 from covey.stats.normalize import unit_rows
 from covey.stats.whitening import Whitening
@@ -32,7 +34,9 @@ class Geometry(NamedTuple):
             encoded.refuse_gaps(f"k-means with the {self.metric} metric", "The Euclidean and Manhattan ones can.")
         if self.whitening:
             return self.whitening.apply(encoded.values)
-        return unit_rows(encoded.values) if self.metric == "cosine" else encoded.values
+        if self.metric != "cosine":
+            return encoded.values
+        return encoded.values.unit_rows() if isinstance(encoded.values, SparseTable) else unit_rows(encoded.values)
 
     def inverse_transform(self, centres: Floats) -> Floats:
         return self.whitening.undo(centres) if self.whitening else centres
@@ -43,7 +47,9 @@ class Geometry(NamedTuple):
     def problem(self, encoded: EncodedTable, weights: Floats) -> CentroidProblem:
         level_counts = tuple(len(column.levels) for column in encoded.columns if column.is_nominal)
         rule = DIRECTION if self.metric == "cosine" else self.center_rule
-        return CentroidProblem(frozen(self.transform(encoded)), weights, self.measure(encoded), level_counts, rule)
+        rows = kernel_rows(self.transform(encoded))
+        problem_type = SparseProblem if isinstance(rows, SparseTable) else CentroidProblem
+        return problem_type(rows, weights, self.measure(encoded), level_counts, rule)
 
     def as_distances(self, costs: Floats) -> Floats:
         if self.metric in ("euclidean", "mahalanobis"):

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Tags
 
 from covey.cluster.base import method
-from covey.cluster.centroid.base import CentroidClustering, InitLike
+from covey.cluster.centroid.base import CentroidClustering, CentroidSetup, InitLike
 from covey.cluster.centroid.costs import ONE_CLUSTER
 from covey.cluster.centroid.elkan import Elkan
 from covey.cluster.centroid.geometry import Geometry
@@ -19,16 +19,20 @@ from covey.cluster.centroid.lloyd import lloyd_steps
 from covey.cluster.centroid.partitioned import PartitionedProblem
 from covey.cluster.centroid.problem import MEAN, MEDIAN, CentroidProblem
 from covey.cluster.centroid.runs import Algorithm, CentroidResult, CentroidStopping, fastest_lloyd
-from covey.cluster.centroid.seeding import NUMBER_STARTS, Start
+from covey.cluster.centroid.seeding import NUMBER_STARTS, SPARSE_STARTS, Start
 from covey.cluster.centroid.small_fit import fused_small_fit
+from covey.cluster.centroid.sparse_problem import SparseProblem
 from covey.cluster.centroid.totals import WEIGHT
 from covey.cluster.centroid.transfers import transfer_steps
-from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only
-from covey.dataset.dataset import EncodedDataset
-from covey.engine.arrays import Floats, Ints, frozen
-from covey.engine.errors import InputError
+from covey.cluster.validation import count_distinct_rows, require_rows, usable_part
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only, weights_or_ones
+from covey.dataset.dataset import Dataset, EncodedDataset
+from covey.dataset.sparse import learn_sparse, notify_empty_rows
+from covey.engine.arrays import Floats, Ints, require_memory
+from covey.engine.errors import InputError, counted
+from covey.engine.sparse import kernel_rows
 from covey.engine.storable import saved
-from covey.engine.validation import RandomStateLike, one_of, real_number
+from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 from covey.estimator.base import NUMBERS
 from covey.stats.whitening import Whitening
 
@@ -43,6 +47,9 @@ TRANSFER_METHODS: dict[str, Algorithm] = {
     "hartigan-wong": hartigan_wong_steps,
 }
 METRICS = ("auto", "euclidean", "manhattan", "cosine", "mahalanobis")
+SPARSE_METRICS = ("auto", "euclidean", "cosine")
+# A sparse fit holds the centres a few times over, and the totals of this run, of its latest step and of the best run.
+BYTES_PER_CENTRE_CELL = 80
 # Up to this many rows, running until no row moves takes no time worth saving.
 MAX_ROWS_FOR_ZERO_TOL = 20_000
 
@@ -53,6 +60,9 @@ class KMeans(CentroidClustering):
 
     Gaps are skipped, and a row's other columns are reweighted to stand for them. Ordered
     levels count as ranks and dates as days. Nothing is scaled: see `covey.table.Scaler`.
+
+    A sparse table stays sparse under the Euclidean and cosine metrics, with a form of Lloyd
+    from "k-means++", "random", "farthest" or given centres. Other options make it dense.
 
     Parameters
     ----------
@@ -165,8 +175,8 @@ class KMeans(CentroidClustering):
             return self.fit(X, sample_weight=sample_weight)
         encoded = self._encode(X)
         batch = self._geometry.problem(encoded, as_weights(sample_weight, len(encoded.values)))
-        centres = self._working_centres().astype(np.result_type(batch.rows, self.cluster_centers_))
-        batch.rows = frozen(batch.rows, centres.dtype)
+        centres = self._working_centres().astype(np.result_type(batch.rows.dtype, self.cluster_centers_))
+        batch.rows = kernel_rows(batch.rows, centres.dtype)
         labels = self._label(encoded)
         self._totals = self._totals + batch.totals_of(labels, len(centres))
         centres = batch.centres_of(self._totals, labels, centres)
@@ -180,6 +190,33 @@ class KMeans(CentroidClustering):
     @property
     def _algorithm_name(self) -> str:
         return self.algorithm.lower().replace("_", "-") if isinstance(self.algorithm, str) else repr(self.algorithm)
+
+    @property
+    def _fits_sparse(self) -> bool:
+        has_start = self._has_given_centres or (isinstance(self.init, str) and self.init.lower() in SPARSE_STARTS)
+        is_lloyd = self._algorithm_name in LLOYD_FORMS
+        return has_start and is_lloyd and self.metric in SPARSE_METRICS and not self.record_steps
+
+    @property
+    def _answers_sparse(self) -> bool:
+        return self._geometry.metric in SPARSE_METRICS
+
+    def _prepare_fit(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
+        sparse = learn_sparse(X) if self._fits_sparse else None
+        if sparse is None:
+            return super()._prepare_fit(X, sample_weight)
+        schema, encoded = sparse
+        n_clusters = whole_number("n_clusters", self.n_clusters)
+        width = len(schema.columns)
+        task = f"Keeping {counted(n_clusters, 'centre')} of {width:,} columns"
+        require_memory(BYTES_PER_CENTRE_CELL * n_clusters * width, task, "Keep fewer columns, or ask for fewer.")
+        dataset = Dataset.of_encoded(encoded, sample_weight)
+        usable = _with_direction(dataset) if self.metric == "cosine" else usable_part(dataset)
+        geometry = self._choose_geometry(usable)
+        require_rows(count_distinct_rows(usable.prototype.values, n_clusters), n_clusters, usable.n_rows)
+        return CentroidSetup(
+            schema, dataset, usable, geometry, geometry.problem(usable.prototype, usable.whole.weights)
+        )
 
     def _choose_geometry(self, dataset: EncodedDataset) -> Geometry:
         metric = one_of("k-means metric", self.metric, METRICS).replace("auto", "euclidean")
@@ -210,7 +247,7 @@ class KMeans(CentroidClustering):
     def _small_fit(self, problem: CentroidProblem, stopping: CentroidStopping, rng: Generator) -> CentroidResult | None:
         is_default = isinstance(self.init, str) and self.init == "k-means++" and self._algorithm_name in LLOYD_FORMS
         watches_steps = self.verbose or stopping.tolerance or stopping.record
-        if not is_default or watches_steps or isinstance(problem, PartitionedProblem):
+        if not is_default or watches_steps or isinstance(problem, PartitionedProblem | SparseProblem):
             return None
         return fused_small_fit(problem, int(self.n_clusters), self._n_starts, stopping.max_iter, rng)
 
@@ -237,3 +274,13 @@ class KMeans(CentroidClustering):
         else:
             self.between_ss_ = float(totals[:, WEIGHT] @ np.square(means - grand_mean, dtype=float).sum(axis=1))
         self.total_ss_ = float(self.within_ss_.sum() + self.between_ss_)
+
+
+def _with_direction(dataset: EncodedDataset) -> EncodedDataset:
+    """The rows of a sparse table that have a weight and are not all zeros."""
+    table: Any = dataset.prototype.values
+    notify_empty_rows(table)
+    is_usable = (table.counts > 0) & (weights_or_ones(dataset.whole.weights, len(table)) > 0)
+    if not is_usable.any():
+        raise InputError("Every row that has any weight is all zeros, so none has a direction for the cosine metric.")
+    return dataset if is_usable.all() else dataset.map(lambda part: part.where(is_usable))

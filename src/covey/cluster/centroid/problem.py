@@ -118,7 +118,7 @@ class CentroidProblem:
 
     def as_centres(self, picks: Ints | list[int]) -> Floats:
         """Rows as centres, which have no gaps."""
-        rows = self.rows[picks]
+        rows = np.asarray(self.rows[picks])
         return np.where(np.isnan(rows), self.grand_mean, rows) if self.measure.gaps else rows
 
     def means(self, totals: Floats, previous: Floats) -> Floats:
@@ -157,7 +157,7 @@ class CentroidProblem:
             costs[tied[assigned_costs(self.rows[tied], ONE_CLUSTER, previous[cluster][None], self.measure) == 0]] = 0
             # A weight stands for repeated rows, of which one goes.
             taken = cluster_totals(
-                self.rows[row : row + 1], self.weights[:0], ONE_CLUSTER, 1, self.measure, self.level_starts
+                frozen(self.rows[row : row + 1]), self.weights[:0], ONE_CLUSTER, 1, self.measure, self.level_starts
             )[0]
             taken *= min(self.weights[row], 1) if len(self.weights) else 1
             if taken[WEIGHT] < totals[labels[row], WEIGHT] * (1 - 1e-9):

@@ -14,6 +14,8 @@ from covey.cluster.centroid.costs import ONE_CLUSTER, assigned_costs
 from covey.cluster.centroid.problem import CentroidProblem, too_few_distinct
 from covey.cluster.centroid.runs import CentroidStopping, fastest_lloyd, follow
 from covey.cluster.centroid.seeding_state import MAX_CANDIDATES, SeedingState
+from covey.cluster.centroid.sparse_problem import SparseProblem
+from covey.cluster.centroid.sparse_seeding import SparseSeedingState
 from covey.cluster.centroid.totals import ROWS, WEIGHT
 from covey.cluster.hierarchy.agglomerative import AgglomerativeClustering
 from covey.cluster.hierarchy.tree import Hierarchy
@@ -22,6 +24,7 @@ from covey.cluster.validation import count_distinct_rows
 from covey.columns.inputs import weights_or_ones
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split
+from covey.stats.distinct import distinct_rows
 
 # On a large table, the trials of k-means++ are compared on a sample of the rows, drawn by cost.
 MIN_SAMPLE = 2048
@@ -83,14 +86,17 @@ def _highest(ranked: Floats, n_draws: int) -> Floats:
 
 def random_rows(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
     """Distinct rows at random. Where repeats outnumber the rest, k-means++ finds them."""
-    drawn = _random_centres(problem, 8 * n_clusters + 32, rng) + 0.0  # which turns −0 into 0
+    picks = _draw_rows(problem, 8 * n_clusters + 32, rng)
+    if isinstance(problem, SparseProblem):
+        picks = picks[distinct_rows(problem.rows[picks])[0][:n_clusters]]
+    drawn = problem.as_centres(picks) + 0.0  # which turns −0 into 0
     distinct = list({row.tobytes(): row for row in drawn}.values())
     return _extend_plus_plus(problem, np.array(distinct[:n_clusters]), n_clusters, rng)
 
 
 def farthest_first(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
     """Gonzalez (1985, doi:10.1016/0304-3975(85)90224-5): a random row, then always the farthest."""
-    return SeedingState(problem, n_clusters, _random_centres(problem, 1, rng)).fill_with_costliest()
+    return _seeding_state(problem, n_clusters, _random_centres(problem, 1, rng)).fill_with_costliest()
 
 
 def random_partition(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
@@ -161,6 +167,7 @@ STARTS = {
     "farthest": Start(farthest_first),
     "partition": Start(random_partition),
 }
+SPARSE_STARTS = ("k-means++", "random", "farthest")
 NUMBER_STARTS = {**STARTS, "ward": Start(ward, is_random=False)}
 CATEGORY_STARTS = {**STARTS, "huang": Start(huang), "cao": Start(cao, is_random=False)}
 
@@ -174,7 +181,7 @@ def _extend_plus_plus(problem: CentroidProblem, first: Floats, n_clusters: int, 
     if len(first) == n_clusters:
         return first
     trials = trials_for(n_clusters)
-    state = SeedingState(problem, n_clusters, first)
+    state = _seeding_state(problem, n_clusters, first)
     sample_size = max(MIN_SAMPLE, SAMPLE_PER_CLUSTER * n_clusters)
     is_large = (
         problem.weights.sum() if len(problem.weights) else len(problem.rows)
@@ -185,6 +192,11 @@ def _extend_plus_plus(problem: CentroidProblem, first: Floats, n_clusters: int, 
         else:
             state.add_best(trials, rng)
     return state.centres
+
+
+def _seeding_state(problem: CentroidProblem, n_clusters: int, first: Floats) -> SeedingState:
+    state_type = SparseSeedingState if isinstance(problem, SparseProblem) else SeedingState
+    return state_type(problem, n_clusters, first)
 
 
 def _random_centres(problem: CentroidProblem, count: int, rng: Generator) -> Floats:

@@ -15,6 +15,7 @@ from covey.distance.space import Space
 from covey.distance.spanning import components
 from covey.engine.arrays import Floats, Ints, Labels, Mask
 from covey.engine.errors import notify
+from covey.engine.sparse import SparseTable
 from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
@@ -86,7 +87,8 @@ class DBSCAN(SpaceClustering):
     @property
     def components_(self) -> Floats:
         self._require_fit()
-        return self._reference_rows
+        rows = self._reference_rows
+        return rows.matrix if isinstance(rows, SparseTable) else rows
 
     @property
     def roles_(self) -> Labels:

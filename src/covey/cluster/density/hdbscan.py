@@ -127,6 +127,9 @@ class HDBSCAN(SpaceClustering):
         labels[np.bincount(labels, weights)[labels] < whole_number("min_cluster_size", min_cluster_size)] = NOISE
         return labels[self._point_of_row]
 
+    def _needs_coordinates(self, *shape: int) -> bool:
+        return self.store_centers in ("centroid", "both")
+
     def _fit(self, points: Points) -> None:
         min_size = whole_number("min_cluster_size", self.min_cluster_size, 2)
         weights = points.weights
@@ -182,7 +185,7 @@ class HDBSCAN(SpaceClustering):
             self.centroids_ = np.array([np.average(points.values_of(rows), 0, weights[rows]) for rows in clusters])
         if centre_kind != "centroid":
             medoids = [rows[medoid_of(points.space.among(rows), weights[rows])] for rows in clusters]
-            self.medoids_ = points.values_of(np.array(medoids, int))
+            self.medoids_ = np.asarray(points.values_of(np.array(medoids, int)))
 
     def _chart(self, _: Space) -> Chart:
         tree = self.condensed_tree_

@@ -206,6 +206,9 @@ class SpectralClustering(AffinityClustering):
         notify_approximate("SpectralClustering")
         return affinity_graph(neighbours, locally_scaled=locally_scaled)
 
+    def _needs_coordinates(self, *shape: int) -> bool:
+        return self.affinity not in AFFINITIES
+
     def _spectrum(self, matrix: Affinities, weights: Floats) -> Spectrum:
         kind = one_of("laplacian", self.laplacian, ("random-walk", "symmetric", "plain"))
         assignment = one_of("assign_labels", self.assign_labels, ("kmeans", "cluster_qr", "discretize"))

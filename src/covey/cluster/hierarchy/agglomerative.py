@@ -129,6 +129,10 @@ class AgglomerativeClustering(HierarchicalClustering):
         if self.record_steps:
             self.steps_ = steps.shrinking_matrices(points, merges, self._linkage(points))
 
+    def _needs_coordinates(self, *shape: int) -> bool:
+        """Linkages of means can work from the rows or from their distances, and take whichever are fewer."""
+        return self._linkage_name in ("ward", "centroid", "median") and shape[-1] <= shape[0] / 2
+
     def _linkage(self, points: Points) -> Linkage:
         name = self._linkage_name
         fitted = points.fitted

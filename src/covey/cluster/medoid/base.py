@@ -103,7 +103,7 @@ def decoded_rows(metric: Metric, values: Floats) -> Labels | None:
     if metric.name == PRECOMPUTED:
         return None
     is_numeric = all(column.kind == NUMBER for column in metric.schema.kept)
-    return values if is_numeric else metric.schema.decode(values).to_numpy()
+    return np.asarray(values) if is_numeric else metric.schema.decode(values).to_numpy()
 
 
 def _step_table(points: Points, medoids: Ints, n_clusters: int) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted, notify
+from covey.engine.sparse import stacked_rows
 from covey.engine.storable import saved, storable
 from covey.engine.validation import RandomStateLike, one_of, random_generator, real_number, whole_number
 from covey.estimator.base import Estimator
@@ -271,12 +272,12 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         references = self._reference_rows
         # Rows are compared in the precision of the fit. One that overflows it equals none of them.
         with np.errstate(over="ignore"):
-            _, groups = distinct_rows(np.vstack([references, encoded.values], dtype=references.dtype))
+            _, groups = distinct_rows(stacked_rows(references, encoded.values))
         groups = groups[len(references) :]
         is_new = groups >= len(references)
         places = self._reference_places[np.where(is_new, 0, groups)]
         # One gap changes the formula for all the rows of a space, and so the last bits of their distances.
-        has_gap = np.isnan(encoded.values).any(axis=1)
+        has_gap = np.isnan(encoded.values).any(axis=1) if encoded.has_gaps else np.False_
         for rows in map(np.flatnonzero, (is_new & has_gap, is_new & ~has_gap)):
             if len(rows):
                 places[rows] = self._new_places(self._metric.space(_some_rows(encoded, rows), references))
@@ -299,7 +300,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
 def _some_rows(encoded: EncodedTable, rows: Ints) -> EncodedTable:
     values = encoded.values[rows]
-    return encoded._replace(values=values, has_gaps=bool(np.isnan(values).any()))
+    return encoded._replace(values=values, has_gaps=encoded.has_gaps and bool(np.isnan(values).any()))
 
 
 def _largest_on_diagonal(fitted: FittedMetric) -> float:
