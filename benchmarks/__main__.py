@@ -19,6 +19,7 @@ from benchmarks import (
     patterns,
     regression,
     shapes,
+    sparse,
     startup,
 )
 from benchmarks.harness import COVEY, Result, Workload, measure, measure_here
@@ -39,6 +40,7 @@ WORKLOADS = {
         patterns,
         maps,
         communities,
+        sparse,
     )
     for workload in module.workloads()
 }

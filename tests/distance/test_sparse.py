@@ -77,7 +77,9 @@ def test_scores_agree_with_scikit_learn(never_dense):
     for metric in ("euclidean", "cosine"):
         expected = peer.silhouette_samples(X, labels, metric=metric)
         assert_allclose(metrics.silhouette_samples(X, labels, metric=metric), expected, atol=1e-9)
-    assert metrics.calinski_harabasz_score(X, labels) == pytest.approx(peer.calinski_harabasz_score(X.toarray(), labels))
+    assert metrics.calinski_harabasz_score(X, labels) == pytest.approx(
+        peer.calinski_harabasz_score(X.toarray(), labels)
+    )
 
 
 def test_what_needs_means_gets_them():
@@ -125,7 +127,7 @@ def test_attributes_hold_arrays_of_numpy_or_scipy(never_dense):
     assert_array_equal(dbscan.components_.toarray(), X.toarray()[dbscan.core_sample_indices_])
     classifier = KNeighborsClassifier(2).fit(X, np.arange(150) % 2)
     assert_array_equal(classifier.kneighbors()[1], np.argsort(expected_distances(X, X, "euclidean"))[:, 1:3])
-    with pytest.raises(InputError, match="gap .* KMedoids fitted to a sparse table"):
+    with pytest.raises(InputError, match=r"gap .* KMedoids fitted to a sparse table"):
         medoids.predict(np.full((1, 60), np.nan))
 
 

@@ -34,7 +34,8 @@ def read_only():
     return matrix
 
 
-LAYOUTS = [f"{layout}_{kind}" for layout in "csr csc coo bsr dia dok lil".split() for kind in ("array", "matrix")]
+FORMATS = ("csr", "csc", "coo", "bsr", "dia", "dok", "lil")
+LAYOUTS = [f"{layout}_{kind}" for layout in FORMATS for kind in ("array", "matrix")]
 FORMS = {name: getattr(sparse, name)(CELLS) for name in LAYOUTS}
 FORMS |= {dtype: sparse.csr_array(CELLS.astype(dtype)) for dtype in ("uint8", "float32", "longdouble")}
 FORMS |= {"untidy": untidy(), "untidy_coo": untidy().tocoo(), "untidy_csc": untidy().tocsc(), "frozen": read_only()}

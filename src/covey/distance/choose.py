@@ -118,7 +118,7 @@ def _sparse_name(metric: MetricLike, parameters: dict[str, Any]) -> str | None:
     """The metric's name among those that can measure sparse rows, if it is one."""
     if metric == "minkowski":
         power = parameters.get("p", 2)
-        return {1: "manhattan", 2: "euclidean"}.get(power) if isinstance(power, int | float) else None
+        return {1.0: "manhattan", 2.0: "euclidean"}.get(power) if isinstance(power, int | float) else None
     if metric == "auto":
         return "euclidean"
     return metric if isinstance(metric, str) and metric in SPARSE_METRICS else None
