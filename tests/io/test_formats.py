@@ -8,6 +8,7 @@ import zipfile
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -232,3 +233,30 @@ def test_a_damaged_file_is_read_or_refused(form):
         with suppress(InputError):
             n_read += len(read_table(f"bad.{form}")) > 0
     assert n_read < 60
+
+
+@whole_and_streamed
+@pytest.mark.parametrize("save", [pd.DataFrame.to_parquet, partial(pd.DataFrame.to_json, orient="records", lines=True)])
+def test_stored_text_stays_as_it_is_spelled(save, read):
+    frame = pd.DataFrame({"word": ["null", "Red", None, "red"], "code": ["12", "7", "12", "9"]})
+    save(frame, "table")
+    with pytest.warns(UserWarning, match='kept "null" as text'):
+        table = read("table")
+    assert {name: cells(table[name]) for name in table} == {name: cells(frame[name]) for name in frame}
+
+
+@whole_and_streamed
+def test_json_numbers_among_marks_for_gaps(read):
+    assert cells(read(saved('{"n": 1}\n{"n": "n/a"}\n{"n": 3}\n{"n": 4}\n'))["n"]) == [1, None, 3, 4]
+
+
+def test_stata_labels_of_a_usual_scale_are_ordered():
+    steps = ["Strongly agree", "Agree", "Neutral", "Disagree", "Strongly disagree"]
+    pd.DataFrame({"q": pd.Categorical(["Agree", "Strongly disagree"], steps)}).to_stata("table", write_index=False)
+    assert read_table("table")["q"].dtype == pd.CategoricalDtype(steps, ordered=True)
+
+
+def test_a_partition_key_that_is_also_in_the_files_is_one_column():
+    frame = pl.DataFrame({"shop": ["a", "b", "c"], "x": [1.5, 2.5, 3.5]})
+    frame.write_parquet("folder", partition_by="shop")
+    assert read_table("folder", stream=True).compute().to_dict("list") == frame.to_dict(as_series=False)

@@ -38,6 +38,7 @@ class FileChunks(NamedTuple):
     schema: pa.Schema | None = None  # of a Parquet or Feather file
     info: Mapping[int, ColumnInfo] = {}
     separator: str | None = None  # of a text file
+    is_typed: bool = False  # whether the format has types, so that its text is text on purpose
 
 
 def files_in(source: FileLike) -> list[tuple[str, dict[str, str]]]:

@@ -49,7 +49,7 @@ def feather_chunks(name: str, path: Path, size: int) -> FileChunks:
         schema = file.schema
     runs = [range(start, min(start + step, n_batches)) for start in range(0, n_batches, step)]
     chunks = [partial(_chunk, name, path, run, first_rows[run.start]) for run in runs]
-    return FileChunks(name, schema.names, list(chunks), plain_schema(schema), stated_kinds(schema))
+    return FileChunks(name, schema.names, list(chunks), plain_schema(schema), stated_kinds(schema), is_typed=True)
 
 
 def _chunk(name: str, path: Path, batches: range, first_row: int) -> Grid:

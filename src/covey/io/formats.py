@@ -35,18 +35,23 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 def read_grid(source: Source, options: ReadOptions) -> tuple[Grid, list[str] | None]:
     """The file's columns, and their headings if it has any."""
+    headings: list[str] | None
     match source.format:
         case signatures.PARQUET:
-            return read_parquet(source)
+            grid, headings = read_parquet(source)
         case signatures.FEATHER:
-            return read_feather(source)
+            grid, headings = read_feather(source)
         case signatures.SPSS:
-            return read_spss(source, options.encoding)
+            grid, headings = read_spss(source, options.encoding)
         case signatures.STATA:
-            return read_stata(source)
+            grid, headings = read_stata(source)
         case signatures.ARFF:
-            return read_arff(source, options.encoding)
-    return read_json(source, options.encoding) if _is_json(source, options) else read_cell_grid(source, options)
+            grid, headings = read_arff(source, options.encoding)
+        case _ if _is_json(source, options):
+            grid, headings = read_json(source, options.encoding)
+        case _:
+            return read_cell_grid(source, options)
+    return grid._replace(is_typed=True), headings
 
 
 def file_chunks(name: str, options: ReadOptions, size: int) -> FileChunks:
@@ -62,7 +67,7 @@ def file_chunks(name: str, options: ReadOptions, size: int) -> FileChunks:
         return text_chunks(path, head, options, size)
     # The other formats can only be read whole.
     grid, headings = read_grid(open_source(path)._replace(name=head.name), options)
-    return FileChunks(head.name, headings, [lambda: grid], info=grid.info)
+    return FileChunks(head.name, headings, [lambda: grid], info=grid.info, is_typed=True)
 
 
 def is_too_large(source: str) -> bool:

@@ -25,6 +25,7 @@ class Grid(NamedTuple):
     place: Callable[[int], str]  # where a row is in the file, such as "line 41"
     info: Mapping[int, ColumnInfo] = {}  # by the column's position
     separator: str | None = None  # of a text file, which hints at its decimal mark
+    is_typed: bool = False  # whether the format has types, so that its text is text on purpose
 
     def where(self, row: int) -> str:
         return f"{self.name}, {self.place(row)}"

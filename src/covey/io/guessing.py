@@ -11,6 +11,7 @@ from covey.columns.formats import ColumnFormat
 from covey.columns.gap_marks import GAP_MARKS
 from covey.columns.kinds import MAX_LEVELS_OF_ANY_SHARE, NUMBER_SHARE, Declared
 from covey.engine.arrays import Mask
+from covey.engine.errors import quoted
 from covey.io import dates
 from covey.io.cells import TextColumn
 from covey.io.conventions import FileConventions
@@ -41,6 +42,8 @@ def guess_format(
 ) -> Guess:
     """If some of the cells are a workbook's stored numbers, `texts` has the others."""
     decisions: list[Decision] = []
+    if texts is not None:
+        request = request._replace(is_typed=False)
     if request.kind is not None:
         form = _form_for_kind(column, request)
     else:
@@ -126,6 +129,8 @@ def _text_format(column: TextColumn, request: ColumnRequest, conventions: FileCo
         may_be_amounts = not code and len(column.values) > MAX_LEVELS_OF_ANY_SHARE and not is_named_as_id(column.name)
         way_out = f"To use them as numbers, pass --kind {column.name}=number." if may_be_amounts else ""
         decisions.append(Decision(text, way_out, "digits as text"))
+    if request.is_typed:
+        return _stored_text_format(column, request, decisions)
     has_na = "NA" not in request.gaps and column.is_among(["NA"]).any()
     if has_na and not request.is_of_model and holds_codes(column.distinct):
         literals = ("NA",)
@@ -143,3 +148,15 @@ def _text_format(column: TextColumn, request: ColumnRequest, conventions: FileCo
     if changes:
         decisions.append(respelling_decision(changes))
     return Guess(format, decisions, changes)
+
+
+def _stored_text_format(column: TextColumn, request: ColumnRequest, decisions: list[Decision]) -> Guess:
+    """A format with types has nulls for its gaps, so its text stays as it is spelled, as it would in a frame."""
+    literals = tuple(mark for mark in GAP_MARKS if mark and mark not in request.gaps)
+    held = column.distinct.filter(column.is_among(literals)).to_pylist()
+    if request.is_of_model:
+        return Guess(ColumnFormat(TEXT, literals=request.literals), decisions)
+    if held and request.kind not in LEFT_OUT:
+        way_out = f"If it marks a gap, pass --gap {request.name}={held[0]}."
+        decisions.append(Decision(f"kept {quoted(held)} as text, as the file stores it", way_out, "stored marks"))
+    return Guess(ColumnFormat(TEXT, literals=literals), decisions)

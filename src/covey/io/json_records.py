@@ -61,7 +61,7 @@ def json_lines_chunks(name: str, path: Path, size: int) -> FileChunks:
             start += len(content)
             n_lines += content.count(b"\n")
             n_rows += len(records)
-    return FileChunks(name, list(types), [partial(_chunk, name, path, types, *each) for each in ranges])
+    return FileChunks(name, list(types), [partial(_chunk, name, path, types, *each) for each in ranges], is_typed=True)
 
 
 def _chunk(name: str, path: Path, types: ColumnTypes, start: int, size: int, n_lines: int, n_rows: int) -> Grid:

@@ -17,6 +17,7 @@ from covey.engine.formatting import format_cell
 from covey.engine.scratch import scratch_folder
 from covey.io.grid import ColumnInfo, Grid
 from covey.io.limits import require_room
+from covey.io.scales import scale_of
 from covey.io.source import Source
 from covey.io.typed import typed_grid
 
@@ -118,6 +119,11 @@ def _decoded(file: str, variable: _Variable) -> pd.Series:
     for code in ordered:
         label = value_labels.get(code, format_cell(code))
         levels.append(f"{label} ({format_cell(code)})" if repeats[label] > (code in value_labels) else label)
-    return pd.Series(
-        pd.Categorical.from_codes(pd.Index(ordered).get_indexer(values), levels, ordered=measure == ORDINAL)
-    )
+    is_ordered = measure == ORDINAL or (measure != NOMINAL and _is_scale(levels))
+    return pd.Series(pd.Categorical.from_codes(pd.Index(ordered).get_indexer(values), levels, ordered=is_ordered))
+
+
+def _is_scale(levels: list[str]) -> bool:
+    """Whether the levels are the steps of a usual scale, from either end. Stata has no mark for that."""
+    steps = [step for step in scale_of(levels, ()) or () if step in levels]
+    return levels in (steps, steps[::-1])

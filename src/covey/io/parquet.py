@@ -80,7 +80,7 @@ def parquet_chunks(name: str, path: Path, size: int) -> FileChunks:
         run = (name, path, path.stat().st_mtime_ns, tuple(groups), n_rows, step)
         chunks += [partial(_chunk, run, start, first + start) for start in range(0, n_rows, step or 1)]
         first += n_rows
-    return FileChunks(name, schema.names, list(chunks), plain_schema(schema), info)
+    return FileChunks(name, schema.names, list(chunks), plain_schema(schema), info, is_typed=True)
 
 
 def _chunk(run: tuple[Any, ...], start: int, first_row: int) -> Grid:

@@ -10,7 +10,6 @@ from covey.columns.kinds import Declared
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
-from covey.io import signatures
 from covey.io.conventions import FileConventions
 from covey.io.decisions import notify_doubts
 from covey.io.file_table import FileRows, FileTable
@@ -111,7 +110,7 @@ def read_file(source: FileLike, options: ReadOptions) -> FileTable:
         raise InputError(f"{grid.name} has no rows below its header.")
     require_short_cells(grid)
     info = [grid.info.get(position, ColumnInfo()) for position in range(len(grid.columns))]
-    n_typed = len(info) if opened.format in (signatures.PARQUET, signatures.FEATHER) else 0
+    n_typed = len(info) if grid.is_typed else 0
     roles = ColumnRoles.of(grid.name, headings, info, options, n_typed)
     conventions = FileConventions([text for text in map(text_of, grid.columns) if text], grid.separator, options)
     parsed = [

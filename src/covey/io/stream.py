@@ -60,21 +60,23 @@ def stream_file(source: FileLike, options: ReadOptions, workers: Executor | None
     with collect_notices():
         others = [file_chunks(name, options, size) for name, _ in files[1:]]
     name = str(source) if others else first.name
-    readers, places = aligned_readers([first, *others], [keys for _, keys in files])
+    # Some writers put a partition's key in the file as well as in the name of its folder.
+    folder_keys = [{key: keys[key] for key in keys if key not in (first.headings or ())} for _, keys in files]
+    readers, places = aligned_readers([first, *others], folder_keys)
 
     surveys = Parts.read_by(readers, places, workers).map(_FirstPass.of, range(len(readers)))
     merge = merge_each(operator.or_, merge_each(ColumnSketch.merge), operator.or_)
     if not (surveyed := surveys.map_reduce(tuple, merge)):
         raise InputError(f"{name} has no rows below its header.")
     survey = _FirstPass(*surveyed)
-    headings = None if first.headings is None else [*first.headings, *files[0][1]]
+    headings = None if first.headings is None else [*first.headings, *folder_keys[0]]
     kept = [
         position
         for position, sketch in enumerate(survey.sketches)
         if (headings and headings[position].strip()) or not _is_blank(sketch)
     ]
     info = [first.info.get(position, ColumnInfo()) for position in kept]
-    n_typed = len(first.schema or ())
+    n_typed = len(survey.sketches) - len(folder_keys[0]) if first.is_typed else 0
     roles = ColumnRoles.of(name, headings and [headings[position] for position in kept], info, options, n_typed)
     grids = Parts.read_by(readers, places, ThreadExecutor())
     plans, prototype = _plan(name, grids, survey, kept, roles, first.separator, options)
