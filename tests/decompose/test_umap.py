@@ -107,10 +107,15 @@ def test_an_edge_pulls_twice_along_the_papers_gradient(b):
     [({}, 0.98), ({"init": "pca"}, 0.98), ({"init": "random"}, 0.98), ({"n_components": 5}, 0.985)],
 )
 def test_digits_stay_near_their_neighbours(options, least):
-    """With its defaults, umap-learn has a trustworthiness of about 0.987."""
+    """With its defaults, umap-learn has a trustworthiness of 0.988."""
     places = UMAP(random_state=0, **options).fit_transform(DIGITS)
     assert trustworthiness(DIGITS, places, n_neighbors=15) > least
     assert np.mean(nearest_labels(places, NUMERALS) == NUMERALS) > 0.97
+
+
+def test_groups_are_not_torn():
+    """Continuity is trustworthiness the other way round. umap-learn's is 0.983."""
+    assert trustworthiness(UMAP(random_state=0).fit_transform(DIGITS), DIGITS, n_neighbors=15) > 0.977
 
 
 def test_the_spectral_start_unrolls_a_spiral():

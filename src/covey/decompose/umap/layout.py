@@ -96,6 +96,7 @@ def _move(
     lanes = lane_count(places)
     width = places.shape[1]
     learning_rate = descent.learning_rate * (1 - epoch / descent.n_epochs)
+    epoch_key = _scramble(np.uint64(descent.seed + epoch))
     tile = new_tile(places, width)
     neighbours = new_tile(places, width)
     rates = new_tile(places, 1)  # 0 in a lane that has no edge left to follow
@@ -110,25 +111,25 @@ def _move(
         n_due[:] = 0
         for lane in range(filled):
             n_due[lane] = _list_due(due, lane, edges, first + lane, epoch)
+            _shuffle(due, lane, n_due[lane], epoch_key)
             n_steps = max(n_steps, n_due[lane])
             for axis in range(width):
                 tile[axis, lane] = places[first + lane, axis]
         # New points all meet the same negative samples, so that it does not matter which tile one is in.
-        counter = _scramble(_scramble(np.uint64(descent.seed + epoch)) + np.uint64(first if is_fitting else 0))
-        # An edge pulls on both its ends, but only its head is pushed by negative samples. So a point is first pulled
-        # as the tail of each edge, and then pulled and pushed as the head. The other order blurs the neighbourhoods.
-        for n_negatives in (0, descent.n_negatives):
-            for step in range(n_steps):
+        counter = _scramble(epoch_key + np.uint64(first if is_fitting else 0))
+        for step in range(n_steps):
+            for lane in range(lanes):
+                rates[0, lane] = learning_rate if step < n_due[lane] else 0
+            for axis in range(width):
                 for lane in range(lanes):
-                    rates[0, lane] = learning_rate if step < n_due[lane] else 0
-                for axis in range(width):
-                    for lane in range(lanes):
-                        neighbours[axis, lane] = others[unsigned(due[step, lane]), axis]
+                    neighbours[axis, lane] = others[unsigned(due[step, lane]), axis]
+            # An edge pulls on both its ends, so a point is pulled by its own edge and by the one that leads back.
+            for _ in range(2):
                 _attract(tile, neighbours, load(rates, 0), descent)
-                for _ in range(n_negatives):
-                    counter += np.uint64(1)
-                    other = _random_below(len(others), counter)
-                    _repel(tile, others, other, _without_lane(rates, other - first if is_fitting else -1), descent)
+            for _ in range(descent.n_negatives):
+                counter += np.uint64(1)
+                other = _random_below(len(others), counter)
+                _repel(tile, others, other, _without_lane(rates, other - first if is_fitting else -1), descent)
         for lane in range(filled):
             for axis in range(width):
                 places[first + lane, axis] = tile[axis, lane]
@@ -143,6 +144,14 @@ def _list_due(due: Ints, lane: int, edges: Edges, point: int, epoch: int) -> int
         due[unsigned(count), lane] = edges.ends[edge]
         count += (strength * (epoch + 1)) & (FULL_STRENGTH - 1) < strength
     return count
+
+
+@kernel(inline=True)
+def _shuffle(due: Ints, lane: int, count: int, key: np.uint64) -> None:
+    """The last edge of an epoch has the most say. If that were always the same one, groups would tear."""
+    for step in range(1, count):
+        other = _random_below(step + 1, key - np.uint64(step))
+        due[step, lane], due[other, lane] = due[other, lane], due[step, lane]
 
 
 @kernel(inline=True)
