@@ -164,7 +164,7 @@ def test_it_switches_on_by_itself(command, monkeypatch):
     TABLE[NUMBERS].to_csv("t.csv", index=False)
     flags = ["cluster", "t.csv", "--method", "kmeans", "-k", 3]
     assert command(*flags, "--out", "whole").err == ""
-    monkeypatch.setattr("covey.io.formats.free_memory", lambda: 100_000)
+    monkeypatch.setattr("covey.io.formats.dispatch.free_memory", lambda: 100_000)
     assert "would not fit in memory" in command(*flags).err
     ours, theirs = (pd.read_csv(f"{out}/labels.csv", dtype=str) for out in ("covey-out", "whole"))
     assert ours[NUMBERS].equals(theirs[NUMBERS]) and (ours["cluster"] == theirs["cluster"]).mean() > 0.99

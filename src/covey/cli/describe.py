@@ -8,7 +8,7 @@ from covey.engine.errors import counted
 from covey.engine.formatting import format_percent, format_value
 
 if TYPE_CHECKING:
-    from covey.io.plans import ColumnPlan
+    from covey.io.values.plans import ColumnPlan
 
 FIGURES = ("mean", "sd", "min", "median", "max")
 HEADING = ("column", "kind", "gaps", "distinct", *FIGURES, "commonest")

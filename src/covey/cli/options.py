@@ -170,7 +170,7 @@ def prepare_kernels(threads: int | None) -> None:
 
 
 def will_stream(file: str, stream: bool | None) -> bool:
-    from covey.io.formats import is_too_large
+    from covey.io.formats.dispatch import is_too_large
 
     if stream is None and (stream := is_too_large(file)):
         cause = "is a folder" if Path(file).is_dir() else "would not fit in memory"

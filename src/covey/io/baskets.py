@@ -16,16 +16,16 @@ from covey.engine.errors import InputError
 from covey.engine.parts import PartLocation, Parts, ThreadExecutor
 from covey.engine.validation import one_of
 from covey.io import chunks
-from covey.io.charsets import decode
 from covey.io.chunks import files_in, plain_file
 from covey.io.item_lines import SAMPLE_LINES, LineFormat, Lines, line_format, padded_table
-from covey.io.lines import with_line_offset
+from covey.io.layout.charsets import decode
+from covey.io.layout.lines import with_line_offset
+from covey.io.layout.text_chunks import ByteRange, spans_of
 from covey.io.options import ReadOptions
 from covey.io.read import read_file
-from covey.io.respelling import respellings
 from covey.io.source import Source, open_source
 from covey.io.stream import stream_file
-from covey.io.text_chunks import ByteRange, spans_of
+from covey.io.values.respelling import respellings
 from covey.transactions.baskets import Baskets, as_baskets
 from covey.transactions.layouts import AUTO, TABLE_LAYOUTS
 from covey.transactions.partitioned import basket_parts

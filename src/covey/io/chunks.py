@@ -18,9 +18,9 @@ import pyarrow as pa
 from covey.columns.kinds import natural_order
 from covey.engine.errors import InputError
 from covey.engine.scratch import scratch_folder
-from covey.io.compression import compression_of, decompressed
+from covey.io.formats.compression import compression_of, decompressed
+from covey.io.formats.signatures import HEAD_BYTES
 from covey.io.grid import ColumnInfo, Grid
-from covey.io.signatures import HEAD_BYTES
 from covey.io.source import MAX_COMPRESSIONS, STANDARD_INPUT, FileLike, Source, reading_errors, refuse_table_formats
 
 # About what a chunk takes in memory. Dask's are larger, since each is a task for its scheduler.

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from covey.dataset.dataset import Dataset
 from covey.engine.parts import WholeOrParts
-from covey.io.plans import ColumnPlan
+from covey.io.values.plans import ColumnPlan
 
 
 class FileRows(NamedTuple):

@@ -9,10 +9,10 @@ from covey.columns.choices import source_columns
 from covey.columns.column import Column
 from covey.columns.formats import ColumnFormat
 from covey.engine.errors import InputError
-from covey.io import signatures
-from covey.io.compression import compression_of
 from covey.io.file_table import FileTable
-from covey.io.lines import first_lines, whole_lines, with_line_offset
+from covey.io.formats import signatures
+from covey.io.formats.compression import compression_of
+from covey.io.layout.lines import first_lines, whole_lines, with_line_offset
 from covey.io.options import ReadOptions
 from covey.io.read import read_file
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from covey.engine.errors import InputError, counted, notify
-from covey.io.delimited import SEPARATORS, SPACES, separator_of, without_hint
+from covey.io.layout.delimited import SEPARATORS, SPACES, separator_of, without_hint
 from covey.io.options import ReadOptions
 from covey.transactions.layouts import MAX_SHARE_WITH_REPEATS, looks_padded
 from covey.transactions.roles import BASKET, ITEM, names_an_id, numbered_items

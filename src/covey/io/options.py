@@ -9,7 +9,7 @@ from covey.columns.gap_marks import GAP_MARKS, GAP_MARKS_AMONG_NUMBERS
 from covey.columns.kinds import Declared, column_name, declared_kinds
 from covey.columns.schema import Schema
 from covey.io.grid import ColumnInfo
-from covey.io.header import distinct_names, unnamed
+from covey.io.layout.header import distinct_names, unnamed
 
 # One mark for a missing value, or several.
 GapMarks: TypeAlias = str | float | Iterable[str | float]

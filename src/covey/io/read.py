@@ -10,18 +10,18 @@ from covey.columns.kinds import Declared
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset
 from covey.engine.errors import InputError
-from covey.io.conventions import FileConventions
-from covey.io.decisions import notify_doubts
 from covey.io.file_table import FileRows, FileTable
-from covey.io.formats import read_grid
+from covey.io.formats.dispatch import read_grid
 from covey.io.grid import ColumnInfo
 from covey.io.limits import require_short_cells
-from covey.io.mixed_cells import as_written
 from covey.io.options import ColumnRoles, GapMarks, ReadOptions
-from covey.io.parsing import guess_and_parse, text_of
-from covey.io.plans import frame_attributes, frame_columns, kinds_of, plan_column, with_file_conventions
 from covey.io.source import FileLike, open_source
 from covey.io.stream import stream_file
+from covey.io.values.conventions import FileConventions
+from covey.io.values.decisions import notify_doubts
+from covey.io.values.mixed_cells import as_written
+from covey.io.values.parsing import guess_and_parse, text_of
+from covey.io.values.plans import frame_attributes, frame_columns, kinds_of, plan_column, with_file_conventions
 
 
 def read_table(

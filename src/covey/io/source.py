@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import IO, NamedTuple, TypeAlias
 
 from covey.engine.errors import InputError, InputTypeError, collect_notices
-from covey.io.compression import compression_of, decompressed
+from covey.io.formats.compression import compression_of, decompressed
+from covey.io.formats.signatures import PARQUET, TEXT, WORKBOOK, format_of, unreadable_format
 from covey.io.limits import STREAM_ADVICE, TEXT_FACTOR, require_room, require_unpacked
-from covey.io.signatures import PARQUET, TEXT, WORKBOOK, format_of, unreadable_format
 
 FileLike: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 

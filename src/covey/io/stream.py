@@ -19,19 +19,26 @@ from covey.dataset.sketch import ColumnSketch, extremes
 from covey.engine.errors import InputError, collect_notices
 from covey.engine.parts import Executor, PartLocation, Parts, ThreadExecutor, merge_each
 from covey.io import chunks
-from covey.io.cells import is_text
 from covey.io.chunks import files_in
-from covey.io.conventions import FileConventions
-from covey.io.decisions import notify_doubts
 from covey.io.file_table import FileRows, FileTable
-from covey.io.formats import aligned_readers, file_chunks
+from covey.io.formats.dispatch import aligned_readers, file_chunks
 from covey.io.grid import ColumnInfo, Grid
-from covey.io.mixed_cells import as_written, is_mixed
 from covey.io.options import ColumnRequest, ColumnRoles, ReadOptions
-from covey.io.parsing import Cells, ParsedColumn, guess_and_parse, parse, stored_values, text_of
-from covey.io.plans import ColumnPlan, frame_attributes, frame_columns, kinds_of, plan_column, with_file_conventions
 from covey.io.source import FileLike
-from covey.io.witnesses import as_text, telling_cells
+from covey.io.values.cells import is_text
+from covey.io.values.conventions import FileConventions
+from covey.io.values.decisions import notify_doubts
+from covey.io.values.mixed_cells import as_written, is_mixed
+from covey.io.values.parsing import Cells, ParsedColumn, guess_and_parse, parse, stored_values, text_of
+from covey.io.values.plans import (
+    ColumnPlan,
+    frame_attributes,
+    frame_columns,
+    kinds_of,
+    plan_column,
+    with_file_conventions,
+)
+from covey.io.values.witnesses import as_text, telling_cells
 
 ChunkReader = Callable[[], Grid | None]
 

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from covey.engine.arrays import Ints
 from covey.engine.errors import counted, notify
 from covey.engine.formatting import printable
-from covey.io.cells import is_text
-from covey.io.numbers import is_number
+from covey.io.values.cells import is_text
+from covey.io.values.numbers import is_number
 
 BATCH_ROWS = 20_000
 # A sign by itself is harmless.

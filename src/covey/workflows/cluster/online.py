@@ -17,7 +17,7 @@ from covey.engine.validation import whole_number
 from covey.estimator.base import learn_schema
 from covey.io.file_table import FileTable
 from covey.io.incremental import LEADING_LINES, IncrementalReader
-from covey.io.lines import with_line_offset
+from covey.io.layout.lines import with_line_offset
 from covey.mixture.recursive import RecursiveMixture
 from covey.workflows.cluster.analysis import ClusterAnalysis, analyse_fit
 from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, sweep_k

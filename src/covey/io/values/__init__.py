@@ -1,0 +1,1 @@
+"""Decide what each column holds and how it is written, and parse it."""
