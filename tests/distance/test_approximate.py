@@ -100,8 +100,9 @@ def test_tight_groups_far_apart_are_still_searched_approximately():
     check(neighbours, cdist(rows[CHECKED], rows))
 
 
-def test_shapeless_rows_reach_the_same_recall():
-    rows = np.random.default_rng(0).standard_normal((N_ROWS, 64), "float32")
+@pytest.mark.parametrize("width", [24, 200])
+def test_shapeless_rows_reach_the_same_recall(width):
+    rows = np.random.default_rng(0).standard_normal((N_ROWS, width), "float32")
     check(search(rows, 10)[0], cdist(rows[CHECKED], rows))
 
 

@@ -6,8 +6,8 @@ true neighbours. So hard data takes longer, and does not get a worse answer.
 """
 
 import math
-from collections.abc import Iterator
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,10 +21,10 @@ from covey.distance.cells import (
     probing_order,
     random_leaders,
 )
-from covey.distance.graph_search import NOTHING_FOLLOWED, search_graph, tiled_distances
+from covey.distance.graph_search import NOTHING_FOLLOWED, search_graph, squared_distances, tiled_distances
 from covey.distance.heap import make_heap, sort_heap
 from covey.distance.neighbours import Neighbours, k_nearest
-from covey.distance.prefilter import Prefilter, exact_square
+from covey.distance.prefilter import Prefilter, can_prefilter, exact_square
 from covey.distance.quantised import Quantiser, quantised_distances, quantiser_for
 from covey.distance.space import Space
 from covey.engine.arrays import Ints, require_memory
@@ -53,6 +53,14 @@ FIRST_PROBES = 8
 MIN_RANKED = 32
 # Rows that would have to probe more of the cells than this get the exact search.
 MAX_SHARE_PROBED = 1 / 3
+# So do those that, at the pace of the last round, would still miss this share of their neighbours by then.
+HOPELESS_SHARE_MISSED = 0.15
+
+
+class Round(NamedTuple):
+    order: Ints  # the rows, cell by cell
+    listed: Neighbours  # unsorted, and with each row numbered by its place in that order
+    n_left: int
 
 
 def approximate_k_nearest(space: Space, k: int, rng: np.random.Generator) -> Neighbours:
@@ -104,9 +112,10 @@ def _search(space: Space, k: int, rng: np.random.Generator) -> Neighbours | None
     # The slack is for sums that are rounded in another order.
     true_radii = true_distances[:, k - 1 : k] * (1 + 1e-5)
     quantiser = quantiser_for(space, sample, true_distances, k)
-    # An error of 0 says that the candidates' distances are exact already.
-    exact_rows = Prefilter(space.rows, space.rows, 1.0, float(quantiser is not None))
-    for order, listed in _rounds(space, quantiser, _n_candidates(k), rng):
+    # As in the exact search, only prefiltered rows are measured again. An error of 0 says that these are not.
+    exact_rows = Prefilter(space.rows, space.rows, 1.0, float(can_prefilter(space)))
+    missed_before = np.inf
+    for order, listed, n_rounds_left in _rounds(space, quantiser, _n_candidates(k), rng):
         places = np.argsort(order).astype(np.int32)
         recalls = (_exact_neighbours(exact_rows, listed, order, places[sample], k).distances <= true_radii).mean(axis=1)
         least_recall = recalls.mean() - STANDARD_ERRORS * recalls.std() / math.sqrt(ROWS_SAMPLED)
@@ -115,14 +124,18 @@ def _search(space: Space, k: int, rng: np.random.Generator) -> Neighbours | None
                 exact_rows, listed, order, np.arange(space.n_rows, dtype=np.int32), k
             )
             return Neighbours(distances[places], indices[places])
+        missed = 1 - recalls.mean()
+        # Later rounds are larger and gain more, so this forecast is too dark.
+        if missed * min(missed / missed_before, 1) ** n_rounds_left > HOPELESS_SHARE_MISSED:
+            break
+        missed_before = max(missed, 1e-9)
     return None
 
 
-def _rounds(
-    space: Space, quantiser: Quantiser | None, n_candidates: int, rng: np.random.Generator
-) -> Iterator[tuple[Ints, Neighbours]]:
-    """The rows cell by cell, and ever better candidates for each, which are numbered by their places in that order."""
+def _rounds(space: Space, quantiser: Quantiser | None, n_candidates: int, rng: np.random.Generator) -> Iterator[Round]:
+    """Ever better candidates for each row."""
     n_cells = round(CELLS_A_ROOT_OF_ROWS * math.sqrt(space.n_rows))
+    distances_from: Callable[..., None]
     if quantiser:
         leaders = mean_leaders(space.rows, quantiser, n_cells, rng)
         searched = quantiser.space(space.rows)
@@ -130,7 +143,7 @@ def _rounds(
     else:
         leaders = random_leaders(space, n_cells, rng)
         searched = space
-        distances_from = tiled_distances
+        distances_from = squared_distances if can_prefilter(space) else tiled_distances
     ranked = probing_order(searched._replace(others=leaders), min(MIN_RANKED, len(leaders)))
     # Only a distance that overflows leaves a place vacant.
     if (ranked == VACANT).any():
@@ -142,19 +155,26 @@ def _rounds(
     candidates = Candidates.vacant(searched.rows, n_candidates)
     followed = NOTHING_FOLLOWED
     n_probed = 0
-    n_probes = min(FIRST_PROBES, len(leaders))
-    while (ranked != VACANT).all():
-        for rank in track(range(n_probed, n_probes), "Finding neighbours", n_probes - n_probed):
-            probe(candidates, searched, cells, ranked[:, rank].copy())
-        followed = search_graph(candidates, searched, cells, ranked[:, :n_probes], followed, distances_from)
-        yield order, candidates.unsorted()
-        n_probed = n_probes
-        n_probes += max(FIRST_PROBES, n_probes // 2)
-        if n_probes > MAX_SHARE_PROBED * len(leaders):
-            return
+    schedule = _probe_schedule(len(leaders))
+    for n_done, n_probes in enumerate(schedule, start=1):
         if n_probes > ranked.shape[1]:
             farther = nearest_others(searched._replace(others=leaders), min(2 * n_probes, len(leaders))).indices
             ranked = np.hstack([ranked, farther[:, ranked.shape[1] :]])
+            if (ranked == VACANT).any():
+                return
+        for rank in track(range(n_probed, n_probes), "Finding neighbours", n_probes - n_probed):
+            probe(candidates, searched, cells, ranked[:, rank].copy())
+        followed = search_graph(candidates, searched, cells, ranked[:, :n_probes], followed, distances_from)
+        n_probed = n_probes
+        yield Round(order, candidates.unsorted(), len(schedule) - n_done)
+
+
+def _probe_schedule(n_cells: int) -> list[int]:
+    """How many cells a row has probed by the end of each round."""
+    schedule = [min(FIRST_PROBES, n_cells)]
+    while (more := schedule[-1] + max(FIRST_PROBES, schedule[-1] // 2)) <= MAX_SHARE_PROBED * n_cells:
+        schedule.append(more)
+    return schedule
 
 
 def _exact_neighbours(exact_rows: Prefilter, listed: Neighbours, order: Ints, places: Ints, k: int) -> Neighbours:

@@ -140,7 +140,7 @@ def _probe(
 ) -> None:
     for cell in range(block.start, block.stop):
         visitors = probers[starts[cell] : starts[cell + 1]]
-        _scan(candidates, rows, visitors, rows, cells.starts[cell], cells.starts[cell + 1], metric, np.bool_(True))
+        _scan(candidates, rows, visitors, rows, cells.starts[cell], cells.starts[cell + 1], metric, True)
 
 
 @kernel

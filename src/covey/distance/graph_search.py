@@ -73,6 +73,18 @@ def tiled_distances(out: Floats, rows: Floats, row: int, picks: Ints, count: int
             out[unsigned(first + lane)] = lines[0, lane]
 
 
+@kernel(sums=True)
+def squared_distances(out: Floats, rows: Floats, row: int, picks: Ints, count: int, _: CompiledMetric) -> None:
+    """`tiled_distances` for wide Euclidean rows, which are quicker to measure as they lie."""
+    for slot in range(count):
+        prefetch_row(rows, picks[min(slot + 1, count - 1)])
+        total = rows.dtype.type(0)
+        for column in range(rows.shape[1]):
+            difference = rows[unsigned(row), column] - rows[unsigned(picks[slot]), column]
+            total += difference * difference
+        out[slot] = total
+
+
 @kernel
 def _links(nearest: Ints) -> Ints:
     """A line for each row, which ends at the first VACANT."""

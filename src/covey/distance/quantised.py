@@ -7,6 +7,7 @@ tiles and spaces carry these rows like any others.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from covey.distance.byte_lanes import MAX_BYTE, add_sums, add_to_totals, byte_products, grand_total, totals_as_floats
 from covey.distance.candidates import prefetch_row
@@ -23,8 +24,8 @@ STEP, SQUARE, OFFSET = range(3)
 N_EXTRAS = 3
 # Totals of more columns could overflow.
 MAX_COLUMNS = 2**31 // (2 * MAX_BYTE**2)
-# The share of true neighbours that rounding may put in doubt.
-MAX_SHARE_IN_DOUBT = 0.02
+# The share of true neighbours that rounding may be expected to lose.
+MAX_SHARE_LOST = 0.015
 # How far ahead of its use a row is fetched from memory.
 ROWS_AHEAD = 6
 
@@ -58,13 +59,15 @@ def quantiser_for(space: Space, sample: Ints, nearest: Floats, k: int) -> Quanti
     rows = space.rows[sample]
     quantiser = Quantiser.of(rows)
     steps = np.abs(rows - quantiser.centre).max(axis=1, keepdims=True) / MAX_BYTE
-    # Rounding moves a distance by about 0.4 of a step. Of two that tie, either will do.
-    margins = np.sqrt(nearest[:, -1:]) - np.sqrt(nearest[:, :k])
-    return quantiser if ((margins > 0) & (margins < steps)).mean() <= MAX_SHARE_IN_DOUBT else None
+    with np.errstate(all="ignore"):
+        margins = np.sqrt(nearest[:, -1:]) - np.sqrt(nearest[:, :k])
+        # Rounding moves a distance by about half a step. Of two that tie, either will do.
+        chances_of_loss = np.where(margins > 0, ndtr(-2 * margins / steps), 0)
+    return quantiser if chances_of_loss.mean() <= MAX_SHARE_LOST else None
 
 
 @kernel(inline=True)
-def _product(rows: Floats, a: int, b: int) -> float:
+def _product(rows: Floats, a: int, b: int) -> np.float32:
     """Of two rows, in their steps."""
     width = rows.shape[1]
     n_words = width - N_EXTRAS
@@ -86,7 +89,7 @@ def _quantise(packed: Floats, rows: Floats, quantiser: Quantiser) -> None:
         for column in range(rows.shape[1]):
             largest = max(largest, abs(rows[row, column] - centre[column]))
         factor = MAX_BYTE / largest if largest > 1e-300 else 0.0
-        total = 0
+        total = np.int64(0)
         for column in range(rows.shape[1]):
             value = np.int32(np.rint((rows[row, column] - centre[column]) * factor))
             as_bytes[row, column] = value
