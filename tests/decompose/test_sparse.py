@@ -47,5 +47,8 @@ def test_a_table_too_large_to_be_dense():
 def test_more_components_than_the_rank_and_none_at_all():
     X = sparse.csr_array(np.outer([0, 1, 2, 0, 0, 0], [3, 0, 4, 0, 0]))
     assert_allclose(PCA(3).fit(X).explained_variance_, [25 * 0.7, 0, 0], atol=1e-12)
+    wide = PCA(3).fit(X.T)
+    assert_allclose(wide.explained_variance_, [5 * 3.8, 0, 0], atol=1e-12)
+    assert_allclose(wide.components_ @ wide.components_.T, np.eye(3), atol=1e-12)
     with pytest.raises(InputError, match="No column varies"):
         PCA(1).fit(sparse.csr_array((5, 4)))

@@ -1,5 +1,7 @@
 """The leading components of a sparse table. Centring would fill it, so the means are taken out of each product."""
 
+from inspect import signature
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -47,11 +49,17 @@ class StandardisedTable:
 
     def arpack_svd(self, n_components: int) -> tuple[Floats, Floats]:
         """Singular values and axes by Lanczos' method, to full precision. Its start is fixed, so it needs no seed."""
-        width = len(self._means)
-        scatter = LinearOperator((width, width), lambda axis: self._scatter_times(axis.reshape(-1, 1)), dtype=float)
-        start = np.random.default_rng(0).standard_normal(width)
+        n_rows, width = self._matrix.shape
+        is_wide = n_rows < width
+        size = min(n_rows, width)
+        times = self._gram_times if is_wide else self._scatter_times
+        products = LinearOperator((size, size), lambda vector: times(vector.reshape(-1, 1)), dtype=float)
+        rng = np.random.default_rng(0)
+        # On a table of low rank ARPACK draws further starts, which only the newer versions of SciPy let us seed.
+        seeded = {"rng": rng} if "rng" in signature(eigsh).parameters else {}
         with one_blas_thread():
-            return self._svd_within(eigsh(scatter, n_components, v0=start)[1])
+            vectors = eigsh(products, n_components, v0=rng.standard_normal(size), **seeded)[1]
+            return self._svd_within(NORMALISERS["QR"](self._loadings(vectors)) if is_wide else vectors)
 
     def randomised_svd(self, basis: Floats, n_iter: int, normaliser: str) -> tuple[Floats, Floats]:
         """As for a dense table."""
@@ -64,9 +72,16 @@ class StandardisedTable:
         directions = basis * self._factors
         return np.asarray((self._matrix @ directions - self._means @ directions) * self._roots)
 
+    def _loadings(self, scores: Floats) -> Floats:
+        """The transpose of `_scores`."""
+        weighted = scores * self._roots
+        return np.asarray((self._matrix.T @ weighted - np.outer(self._means, weighted.sum(axis=0))) * self._factors)
+
     def _scatter_times(self, basis: Floats) -> Floats:
-        scores = self._scores(basis) * self._roots
-        return np.asarray((self._matrix.T @ scores - np.outer(self._means, scores.sum(axis=0))) * self._factors)
+        return self._loadings(self._scores(basis))
+
+    def _gram_times(self, scores: Floats) -> Floats:
+        return self._scores(self._loadings(scores))
 
     def _svd_within(self, basis: Floats) -> tuple[Floats, Floats]:
         _, singular_values, rotation = np.linalg.svd(np.linalg.qr(self._scores(basis), mode="r"))
