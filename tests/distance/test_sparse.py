@@ -67,8 +67,8 @@ def test_empty_rows():
     assert not pairwise(sparse.csr_array((3, 2))).any()
 
 
-def test_two_tables():
-    X, Y = word_counts(9), word_counts(5, seed=1)
+def test_two_tables(never_dense):
+    X, Y = word_counts(90), word_counts(50, seed=1)
     assert_allclose(pairwise(X, Y, "cosine"), expected_distances(X, Y, "cosine"))
 
 

@@ -114,6 +114,10 @@ def dense_if_euclidean(X: TableLike, metric: MetricLike, parameters: MetricParam
     return as_table(X) if issparse(X) and _sparse_name(*_checked(metric, parameters)) == "euclidean" else X
 
 
+def stays_sparse(X: TableLike, metric: MetricLike, parameters: MetricParams) -> bool:
+    return bool(issparse(X) and _sparse_name(*_checked(metric, parameters)))
+
+
 def _sparse_name(metric: MetricLike, parameters: dict[str, Any]) -> str | None:
     """The metric's name among those that can measure sparse rows, if it is one."""
     if metric == "minkowski":

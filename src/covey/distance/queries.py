@@ -9,7 +9,7 @@ import pandas as pd
 from covey.columns.inputs import ArrayOrFrame, TableLike, as_frame, as_table
 from covey.columns.schema import Schema
 from covey.distance.approximate import Approximate, neighbours_for_graph
-from covey.distance.choose import MetricLike, MetricParams, fit_metric, metric_name
+from covey.distance.choose import MetricLike, MetricParams, fit_metric, metric_name, stays_sparse
 from covey.distance.haversine import with_latitude_first
 from covey.distance.neighbours import Neighbours, in_radius
 from covey.distance.precomputed import PRECOMPUTED
@@ -41,6 +41,8 @@ def pairwise(X: TableLike, Y: TableLike | None = None, metric: MetricLike = "aut
         space = fit_metric(X, metric, metric_params, "pairwise").space()
     elif metric == PRECOMPUTED:
         raise InputError("A precomputed matrix already holds the distances, so it takes no second table.")
+    elif stays_sparse(X, metric, metric_params):
+        space = _query_space(X, Y, metric, metric_params, "pairwise")
     else:
         space = _between(as_table(X), as_table(Y), metric, metric_params)
     space.require_matrix("The matrix of distances", "covey.distance.nearest needs none.")
