@@ -2,13 +2,25 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel bench
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
+# Reading, the columns, and the main methods against R and the textbooks.
+QUICK := -m "not processes" $(addprefix tests/,columns table io transactions patterns metrics regress \
+	distance/test_precomputed.py distance/test_queries.py distance/test_gower.py cluster/centroid/test_kmeans.py \
+	cluster/hierarchy/test_agglomerative.py mixture/test_gaussian.py decompose/test_pca.py store/test_archive.py)
+
+.PHONY: demo test quick lowest lint wheel bench
 
 demo: $(VENV)/.base
 	$(BIN)/covey cluster examples/penguins.csv --out covey-out
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python $(PYTEST)
+
+quick: $(VENV)/.test
+	$(BIN)/python $(PYTEST) $(QUICK)
+
+lowest: $(VENV)-lowest/.test
+	$(VENV)-lowest/bin/python $(PYTEST) $(QUICK)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -29,4 +41,10 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	touch $@
+
+$(VENV)-lowest/.test: pyproject.toml .ci/lowest
+	$(PYTHON) -m venv $(@D)
+	$(PYTHON) .ci/lowest >$(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $(@D)/constraints.txt -e ".[test]"
 	touch $@

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, update_wrapper
 from typing import Any, NoReturn, TypeVar, overload
 
 from numba import config, njit
@@ -71,7 +71,7 @@ def kernel(function: Any = None, /, *, inline: bool = False, sums: bool = False)
     if function is None:
         return partial(kernel, inline=inline, sums=sums)
     if config.DISABLE_JIT:
-        return _Disabled()
+        return update_wrapper(_Disabled(), function)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     # Each option is spelled out because a callee inherits from its first caller any that is not.
     options |= {"fastmath": {"reassoc", "contract"} if sums else False}
