@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 COVEY = "covey"
-LEAST_RUNS, LEAST_SECONDS = 3, 1.5
+MIN_RUNS, MIN_SECONDS = 3, 1.5
 LONG_SECONDS = 30  # a run that takes longer is not repeated
 # These slow the peers' BLAS, where a machine sets them.
 _UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
@@ -66,13 +66,13 @@ def measure_here(workload: Workload, contender: str) -> Result:
     run(table[: workload.warm_rows], 0)
     before = reset_peak()
     scorers, times = [], []
-    while len(times) < LEAST_RUNS or sum(times) < LEAST_SECONDS:
+    while len(times) < MIN_RUNS or sum(times) < MIN_SECONDS:
         start = time.perf_counter()
         scorer = run(table, len(times))
         times.append(time.perf_counter() - start)
         if not scorers:
             peak = peak_since(before)
-        if len(times) <= LEAST_RUNS:
+        if len(times) <= MIN_RUNS:
             scorers.append(scorer)
         if times[0] > LONG_SECONDS:
             break
@@ -87,7 +87,7 @@ def in_r(libraries: str, work: str, score: str) -> Any:
             suppressMessages(library({libraries})); x <- read.csv(file("stdin"), stringsAsFactors = TRUE)
             before <- sum(gc(reset = TRUE)[, 2]); first <- system.time(result <- {work})[["elapsed"]]
             peak <- sum(gc()[, 6]) - before
-            later <- if (first <= {LONG_SECONDS}) replicate({LEAST_RUNS - 1}, system.time({work})[["elapsed"]])
+            later <- if (first <= {LONG_SECONDS}) replicate({MIN_RUNS - 1}, system.time({work})[["elapsed"]])
             cat(median(c(first, later)), peak, format({score}, digits = 12))
         """
         text = pd.DataFrame(table).to_csv(index=False)

@@ -89,7 +89,7 @@ def test_weights_act_as_repeated_rows(make):
 
 @every_classifier
 def test_the_same_bits_on_any_threads(make, monkeypatch):
-    monkeypatch.setattr("covey.engine.blocks.LEAST_WORK", 500)
+    monkeypatch.setattr("covey.engine.blocks.MIN_WORK", 500)
     monkeypatch.setattr("covey.classify.class_sums.BLOCK_ROWS", 50)
     results = set()
     for threads in (1, 4):

@@ -39,7 +39,7 @@ def test_a_stream_is_labelled_whole_however_it_is_cut(command, monkeypatch, piec
 
 
 def test_with_no_k_the_first_rows_choose_and_the_last_are_described(command, monkeypatch):
-    monkeypatch.setattr("covey.workflows.cluster.online.MOST_ROWS_SCORED", 250)
+    monkeypatch.setattr("covey.workflows.cluster.online.MAX_ROWS_SCORED", 250)
     monkeypatch.setattr("covey.io.incremental.MAX_BYTES", 1000)
     text = mixed_table(900).to_csv(index=False, header=False, sep=";", decimal=",")
     done = command(*STREAM, "--set", "n_start=100", "--json", stdin=text.encode())

@@ -189,7 +189,7 @@ def test_weights_act_as_repeated_rows(cls):
 
 @every_method
 def test_one_seed_gives_the_same_bits_on_any_threads(cls, monkeypatch):
-    monkeypatch.setattr("covey.engine.blocks.MOST_ROWS", 100)
+    monkeypatch.setattr("covey.engine.blocks.MAX_ROWS", 100)
     X, results = as_taken(cls, blobs(700, 4, 5)), set()
     for threads in (1, 2, 4):
         with covey.config(n_threads=threads):

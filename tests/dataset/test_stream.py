@@ -60,7 +60,7 @@ def late_surprises():
     ("encoding", "packs", "end"), [("utf-8", False, "\n"), ("cp1252", True, "\r\n"), ("utf-16", False, "\n")]
 )
 def test_kinds_and_spellings_come_from_all_the_rows(encoding, packs, end, most_levels, tmp_path, monkeypatch):
-    monkeypatch.setattr(sketch, "MOST_LEVELS_IN_PARTS", most_levels)
+    monkeypatch.setattr(sketch, "MAX_LEVELS_IN_PARTS", most_levels)
     content = f"A title{end}{late_surprises().to_csv(index=False, sep=';', lineterminator=end)}".encode(encoding)
     (path := tmp_path / "table").write_bytes(gzip.compress(content) if packs else content)
     table = covey.read_table(path, stream=True)
@@ -132,7 +132,7 @@ def test_rules_from_a_streamed_file(command):
 
 
 def test_a_sample_is_searched_and_every_row_labelled(folder, monkeypatch):
-    monkeypatch.setattr("covey.discover.auto.estimator.MOST_ROWS_SEARCHED", 500)
+    monkeypatch.setattr("covey.discover.auto.estimator.MAX_ROWS_SEARCHED", 500)
     model = AutoCluster(3, random_state=0).fit(covey.read_table(folder, stream=True)[NUMBERS])
     labels = model.labels_.compute()
     assert model.n_rows_searched_ == 500 and adjusted_rand_score(TABLE["class"], labels) > 0.6
@@ -144,7 +144,7 @@ def test_a_sample_is_searched_and_every_row_labelled(folder, monkeypatch):
     ["--method kprototypes -k 3", "--method clara -k 2:3", "--method mixture -k 2 --set n_init=1 --set tol=1e-3"],
 )
 def test_the_command_gives_exact_totals_and_states_its_sample(flags, command, folder, monkeypatch):
-    monkeypatch.setattr("covey.workflows.cluster.labelling.MOST_ROWS_SCORED", 100)
+    monkeypatch.setattr("covey.workflows.cluster.labelling.MAX_ROWS_SCORED", 100)
     done = command("cluster", folder, *flags.split(), "--columns", "a,b,holed,colour", "--compare", "class", "--json")
     assert "is a folder, so it is read a part at a time" in done.err
     found, rows = json.loads(done.out), pd.read_parquet("covey-out/labels.parquet")

@@ -9,7 +9,7 @@ import covey
 from covey.distance import nearest, pairwise
 from covey.distance.approximate import neighbours_for_graph
 from covey.distance.byte_lanes import MAX_BYTE
-from covey.distance.choose import fit_metric
+from covey.distance.fitting import fit_metric
 from covey.distance.quantised import Quantiser, quantised_distances
 
 N_ROWS = 5_000

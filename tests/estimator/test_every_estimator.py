@@ -40,7 +40,7 @@ VERSION_1_ANSWERS = json.loads((SAVED / "answers.json").read_text())
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("covey.engine.blocks.MOST_ROWS", 32)
+    monkeypatch.setattr("covey.engine.blocks.MAX_ROWS", 32)
 
 
 def bits(cls):

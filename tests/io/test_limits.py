@@ -69,11 +69,11 @@ def test_a_gzip_file_past_the_limit_can_still_be_streamed(tmp_path, monkeypatch)
     (path := tmp_path / "t.gz").write_bytes(gzip.compress(b"a,b\n" + b"1,2\n" * 999))
     monkeypatch.setattr("covey.io.source.BLOCK_BYTES", 100)
     assert len(read_table(path)) == 999
-    monkeypatch.setattr(limits, "MOST_UNPACKED", 1_000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED", 1_000)
     with pytest.raises(InputError, match=r"unpacks to more than the limit.*--stream"):
         read_table(path)
     assert len(read_table(path, stream=True)) == 999
-    monkeypatch.setattr(chunks, "LEAST_FREE_BYTES", np.inf)
+    monkeypatch.setattr(chunks, "MIN_FREE_BYTES", np.inf)
     with pytest.raises(InputError, match="no room to unpack the table"):
         read_table(path, stream=True)
 

@@ -43,7 +43,7 @@ def twins(family):
 @unsettled
 @pytest.mark.parametrize("family", ["diag", "full", "poisson", "categorical"])
 def test_hmmlearn(family, monkeypatch):
-    monkeypatch.setattr("covey.engine.blocks.MOST_ROWS", 30)
+    monkeypatch.setattr("covey.engine.blocks.MAX_ROWS", 30)
     rows, options, peer = twins(family)
     peer.startprob_, peer.transmat_ = STARTS, MOVES
     options |= {"families": family if family in ("poisson", "categorical") else None, "tol": 0, "max_iter": 8}

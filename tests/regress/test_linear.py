@@ -75,7 +75,7 @@ def test_ill_conditioned_columns_keep_their_digits():
 
 def test_pieces_and_blocks_give_one_fit(monkeypatch):
     whole, model = LinearRegression("y ~ a * g").fit(D), LinearRegression("y ~ a * g")
-    monkeypatch.setattr("covey.engine.blocks.MOST_ROWS", 40)
+    monkeypatch.setattr("covey.engine.blocks.MAX_ROWS", 40)
     for piece in (D[:30], D[30:31], D[31:]):
         model.partial_fit(piece)
     same(model.summary(), whole.summary())

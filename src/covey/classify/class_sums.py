@@ -5,14 +5,14 @@ import numpy as np
 from covey.classify.target import Target
 from covey.columns.labels import members_of
 from covey.engine.arrays import Floats, Ints, frozen
-from covey.engine.blocks import MOST_ROWS, summarise
+from covey.engine.blocks import MAX_ROWS, summarise
 from covey.mixture.cholesky import TINY
 from covey.mixture.components import LogDensity
 from covey.mixture.e_step import SufficientStatistics
 from covey.mixture.passes import MixtureRows, all_in_one, e_step
 
 # Few enough rows that a block stays in the cache between its gathering and its sums.
-BLOCK_ROWS = MOST_ROWS // 4
+BLOCK_ROWS = MAX_ROWS // 4
 _BY_COMPONENT = ("offsets", "centres", "whiteners", "terms", "log_levels")
 _ByClass = dict[int, SufficientStatistics]
 

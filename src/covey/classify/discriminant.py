@@ -12,8 +12,9 @@ from covey.classify.target import labels_of_part, with_targets
 from covey.columns.dummies import Dummies, present_levels
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import Schema
-from covey.engine.arrays import Floats, Labels, require_memory
+from covey.engine.arrays import Floats, Labels
 from covey.engine.errors import InputError, notify
+from covey.engine.machine import require_memory
 from covey.engine.parts import WholeOrParts, map_parts, map_reduce, merge_each, persist
 from covey.engine.progress import track
 from covey.engine.validation import real_number

@@ -12,7 +12,7 @@ from covey.classify.decisions import CostsLike, DecisionRule, PriorsLike, normal
 from covey.classify.target import Target
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.columns.schema import EncodedTable
-from covey.distance.choose import MetricLike, MetricParams, fit_metric, takes_gaps
+from covey.distance.fitting import MetricLike, MetricParams, fit_metric, takes_gaps
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space

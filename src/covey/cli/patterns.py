@@ -54,7 +54,7 @@ def rules(
     """
     options.prepare_kernels(threads)
 
-    from covey.cli.listings import publish
+    from covey.cli.output.listings import publish
     from covey.io.baskets import baskets_or_table, stream_baskets, table_layout
     from covey.workflows.patterns import list_rules
 
@@ -105,7 +105,7 @@ def sequences(
     """
     options.prepare_kernels(threads)
 
-    from covey.cli.listings import publish
+    from covey.cli.output.listings import publish
     from covey.io.baskets import sequences_or_table
     from covey.workflows.patterns import list_sequences
 

@@ -48,7 +48,7 @@ def recommend(
         raise InputError("--word is for --method content, and goes without --like.")
     options.prepare_kernels(threads)
 
-    from covey.cli.listings import publish
+    from covey.cli.output.listings import publish
     from covey.io.baskets import baskets_or_table, table_layout
     from covey.workflows.patterns import list_recommendations
 

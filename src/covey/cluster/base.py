@@ -17,7 +17,7 @@ from covey.engine.kernel import kernel
 from covey.engine.storable import storable
 from covey.estimator.base import Estimator
 
-MOST_RENUMBERINGS = 20
+MAX_RENUMBERINGS = 20
 
 
 class Clustering(ClusterMixin, Estimator):

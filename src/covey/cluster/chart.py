@@ -7,7 +7,7 @@ import numpy as np
 
 from covey.engine.arrays import Floats, Ints
 
-MOST_POINTS = 1_000
+MAX_POINTS = 1_000
 
 
 class Chart(NamedTuple):
@@ -23,4 +23,4 @@ class Chart(NamedTuple):
 
 def evenly_spaced(count: int) -> Ints:
     """Evenly spread positions, few enough to draw, with both ends."""
-    return np.unique(np.linspace(0, count - 1, MOST_POINTS).round().astype(int))
+    return np.unique(np.linspace(0, count - 1, MAX_POINTS).round().astype(int))

@@ -12,7 +12,7 @@ from covey.cluster.base import Clustering
 from covey.cluster.validation import notify_blank_rows, require_few_rows, require_rows, usable_rows
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, weights_or_ones
 from covey.columns.labels import NOISE
-from covey.distance.choose import FittedMetric, MetricLike, MetricParams, dense_if_euclidean, fit_metric, takes_gaps
+from covey.distance.fitting import FittedMetric, MetricLike, MetricParams, dense_if_euclidean, fit_metric, takes_gaps
 from covey.distance.metric import Metric
 from covey.distance.neighbours import k_nearest
 from covey.distance.precomputed import PRECOMPUTED

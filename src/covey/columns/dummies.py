@@ -7,7 +7,8 @@ import numpy as np
 
 from covey.columns.column import Column
 from covey.columns.schema import EncodedTable
-from covey.engine.arrays import Floats, Ints, frozen, require_memory
+from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.machine import require_memory
 from covey.engine.storable import storable
 
 

@@ -42,7 +42,7 @@ LABELS_ATTRIBUTE = "covey.labels"
 # Text with more distinct values than this, most of them unrepeated, names rows and does not group them.
 MAX_LEVELS_OF_ANY_SHARE = 20
 # Text with more distinct values than this names things however often they repeat, and no method takes such a category.
-MOST_LEVELS = 100_000
+MAX_LEVELS = 100_000
 # A column with at least this share of numbers is a number column with a mistake in it.
 NUMBER_SHARE = 0.9
 
@@ -137,7 +137,7 @@ def _kind_of_text(name: str, values: pd.Series) -> str:
             f'Column "{name}" holds numbers, but "{distinct[codes[is_number.argmin()]]}" is not one. '
             'Fix the cell, or make the column a category with astype("category").'
         )
-    if len(distinct) > min(max(MAX_LEVELS_OF_ANY_SHARE, len(codes) / 2), MOST_LEVELS):
+    if len(distinct) > min(max(MAX_LEVELS_OF_ANY_SHARE, len(codes) / 2), MAX_LEVELS):
         return TEXT if any(" " in str(value) for value in distinct[:100]) else IDENTIFIER
     return BINARY if len(distinct) == 2 else CATEGORY
 

@@ -11,7 +11,7 @@ from covey.columns.column import IDENTIFIER
 from covey.columns.inputs import ArrayOrFrame, TableLike, as_frame, as_table
 from covey.columns.kinds import KINDS_ATTRIBUTE
 from covey.columns.schema import EncodedTable
-from covey.dataset.sketch import MOST_FRACTIONS, MOST_LEVELS_IN_PARTS, ColumnSketch
+from covey.dataset.sketch import MAX_FRACTIONS, MAX_LEVELS_IN_PARTS, ColumnSketch
 from covey.engine.errors import InputError, notify
 from covey.engine.parts import Parts, keep_first, merge_each
 
@@ -65,9 +65,7 @@ def side_by_side(miniatures: Mapping[Hashable, pd.Series] | Mapping[str, pd.Seri
 
 
 def notify_too_many_levels(name: Hashable) -> None:
-    notify(
-        f'Column "{name}" has more than {MOST_LEVELS_IN_PARTS:,} different values, the most for a category in parts.'
-    )
+    notify(f'Column "{name}" has more than {MAX_LEVELS_IN_PARTS:,} different values, the most for a category in parts.')
 
 
 def require_known_levels(encoded: EncodedTable) -> None:
@@ -76,7 +74,7 @@ def require_known_levels(encoded: EncodedTable) -> None:
         if column.is_nominal and np.fmax.reduce(cells) >= len(column.levels):
             raise InputError(
                 f'Column "{column.name}" has too many values to be a category in parts. The most is '
-                f"{MOST_LEVELS_IN_PARTS:,}, or {MOST_FRACTIONS} if they are fractions or dates. Leave it out."
+                f"{MAX_LEVELS_IN_PARTS:,}, or {MAX_FRACTIONS} if they are fractions or dates. Leave it out."
             )
 
 

@@ -10,8 +10,8 @@ from pandas.api.types import union_categoricals
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputTypeError
 
-MOST_LEVELS_IN_PARTS = 10_000
-MOST_FRACTIONS = 100
+MAX_LEVELS_IN_PARTS = 10_000
+MAX_FRACTIONS = 100
 # Picks, from any cells of a column, the few that bear on how it is read.
 Witnesses = Callable[[pd.Series], pd.Series]
 
@@ -32,17 +32,17 @@ class ColumnSketch(NamedTuple):
 
     @classmethod
     def of(cls, cells: pd.Series, pick: Witnesses = extremes) -> "ColumnSketch":
-        head = cells.iloc[: 10 * MOST_FRACTIONS]
+        head = cells.iloc[: 10 * MAX_FRACTIONS]
         if cells.dtype.kind in "mM" or (cells.dtype.kind == "f" and _has_fractions(head)):
-            most = MOST_FRACTIONS
+            most = MAX_FRACTIONS
             head = head
         else:
-            most = MOST_LEVELS_IN_PARTS
-            head = cells.iloc[: 2 * MOST_LEVELS_IN_PARTS]
+            most = MAX_LEVELS_IN_PARTS
+            head = cells.iloc[: 2 * MAX_LEVELS_IN_PARTS]
         values, counts = _tallied(head, None, most)
         if len(values) <= most and len(head) < len(cells):
             values, counts = _tallied(cells, None, most)
-        whole = values if len(values) <= most else head if most == MOST_FRACTIONS else cells
+        whole = values if len(values) <= most else head if most == MAX_FRACTIONS else cells
         return cls(values, counts, most, pick(whole).reset_index(drop=True), pick)
 
     @property
@@ -59,7 +59,7 @@ class ColumnSketch(NamedTuple):
 
     def miniature(self) -> pd.Series:
         """Every value, about as often as in the column. A long column is shortened, but not so that repeats vanish."""
-        repeats = np.ceil(self.counts * min(3 * MOST_LEVELS_IN_PARTS / self.counts.sum(), 1)).astype(int)
+        repeats = np.ceil(self.counts * min(3 * MAX_LEVELS_IN_PARTS / self.counts.sum(), 1)).astype(int)
         repeats = np.maximum(repeats, np.minimum(self.counts, 3))
         unseen = self.witnesses[~self.witnesses.isin(self.values)].drop_duplicates()
         return _joined(self.values.repeat(repeats), unseen)

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from covey.columns.inputs import TableLike, as_frame
 from covey.columns.labels import NOISE
 from covey.discover.sweep import Trial, elbow, silhouettes_if_any
-from covey.distance.choose import FittedMetric, dense_if_euclidean, fit_metric
+from covey.distance.fitting import FittedMetric, dense_if_euclidean, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, TooFewRows, collect_notices, notify

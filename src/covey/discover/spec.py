@@ -8,7 +8,7 @@ from covey.cluster.base import Clustering
 from covey.columns.column import NUMBER, Column
 from covey.discover.registry import METHODS, method_name
 from covey.distance.binary import BINARY_MEASURES
-from covey.distance.choose import METRIC_PARAMETERS, metric_name
+from covey.distance.fitting import METRIC_PARAMETERS, metric_name
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.errors import InputError, unknown_name
 from covey.engine.validation import one_of

@@ -27,10 +27,11 @@ from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.prefilter import Prefilter, can_prefilter, exact_square
 from covey.distance.quantised import Quantiser, quantised_distances, quantiser_for
 from covey.distance.space import Space
-from covey.engine.arrays import Ints, require_memory
+from covey.engine.arrays import Ints
 from covey.engine.blocks import for_each, split
 from covey.engine.errors import InputError, notify
 from covey.engine.kernel import kernel
+from covey.engine.machine import require_memory
 from covey.engine.progress import track
 
 Approximate: TypeAlias = bool | Literal["auto"]

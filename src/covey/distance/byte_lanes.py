@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from covey.engine.intrinsics import Builder, Overload, Value, Values
-from covey.engine.vectors import _FEATURES, Lanes, shuffle
+from covey.engine.vectors import CPU_FEATURES, Lanes, shuffle
 
 # The largest size of a byte. With this added to one side, four products still fit in 16 bits.
 MAX_BYTE = 63
@@ -32,7 +32,7 @@ def _multiply_in_pairs(builder: Builder, positive: Value, signed: Value) -> Valu
     wide = ir.IntType(2 * bits)
     for feature, register_bits, instructions in _REGISTERS:
         size = register_bits // bits
-        if feature in _FEATURES.split(",") and size <= count:
+        if feature in CPU_FEATURES.split(",") and size <= count:
             shape = ir.FunctionType(ir.VectorType(wide, size // 2), [ir.VectorType(signed.type.element, size)] * 2)
             instruction = cgutils.get_or_insert_function(builder.module, shape, instructions[bits])
             parts = []

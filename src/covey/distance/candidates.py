@@ -3,17 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from covey.distance.heap import sift_down, sort_heap
 from covey.distance.neighbours import Neighbours
 from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import for_each, split
-from covey.engine.intrinsics import Builder, Context, NumbaType, Overload, Values
 from covey.engine.kernel import kernel
-from covey.engine.tiles import CACHE_LINE, _prefetch
-from covey.engine.vectors import vector_address
+from covey.engine.tiles import CACHE_LINE, prefetch
 
 # In a place that no row has taken yet.
 VACANT = -1
@@ -62,17 +58,9 @@ def _sort(candidates: Candidates, begin: int, end: int) -> None:
         sort_heap(candidates.distances, candidates.indices, row * candidates.size, candidates.size)
 
 
-@intrinsic
-def _prefetch_value(_: object, array: types.Array, offset: NumbaType) -> Overload:
-    def emit(context: Context, builder: Builder, _: object, args: Values) -> None:
-        _prefetch(builder, vector_address(context, builder, array, args[0], args[1], 1))
-
-    return types.void(array, types.intp), emit
-
-
 @kernel(inline=True)
 def prefetch_row(rows: Floats, row: int) -> None:
     width = rows.shape[1]
     for column in range(0, width, CACHE_LINE // rows.itemsize):
-        _prefetch_value(rows, row * width + column)
-    _prefetch_value(rows, row * width + width - 1)
+        prefetch(rows, row * width + column)
+    prefetch(rows, row * width + width - 1)

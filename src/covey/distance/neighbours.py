@@ -17,10 +17,11 @@ from covey.distance.heap import is_nearer, make_heap, sift_down, sort_heap
 from covey.distance.kdtree import BEGIN, FIRST, KDTree
 from covey.distance.prefilter import Prefilter, approximate_limit, can_prefilter, exact_square, prefiltered
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, require_memory, unsigned
+from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import for_each
 from covey.engine.kernel import kernel
 from covey.engine.lanes import at_most_bits, lane_count, less_bits, load, lowest_bit
+from covey.engine.machine import require_memory
 from covey.engine.tiles import all_rows, fill_tile, new_tile
 
 _NO_ROW = np.iinfo(np.int32).max

@@ -13,11 +13,12 @@ from covey.columns.schema import EncodedTable, Schema
 from covey.distance.compiled import CompiledMetric
 from covey.distance.metric import Metric
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, free_memory, frozen, unsigned
+from covey.engine.arrays import Floats, Ints, frozen, unsigned
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError, quoted
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, load, store
+from covey.engine.machine import free_memory
 from covey.engine.storable import storable
 
 PRECOMPUTED = "precomputed"

@@ -11,7 +11,7 @@ from covey.distance.compiled import CompiledMetric, measure
 from covey.distance.edges import Edges, set_edge
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, unsigned
-from covey.engine.blocks import MOST_WORK
+from covey.engine.blocks import MAX_WORK
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, if_less, lane_count, lanes_of, less_bits, lesser, load, lowest_bit, splat, store
 from covey.engine.progress import track
@@ -44,7 +44,7 @@ def prim(space: Space, cores: Floats, *, one_way: bool = False, limit: float = n
     lengths = np.full(n_slots, np.inf, dtype)
     outside = OutsideRows(as_tiles(space.rows, rows), rows, outside_cores, lengths, np.zeros_like(rows))
     edges = Edges.blank(n_rows - 1, dtype)
-    stride = max(1, int(MOST_WORK / (4 * n_rows * space.work)))
+    stride = max(1, int(MAX_WORK / (4 * n_rows * space.work)))
     starts = range(0, n_rows - 1, stride)
     for start in track(starts, "Spanning tree", len(starts)):
         span = slice(start, min(start + stride, n_rows - 1))

@@ -9,7 +9,7 @@ import pandas as pd
 from covey.columns.inputs import ArrayOrFrame, TableLike, as_frame, as_table
 from covey.columns.schema import Schema
 from covey.distance.approximate import Approximate, neighbours_for_graph
-from covey.distance.choose import MetricLike, MetricParams, fit_metric, metric_name, stays_sparse
+from covey.distance.fitting import MetricLike, MetricParams, fit_metric, metric_name, stays_sparse
 from covey.distance.haversine import with_latitude_first
 from covey.distance.neighbours import Neighbours, in_radius
 from covey.distance.precomputed import PRECOMPUTED

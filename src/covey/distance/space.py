@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.distance.compiled import BATCH, CompiledMetric, TileFunction, measure
-from covey.engine.arrays import Floats, Ints, frozen, require_memory
+from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import for_each, split
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, lanes_of, load, store
+from covey.engine.machine import require_memory
 from covey.engine.tiles import all_rows, fill_tile, new_tile
 
 # How many tiles of a matrix are filled side by side, so that each line is written in a long run.

@@ -5,8 +5,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from covey.engine.machine import free_memory, require_memory  # noqa: F401
-
 # Kernels are generic in the width of their numbers, so these say what an array holds and leave its dtype open.
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]

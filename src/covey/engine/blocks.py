@@ -23,20 +23,20 @@ from covey.engine.settings import thread_count
 Block = TypeVar("Block")
 Summary = TypeVar("Summary")
 
-MOST_ROWS = 32_768
+MAX_ROWS = 32_768
 # Work is counted in multiply-adds. The least is worth waking a thread for, and the most
 # takes a fraction of a second.
-LEAST_WORK = 2**21
-MOST_WORK = 2**31
-LEAST_BLOCKS = 8
-MOST_THREADS = 1024
+MIN_WORK = 2**21
+MAX_WORK = 2**31
+MIN_BLOCKS = 8
+MAX_THREADS = 1024
 _is_alone = ContextVar("is_alone", default=False)
 
 
 def split(n_rows: int, work_per_row: float = 1, multiple: int = 1) -> list[slice]:
     """Cut rows into blocks of equal size, each starting at a multiple of `multiple`."""
     work = n_rows * work_per_row
-    count = int(max(-(-n_rows // MOST_ROWS), work // MOST_WORK, min(LEAST_BLOCKS, work // LEAST_WORK)))
+    count = int(max(-(-n_rows // MAX_ROWS), work // MAX_WORK, min(MIN_BLOCKS, work // MIN_WORK)))
     if count <= 1:
         return [slice(0, n_rows)]
     size = -(-n_rows // ((count + count % 2) * multiple)) * multiple
@@ -137,7 +137,7 @@ class _SharedPool:
         self.reset()
 
     def reset(self) -> None:
-        self.pool = ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="covey")
+        self.pool = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="covey")
         self.lock = threading.Lock()
         self.runs = 0
         self.limit: Any = None
@@ -146,8 +146,10 @@ class _SharedPool:
     def one_blas_thread(self) -> Iterator[None]:
         """BLAS has one setting for the process, so the first run in sets it and the last out restores it."""
         with self.lock:
+            # The caller may have raised it again while an unfinished iterator holds a run open.
+            limit = _blas().limit(limits=1)
             if not self.runs:
-                self.limit = _blas().limit(limits=1)
+                self.limit = limit
             self.runs += 1
         try:
             yield

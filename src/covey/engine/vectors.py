@@ -18,8 +18,8 @@ def register_bytes(features: str) -> int:
 
 
 # The width follows Numba's target, so NUMBA_CPU_NAME and NUMBA_CPU_FEATURES narrow it.
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-REGISTER_BYTES = register_bytes(_FEATURES)
+CPU_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+REGISTER_BYTES = register_bytes(CPU_FEATURES)
 # Four registers make four independent chains, which hide the latency of multiply-add.
 LANES_BYTES = 4 * REGISTER_BYTES
 

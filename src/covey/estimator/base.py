@@ -15,7 +15,7 @@ from sklearn.utils import Tags
 from covey.columns.alignment import pairs_by_index
 from covey.columns.column import CATEGORY, LEFT_OUT
 from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
-from covey.columns.kinds import MOST_LEVELS, Declared
+from covey.columns.kinds import MAX_LEVELS, Declared
 from covey.columns.schema import EncodedTable, Schema
 from covey.columns.unseen import reporting_once
 from covey.dataset.dataset import Dataset, EncodedDataset, is_in_parts
@@ -51,10 +51,10 @@ def learn_schema(
         as_levels = {c.name: c.kind if c.kind in LEFT_OUT else CATEGORY for c in schema.columns}
         schema = Schema.of(as_frame(table), as_levels)
     widest = max(schema.columns, key=lambda column: len(column.levels))
-    if len(widest.levels) > MOST_LEVELS:
+    if len(widest.levels) > MAX_LEVELS:
         raise InputError(
             f'Column "{widest.name}" has {len(widest.levels):,} levels, and the limit for a category is '
-            f"{MOST_LEVELS:,}. Leave it out, or merge its rare levels."
+            f"{MAX_LEVELS:,}. Leave it out, or merge its rare levels."
         )
     if takes == NUMBERS and (kinds or not isinstance(table, np.ndarray)):
         schema = schema.with_flags_as_numbers()

@@ -26,7 +26,7 @@ from covey.io.source import MAX_COMPRESSIONS, STANDARD_INPUT, FileLike, Source, 
 # About what a chunk takes in memory. Dask's are larger, since each is a task for its scheduler.
 CHUNK_BYTES = 2**23
 DASK_FACTOR = 8
-LEAST_FREE_BYTES = 2**26
+MIN_FREE_BYTES = 2**26
 
 
 class FileChunks(NamedTuple):
@@ -90,7 +90,7 @@ def spool(blocks: Iterator[bytes]) -> Path:
     atexit.register(Path(name).unlink, missing_ok=True)
     with os.fdopen(handle, "wb") as file:
         for block in blocks:
-            if shutil.disk_usage(name).free < LEAST_FREE_BYTES:
+            if shutil.disk_usage(name).free < MIN_FREE_BYTES:
                 Path(name).unlink()
                 raise InputError(f"{scratch_folder()} has no room to unpack the table. Set TMPDIR to a larger disk.")
             file.write(block)

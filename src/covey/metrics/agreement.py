@@ -8,7 +8,8 @@ from sklearn import metrics
 from covey.columns.alignment import aligned_to
 from covey.columns.inputs import ColumnLike
 from covey.columns.labels import NOISE, as_codes
-from covey.engine.arrays import Ints, require_memory
+from covey.engine.arrays import Ints
+from covey.engine.machine import require_memory
 from covey.engine.validation import one_of
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
-from covey.distance.choose import MetricLike, fit_metric
+from covey.distance.fitting import MetricLike, fit_metric
 from covey.distance.neighbours import k_nearest
 from covey.engine.validation import whole_number
 from covey.metrics.members import ClusterMembers

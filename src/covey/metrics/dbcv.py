@@ -6,8 +6,8 @@ import numpy as np
 
 from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
-from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.distance.fitting import MetricLike, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.prim import prim
 from covey.distance.space import Space

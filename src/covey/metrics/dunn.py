@@ -6,8 +6,8 @@ import numpy as np
 
 from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
-from covey.distance.choose import MetricLike, fit_metric
 from covey.distance.compiled import BATCH, CompiledMetric, measure
+from covey.distance.fitting import MetricLike, fit_metric
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import for_each

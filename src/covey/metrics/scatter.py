@@ -7,7 +7,7 @@ import numpy as np
 from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import FittedMetric, MetricLike, dense_if_euclidean, fit_metric
+from covey.distance.fitting import FittedMetric, MetricLike, dense_if_euclidean, fit_metric
 from covey.distance.named import euclidean_space
 from covey.distance.space import Space
 from covey.distance.sums import medoid_of, weighted_sums

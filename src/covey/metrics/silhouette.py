@@ -7,7 +7,7 @@ import numpy as np
 from covey.columns.alignment import pairs_by_index
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.columns.labels import as_codes
-from covey.distance.choose import MetricLike, fit_metric
+from covey.distance.fitting import MetricLike, fit_metric
 from covey.distance.space import Space
 from covey.engine.arrays import Floats
 from covey.engine.validation import RandomStateLike, random_generator, whole_number

@@ -113,7 +113,7 @@ class Starts:
             return nearest_centres(rows, seeds(), points.measure)
         n_tries = KMEANS_TRIES if method == "best kmeans" else 1
         stopping = runs.CentroidStopping(30, 0.0)
-        fits = [runs.follow(runs.fastest_lloyd, points, seeds(), stopping) for _ in range(n_tries)]
+        fits = [runs.run_to_convergence(runs.fastest_lloyd, points, seeds(), stopping) for _ in range(n_tries)]
         return min(fits, key=lambda run: run.costs.sum()).end.labels
 
     def _with_noise(self, memberships: Floats, n_components: int) -> Floats:

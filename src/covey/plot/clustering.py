@@ -8,7 +8,7 @@ from covey.columns.inputs import ColumnLike, TableLike, as_frame
 from covey.discover import AutoCluster
 from covey.discover.n_clusters import Choice
 from covey.discover.pipeline import ScaledClustering
-from covey.distance.choose import FittedMetric, MetricLike, fit_metric
+from covey.distance.fitting import FittedMetric, MetricLike, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
@@ -20,7 +20,7 @@ from covey.plot.mixtures import draw_density
 from covey.plot.style import axes_or_new, group_codes
 from covey.workflows.cluster.analysis import MAX_ROWS_DRAWN
 from covey.workflows.cluster.densities import density_of, ellipses_on
-from covey.workflows.cluster.fit import MOST_ROWS_SCORED, random_rows
+from covey.workflows.cluster.fit import MAX_ROWS_SCORED, random_rows
 from covey.workflows.cluster.projection import EUCLIDEAN_METRICS, project, scatter_map
 
 _TITLES = {
@@ -53,7 +53,7 @@ def silhouettes(
 ) -> Axes:
     """Draw the silhouettes of up to 10,000 rows, by group."""
     fitted, codes = _metric_and_codes(X, labels, metric)
-    rows = random_rows(len(codes), MOST_ROWS_SCORED, 0)
+    rows = random_rows(len(codes), MAX_ROWS_SCORED, 0)
     widths = silhouette_widths(fitted.space().among(rows), codes[rows])
     ax = axes_or_new(ax, (6, 5))
     draw_silhouettes(widths, codes[rows], ax)

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from covey.columns.inputs import ColumnLike
-from covey.engine.arrays import Floats, Ints, require_memory
+from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import for_each, split
 from covey.engine.errors import InputError, notify
+from covey.engine.machine import require_memory
 from covey.engine.storable import saved, storable
 from covey.engine.validation import one_of, real_number, whole_number
 from covey.recommend.base import (

@@ -9,9 +9,10 @@ import numpy as np
 from covey.columns.column import Column
 from covey.columns.labels import class_index
 from covey.columns.schema import EncodedTable
-from covey.engine.arrays import Floats, frozen, require_memory
+from covey.engine.arrays import Floats, frozen
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_cell
+from covey.engine.machine import require_memory
 from covey.engine.parts import WholeOrParts, map_reduce
 from covey.engine.storable import storable
 from covey.regress.expressions import LEVEL_VALUES, Expression, columns_in, evaluate_term, level_values

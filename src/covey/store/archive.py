@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from covey import __version__
-from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
 from covey.engine.files import atomic_write
+from covey.engine.machine import require_memory
 from covey.engine.storable import layout_of
 from covey.store.migration import migrate
 from covey.store.serialize import flatten, rebuild
@@ -24,7 +24,7 @@ from covey.store.serialize import flatten, rebuild
 FORMAT = "covey"
 FORMAT_VERSION = 2
 MANIFEST = "model.json"
-MOST_UNPACKED, MOST_MANIFEST = 2**36, 2**30
+MAX_UNPACKED, MAX_MANIFEST = 2**36, 2**30
 # Parsed JSON takes about so many times its size in memory.
 JSON_FACTOR = 16
 # What the readers of zip, JSON and .npy raise at a damaged file.
@@ -138,9 +138,9 @@ def _digest(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> str:
 def _require_within_limits(name: str, archive: zipfile.ZipFile) -> int:
     """Returns the unpacked size. The reader of a zip never gives more than an entry states."""
     size = sum(entry.file_size for entry in archive.filelist)
-    if size > MOST_UNPACKED or archive.getinfo(MANIFEST).file_size > MOST_MANIFEST:
+    if size > MAX_UNPACKED or archive.getinfo(MANIFEST).file_size > MAX_MANIFEST:
         raise InputError(
-            f"{name} unpacks to more than the limit for a model file, which is {MOST_UNPACKED // 2**30} GB, with "
-            f"{MOST_MANIFEST // 2**30} GB of it for names and levels."
+            f"{name} unpacks to more than the limit for a model file, which is {MAX_UNPACKED // 2**30} GB, with "
+            f"{MAX_MANIFEST // 2**30} GB of it for names and levels."
         )
     return size

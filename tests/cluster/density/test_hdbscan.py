@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from covey import InputError
 from covey.cluster import HDBSCAN
-from covey.distance.choose import fit_metric
+from covey.distance.fitting import fit_metric
 from covey.distance.spanning import mutual_reachability_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* found only")

@@ -100,7 +100,7 @@ def test_resolution_lifts_the_limit_on_a_ring_of_cliques():
 def test_threads_change_no_bit(monkeypatch):
     matrix = random_graph(3000, 12_000, 0)
     expected = fit_graph(matrix)
-    monkeypatch.setattr("covey.engine.blocks.MOST_ROWS", 50)
+    monkeypatch.setattr("covey.engine.blocks.MAX_ROWS", 50)
     for threads in (1, 2, 5):
         with covey.config(n_threads=threads):
             model = fit_graph(matrix)

@@ -72,7 +72,7 @@ def test_the_trees_of_r(case):
 @pytest.mark.parametrize("linkage", IN_SCIPY)
 @pytest.mark.parametrize("width", [2, 20])
 def test_scipy_gives_the_same_linkage_on_any_threads(linkage, width, monkeypatch):
-    monkeypatch.setattr("covey.engine.blocks.MOST_ROWS", 300)
+    monkeypatch.setattr("covey.engine.blocks.MAX_ROWS", 300)
     X = blobs(1500, width, 6)
     expected = hierarchy.linkage(X, linkage)
     with covey.config(n_threads=3):

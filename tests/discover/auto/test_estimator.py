@@ -91,7 +91,7 @@ def test_order_threads_and_weights_for_repeats_change_nothing():
 
 
 def test_a_large_table_with_gaps_is_searched_on_a_sample_and_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr("covey.discover.auto.sampling.MOST_ROWS_SEARCHED", 300)
+    monkeypatch.setattr("covey.discover.auto.sampling.MAX_ROWS_SEARCHED", 300)
     X = blobs(3000, 5, 3, spread=8)
     model = auto().fit(with_gaps(X, 0.03))
     assert 200 < model.n_rows_searched_ < 300

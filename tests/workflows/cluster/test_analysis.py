@@ -33,7 +33,7 @@ def test_the_silhouette_and_the_map_are_those_of_the_standardised_table(n_rows):
 
 
 def test_a_big_table_is_swept_on_a_stated_sample_and_labelled_in_full(monkeypatch):
-    monkeypatch.setattr(analysis, "MOST_ROWS_SCORED", 100)
+    monkeypatch.setattr(analysis, "MAX_ROWS_SCORED", 100)
     found = analyse_clusters(mixed_table(600), ModelOptions("kprototypes"))
     assert found.sizes == [280, 200, 120]
     assert "on a random sample of 100 rows" in method_sentences(found)[1]

@@ -5,7 +5,14 @@ from pathlib import Path
 
 from covey.cli import terminal
 from covey.cli.output.files import OutputOptions, write_files
-from covey.cli.summary import column_fields, print_columns, print_confusion, print_paths, print_steps, step_fields
+from covey.cli.output.sections import (
+    column_fields,
+    print_columns,
+    print_confusion,
+    print_paths,
+    print_steps,
+    step_fields,
+)
 from covey.io.file_table import FileTable
 from covey.io.write import with_columns
 from covey.report.classification import render

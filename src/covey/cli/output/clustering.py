@@ -5,7 +5,14 @@ from itertools import zip_longest
 from pathlib import Path
 
 from covey.cli import terminal
-from covey.cli.summary import column_fields, print_columns, print_confusion, print_paths, print_steps, step_fields
+from covey.cli.output.sections import (
+    column_fields,
+    print_columns,
+    print_confusion,
+    print_paths,
+    print_steps,
+    step_fields,
+)
 from covey.columns.labels import NOISE
 from covey.discover.sweep import elbow
 from covey.engine.formatting import format_cell

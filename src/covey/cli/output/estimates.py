@@ -6,7 +6,7 @@ import pandas as pd
 
 from covey.cli import terminal
 from covey.cli.output.files import OutputOptions, write_files
-from covey.cli.summary import print_paths
+from covey.cli.output.sections import print_paths
 from covey.decompose.base import PrincipalComponents
 from covey.io.file_table import FileTable
 from covey.io.write import with_columns

@@ -21,8 +21,8 @@ from covey.cluster.centroid.runs import (
     CentroidResult,
     CentroidStopping,
     fastest_lloyd,
-    follow,
     in_order_of_size,
+    run_to_convergence,
 )
 from covey.cluster.centroid.seeding import CATEGORY_STARTS, Start, oversampled, reclustered
 from covey.cluster.validation import notify_blank_rows, require_distinct_rows, require_few_for_steps, usable_part
@@ -146,7 +146,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         best = self._small_fit(problem, stopping, rng)
         starts = () if best else self._initial_centres(setup, rng)
         for number, centres in enumerate(starts, start=1):
-            run = follow(algorithm, problem, centres, stopping)
+            run = run_to_convergence(algorithm, problem, centres, stopping)
             if getattr(self, "verbose", 0):
                 inertia = setup.geometry.as_inertia(run.costs.sum())
                 print(f"Start {number}: inertia {inertia:g} after {counted(run.n_iter, 'step')}", file=sys.stderr)
@@ -200,7 +200,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             starts = self._initial_centres(setup._replace(problem=sample), rng)
         if self.n_init != "auto":
             return starts
-        runs = [follow(fastest_lloyd, sample, start, CentroidStopping(100)) for start in starts]
+        runs = [run_to_convergence(fastest_lloyd, sample, start, CentroidStopping(100)) for start in starts]
         return iter([min(runs, key=lambda run: run.costs.sum()).end.centres])
 
     @property

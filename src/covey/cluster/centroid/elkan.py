@@ -13,9 +13,10 @@ from covey.cluster.centroid.lloyd import UNASSIGNED, add_changes
 from covey.cluster.centroid.measure import Measure, relative_error, row_cost, to_distances
 from covey.cluster.centroid.problem import CentroidProblem
 from covey.cluster.centroid.totals import add_row
-from covey.engine.arrays import Floats, Ints, require_memory
+from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split, summarise
 from covey.engine.kernel import kernel
+from covey.engine.machine import require_memory
 
 
 class Elkan:

@@ -28,8 +28,9 @@ from covey.cluster.validation import count_distinct_rows, require_rows, usable_p
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only, weights_or_ones
 from covey.dataset.dataset import Dataset, EncodedDataset
 from covey.dataset.sparse import learn_sparse, notify_empty_rows
-from covey.engine.arrays import Floats, Ints, require_memory
+from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted
+from covey.engine.machine import require_memory
 from covey.engine.sparse import kernel_rows
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covey.cluster.base import MOST_RENUMBERINGS, renumbered
+from covey.cluster.base import MAX_RENUMBERINGS, renumbered
 from covey.cluster.centroid.costs import assigned_costs
 from covey.cluster.centroid.hamerly import fastest_assigner
 from covey.cluster.centroid.lloyd import lloyd_steps
@@ -32,7 +32,7 @@ class CentroidResult(NamedTuple):
     history: list[tuple[Floats, Ints]]  # the centres and labels of each step, if recorded
 
 
-def follow(
+def run_to_convergence(
     algorithm: Algorithm, problem: CentroidProblem, centres: Floats, stopping: CentroidStopping
 ) -> CentroidResult:
     history = []
@@ -60,7 +60,7 @@ def in_order_of_size(problem: CentroidProblem, run: CentroidResult, stopping: Ce
     A row that ties between two centres goes to the lower number, so renumbering can move it.
     The clusters then settle again, which keeps the labels equal to what `predict` gives.
     """
-    for _ in range(MOST_RENUMBERINGS):
+    for _ in range(MAX_RENUMBERINGS):
         order = problem.size_order(run.end.labels, len(run.costs))
         if (order == np.arange(len(order))).all():
             break
@@ -70,6 +70,6 @@ def in_order_of_size(problem: CentroidProblem, run: CentroidResult, stopping: Ce
         run = run._replace(end=end, costs=run.costs[order], history=history)
         if not run.converged or problem.is_at_nearest(end):
             break
-        rerun = follow(fastest_lloyd, problem, end.centres, stopping)
+        rerun = run_to_convergence(fastest_lloyd, problem, end.centres, stopping)
         run = rerun._replace(n_iter=run.n_iter, history=history + rerun.history)
     return run

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from covey.cluster.centroid.costs import ONE_CLUSTER, assigned_costs
 from covey.cluster.centroid.problem import CentroidProblem, too_few_distinct
-from covey.cluster.centroid.runs import CentroidStopping, fastest_lloyd, follow
+from covey.cluster.centroid.runs import CentroidStopping, fastest_lloyd, run_to_convergence
 from covey.cluster.centroid.seeding_state import MAX_CANDIDATES, SeedingState
 from covey.cluster.centroid.sparse_problem import SparseProblem
 from covey.cluster.centroid.sparse_seeding import SparseSeedingState
@@ -68,7 +68,7 @@ def oversampled(problem: CentroidProblem, n_clusters: int, rng: Generator) -> Ce
 
 
 def reclustered(drawn: CentroidProblem, n_clusters: int, rng: Generator) -> Floats:
-    return follow(fastest_lloyd, drawn, plus_plus(drawn, n_clusters, rng), CentroidStopping(30)).end.centres
+    return run_to_convergence(fastest_lloyd, drawn, plus_plus(drawn, n_clusters, rng), CentroidStopping(30)).end.centres
 
 
 def _draw_by_priority(centres: Floats, n_draws: int, seed: int, problem: CentroidProblem) -> Floats:

@@ -8,9 +8,9 @@ from covey.cluster.density.cells import cluster_cells, grid_for
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
 from covey.distance.core_points import core_points
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.space import Space
 from covey.distance.spanning import components
 from covey.engine.arrays import Floats, Ints, Labels, Mask

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from covey.cluster.base import in_size_order, method, notify_if_trivial
-from covey.cluster.chart import MOST_POINTS, Chart
+from covey.cluster.chart import MAX_POINTS, Chart
 from covey.cluster.density.condensed import ROOT, CondensedTree, condense, select
 from covey.cluster.hierarchy.statistics import node_weights
 from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
@@ -12,9 +12,9 @@ from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE, members_of
 from covey.distance.approximate import Approximate, notify_approximate
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
 from covey.distance.edges import Edges
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.graph_spanning import approximate_tree
 from covey.distance.prim import prim
 from covey.distance.space import Space
@@ -198,7 +198,7 @@ class HDBSCAN(SpaceClustering):
             lefts[cluster] = lefts[parent] + taken[parent]
             taken[parent] += sizes[cluster]
         boxes = np.column_stack([lefts, lefts + sizes, tree["birth"], tree["death"]])
-        shown = np.argsort(-sizes)[:MOST_POINTS]
+        shown = np.argsort(-sizes)[:MAX_POINTS]
         caption = "Each block is a cluster, as wide as its rows, from the density where it splits off to its end."
         groups = tree["label"].to_numpy()[shown]
         return Chart("The condensed tree", caption, ("Rows", "1 / distance"), boxes=boxes[shown], groups=groups)

@@ -8,12 +8,13 @@ from covey.cluster.chart import Chart, evenly_spaced
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.columns.inputs import NO_WEIGHTS, TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.core_distances import core_distances
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.prim import prim
 from covey.distance.space import Space
-from covey.engine.arrays import Ints, require_memory
+from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
+from covey.engine.machine import require_memory
 from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number, whole_number
 

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from covey.cluster.base import method
 from covey.cluster.convergence import iterate, record_convergence
-from covey.cluster.fuzzy.memberships import dunn_coefficients, hardened, size_order
+from covey.cluster.fuzzy.memberships import dunn_coefficients, hard_labels, size_order
 from covey.cluster.spatial import Points, SpaceClustering
 from covey.columns.inputs import TableLike
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
 from covey.distance.sums import weighted_sums
@@ -97,7 +97,7 @@ class Fanny(SpaceClustering):
 
     def predict(self, X: TableLike) -> Ints:
         """The cluster of each row's largest membership."""
-        return hardened(self.predict_proba(X))
+        return hard_labels(self.predict_proba(X))
 
     def _memberships(self, space: Space) -> Floats:
         sums = weighted_sums(space, self._weighted_memberships)
@@ -121,7 +121,7 @@ class Fanny(SpaceClustering):
         self._scatters = scatters[order]
         self._fuzzifier = m
         self.memberships_ = self._memberships(points.full_space.to(points.rows))
-        self.labels_ = hardened(self.memberships_)
+        self.labels_ = hard_labels(self.memberships_)
         self.inertia_ = float((scatters / np.maximum(2 * weighted.sum(axis=0), np.finfo(float).tiny)).sum())
         self.dunn_coefficient_, self.normalized_dunn_coefficient_ = dunn_coefficients(memberships, points.weights)
         if self.normalized_dunn_coefficient_ < MIN_DUNN_COEFFICIENT:

@@ -7,17 +7,18 @@ import numpy as np
 
 from covey.cluster.base import by_falling_size, method
 from covey.cluster.convergence import iterate, record_convergence
-from covey.cluster.fuzzy.memberships import hardened
+from covey.cluster.fuzzy.memberships import hard_labels
 from covey.cluster.spatial import Points, SpaceClustering
 from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, require_memory, unsigned
+from covey.engine.arrays import Floats, Ints, unsigned
 from covey.engine.blocks import summarise
 from covey.engine.errors import InputError, counted
 from covey.engine.kernel import kernel
+from covey.engine.machine import require_memory
 from covey.engine.storable import saved
 from covey.engine.validation import real_number, whole_number
 
@@ -151,7 +152,7 @@ class Flame(SpaceClustering):
 
 
 def _labels(memberships: Floats) -> Ints:
-    labels = hardened(memberships)
+    labels = hard_labels(memberships)
     labels[labels == memberships.shape[1] - 1] = NOISE
     return labels
 

@@ -6,12 +6,12 @@ from covey.cluster.base import by_falling_size
 from covey.engine.arrays import Floats, Ints
 
 
-def hardened(memberships: Floats) -> Ints:
+def hard_labels(memberships: Floats) -> Ints:
     return memberships.argmax(axis=1).astype(np.int32)
 
 
 def size_order(memberships: Floats, weights: Floats) -> Ints:
-    return by_falling_size(hardened(memberships), weights, memberships.shape[1])
+    return by_falling_size(hard_labels(memberships), weights, memberships.shape[1])
 
 
 def dunn_coefficients(memberships: Floats, weights: Floats) -> tuple[float, float]:

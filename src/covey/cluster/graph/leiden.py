@@ -16,7 +16,7 @@ from covey.cluster.validation import require_rows
 from covey.columns.labels import NOISE
 from covey.columns.schema import Schema
 from covey.distance.approximate import Approximate, neighbours_for_graph
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space

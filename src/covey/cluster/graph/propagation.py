@@ -14,13 +14,14 @@ from covey.cluster.graph.base import AffinityClustering
 from covey.cluster.medoid.base import decoded_rows
 from covey.cluster.spatial import Points, labels_within
 from covey.columns.labels import members_of
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
-from covey.engine.arrays import Floats, Ints, frozen, require_memory
+from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import InputError
 from covey.engine.kernel import kernel
 from covey.engine.lanes import greater, greatest_of, lane_count, load, splat
+from covey.engine.machine import require_memory
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, one_of, real_number, whole_number
 

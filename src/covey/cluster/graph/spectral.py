@@ -28,7 +28,7 @@ from covey.cluster.spatial import Points, labels_within
 from covey.cluster.validation import require_rows
 from covey.columns.labels import NOISE
 from covey.distance.approximate import Approximate, notify_approximate, search_approximately
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints

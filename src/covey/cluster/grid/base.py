@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from covey.cluster.base import Clustering, notify_if_trivial
-from covey.cluster.chart import MOST_POINTS, Chart
+from covey.cluster.chart import MAX_POINTS, Chart
 from covey.cluster.grid.cells import BoundingBox
 from covey.cluster.validation import notify_blank_rows, usable_rows
 from covey.columns.column import NUMBER
@@ -102,7 +102,7 @@ class GridClustering(Clustering):
         minima, ranges = self._bounding_box.minima, self._bounding_box.ranges
         spans = []
         groups = []
-        for label, box in boxes[:MOST_POINTS]:
+        for label, box in boxes[:MAX_POINTS]:
             for name, ends in box.items():
                 position = names.index(name)
                 bottom = used.index(name) - 0.4 + 0.8 * label / self.n_clusters_

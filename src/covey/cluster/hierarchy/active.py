@@ -15,7 +15,7 @@ from covey.distance.compiled import CompiledMetric, measure
 from covey.distance.edges import Edges
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, Mask, frozen, unsigned
-from covey.engine.blocks import MOST_WORK
+from covey.engine.blocks import MAX_WORK
 from covey.engine.kernel import kernel
 from covey.engine.lanes import lane_count, lanes_of
 from covey.engine.progress import track
@@ -74,7 +74,7 @@ class ActiveClusters(NamedTuple):
 
 def merge_batches(space: Space) -> Iterable[int]:
     """How many clusters are left after each run of merges. Runs are short enough for Ctrl-C to get through."""
-    batch_size = max(1, int(MOST_WORK / (8 * space.n_rows * space.work)))
+    batch_size = max(1, int(MAX_WORK / (8 * space.n_rows * space.work)))
     batches = range(1, space.n_rows, batch_size)[::-1]
     return track(batches, "Merges", len(batches))
 

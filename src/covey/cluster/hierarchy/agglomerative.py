@@ -14,12 +14,12 @@ from covey.cluster.hierarchy.linkage import ALIASES, CENTROID, LINKAGES, MEDIAN,
 from covey.cluster.hierarchy.ward import ward
 from covey.cluster.spatial import Points
 from covey.cluster.validation import require_few_rows
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.precomputed import PRECOMPUTED, cached_space
 from covey.distance.spanning import spanning_tree
-from covey.engine.arrays import require_memory
 from covey.engine.errors import InputError
+from covey.engine.machine import require_memory
 from covey.engine.storable import saved
 from covey.engine.validation import one_of, real_number
 

@@ -11,8 +11,8 @@ from covey.cluster.hierarchy.tree import HEIGHT, Hierarchy
 from covey.cluster.spatial import Points, SpaceClustering, labels_within
 from covey.cluster.validation import count_distinct_rows, require_rows
 from covey.columns.inputs import TableLike
-from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
+from covey.distance.fitting import FittedMetric, fit_metric
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import InputError, notify

@@ -14,8 +14,8 @@ from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.hierarchy.bisection import WeightedGraph, bisect, contracted
 from covey.cluster.spatial import Points
 from covey.columns.labels import members_of
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.neighbours import k_nearest
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import Ints

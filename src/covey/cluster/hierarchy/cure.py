@@ -13,7 +13,7 @@ from covey.columns.inputs import TableLike
 from covey.distance.edges import Edges
 from covey.distance.named import euclidean_space
 from covey.engine.arrays import Floats, Ints
-from covey.engine.blocks import MOST_WORK
+from covey.engine.blocks import MAX_WORK
 from covey.engine.kernel import kernel
 from covey.engine.progress import track
 from covey.engine.storable import saved
@@ -157,7 +157,7 @@ def _singletons(rows: Floats, weights: Floats, n_representatives: int, shrinkage
 
 
 def _merge_down(clusters: CureClusters, target: int) -> None:
-    batch_size = max(1, MOST_WORK // (4 * clusters.n_representatives * clusters.rows.size))
+    batch_size = max(1, MAX_WORK // (4 * clusters.n_representatives * clusters.rows.size))
     n_merges = np.count_nonzero(clusters.lower_bounds < np.inf) - target
     for left in track(range(n_merges, 0, -batch_size), "Merges"):
         _merge(clusters, min(batch_size, left))

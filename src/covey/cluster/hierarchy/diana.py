@@ -4,8 +4,8 @@ from covey.cluster.base import method
 from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.hierarchy.divisive import Split, divide, move
 from covey.cluster.spatial import Points
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.engine.kernel import kernel
 
 

@@ -6,8 +6,8 @@ from covey.cluster.base import method
 from covey.cluster.hierarchy.base import HierarchicalClustering
 from covey.cluster.spatial import Points
 from covey.distance.approximate import Approximate, notify_approximate
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.graph_spanning import approximate_tree
 from covey.distance.spanning import spanning_tree
 from covey.engine.arrays import Floats, Ints

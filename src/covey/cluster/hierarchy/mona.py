@@ -13,8 +13,8 @@ from covey.cluster.validation import require_rows, usable_rows
 from covey.columns.column import BINARY
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights, weights_or_ones
 from covey.columns.schema import EncodedTable
-from covey.distance.choose import FittedMetric, fit_metric
 from covey.distance.edges import Edges
+from covey.distance.fitting import FittedMetric, fit_metric
 from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.errors import InputError, quoted
 from covey.engine.progress import track

@@ -11,13 +11,14 @@ from covey.cluster.sampling import sample_rows
 from covey.cluster.spatial import Points
 from covey.columns.inputs import TableLike
 from covey.columns.labels import NOISE
-from covey.distance.choose import MetricLike, MetricParams
 from covey.distance.edges import Edges
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints, require_memory
-from covey.engine.blocks import MOST_WORK, split
+from covey.engine.arrays import Floats, Ints
+from covey.engine.blocks import MAX_WORK, split
 from covey.engine.errors import counted, notify
 from covey.engine.kernel import kernel
+from covey.engine.machine import require_memory
 from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, real_number, whole_number
@@ -151,7 +152,7 @@ def _merges(links: Floats, weights: Floats, theta: float) -> tuple[Edges, int]:
     powers = np.arange(total + 1) ** exponent if is_tabulated else np.empty(0)
     clusters = RockClusters(links, np.array(weights), np.full(count + 1, np.inf), powers, exponent, Edges.blank(count))
     n_linked = 0
-    batch_size = max(1, MOST_WORK // (256 * len(weights)))
+    batch_size = max(1, MAX_WORK // (256 * len(weights)))
     for start in track(range(0, count, batch_size), "Merges", -(-count // batch_size)):
         if n_linked == start:
             n_linked = _merge(clusters, start, min(start + batch_size, count))

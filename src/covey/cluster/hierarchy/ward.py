@@ -18,7 +18,7 @@ from covey.distance.kdtree import BEGIN, END, RIGHT, KDTree
 from covey.distance.named import euclidean_space
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
-from covey.engine.blocks import MOST_WORK, for_each
+from covey.engine.blocks import MAX_WORK, for_each
 from covey.engine.kernel import kernel
 from covey.engine.lanes import at_most_bits, lane_count, load, lowest_bit, splat
 from covey.engine.progress import track
@@ -51,7 +51,7 @@ def _rounds(clusters: WardClusters, merges: Edges) -> Iterator[None]:
         min_sizes = _min_sizes(tree, clusters.sizes)
         n_merged = len(merges.first) + 1 - count
         if stalled:
-            affordable = int(MOST_WORK / (tree.rows_visited * space.work))
+            affordable = int(MAX_WORK / (tree.rows_visited * space.work))
             follow_chains(merges, n_merged, max(min(count // 2, affordable), 1), clusters, tree, min_sizes)
         else:
             _find_nearest(clusters, tree, min_sizes, space)

@@ -16,9 +16,10 @@ from covey.cluster.medoid.base import MedoidClustering, MedoidResult, run_search
 from covey.cluster.medoid.starts import require_uncovered_row
 from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.cluster.spatial import Points
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.sums import weighted_sums
-from covey.engine.arrays import Floats, Ints, require_memory
+from covey.engine.arrays import Floats, Ints
+from covey.engine.machine import require_memory
 from covey.engine.progress import track
 from covey.engine.validation import RandomStateLike, random_generator, whole_number
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from covey.cluster.base import MOST_RENUMBERINGS, by_falling_size
+from covey.cluster.base import MAX_RENUMBERINGS, by_falling_size
 from covey.cluster.convergence import Convergence, iterate, record_convergence
 from covey.cluster.medoid.assignment import Assignment, NearestMedoids, nearest_medoids
 from covey.cluster.medoid.swap_costs import SwapEvaluator
@@ -75,7 +75,7 @@ class MedoidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceC
         result = self._search(points, n_clusters)
         medoids = result.medoids
         # A row that ties goes to the lower number, so renumbering can change the sizes.
-        for _ in range(MOST_RENUMBERINGS):
+        for _ in range(MAX_RENUMBERINGS):
             neighbours = nearest_medoids(points.space, medoids)
             order = by_falling_size(neighbours.nearest, points.weights, n_clusters)
             if self._keeps_order() or (order == np.arange(n_clusters)).all():

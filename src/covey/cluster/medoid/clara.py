@@ -18,7 +18,7 @@ from covey.cluster.spatial import Points
 from covey.cluster.validation import require_distinct_rows
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike
 from covey.dataset.dataset import Dataset, is_in_parts
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.engine.arrays import Ints
 from covey.engine.errors import TooFewRows

@@ -12,7 +12,7 @@ from covey.cluster.medoid.base import MedoidClustering, MedoidResult, cheapest, 
 from covey.cluster.medoid.searches import first_improvement
 from covey.cluster.medoid.starts import random_rows
 from covey.cluster.spatial import Points
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.engine.progress import track
 from covey.engine.storable import saved
 from covey.engine.validation import RandomStateLike, random_generator, whole_number

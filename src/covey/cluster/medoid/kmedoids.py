@@ -11,7 +11,7 @@ from covey.cluster.medoid.searches import Search, alternate, faster_pam, pam
 from covey.cluster.medoid.starts import RANDOM_STARTS, STARTS
 from covey.cluster.spatial import Points
 from covey.columns.inputs import TableLike
-from covey.distance.choose import MetricLike, MetricParams
+from covey.distance.fitting import MetricLike, MetricParams
 from covey.distance.precomputed import cached_space
 from covey.distance.space import Space
 from covey.engine.arrays import Ints

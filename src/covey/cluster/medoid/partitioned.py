@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from covey.cluster.base import MOST_RENUMBERINGS, ClusterSizes
+from covey.cluster.base import MAX_RENUMBERINGS, ClusterSizes
 from covey.cluster.medoid.assignment import nearest_medoids
 from covey.cluster.medoid.base import MedoidClustering
 from covey.cluster.sampling import rows_at, sample_parts
@@ -14,7 +14,7 @@ from covey.cluster.validation import usable_part
 from covey.columns.inputs import WeightsLike
 from covey.dataset.dataset import RawDataset
 from covey.dataset.part import DatasetPart
-from covey.distance.choose import fit_metric_to_dataset
+from covey.distance.fitting import fit_metric_to_dataset
 from covey.distance.metric import Metric
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, frozen
@@ -57,7 +57,7 @@ class ClaraSampler:
         return self._evaluate(medoids)[0]
 
     def in_order_of_size(self, medoids: Ints) -> Ints:
-        for _ in range(MOST_RENUMBERINGS):
+        for _ in range(MAX_RENUMBERINGS):
             order = self._evaluate(medoids)[1].order
             if (order == np.arange(len(medoids))).all():
                 break

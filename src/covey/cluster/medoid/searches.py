@@ -10,7 +10,7 @@ from covey.cluster.medoid.swap_costs import SwapEvaluator
 from covey.columns.labels import members_of
 from covey.distance.sums import medoid_of
 from covey.engine.arrays import Ints
-from covey.engine.blocks import LEAST_WORK, split
+from covey.engine.blocks import MIN_WORK, split
 from covey.engine.lanes import lanes_of
 
 Search = Callable[[Assignment], Iterator[bool]]
@@ -60,7 +60,7 @@ def first_improvement(
     space = assignment.space
     evaluate = SwapEvaluator(assignment)
     start = 0
-    size = max(2 * lanes_of(space.rows), int(LEAST_WORK / (space.n_rows * space.work)))
+    size = max(2 * lanes_of(space.rows), int(MIN_WORK / (space.n_rows * space.work)))
     while start < len(candidates):
         changes = evaluate(candidates[start : start + size]).changes
         chosen = changes.argmin(axis=1) if positions is None else positions[start : start + size]

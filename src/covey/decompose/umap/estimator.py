@@ -18,7 +18,7 @@ from covey.decompose.umap.fuzzy_graph import fuzzy_union, memberships
 from covey.decompose.umap.layout import Descent, fit_curve, lay_out, place_among
 from covey.decompose.umap.start import STARTS, starting_places, without_ties
 from covey.distance.approximate import Approximate, neighbours_for_graph
-from covey.distance.choose import FittedMetric, MetricLike, MetricParams, fit_metric, takes_gaps
+from covey.distance.fitting import FittedMetric, MetricLike, MetricParams, fit_metric, takes_gaps
 from covey.distance.neighbours import k_nearest
 from covey.distance.precomputed import PRECOMPUTED
 from covey.distance.space import Space

@@ -19,11 +19,11 @@ from covey.discover.auto.candidate import Candidate, Configuration
 from covey.discover.auto.dominance import dominance_warnings
 from covey.discover.auto.mixed_search import MAX_VALUES_AS_LEVELS, FitLabels, centroid_configuration, search_mixed
 from covey.discover.auto.numeric_search import search_numeric
-from covey.discover.auto.sampling import MOST_ROWS_SEARCHED, searched_rows
+from covey.discover.auto.sampling import MAX_ROWS_SEARCHED, searched_rows
 from covey.discover.pipeline import ScaledClustering
 from covey.discover.resampling import bootstrap_jaccard
 from covey.discover.spec import NO_SCALING, resolve_spec
-from covey.distance.choose import fit_metric
+from covey.distance.fitting import fit_metric
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, collect_notices, counted, notify
 from covey.engine.storable import saved, storable
@@ -179,7 +179,7 @@ class AutoCluster(Clustering):
     def _fit_sample(self, X: TableLike, sample_weight: WeightsLike) -> Self:
         schema, dataset = self._learn_dataset(X, sample_weight)
         dataset = usable_part(dataset).persist()
-        rows, weights = sample_parts(dataset.partitions, MOST_ROWS_SEARCHED, random_generator(self.random_state))
+        rows, weights = sample_parts(dataset.partitions, MAX_ROWS_SEARCHED, random_generator(self.random_state))
         self.fit(schema.decode_typed(rows_at(dataset.partitions, rows)), sample_weight=weights)
         model = self._model
         count = self.n_clusters_

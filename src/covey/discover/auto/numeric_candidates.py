@@ -67,7 +67,9 @@ def _kmeans(scaled: ScaledRows, tree: Hierarchy, counts: list[int]) -> Iterator[
     problem = Geometry("euclidean").problem(encoded, points.weights)
     for count in counts:
         centres = ward_centres(tree, problem.rows, points.weights, count)
-        labels = runs.follow(runs.fastest_lloyd, problem, centres, runs.CentroidStopping(300, 0.0)).end.labels
+        labels = runs.run_to_convergence(
+            runs.fastest_lloyd, problem, centres, runs.CentroidStopping(300, 0.0)
+        ).end.labels
         yield Candidate(Configuration("kmeans", {"init": "ward"}, scaled.scale), labels[points.of_row])
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split
 
-MOST_ROWS_SEARCHED = 10_000
+MAX_ROWS_SEARCHED = 10_000
 
 
 def searched_rows(values: Floats, weights: Floats, rng: np.random.Generator) -> Ints:
@@ -17,5 +17,5 @@ def searched_rows(values: Floats, weights: Floats, rng: np.random.Generator) -> 
     projections = [np.nan_to_num((values[rows] - origin) * direction, nan=np.pi).sum(axis=1) for rows in blocks]
     order = np.argsort(np.concatenate(projections), kind="stable")
     cumulative = np.cumsum(weights[order])
-    size = min(max(round(cumulative[-1]), np.count_nonzero(weights)), MOST_ROWS_SEARCHED)
+    size = min(max(round(cumulative[-1]), np.count_nonzero(weights)), MAX_ROWS_SEARCHED)
     return order[np.searchsorted(cumulative, (np.arange(size) + 0.5) * (cumulative[-1] / size))]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from covey.cluster.spatial import Points
-from covey.distance.choose import fit_metric
 from covey.distance.edges import Edges
+from covey.distance.fitting import fit_metric
 from covey.distance.named import euclidean_space
 from covey.distance.neighbours import Neighbours, k_nearest
 from covey.distance.spanning import spanning_tree

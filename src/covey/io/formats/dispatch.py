@@ -22,7 +22,7 @@ from covey.io.formats.parquet import parquet_chunks, parquet_size, read_parquet
 from covey.io.grid import Grid
 from covey.io.layout.cell_grid import read_cell_grid
 from covey.io.layout.text_chunks import text_chunks
-from covey.io.limits import MOST_UNPACKED, TEXT_FACTOR, require_short_cells
+from covey.io.limits import MAX_UNPACKED, TEXT_FACTOR, require_short_cells
 from covey.io.options import ReadOptions
 from covey.io.source import Source, open_source
 
@@ -92,7 +92,7 @@ def _memory_needed(name: str, path: Path) -> float:
                 head = Source(name, content.read(SAMPLED_BYTES))
                 is_all = len(head.content) < SAMPLED_BYTES
                 size = len(head.content) * (1 if is_all else size / file.tell())
-            if size > MOST_UNPACKED:
+            if size > MAX_UNPACKED:
                 return math.inf
         else:
             file.seek(0)

@@ -68,10 +68,18 @@ def _guess_code_page(content: bytes) -> str:
         return western
     if _is_latin(lines.decode("cp1250", errors="replace"), _CENTRAL_EUROPEAN_RUN):
         return "cp1250"
+    if _is_japanese(lines.decode("cp932", errors="replace")):
+        return "cp932"
     import charset_normalizer
 
     best = charset_normalizer.from_bytes(lines, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else western
+
+
+def _is_japanese(text: str) -> bool:
+    """Kana show it. Some releases of charset-normalizer take short Japanese words for Korean."""
+    n_kana = len(re.findall("[\u3041-\u30fc]", text))
+    return "\ufffd" not in text and 2 * n_kana > len(re.findall(r"[^\0-\x7f]", text))
 
 
 def _is_latin(text: str, usual_run: re.Pattern[str]) -> bool:

@@ -17,7 +17,7 @@ from covey.columns.labels import class_index
 from covey.discover.pipeline import ScaledClassifier
 from covey.discover.registry import method_name
 from covey.discover.spec import UNSCALED_METRICS, ModelOptions
-from covey.distance.choose import metric_name
+from covey.distance.fitting import metric_name
 from covey.distance.precomputed import PRECOMPUTED
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.blocks import for_each

@@ -24,7 +24,7 @@ from covey.discover.sweep import Trial, silhouettes_if_any
 from covey.distance.precomputed import PRECOMPUTED, square_matrix
 from covey.engine.arrays import Floats, Ints
 from covey.workflows.cluster.agreement import Agreement, agreement_with, require_labels
-from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, fit_groups, random_rows, space_for
+from covey.workflows.cluster.fit import MAX_ROWS_SCORED, ClusterFit, fit_groups, random_rows, space_for
 from covey.workflows.cluster.projection import EUCLIDEAN_METRICS, Projection, project
 
 MAX_ROWS_DRAWN = 2_000
@@ -134,7 +134,7 @@ def analyse_fit(
     columns = () if is_matrix else schema.kept
     estimator = model.estimator_
     scaled = square_matrix(table) if is_matrix else model._scaled(table[[column.name for column in columns]])
-    scored = np.arange(len(table)) if totals else random_rows(len(table), MOST_ROWS_SCORED, seed)
+    scored = np.arange(len(table)) if totals else random_rows(len(table), MAX_ROWS_SCORED, seed)
     space = space_for(spec, scaled)
     drawn = random_rows(len(table), MAX_ROWS_DRAWN, seed)
     totals = totals or GroupTotals.of(table, columns, labels, labels.max() + 1)

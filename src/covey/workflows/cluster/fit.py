@@ -18,7 +18,7 @@ from covey.discover.pipeline import ScaledClustering
 from covey.discover.registry import METHODS, method_name
 from covey.discover.spec import AUTO, NO_SCALING, ModelOptions, ModelSpec, resolve_spec
 from covey.discover.sweep import Trial, best_count, sweep
-from covey.distance.choose import fit_metric
+from covey.distance.fitting import fit_metric
 from covey.distance.precomputed import PRECOMPUTED, square_matrix
 from covey.distance.space import Space
 from covey.engine.arrays import Ints
@@ -26,7 +26,7 @@ from covey.engine.errors import InputError, collect_notices
 from covey.estimator.base import learn_schema
 from covey.table.scaler import Scaler, scale_table
 
-MOST_ROWS_SCORED = 10_000
+MAX_ROWS_SCORED = 10_000
 
 
 class ClusterFit(NamedTuple):
@@ -91,7 +91,7 @@ def sweep_k(spec: ModelSpec, scaled: pd.DataFrame, seed: int) -> tuple[int | Non
     """The best number of groups, if there is a range to choose from."""
     if not spec.k_range or len(spec.k_range) == 1:
         return None, []
-    rows = random_rows(len(scaled), MOST_ROWS_SCORED, seed)
+    rows = random_rows(len(scaled), MAX_ROWS_SCORED, seed)
     if is_in_parts(scaled):
         scaled = scaled.take(rows)
         rows = np.arange(len(rows))

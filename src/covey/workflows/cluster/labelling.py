@@ -13,7 +13,7 @@ from covey.engine.parts import map_parts
 from covey.io.file_table import FileTable
 from covey.io.write import with_columns
 from covey.workflows.cluster.analysis import ClusterAnalysis, analyse_fit
-from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, random_rows
+from covey.workflows.cluster.fit import MAX_ROWS_SCORED, ClusterFit, random_rows
 from covey.workflows.predict import added_columns
 
 
@@ -31,7 +31,7 @@ class StreamedLabelling:
         self._fit = fit
         self._seed = seed
         medoids = () if fit.auto else getattr(fit.model.estimator_, "medoid_indices_", ())
-        self._sampled_rows = np.union1d(random_rows(len(file.dataset), MOST_ROWS_SCORED, seed), medoids).astype(int)
+        self._sampled_rows = np.union1d(random_rows(len(file.dataset), MAX_ROWS_SCORED, seed), medoids).astype(int)
         self._totals: GroupTotals | None = None
         self._samples: list[pd.DataFrame] = []
         self._labels: list[Ints] = []

@@ -20,7 +20,7 @@ from covey.io.incremental import LEADING_LINES, IncrementalReader
 from covey.io.layout.lines import with_line_offset
 from covey.mixture.recursive import RecursiveMixture
 from covey.workflows.cluster.analysis import ClusterAnalysis, analyse_fit
-from covey.workflows.cluster.fit import MOST_ROWS_SCORED, ClusterFit, sweep_k
+from covey.workflows.cluster.fit import MAX_ROWS_SCORED, ClusterFit, sweep_k
 
 MAX_BATCHES_HELD = 20
 
@@ -118,13 +118,13 @@ class OnlineClustering:
             raise with_line_offset(error, "Row", int(self.sizes.sum())) from None
         self.sizes += np.bincount(labels, minlength=len(self.sizes))
         self._later_frames.append(table.frame)
-        self._labels = np.concatenate([self._labels, labels])[-MOST_ROWS_SCORED:]
+        self._labels = np.concatenate([self._labels, labels])[-MAX_ROWS_SCORED:]
         if len(self._later_frames) >= MAX_BATCHES_HELD:
             self._join_batches()
         yield table.cells, labels
 
     def _join_batches(self) -> None:
-        frame = pd.concat([self._table.frame, *self._later_frames], ignore_index=True)[-MOST_ROWS_SCORED:]
+        frame = pd.concat([self._table.frame, *self._later_frames], ignore_index=True)[-MAX_ROWS_SCORED:]
         frame.attrs = self._table.frame.attrs
         self._table = self._table._replace(dataset=Dataset(frame, frame))
         self._later_frames = []

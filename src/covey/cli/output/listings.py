@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from covey.cli import options, terminal
-from covey.cli.summary import print_steps
+from covey.cli.output.sections import print_steps
 from covey.engine.files import atomic_write
 from covey.io.write import write_rows
 from covey.report.listing import as_text, render, with_words
