@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -42,3 +43,13 @@ def test_a_small_group_in_a_large_table_is_explained(monkeypatch):
         1,
         1,
     ]
+
+
+def test_weights_are_repeated_rows():
+    table = covey.read_table(PENGUINS).iloc[:, :7]
+    species = table.pop("species").to_numpy()
+    weights = np.random.default_rng(0).integers(0, 4, len(table))
+    rows = np.repeat(np.arange(len(table)), weights)
+    weighted = explain(table, species, sample_weight=weights).table
+    repeated = explain(table.iloc[rows], species[rows]).table
+    pd.testing.assert_frame_equal(weighted.iloc[:, :7], repeated.iloc[:, :7])

@@ -15,7 +15,7 @@ from covey.classify.tree.cart import CartGrower, GrowthLimits, level_counts
 from covey.classify.tree.cuts import TrainingRows
 from covey.classify.tree.rules import Condition, conjunction, paths, with_round_thresholds
 from covey.classify.tree.sorting import sorted_entries
-from covey.columns.inputs import NO_WEIGHTS, ColumnLike, TableLike, as_table
+from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
 from covey.columns.labels import NOISE, as_codes, members_of
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
@@ -41,7 +41,7 @@ MAX_LEVELS_NAMED = 6
 class GroupDescription(NamedTuple):
     label: Hashable
     name: str
-    size: int
+    size: float  # its rows, each counted by its weight
     share: float
     traits: list[str]
     rule: str
@@ -49,15 +49,16 @@ class GroupDescription(NamedTuple):
     coverage: float
     typical: list[Hashable]
     borderline: list[Hashable]
+    profiled: tuple[str, ...] = ()  # a sentence for each column that describes the groups and did not form them
 
     @property
     def heading(self) -> str:
-        heading = f"Group {format_cell(self.label)}: {counted(self.size, 'row')} ({format_percent(self.share)})"
+        heading = f"Group {format_cell(self.label)}: {counted(round(self.size), 'row')} ({format_percent(self.share)})"
         return f"{heading}, {self.name}" if self.name else heading
 
     @property
     def lines(self) -> list[str]:
-        lines = list(self.traits)
+        lines = [*self.traits, *self.profiled]
         if self.rule:
             quality = f"{format_percent(self.precision)} precise, covers {format_percent(self.coverage)}"
             lines.append(f"Rule: {self.rule}: {quality}")
@@ -71,11 +72,11 @@ class Explanation:
     """What `explain` returns."""
 
     _groups: list[GroupDescription]
-    n_noise: int
+    n_noise: float
 
     @property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._groups, columns=GroupDescription._fields).set_index("label")
+        return pd.DataFrame(self._groups, columns=GroupDescription._fields).set_index("label").drop(columns="profiled")
 
     def __repr__(self) -> str:
         return "\n\n".join(["\n  ".join([group.heading, *group.lines]) for group in self._groups] + self._noise())
@@ -89,10 +90,10 @@ class Explanation:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}<p>{"".join(self._noise())}</p></div>'
 
     def _noise(self) -> list[str]:
-        return [f"In no group: {counted(self.n_noise, 'row')}"] if self.n_noise else []
+        return [f"In no group: {counted(round(self.n_noise), 'row')}"] if self.n_noise else []
 
 
-def explain(X: TableLike, labels: ColumnLike | BaseEstimator) -> Explanation:
+def explain(X: TableLike, labels: ColumnLike | BaseEstimator, sample_weight: WeightsLike = None) -> Explanation:
     """Describe the groups that `labels` make of a table. The result prints, and renders in a notebook.
 
     Parameters
@@ -101,6 +102,8 @@ def explain(X: TableLike, labels: ColumnLike | BaseEstimator) -> Explanation:
         In its own units.
     labels : array, or a fitted clustering
         Of any type. −1 is noise.
+    sample_weight : array, optional
+        Every size, share and figure is that of the rows repeated by their weights.
 
     Returns
     -------
@@ -126,17 +129,35 @@ def explain(X: TableLike, labels: ColumnLike | BaseEstimator) -> Explanation:
         codes = np.where(codes == noise_code, NOISE, codes - (codes > noise_code))
         del names[noise_code]
     encoded = schema.encode(table, "explain")
-    profiles = profile_columns(encoded.columns, encoded.values.T, codes)
-    groups = describe_groups(schema, encoded, codes, profiles, pd.Index(getattr(table, "index", range(len(table)))))
+    weights = None if sample_weight is None else as_weights(sample_weight, len(table))
+    profiles = profile_columns(encoded.columns, encoded.values.T, codes, weights=weights)
+    row_names = pd.Index(getattr(table, "index", range(len(table))))
+    groups = describe_groups(schema, encoded, codes, profiles, row_names, weights)
     groups = [group._replace(label=name) for group, name in zip(groups, names, strict=True)]
-    return Explanation(groups, int((codes == NOISE).sum()))
+    return Explanation(groups, as_size(np.bincount(codes + 1, weights)[0]))
+
+
+def as_size(weight: float) -> float:
+    """A total of weights, as an integer if it is whole."""
+    return int(weight) if weight % 1 == 0 else float(weight)
 
 
 def describe_groups(
-    schema: Schema, encoded: EncodedTable, labels: Ints, profiles: Sequence[Profile], row_names: pd.Index
+    schema: Schema,
+    encoded: EncodedTable,
+    labels: Ints,
+    profiles: Sequence[Profile],
+    row_names: pd.Index,
+    weights: Floats | None = None,
+    profiled: Sequence[Profile] = (),
 ) -> list[GroupDescription]:
+    """`profiles` are of the columns that formed the groups, and `profiled` of those that only describe them.
+
+    Both come from `profile_columns`, with the same `weights`. The latter stay out of names and rules.
+    """
+    weights = np.ones(len(labels)) if weights is None else weights
     members = members_of(labels + 1, labels.max() + 2)  # the noise comes first
-    sampled = _stratified_sample(members, len(labels))
+    sampled = _stratified_sample([rows[weights[rows] > 0] for rows in members], np.count_nonzero(weights))
     sample = encoded._replace(values=frozen(encoded.values[sampled], float))
     sample_labels = labels[sampled]
     space = GowerMetric(Gower(), schema, Dataset.of_encoded(sample)).space(sample)
@@ -145,20 +166,24 @@ def describe_groups(
     descriptions = []
     for group, name in enumerate(_group_names(profiles, len(members) - 1)):
         rows = members[group + 1]
-        rule = _best_rule(sample, entries, sample_labels == group)
+        rule = _best_rule(sample, entries, sample_labels == group, weights[sampled])
+        size = weights[rows].sum()
         precision = coverage = np.nan
         if rule:
             matches = _matches(rule, encoded)
-            hits = int(matches[rows].sum())
-            precision = hits / max(int(matches.sum()), 1)
-            coverage = hits / len(rows)
-        examples = _examples(space, np.flatnonzero(sample_labels == group), widths)
+            hits = weights[rows][matches[rows]].sum()
+            precision = float(hits / weights[matches].sum())
+            coverage = float(hits / size)
+        examples = _examples(space, np.flatnonzero(sample_labels == group), widths, weights[sampled])
         typical, borderline = (row_names[sampled[picks]].tolist() for picks in examples)
         traits = [profile.trait for profile in distinguishing_traits(profiles, group)]
         text = conjunction(rule, encoded.columns, MAX_LEVELS_NAMED)
-        share = len(rows) / len(labels)
+        share = float(size / weights.sum())
+        told = tuple(filter(None, (profile.groups[group].trait for profile in profiled)))
         descriptions.append(
-            GroupDescription(group, name, len(rows), share, traits, text, precision, coverage, typical, borderline)
+            GroupDescription(
+                group, name, as_size(size), share, traits, text, precision, coverage, typical, borderline, told
+            )
         )
     return descriptions
 
@@ -172,10 +197,10 @@ def _stratified_sample(members: list[Ints], n_rows: int) -> Ints:
     return np.sort(np.concatenate(picks))
 
 
-def _examples(space: Space, rows: Ints, widths: Floats | None) -> tuple[Ints, Ints]:
+def _examples(space: Space, rows: Ints, widths: Floats | None, weights: Floats) -> tuple[Ints, Ints]:
     """The most central of the rows, and of the others those with the lowest silhouettes."""
     if len(rows):
-        rows = rows[np.argsort(weighted_sums(space.among(rows), np.ones(len(rows))), kind="stable")]
+        rows = rows[np.argsort(weighted_sums(space.among(rows), weights[rows]), kind="stable")]
     typical, others = np.split(rows, [min(N_EXAMPLES, (len(rows) + 1) // 2)])
     return typical, others[:0] if widths is None else others[np.argsort(widths[others], kind="stable")[:N_EXAMPLES]]
 
@@ -192,14 +217,18 @@ def _matches(rule: list[Condition], encoded: EncodedTable) -> Mask:
     return np.logical_and.reduce([condition.holds(encoded.values) for condition in rule])
 
 
-def _best_rule(encoded: EncodedTable, entries: Ints, is_member: Mask) -> list[Condition]:
+def _best_rule(encoded: EncodedTable, entries: Ints, is_member: Mask, weights: Floats) -> list[Condition]:
     """The best path in a shallow tree that sets one group against the rest, less the conditions that add nothing."""
-    sample = TrainingRows(encoded.values, frozen(is_member, np.int32), NO_WEIGHTS, frozen(np.ones(2)))
+    if not is_member.any():
+        return []
+    sample = TrainingRows(encoded.values, frozen(is_member, np.int32), frozen(weights, float), frozen(np.ones(2)))
     tree = CartGrower(sample, level_counts(encoded), False, RULE_LIMITS, np.random.default_rng(0)).grow(entries.copy())
 
     def penalised_f1(rule: list[Condition]) -> float:
         matches = _matches(rule, encoded)
-        return 2 * (matches & is_member).sum() / (matches.sum() + is_member.sum()) - CONDITION_PENALTY * len(rule)
+        return 2 * (weights @ (matches & is_member)) / (
+            weights @ matches + weights @ is_member
+        ) - CONDITION_PENALTY * len(rule)
 
     rule = max((conditions for node, conditions in paths(tree) if node), key=penalised_f1, default=[])
     while len(rule) > 1:

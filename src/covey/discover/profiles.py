@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.columns.column import DATE, Column
+from covey.columns.inputs import NO_WEIGHTS
 from covey.columns.labels import members_of
 from covey.discover.group_totals import ColumnTotals
 from covey.engine.arrays import Floats, Ints
 from covey.engine.formatting import format_percent, format_value, printable
+from covey.stats.quantiles import quantiles
 
 MAX_TRAITS = 3
 # In standard deviations, or for shares in Cohen's h, which is on a like scale.
@@ -39,7 +41,11 @@ _UNKNOWN = GroupProfile("–", "", 0.0, "")
 
 
 def profile_columns(
-    columns: Sequence[Column], cells: Iterable[Floats], labels: Ints, totals: Sequence[ColumnTotals] = ()
+    columns: Sequence[Column],
+    cells: Iterable[Floats],
+    labels: Ints,
+    totals: Sequence[ColumnTotals] = (),
+    weights: Floats | None = None,
 ) -> list[Profile]:
     """A profile for each column, with those that tell the groups apart best first.
 
@@ -49,14 +55,14 @@ def profile_columns(
     members = members_of(labels + 1, n_groups + 1)[1:]
     profiles = []
     for i, (column, values) in enumerate(zip(columns, cells, strict=True)):
-        origin, sums = totals[i] if totals else ColumnTotals.of(column, values, labels, n_groups)
+        origin, sums = totals[i] if totals else ColumnTotals.of(column, values, labels, n_groups, weights)
         sums = sums[: n_groups + 1]
         if not sums.any():
             profiles.append(Profile(column, _UNKNOWN, [_UNKNOWN] * n_groups, 0.0))
         elif column.is_nominal:
             profiles.append(_nominal_profile(column, sums))
         else:
-            profiles.append(_numeric_profile(column, origin, sums, values, members))
+            profiles.append(_numeric_profile(column, origin, sums, values, members, weights))
     return sorted(profiles, key=lambda profile: -profile.between_share)
 
 
@@ -65,7 +71,9 @@ def distinguishing_traits(profiles: Sequence[Profile], group: int) -> list[Group
     return [trait for trait in traits[:MAX_TRAITS] if abs(trait.effect) >= MIN_EFFECT]
 
 
-def _numeric_profile(column: Column, origin: float, sums: Floats, values: Floats, members: list[Ints]) -> Profile:
+def _numeric_profile(
+    column: Column, origin: float, sums: Floats, values: Floats, members: list[Ints], weights: Floats | None
+) -> Profile:
     overall = sums.sum(axis=0)
     n_known = overall[0]
     offset, mean_square = overall[1:] / n_known
@@ -79,7 +87,7 @@ def _numeric_profile(column: Column, origin: float, sums: Floats, values: Floats
             number = np.floor(number)
         return format_value(column.decode(np.array([number]))[0], spread)
 
-    def profile(group_sums: Floats, sample: Floats) -> GroupProfile:
+    def profile(group_sums: Floats, rows: Ints | slice) -> GroupProfile:
         count, total, _ = group_sums
         if not count:
             return _UNKNOWN
@@ -90,15 +98,15 @@ def _numeric_profile(column: Column, origin: float, sums: Floats, values: Floats
             adjective, comparative = ("late", "later") if is_date else ("high", "higher")
         else:
             adjective, comparative = ("early", "earlier") if is_date else ("low", "lower")
-        sample = sample[~np.isnan(sample)].astype(float)
-        quartiles = " to ".join(map(formatted, np.quantile(sample, [0.25, 0.75]))) if len(sample) else ""
+        ends = quantiles(values[rows], NO_WEIGHTS if weights is None else weights[rows], [0.25, 0.75])
+        quartiles = "" if np.isnan(ends[0]) else " to ".join(map(formatted, ends))
         typical = formatted(mean + shift)
         trait = f"{name} is {comparative}: {typical}, against {formatted(mean)} overall"
         return GroupProfile(typical, quartiles, effect, trait, f"{adjective} {name}")
 
     between = sum(count * (total / count - offset) ** 2 for count, total, _ in sums[1:] if count)
-    groups = [profile(group_sums, values[rows]) for group_sums, rows in zip(sums[1:], members, strict=True)]
-    return Profile(column, profile(overall, values), groups, between / n_known / spread**2 if spread else 0.0)
+    groups = [profile(group_sums, rows) for group_sums, rows in zip(sums[1:], members, strict=True)]
+    return Profile(column, profile(overall, slice(None)), groups, between / n_known / spread**2 if spread else 0.0)
 
 
 def _nominal_profile(column: Column, counts: Floats) -> Profile:

@@ -77,7 +77,7 @@ class ClusterAnalysis(NamedTuple):
 
     @property
     def sizes(self) -> list[int]:
-        return [group.size for group in self.groups]
+        return [round(group.size) for group in self.groups]
 
     @property
     def n_noise(self) -> int:
