@@ -31,6 +31,12 @@ def cluster(
     ] = None,
     columns: options.Columns = None,
     ignore: options.Ignore = None,
+    text: Annotated[str | None, Option(metavar="COLUMN", help="Group the texts of a column by their words.")] = None,
+    embed: Annotated[
+        str | None, Option(metavar="COLUMN", help="Group them by their meaning. It needs covey[text].")
+    ] = None,
+    embed_model: options.EmbedModel = None,
+    companion: options.Companion = None,
     compare: Annotated[
         str | None, Option(metavar="COLUMN", help="Score the groups against known labels, which the fit does not see.")
     ] = None,
@@ -51,6 +57,7 @@ def cluster(
     """Find the groups in a table.
 
     Writes DIR/labels.csv (every row, plus its cluster), DIR/report.html and DIR/model.covey.
+    FILE may hold vectors: .npy, .npz, Matrix Market, or a column of lists in Parquet or Feather.
     Streamed Parquet gives DIR/labels.parquet.
     With - as FILE and --method recursive, each row is printed with its cluster as it arrives.
     """
@@ -62,7 +69,7 @@ def cluster(
         raise InputError("--scheduler streams the table, so it cannot go with --no-stream.")
     options.prepare_kernels(threads)
 
-    from covey.cli import cluster_modes
+    from covey.cli import cluster_modes, vectors
     from covey.cli.output.files import OutputOptions
     from covey.discover.registry import method_name
     from covey.discover.spec import AUTO, ModelOptions
@@ -71,7 +78,10 @@ def cluster(
     requested = ModelOptions(method, k_range, metric, scale, parameters, seed, steps)
     reading = reading._replace(labels=compare, is_matrix=requested.metric_name == PRECOMPUTED)
     output = OutputOptions(paths, keep_formulas, as_json)
-    if file == "-" and method and method != AUTO and method_name(method) == "recursive":
+    flags = vectors.VectorFlags(text, embed, embed_model, companion, stream, scheduler)
+    if vectors.takes_vectors(file, flags, reading):
+        vectors.cluster_vectors(file, flags, reading, requested, output)
+    elif file == "-" and method and method != AUTO and method_name(method) == "recursive":
         cluster_modes.cluster_online(reading, requested, output)
     elif scheduler or options.will_stream(file, stream):
         cluster_modes.cluster_streamed(file, scheduler, reading, requested, output)

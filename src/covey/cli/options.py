@@ -36,6 +36,12 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 KeepFormulas = Annotated[
     bool, Option("--keep-formulas", help="Do not put an apostrophe before cells that look like formulas.")
 ]
+Companion = Annotated[
+    str | None, Option("--with", metavar="FILE", help="A table with a row for each vector, to carry along.")
+]
+EmbedModel = Annotated[
+    Path | None, Option(metavar="DIR", help="A folder with a sentence model in ONNX. [default: all-MiniLM-L6-v2]")
+]
 Threads = Annotated[int | None, Option(metavar="N", min=1, help="How many threads to use. [default: all cores]")]
 
 

@@ -42,6 +42,7 @@ _HOMES = (
     "covey.regress",
     "covey.recommend",
     "covey.discover",
+    "covey.workflows.cluster.vectors.model",
 )
 
 

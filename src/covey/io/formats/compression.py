@@ -102,7 +102,7 @@ def _only_table(name: str, file: BinaryIO) -> IO[bytes]:
         if member in members and len(members) > 1:
             raise InputError(f"{name} is not a table: it is {document}.")
     if members and all(member.endswith(".npy") for member in members):
-        raise InputError(f"{name} is a NumPy archive (.npz). Load it with numpy.load, and pass the array.")
+        raise InputError(f"{name} is a NumPy archive (.npz). Pass it to covey cluster, or load it with numpy.load.")
     tables = [member for member in members if not _COMPANION.search(PurePosixPath(member).name)] or members
     if not tables:
         raise InputError(f"{name} is a zip archive with no file in it.")

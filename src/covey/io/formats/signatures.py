@@ -34,7 +34,7 @@ _UNREADABLE = {
     rb"CDF[\x01\x02\x05]": ("a NetCDF file", _AS_TABLE),
     rb"RD[XAB][23]\n|[XB]\n\0\0\0[\x02\x03]": ("an R data file (RDS or RData)", "In R, save it with write.csv."),
     rb"\x80[\x02-\x05]": ("a Python pickle, which could run code", _AS_TABLE),
-    rb"\x93NUMPY": ("a NumPy array (.npy)", "Load it with numpy.load, and pass the array."),
+    rb"\x93NUMPY": ("a NumPy array (.npy)", "Pass its path to covey cluster, or load it with numpy.load."),
     rb"\0{12}\xc2\xea\x81\x60": ("a SAS data set", _AS_TABLE),
     rb"HEADER RECORD\*{7}LIB": ("a SAS transport file", _AS_TABLE),
     rb".{40}ASCII SPSS PORT FILE": ("an SPSS portable file", "Save it as .sav."),

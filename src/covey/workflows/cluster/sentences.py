@@ -43,13 +43,13 @@ def stability_sentence(stability: float | None) -> str:
     return f"{reading}: it overlaps {format_percent(stability)} with its match when the rows are resampled"
 
 
-def agreement_sentence(agreement: Agreement) -> str:
+def agreement_sentence(agreement: Agreement, has_table: bool = True) -> str:
     sentence = (
         f'Against "{agreement.column}", the adjusted Rand index is {agreement.adjusted_rand:.3f} and the adjusted '
         f"mutual information {agreement.adjusted_mutual_info:.3f}; chance scores 0 and agreement 1. With each group "
         f"matched to one class, {format_percent(agreement.accuracy)} of {counted(agreement.rows, 'row')} agree."
     )
-    if len(agreement.shown) < len(agreement.confusion):
+    if has_table and len(agreement.shown) < len(agreement.confusion):
         sentence += f" The table shows {len(agreement.shown)} of {len(agreement.confusion):,} classes."
     return sentence
 

@@ -1,0 +1,1 @@
+"""Cluster one block of vectors, which a file holds or which stand for texts."""

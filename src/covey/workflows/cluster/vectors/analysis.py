@@ -1,0 +1,156 @@
+"""Fit a clustering to a block of vectors, and describe its groups by their words and their typical rows."""
+
+from functools import cache
+from inspect import signature
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.preprocessing import normalize
+from sklearn.utils.extmath import row_norms
+
+from covey.columns.column import NUMBER, Column
+from covey.columns.labels import NOISE
+from covey.decompose import UMAP
+from covey.discover.registry import METHODS, method_name
+from covey.discover.spec import AUTO, NO_SCALING, ModelOptions, ModelSpec, resolve_spec
+from covey.discover.sweep import Trial, best_count, silhouettes_if_any, sweep
+from covey.distance.fitting import fit_metric
+from covey.distance.space import Space
+from covey.engine.arrays import Floats, Ints
+from covey.engine.errors import InputError, collect_notices
+from covey.io.formats.arrays import Vectors
+from covey.text.keywords import Keyword, keywords
+from covey.workflows.cluster.agreement import Agreement, agreement_with
+from covey.workflows.cluster.fit import random_rows
+from covey.workflows.cluster.vectors.inputs import Texts, VectorTable
+from covey.workflows.cluster.vectors.model import VectorClustering
+
+METRICS = ("cosine", "euclidean", "manhattan")
+# Rounding to 16 bits, or to a few decimals, moves a length of 1 by less than this.
+UNIT_TOLERANCE = 0.01
+MAX_ROWS_SCORED = 5000
+MAX_ROWS_DRAWN = 3000
+MIN_ROWS_DRAWN = 10
+N_TYPICAL = 3
+N_WORDS_IN_NAME = 3
+
+
+class TypicalRow(NamedTuple):
+    row: int  # from 1
+    text: str | None
+
+
+class VectorGroup(NamedTuple):
+    size: int
+    share: float
+    words: list[Keyword]
+    typical: list[TypicalRow]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(keyword.word for keyword in self.words[:N_WORDS_IN_NAME])
+
+
+class VectorAnalysis(NamedTuple):
+    table: VectorTable
+    spec: ModelSpec
+    model: VectorClustering
+    labels: Ints
+    groups: list[VectorGroup]
+    trials: list[Trial]  # empty unless the number of groups was swept
+    silhouette: float | None
+    n_scored: int
+    agreement: Agreement | None
+
+    @property
+    def n_noise(self) -> int:
+        return int((self.labels == NOISE).sum())
+
+
+def vector_spec(options: ModelOptions, is_unit: bool) -> ModelSpec:
+    """Leiden finds the number of groups. Given the number, k-means did as well on embeddings and better on words."""
+    if options.metric_name not in (None, *METRICS):
+        raise InputError(f"Text and vectors take --metric {', '.join(METRICS)}, and not {options.metric_name}.")
+    default = "kmeans" if options.k_range else "leiden"
+    method = method_name(options.method) if options.method and options.method != AUTO else default
+    metric = options.metric
+    if is_unit and not options.metric_name and "metric" in signature(METHODS[method]).parameters:
+        metric = "cosine"
+    return resolve_spec(options._replace(method=method, metric=metric, scale=NO_SCALING), [Column("", NUMBER)], 0)
+
+
+def has_unit_rows(vectors: Vectors) -> bool:
+    lengths = row_norms(vectors)
+    return bool(lengths.any() and (np.abs(lengths[lengths > 0] - 1) <= UNIT_TOLERANCE).all())
+
+
+def analyse_vectors(table: VectorTable, options: ModelOptions) -> VectorAnalysis:
+    n_rows, width = table.block.vectors.shape
+    spec = vector_spec(options, has_unit_rows(table.block.vectors))
+    rows = table.block.usable_rows(spec.metric)
+    if not len(rows):
+        lack = f'Column "{table.column}" holds no text' if table.encoder else "Every vector is all zeros"
+        raise InputError(f"{lack}, so there is nothing to group.")
+    vectors = table.block.take(rows)
+    scored = random_rows(len(rows), MAX_ROWS_SCORED, options.seed)
+    sample = vectors[scored]
+
+    @cache
+    def space() -> Space:
+        with collect_notices():
+            return fit_metric(sample, spec.metric, spec.metric_params, spec.method).space()
+
+    trials = []
+    if spec.k_range and len(spec.k_range) > 1:
+        trials = sweep(lambda n_clusters: spec.estimator(n_clusters).fit(sample), spec.k_range, space)
+    estimator = spec.estimator(best_count(trials) if trials else None).fit(vectors)
+    model = VectorClustering(table.encoder, table.column, width, spec.metric, estimator)
+    labels = model.spread(estimator.labels_, rows, n_rows)
+    widths = silhouettes_if_any(space(), estimator.labels_[scored])
+    silhouette = None if widths is None else float(np.nanmean(widths))
+    agreement = None if table.known is None else agreement_with(table.known, labels)
+    groups = _groups(table, labels, spec.metric)
+    return VectorAnalysis(table, spec, model, labels, groups, trials, silhouette, len(scored), agreement)
+
+
+def map_of(analysis: VectorAnalysis, seed: int) -> tuple[Floats, Ints] | None:
+    """The places and the labels of a sample of the rows, unless there are too few to draw."""
+    block = analysis.table.block
+    rows = block.usable_rows(analysis.spec.metric)
+    if len(rows) < MIN_ROWS_DRAWN:
+        return None
+    rows = rows[random_rows(len(rows), MAX_ROWS_DRAWN, seed)]
+    # Its notices advise settings that the command does not have.
+    with collect_notices():
+        points = UMAP(metric=analysis.spec.metric, random_state=seed).fit_transform(block.take(rows))
+    return np.asarray(points, float), analysis.labels[rows]
+
+
+def _groups(table: VectorTable, labels: Ints, metric: str) -> list[VectorGroup]:
+    ends = np.cumsum(np.bincount(labels + 1))
+    members = np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
+    words = keywords(table.texts.words, members) if table.texts else [[] for _ in members]
+    groups = []
+    for rows, group_words in zip(members, words, strict=True):
+        typical = _typical_rows(table.block.vectors[rows], rows, table.texts, metric) if len(rows) else []
+        groups.append(VectorGroup(len(rows), len(rows) / len(labels), group_words, typical))
+    return groups
+
+
+def _typical_rows(vectors: Vectors, rows: Ints, texts: Texts | None, metric: str) -> list[TypicalRow]:
+    """Those nearest to the mean. A text is shown once, however often it is repeated."""
+    vectors = vectors.astype(float)
+    if metric == "cosine":
+        vectors = normalize(vectors)
+    # The squared distance, less a constant.
+    distances = row_norms(vectors, squared=True) - 2 * (vectors @ np.ravel(vectors.mean(axis=0)))
+    nearest = rows[np.argsort(distances, kind="stable")]
+    if texts is None:
+        return [TypicalRow(int(row) + 1, None) for row in nearest[:N_TYPICAL]]
+    by_text: dict[str, TypicalRow] = {}
+    for row in nearest:
+        text = texts.texts[row]
+        by_text.setdefault(" ".join(text.lower().split()), TypicalRow(int(row) + 1, text))
+        if len(by_text) == N_TYPICAL:
+            break
+    return list(by_text.values())

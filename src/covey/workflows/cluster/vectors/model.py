@@ -1,0 +1,89 @@
+"""A clustering of vectors, with the way from a text to its vector. This is what the command saves."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+from sklearn.utils.extmath import row_norms
+
+from covey.cluster.base import Clustering
+from covey.columns.labels import NOISE
+from covey.engine.arrays import Ints, Mask
+from covey.engine.errors import InputError, counted, notify, unknown_name
+from covey.engine.storable import storable
+from covey.io.formats.arrays import Vectors, as_vectors
+from covey.text.embedding import SentenceModel
+from covey.text.tfidf import TfIdf
+
+Encoder: TypeAlias = TfIdf | SentenceModel
+
+
+class VectorBlock(NamedTuple):
+    vectors: Vectors
+    is_missing: Mask  # whether a row has no vector, and zeros stand in for one
+
+    @classmethod
+    def whole(cls, vectors: Vectors) -> "VectorBlock":
+        return cls(vectors, np.zeros(vectors.shape[0], bool))
+
+    @classmethod
+    def of_texts(cls, vectors: Vectors) -> "VectorBlock":
+        return cls(vectors, row_norms(vectors) == 0)
+
+    def usable_rows(self, metric: str) -> Ints:
+        """A vector of zeros has no direction, and so no cosine."""
+        return np.flatnonzero(row_norms(self.vectors) > 0 if metric == "cosine" else ~self.is_missing)
+
+    def take(self, rows: Ints) -> Vectors:
+        """Of rising rows."""
+        return self.vectors if len(rows) == len(self.is_missing) else self.vectors[rows]
+
+
+@storable("vector_clustering", "encoder column width metric estimator")
+class VectorClustering(NamedTuple):
+    encoder: Encoder | None  # None if the vectors were given
+    column: str | None  # that held the texts or the vectors
+    width: int
+    metric: str
+    estimator: Clustering
+
+    def predict(self, X: Any) -> Ints:
+        """The group of each text or vector, or -1 if there is nothing in it to go by."""
+        if isinstance(X, pd.DataFrame) and self.column:
+            if self.column not in X:
+                raise unknown_name("column", self.column, X.columns)
+            X = X[self.column] if self.encoder else X[self.column].tolist()
+        if self.encoder is None:
+            return self.label(VectorBlock.whole(as_vectors("X", X if issparse(X) else np.asarray(X))))
+        return self.label(VectorBlock.of_texts(self.encoder.encode(_as_texts(X))))
+
+    def label(self, block: VectorBlock) -> Ints:
+        n_rows, width = block.vectors.shape
+        if width != self.width:
+            raise InputError(
+                f"These vectors have {counted(width, 'number')}, and the model's have {self.width:,}. "
+                "Make them in the way that those were made."
+            )
+        rows = block.usable_rows(self.metric)
+        return self.spread(self.estimator.predict(block.take(rows)) if len(rows) else rows, rows, n_rows)
+
+    def spread(self, labels: Ints, rows: Ints, n_rows: int) -> Ints:
+        """A label for every row, from those of the usable `rows`. A notice tells of the rest."""
+        all_labels = np.full(n_rows, NOISE, np.int32)
+        all_labels[rows] = labels
+        if len(rows) < n_rows:
+            first = np.setdiff1d(np.arange(n_rows), rows)[0] + 1
+            lack = "no text" if self.encoder else "no vector, or one of zeros"
+            if isinstance(self.encoder, TfIdf):
+                lack = "no text, or none of the words that the groups are found by"
+            notify(f"Gave the label -1 to {counted(n_rows - len(rows), 'row')} with {lack} (the first is row {first}).")
+        return all_labels
+
+
+def _as_texts(X: Iterable[object]) -> list[str]:
+    cells = [X] if isinstance(X, str) else list(X)
+    if not cells or not all(isinstance(cell, str) or pd.isna(cell) is True for cell in cells):
+        raise InputError("This model groups texts. Pass a list of one or more, or a data frame with its column.")
+    return [cell if isinstance(cell, str) else "" for cell in cells]
