@@ -74,12 +74,13 @@ def cluster(
     from covey.discover.registry import method_name
     from covey.discover.spec import AUTO, ModelOptions
     from covey.distance.precomputed import PRECOMPUTED
+    from covey.workflows.cluster.vectors.request import VectorFlags, takes_vectors
 
     requested = ModelOptions(method, k_range, metric, scale, parameters, seed, steps)
     reading = reading._replace(labels=compare, is_matrix=requested.metric_name == PRECOMPUTED)
     output = OutputOptions(paths, keep_formulas, as_json)
-    flags = vectors.VectorFlags(text, embed, embed_model, companion, stream, scheduler)
-    if vectors.takes_vectors(file, flags, reading):
+    flags = VectorFlags(text, embed, embed_model, companion, stream, scheduler)
+    if takes_vectors(file, flags, reading):
         vectors.cluster_vectors(file, flags, reading, requested, output)
     elif file == "-" and method and method != AUTO and method_name(method) == "recursive":
         cluster_modes.cluster_online(reading, requested, output)

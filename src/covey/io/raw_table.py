@@ -1,16 +1,20 @@
 """A table that is carried along as it is written. Only the columns that are asked for are parsed."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
 from covey.columns.column import CATEGORY, TEXT, match_names
+from covey.columns.inputs import TableLike, as_frame
 from covey.columns.kinds import column_name
+from covey.engine.arrays import Mask
 from covey.engine.errors import InputError
+from covey.io.formats.arrays import Vectors
 from covey.io.formats.dispatch import read_grid
-from covey.io.formats.list_columns import is_vector_type, spelled_vectors
+from covey.io.formats.list_columns import is_vector_type, spelled_vectors, vectors_in
+from covey.io.formats.typed import typed_grid
 from covey.io.grid import ColumnInfo, Grid
 from covey.io.limits import require_short_cells
 from covey.io.options import ColumnRequest, ColumnRoles, ReadOptions
@@ -19,6 +23,12 @@ from covey.io.values.conventions import FileConventions
 from covey.io.values.mixed_cells import as_written
 from covey.io.values.parsing import guess_and_parse
 
+PathOrTable: TypeAlias = str | TableLike
+
+
+def source_name(source: PathOrTable) -> str:
+    return source if isinstance(source, str) else "the table"
+
 
 class RawTable(NamedTuple):
     grid: Grid
@@ -26,11 +36,11 @@ class RawTable(NamedTuple):
     options: ReadOptions
 
     @classmethod
-    def read(cls, file: str, options: ReadOptions, wanted: str | None = None) -> "RawTable":
+    def read(cls, source: PathOrTable, options: ReadOptions, wanted: str | None = None) -> "RawTable":
         """A header is hard to tell from the texts below it, but to ask for a column by name says that there is one."""
         if options.header is None and wanted and not re.fullmatch(r"V\d+", wanted):
             options = options._replace(header=True)
-        grid, headings = read_grid(open_source(file), options)
+        grid, headings = read_grid(open_source(source), options) if isinstance(source, str) else _grid_of(source)
         if not grid.columns or not len(grid.columns[0]):
             raise InputError(f"{grid.name} has no rows below its header.")
         require_short_cells(grid)
@@ -65,6 +75,10 @@ class RawTable(NamedTuple):
         values = self._parsed(key, TEXT)
         return ["" if is_gap else str(value) for value, is_gap in zip(values, values.isna(), strict=True)]
 
+    def vectors(self, key: str) -> tuple[Vectors, Mask]:
+        """The vectors, and which rows have none."""
+        return vectors_in(self.grid.name, key, self.column(key))
+
     def classes(self, key: str) -> pd.Series:
         return self._parsed(key, CATEGORY)
 
@@ -72,3 +86,18 @@ class RawTable(NamedTuple):
         request = self.requests[self.name_of(key)]._replace(kind=kind)
         conventions = FileConventions([], self.grid.separator, self.options)
         return guess_and_parse(self.column(key), request, conventions, self.grid.where).values.rename(request.name)
+
+
+def _grid_of(table: TableLike) -> tuple[Grid, list[str]]:
+    frame = as_frame(table)
+    names = [str(name) for name in frame.columns]
+    cells = pa.table([_arrow_cells(values) for _, values in frame.items()], names)
+    return typed_grid(source_name(table), cells, {})._replace(is_typed=True), names
+
+
+def _arrow_cells(values: pd.Series) -> pa.Array:
+    """A column of mixed types becomes text."""
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return pa.array(values.astype(object).map(str, na_action="ignore"), pa.large_string(), from_pandas=True)

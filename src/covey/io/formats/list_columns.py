@@ -1,18 +1,46 @@
-"""Vectors that a Parquet or Feather file holds in a column of lists."""
+"""Vectors in a column of lists, of a Parquet or Feather file or of a table in memory."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from covey.columns.arrow import from_arrow
 from covey.engine.arrays import Mask
 from covey.engine.errors import InputError, counted
 from covey.io.formats import signatures
 from covey.io.formats.arrays import Vectors, as_vectors
 
+# The type of a column of Python objects is told by so many of them.
+SAMPLED_CELLS = 100
 
-def vector_columns(name: str) -> list[str]:
+
+def vector_columns(source: object) -> list[str]:
+    """Of a path, or of a table in memory."""
+    if isinstance(source, str):
+        return _in_file(source)
+    if isinstance(schema := getattr(source, "schema", None), pa.Schema):
+        return [field.name for field in schema if is_vector_type(field.type)]
+    if isinstance(source, pd.Series):
+        source = source.to_frame()
+    elif hasattr(source, "__arrow_c_stream__") and hasattr(source, "head") and not isinstance(source, pd.DataFrame):
+        source = from_arrow(source.head(SAMPLED_CELLS))
+    if not isinstance(source, pd.DataFrame):
+        return []
+    return [str(name) for name, values in source.items() if _holds_vectors(values)]
+
+
+def _holds_vectors(values: pd.Series) -> bool:
+    if values.dtype.kind == "O":
+        with suppress(pa.ArrowException, OverflowError):
+            return is_vector_type(pa.array(values.dropna().head(SAMPLED_CELLS), from_pandas=True).type)
+    return False
+
+
+def _in_file(name: str) -> list[str]:
     """By the types in the file's schema. Of a file that cannot be read there are none, and its reader will say why."""
     path = Path(name).expanduser()
     if name == "-" or not path.is_file():
@@ -43,6 +71,8 @@ def is_vector_type(kind: pa.DataType) -> bool:
 
 def vectors_in(file: str, column: str, cells: pa.Array) -> tuple[Vectors, Mask]:
     """The vectors, and which rows have none. Those are zeros."""
+    if not is_vector_type(cells.type):
+        raise InputError(f'{file}, column "{column}" holds {cells.type}, and vectors are lists of floats.')
     lengths = pc.list_value_length(cells).fill_null(0).to_numpy()
     is_missing = lengths == 0
     width = lengths[is_missing.argmin()]

@@ -67,12 +67,15 @@ class VectorAnalysis(NamedTuple):
         return int((self.labels == NOISE).sum())
 
 
-def vector_spec(options: ModelOptions, is_unit: bool) -> ModelSpec:
+def default_method(options: ModelOptions) -> str:
     """Leiden finds the number of groups. Given the number, k-means did as well on embeddings and better on words."""
+    return "kmeans" if options.k_range else "leiden"
+
+
+def vector_spec(options: ModelOptions, is_unit: bool) -> ModelSpec:
     if options.metric_name not in (None, *METRICS):
         raise InputError(f"Text and vectors take --metric {', '.join(METRICS)}, and not {options.metric_name}.")
-    default = "kmeans" if options.k_range else "leiden"
-    method = method_name(options.method) if options.method and options.method != AUTO else default
+    method = method_name(options.method) if options.method and options.method != AUTO else default_method(options)
     metric = options.metric
     if is_unit and not options.metric_name and "metric" in signature(METHODS[method]).parameters:
         metric = "cosine"

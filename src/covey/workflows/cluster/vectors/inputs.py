@@ -1,4 +1,4 @@
-"""From the user's files to a block of vectors, with the columns that go with its rows."""
+"""From the user's files or tables to a block of vectors, with the columns that go with its rows."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scipy.sparse import issparse
 
 from covey.engine.errors import InputError, counted, quoted
-from covey.io.formats.arrays import array_format, read_array
-from covey.io.formats.list_columns import is_vector_type, vector_columns, vectors_in
+from covey.io.formats.arrays import array_format, as_vectors, read_array
+from covey.io.formats.list_columns import vector_columns
 from covey.io.options import ReadOptions
-from covey.io.raw_table import RawTable
+from covey.io.raw_table import PathOrTable, RawTable, source_name
 from covey.io.values.cells import is_text
 from covey.io.write import with_columns
 from covey.text.embedding import SentenceModel
@@ -44,20 +45,34 @@ class VectorTable(NamedTuple):
     known: pd.Series | None = None  # labels to compare with
 
 
-def chosen_vector_column(file: str, reading: ReadOptions) -> str | None:
-    """The file's column of vectors, unless --columns or --ignore leaves it out."""
+def is_block(source: PathOrTable) -> bool:
+    """Whether it is an array of numbers, in a file or in memory."""
+    if isinstance(source, str):
+        return array_format(source) is not None
+    return issparse(source) or (isinstance(source, np.ndarray) and source.ndim == 2 and source.dtype.kind in "biuf")
+
+
+def is_absent(source: PathOrTable) -> bool:
+    """The reader will say so, which is more use than to be told that it holds no vectors."""
+    return isinstance(source, str) and source != "-" and not Path(source).expanduser().exists()
+
+
+def chosen_vector_column(source: PathOrTable, reading: ReadOptions) -> str | None:
+    """The table's column of vectors, unless --columns or --ignore leaves it out."""
     wanted = _listed(reading.columns)
-    names = [name for name in vector_columns(file) if name not in _listed(reading.ignore)]
+    names = [name for name in vector_columns(source) if name not in _listed(reading.ignore)]
     names = [name for name in names if name in wanted or not wanted]
     if len(names) > 1:
-        raise InputError(f"{file} has several columns of vectors: {quoted(names)}. Choose one with --columns.")
+        raise InputError(
+            f"{source_name(source)} has several columns of vectors: {quoted(names)}. Choose one with --columns."
+        )
     if names and wanted - {names[0], *names[0].split(",")}:
         raise InputError(f'The vectors in "{names[0]}" are clustered by themselves. Give --columns no other column.')
     return names[0] if names else None
 
 
-def read_words(file: str, column: str, reading: ReadOptions) -> VectorTable:
-    table = RawTable.read(file, reading, column)
+def read_words(source: PathOrTable, column: str, reading: ReadOptions) -> VectorTable:
+    table = RawTable.read(source, reading, column)
     known = _known_labels(table)
     texts = Texts.of(table, column)
     if not texts.words.words:
@@ -70,8 +85,8 @@ def read_words(file: str, column: str, reading: ReadOptions) -> VectorTable:
     return VectorTable(block, table.cells, texts.column, encoder, texts, known)
 
 
-def read_embedded(file: str, column: str, folder: Path | None, reading: ReadOptions) -> VectorTable:
-    table = RawTable.read(file, reading, column)
+def read_embedded(source: PathOrTable, column: str, folder: Path | None, reading: ReadOptions) -> VectorTable:
+    table = RawTable.read(source, reading, column)
     known = _known_labels(table)
     texts = Texts.of(table, column)
     encoder = SentenceModel.at(folder)
@@ -80,44 +95,46 @@ def read_embedded(file: str, column: str, folder: Path | None, reading: ReadOpti
 
 
 def read_vectors(
-    file: str, column: str | None, companion: str | None, text: str | None, reading: ReadOptions
+    source: PathOrTable, column: str | None, companion: PathOrTable | None, text: str | None, reading: ReadOptions
 ) -> VectorTable:
     """The texts and the known labels are from the companion, if there is one."""
-    block, cells, table = _vectors_and_table(file, column, companion, text or reading.labels, reading)
+    block, cells, table = _vectors_and_table(source, column, companion, text or reading.labels, reading)
     if table is None:
         return VectorTable(block, cells)
     text = text or _wordiest_column(table)
     return VectorTable(block, cells, column, None, Texts.of(table, text) if text else None, _known_labels(table))
 
 
-def read_for_model(model: VectorClustering, file: str, companion: str | None, reading: ReadOptions) -> VectorTable:
+def read_for_model(
+    model: VectorClustering, source: PathOrTable, companion: PathOrTable | None, reading: ReadOptions
+) -> VectorTable:
     if model.encoder and model.column:
-        if array_format(file):
-            raise InputError(f'{file} holds vectors, and the model takes a table with texts in "{model.column}".')
-        table = RawTable.read(file, reading, model.column)
-        return VectorTable(VectorBlock.of_texts(model.encoder.encode(table.texts(model.column))), table.cells)
-    column = model.column if model.column in vector_columns(file) else chosen_vector_column(file, reading)
-    if column is None and Path(file).expanduser().exists() and not array_format(file):
+        if is_block(source):
+            raise InputError(
+                f'{source_name(source)} holds vectors, and the model takes a table with texts in "{model.column}".'
+            )
+        table = RawTable.read(source, reading, model.column)
+        return VectorTable(model.block_in(table, model.column), table.cells)
+    column = model.column if model.column in vector_columns(source) else chosen_vector_column(source, reading)
+    if column is None and not is_absent(source) and not is_block(source):
         raise InputError(
-            f"The model takes vectors, and {file} holds none. Pass .npy, .npz, Matrix Market, or Parquet or Feather "
-            "with a column of lists."
+            f"The model takes vectors, and {source_name(source)} holds none. Pass .npy, .npz, Matrix Market, "
+            "or Parquet or Feather with a column of lists."
         )
-    block, cells, _ = _vectors_and_table(file, column, companion, None, reading)
+    block, cells, _ = _vectors_and_table(source, column, companion, None, reading)
     return VectorTable(block, cells)
 
 
 def _vectors_and_table(
-    file: str, column: str | None, companion: str | None, wanted: str | None, reading: ReadOptions
+    source: PathOrTable, column: str | None, companion: PathOrTable | None, wanted: str | None, reading: ReadOptions
 ) -> tuple[VectorBlock, pa.Table, RawTable | None]:
     table = None
     if column is None:
-        block = VectorBlock.whole(read_array(file))
+        block = VectorBlock.whole(read_array(source) if isinstance(source, str) else as_vectors("X", source))
         cells = pa.table({"row": np.arange(1, len(block.is_missing) + 1)})
     else:
-        table = RawTable.read(file, reading)
-        if not is_vector_type(table.column(column).type):
-            raise InputError(f'{file} has several columns called "{column}". Give each a name of its own.')
-        block = VectorBlock(*vectors_in(file, column, table.column(column)))
+        table = RawTable.read(source, reading)
+        block = VectorBlock(*table.vectors(column))
         cells = table.cells
     if companion is None:
         return block, cells, table
@@ -127,8 +144,8 @@ def _vectors_and_table(
     if table.n_rows != len(cells):
         advice = " Pass --header or --no-header." if abs(table.n_rows - len(cells)) == 1 else ""
         raise InputError(
-            f"{file} has {counted(len(cells), 'vector')}, and {companion} has {counted(table.n_rows, 'row')}. "
-            f"--with needs a row for each vector, in the same order.{advice}"
+            f"{source_name(source)} has {counted(len(cells), 'vector')}, and {source_name(companion)} has "
+            f"{counted(table.n_rows, 'row')}. --with needs a row for each vector, in the same order.{advice}"
         )
     if column is None:
         return block, table.cells, table

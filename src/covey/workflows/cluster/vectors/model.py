@@ -11,9 +11,11 @@ from sklearn.utils.extmath import row_norms
 from covey.cluster.base import Clustering
 from covey.columns.labels import NOISE
 from covey.engine.arrays import Ints, Mask
-from covey.engine.errors import InputError, counted, notify, unknown_name
+from covey.engine.errors import InputError, counted, notify
 from covey.engine.storable import storable
 from covey.io.formats.arrays import Vectors, as_vectors
+from covey.io.options import ReadOptions
+from covey.io.raw_table import RawTable
 from covey.text.embedding import SentenceModel
 from covey.text.tfidf import TfIdf
 
@@ -51,13 +53,16 @@ class VectorClustering(NamedTuple):
 
     def predict(self, X: Any) -> Ints:
         """The group of each text or vector, or -1 if there is nothing in it to go by."""
-        if isinstance(X, pd.DataFrame) and self.column:
-            if self.column not in X:
-                raise unknown_name("column", self.column, X.columns)
-            X = X[self.column] if self.encoder else X[self.column].tolist()
+        if self.column and hasattr(X, "columns"):
+            return self.label(self.block_in(RawTable.read(X, ReadOptions()), self.column))
         if self.encoder is None:
-            return self.label(VectorBlock.whole(as_vectors("X", X if issparse(X) else np.asarray(X))))
+            return self.label(VectorBlock.whole(as_vectors("X", _as_rows(X))))
         return self.label(VectorBlock.of_texts(self.encoder.encode(_as_texts(X))))
+
+    def block_in(self, table: RawTable, column: str) -> VectorBlock:
+        if self.encoder:
+            return VectorBlock.of_texts(self.encoder.encode(table.texts(column)))
+        return VectorBlock(*table.vectors(column))
 
     def label(self, block: VectorBlock) -> Ints:
         n_rows, width = block.vectors.shape
@@ -80,6 +85,16 @@ class VectorClustering(NamedTuple):
                 lack = "no text, or none of the words that the groups are found by"
             notify(f"Gave the label -1 to {counted(n_rows - len(rows), 'row')} with {lack} (the first is row {first}).")
         return all_labels
+
+
+def _as_rows(X: Any) -> Any:
+    """One vector by itself is one row."""
+    if issparse(X):
+        return X.reshape(1, -1) if X.ndim == 1 else X
+    try:
+        return np.atleast_2d(X.tolist() if isinstance(X, pd.Series) else X)
+    except ValueError:
+        raise InputError("This model groups vectors of one length. Pass an array with a row for each.") from None
 
 
 def _as_texts(X: Iterable[object]) -> list[str]:
