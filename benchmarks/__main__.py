@@ -19,6 +19,7 @@ from benchmarks import (
     patterns,
     regression,
     shapes,
+    sizes,
     sparse,
     startup,
 )
@@ -31,6 +32,7 @@ WORKLOADS = {
         centroid,
         distances,
         hierarchy,
+        sizes,
         shapes,
         mixtures,
         classifiers,

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from covey.cluster.transport import SizeBounds, solve_transport
+from covey.cluster.transport import SizeBounds, separating_prices, solve_transport
 from covey.cluster.transport_rounding import whole_row_labels
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted
@@ -87,15 +87,19 @@ class SizedAssignment:
         self._limits = limits
         if not self._bounds.can_hold(n_units):
             raise self._not_met()
-        self.prices = np.zeros(n_groups)
+        self._prices = np.zeros(n_groups)
 
     def assign(self, costs: Floats) -> Ints:
-        plan = solve_transport(costs, self._supplies, self._bounds, self.prices)
-        self.prices = plan.prices
+        plan = solve_transport(costs, self._supplies, self._bounds, self._prices)
+        self._prices = plan.prices
         labels = whole_row_labels(costs, self._supplies, self._bounds, plan)
         if labels is None:
             raise self._not_met()
         return labels
+
+    def separating_prices(self, costs: Floats) -> Floats:
+        """Prices at which each row's cheapest group is its optimal one, unless it ties or is split. For new rows."""
+        return separating_prices(costs, solve_transport(costs, self._supplies, self._bounds, self._prices))
 
     def _not_met(self) -> SizesNotMet:
         return SizesNotMet(

@@ -21,6 +21,8 @@ MIN_CANDIDATES_PER_GROUP = 64
 SAMPLE_STRIDE = 8
 # Prices that fall by more than this factor have lost too many digits.
 MAX_PRICE_FALL = 1e3
+# The most that a price is changed to break ties, as a share of the range of the prices.
+MAX_TIE_BREAK = 1e-4
 WORK_PER_CALL = 20_000_000
 NO_ROW = -1
 NO_NODE = -1
@@ -67,6 +69,24 @@ def solve_transport(costs: Floats, supplies: Ints, bounds: SizeBounds, prices: F
         if np.abs(prices).max() <= MAX_PRICE_FALL * np.abs(plan.prices).max():
             return plan
         prices = plan.prices
+
+
+def separating_prices(costs: Floats, plan: TransportPlan) -> Floats:
+    """The plan's prices leave a row on the edge between groups. These put it just inside its own.
+
+    The distances from any one group, by reduced costs, keep the plan optimal when taken from its prices. Their mean
+    over all groups leaves a tie only where a cycle of moves costs nothing.
+    """
+    prices = plan.prices
+    if not prices.any():
+        return prices
+    distances = np.zeros((len(prices), len(prices)))
+    for group in range(len(prices)):
+        priced = costs[plan.labels == group] + prices
+        distances[group] = (priced - priced[:, [group]]).min(axis=0, initial=MAX_TIE_BREAK * np.ptp(prices)).clip(0)
+    for via in range(len(prices)):
+        np.minimum(distances, distances[:, [via]] + distances[via], out=distances)
+    return prices - distances.mean(axis=0)
 
 
 def group_sizes(labels: Ints, supplies: Ints, n_groups: int) -> Ints:

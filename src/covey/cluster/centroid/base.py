@@ -75,6 +75,8 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self._store_result(problem, run)
         has_every_label = not dataset.in_parts and usable.whole.mask is None
         self.labels_ = run.end.labels if has_every_label else self._labels_of(X, dataset)
+        if not has_every_label and not dataset.in_parts:
+            self.labels_[usable.whole.mask] = run.end.labels
         self.inertia_ = geometry.as_inertia(run.costs.sum())
         self.n_iter_ = run.n_iter
         self.converged_ = run.converged
@@ -88,7 +90,7 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return self
 
     def predict(self, X: TableLike) -> Ints:
-        """The nearest centre of each row."""
+        """The nearest centre of each row, or after a fit with size limits the cheapest."""
         return self._label(self._encode(X))
 
     def transform(self, X: TableLike) -> Floats:
@@ -122,6 +124,9 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     def _working_centres(self) -> Floats:
         return self._centres
+
+    def _assign(self, rows: Floats, centres: Floats, measure: Measure) -> Ints:
+        return nearest_centres(rows, centres, measure)
 
     def _prepare_fit(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
         n_clusters = whole_number("n_clusters", self.n_clusters)
@@ -220,16 +225,16 @@ class CentroidClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         """For the table of the fit, whose blank rows have been reported already."""
         if dataset.in_parts:
             return self.predict(X)
-        return nearest_centres(*self._kernel_inputs(dataset.prototype))
+        return self._assign(*self._kernel_inputs(dataset.prototype))
 
     def _cost(self, part: DatasetPart) -> float:
         rows, centres, measure = self._kernel_inputs(part.encoded)
-        labels = nearest_centres(rows, centres, measure)
+        labels = self._assign(rows, centres, measure)
         return self._geometry.as_inertia(cluster_costs(rows, part.weights, labels, centres, measure).sum())
 
     def _label(self, encoded: EncodedTable) -> Ints:
         notify_blank_rows(encoded)
-        return nearest_centres(*self._kernel_inputs(encoded))
+        return self._assign(*self._kernel_inputs(encoded))
 
     def _distances(self, rows: Floats, centres: Floats, measure: Measure) -> Floats:
         costs = cost_table(rows, centres, measure)

@@ -1,6 +1,6 @@
 """k-means."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -16,14 +16,17 @@ from covey.cluster.centroid.geometry import Geometry
 from covey.cluster.centroid.hamerly import FullSearch
 from covey.cluster.centroid.hartigan_wong import hartigan_wong_steps
 from covey.cluster.centroid.lloyd import lloyd_steps
+from covey.cluster.centroid.measure import Measure
 from covey.cluster.centroid.partitioned import PartitionedProblem
 from covey.cluster.centroid.problem import MEAN, MEDIAN, CentroidProblem
 from covey.cluster.centroid.runs import Algorithm, CentroidResult, CentroidStopping, fastest_lloyd
 from covey.cluster.centroid.seeding import NUMBER_STARTS, SPARSE_STARTS, Start
+from covey.cluster.centroid.sized_problem import SizedProblem, cheapest_centres, with_limits
 from covey.cluster.centroid.small_fit import fused_small_fit
 from covey.cluster.centroid.sparse_problem import SparseProblem
 from covey.cluster.centroid.totals import WEIGHT
 from covey.cluster.centroid.transfers import transfer_steps
+from covey.cluster.sizes import SizeLike, SizeLimits
 from covey.cluster.validation import count_distinct_rows, require_rows, usable_part
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_weights, in_memory_only, weights_or_ones
 from covey.dataset.dataset import Dataset, EncodedDataset
@@ -90,6 +93,12 @@ class KMeans(CentroidClustering):
         covariance of the whole table. Neither takes gaps.
     center : {"mean", "median"}
         Medians go with the Manhattan metric, and give k-medians.
+    min_size, max_size : int or float, optional
+        The least and the most that a cluster may hold: rows, or a share of them below 1. Each
+        step finds the cheapest assignment within the limits. With `sample_weight` they limit a
+        cluster's total weight; they still hold, but unequal weights can leave the cost a little
+        above the least, as no row is split. `predict` adds to each centre's cost the price that
+        kept the fit within them. They need a table in memory and a form of Lloyd.
     random_state : int, Generator or RandomState, optional
     record_steps : bool
         Keep the working of the best start in `steps_`.
@@ -127,7 +136,9 @@ class KMeans(CentroidClustering):
     _starts: ClassVar[Mapping[str, Start]] = NUMBER_STARTS
     cluster_centers_: Floats
     _totals: Floats
-    _state = saved("cluster_centers_ within_ss_ between_ss_ total_ss_", totals="_totals")
+    # What `predict` adds to the cost at each centre, if size limits kept some row from its nearest.
+    _prices: Floats | None = None
+    _state = saved("cluster_centers_ within_ss_ between_ss_ total_ss_", totals="_totals", prices="_prices")
 
     def __init__(
         self,
@@ -140,6 +151,8 @@ class KMeans(CentroidClustering):
         algorithm: str = "auto",
         metric: str = "euclidean",
         center: str = "mean",
+        min_size: SizeLike = None,
+        max_size: SizeLike = None,
         random_state: RandomStateLike = None,
         record_steps: bool = False,
         verbose: int = 0,
@@ -153,6 +166,8 @@ class KMeans(CentroidClustering):
         self.algorithm = algorithm
         self.metric = metric
         self.center = center
+        self.min_size = min_size
+        self.max_size = max_size
         self.random_state = random_state
         self.record_steps = record_steps
         self.verbose = verbose
@@ -172,6 +187,8 @@ class KMeans(CentroidClustering):
         """
         if (self._geometry.center_rule if self.__sklearn_is_fitted__() else self.center) == MEDIAN:
             raise InputError('partial_fit cannot update medians without the earlier rows. Use center="mean".')
+        if self._has_size_limits or self._prices is not None:
+            raise InputError("partial_fit cannot keep to min_size or max_size without the earlier rows. Use fit.")
         if not self.__sklearn_is_fitted__():
             return self.fit(X, sample_weight=sample_weight)
         encoded = self._encode(X)
@@ -193,6 +210,10 @@ class KMeans(CentroidClustering):
         return self.algorithm.lower().replace("_", "-") if isinstance(self.algorithm, str) else repr(self.algorithm)
 
     @property
+    def _has_size_limits(self) -> bool:
+        return self.min_size is not None or self.max_size is not None
+
+    @property
     def _fits_sparse(self) -> bool:
         has_start = self._has_given_centres or (isinstance(self.init, str) and self.init.lower() in SPARSE_STARTS)
         is_lloyd = self._algorithm_name in LLOYD_FORMS
@@ -203,6 +224,26 @@ class KMeans(CentroidClustering):
         return self._geometry.metric in SPARSE_METRICS
 
     def _prepare_fit(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
+        setup = self._prepare_rows(X, sample_weight)
+        return self._with_size_limits(setup) if self._has_size_limits else setup
+
+    def _with_size_limits(self, setup: CentroidSetup) -> CentroidSetup:
+        n_clusters = int(self.n_clusters)
+        has_weight = weights_or_ones(setup.dataset.whole.weights, setup.dataset.n_rows) > 0
+        if has_weight.sum() == setup.usable.n_rows:
+            sized, problem = setup.usable, setup.problem
+        else:
+            sized = setup.dataset if has_weight.all() else setup.dataset.map(lambda part: part.where(has_weight))
+            problem = setup.geometry.problem(sized.prototype, sized.whole.weights)
+        limits = SizeLimits.of(self.min_size, self.max_size, sized.n_rows, n_clusters, problem.weights)
+        return setup._replace(usable=sized, problem=with_limits(problem, setup.problem, limits, n_clusters))
+
+    def _initial_centres(self, setup: CentroidSetup, rng: Generator) -> Iterator[Floats]:
+        if isinstance(setup.problem, SizedProblem):
+            setup = setup._replace(problem=setup.problem.unlimited)
+        return super()._initial_centres(setup, rng)
+
+    def _prepare_rows(self, X: TableLike, sample_weight: WeightsLike) -> CentroidSetup:
         sparse = learn_sparse(X) if self._fits_sparse else None
         if sparse is None:
             return super()._prepare_fit(X, sample_weight)
@@ -226,7 +267,11 @@ class KMeans(CentroidClustering):
         if dataset.in_parts and (self.center == MEDIAN or self._algorithm_name in TRANSFER_METHODS):
             name = "k-medians" if self.center == MEDIAN else self.algorithm
             raise in_memory_only(name, "The default k-means and CLARA")
+        if dataset.in_parts and self._has_size_limits:
+            raise in_memory_only("k-means with min_size or max_size", "A fit without size limits")
         if self._algorithm_name in TRANSFER_METHODS:
+            if self._has_size_limits:
+                raise InputError(f'{self.algorithm} cannot keep to min_size or max_size. Pass algorithm="auto".')
             if metric in ("manhattan", "cosine"):
                 raise InputError(f'{self.algorithm} cannot use the {metric} metric. Pass algorithm="auto".')
             dataset.refuse_gaps(self.algorithm, 'algorithm="auto" can.')
@@ -248,19 +293,27 @@ class KMeans(CentroidClustering):
     def _small_fit(self, problem: CentroidProblem, stopping: CentroidStopping, rng: Generator) -> CentroidResult | None:
         is_default = isinstance(self.init, str) and self.init == "k-means++" and self._algorithm_name in LLOYD_FORMS
         watches_steps = self.verbose or stopping.tolerance or stopping.record
-        if not is_default or watches_steps or isinstance(problem, PartitionedProblem | SparseProblem):
+        if not is_default or watches_steps or isinstance(problem, PartitionedProblem | SparseProblem | SizedProblem):
             return None
         return fused_small_fit(problem, int(self.n_clusters), self._n_starts, stopping.max_iter, rng)
 
     def _store_result(self, problem: CentroidProblem, run: CentroidResult) -> None:
         self.cluster_centers_ = self._geometry.inverse_transform(run.end.centres)
         self._totals = run.end.totals
+        self._prices = problem.prices_at(run.end.centres) if isinstance(problem, SizedProblem) else None
         at_means = run.end.settled and problem.rule == MEAN and not problem.measure.manhattan
         self._sum_squares(problem, run.end.labels, run.end.totals, run.end.centres, run.costs if at_means else None)
 
     def _working_centres(self) -> Floats:
         whitening = self._geometry.whitening
         return whitening.apply(self.cluster_centers_) if whitening else np.asarray(self.cluster_centers_)
+
+    def _assign(self, rows: Floats, centres: Floats, measure: Measure) -> Ints:
+        if self._prices is None:
+            return super()._assign(rows, centres, measure)
+        if np.shape(self._prices) != (len(centres),):
+            raise InputError(f"The size limits were fitted for other centres than these {len(centres):,}. Fit again.")
+        return cheapest_centres(rows, centres, measure, self._prices)
 
     def _sum_squares(
         self, problem: CentroidProblem, labels: Ints, totals: Floats, centres: Floats, within: Floats | None = None
