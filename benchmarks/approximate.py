@@ -6,10 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.data import public_table
+from benchmarks.data import has_sentence_vectors, sentence_vectors, sums_of_pairs
 from benchmarks.harness import COVEY, Contender, Result, Workload, peak_since, reset_peak
 
-SETS = ("agnews.npy", "banking77.npy", "stackoverflow.npy", "tweets.npy")
 NEIGHBOURS = 15
 RECALL = 0.95
 ROWS_SCORED = 2_000
@@ -17,7 +16,7 @@ WARM_ROWS = 6_000
 
 
 def workloads() -> Iterator[Workload]:
-    if not all(public_table(name).exists() for name in SETS):
+    if not has_sentence_vectors():
         return
     contenders = {
         COVEY: _covey,
@@ -26,25 +25,11 @@ def workloads() -> Iterator[Workload]:
         "pipnn": _at_least_effort(_pipnn, [(1, 32), (1, 64), (2, 64), (4, 128)]),
     }
     for name, make in [
-        ("sentence vectors 17k×384", _sentence_vectors),
-        ("normalised sums of pairs of sentence vectors 200k×384", partial(_sums_of_pairs, 200_000)),
+        ("sentence vectors 17k×384", sentence_vectors),
+        ("normalised sums of pairs of sentence vectors 200k×384", partial(sums_of_pairs, 200_000)),
     ]:
         name = f"{NEIGHBOURS} approximate neighbours, {name}"
         yield Workload(name, make, contenders, tolerance=0, no_worse=True, warm_rows=WARM_ROWS)
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
-def _sentence_vectors() -> np.ndarray:
-    return _unit(np.vstack([np.load(public_table(name)) for name in SETS], dtype=np.float32))
-
-
-def _sums_of_pairs(n_rows: int) -> np.ndarray:
-    vectors = _sentence_vectors()
-    first, second = np.random.default_rng(0).integers(len(vectors), size=(2, n_rows))
-    return _unit(vectors[first] + vectors[second])
 
 
 def _covey(rows: np.ndarray, seed: int) -> Callable[[], float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.data import blobs, mixed, shapeless
+from benchmarks.data import blobs, has_sentence_vectors, mixed, shapeless, with_sums_of_pairs
 from benchmarks.harness import COVEY, Contender, Workload
 
 STEPS = 20
@@ -23,6 +23,10 @@ def workloads() -> Iterator[Workload]:
                 # At k=256 some clusters become empty. faiss then splits a large one, and the rest take a far row.
                 others = {"warm_rows": 20_000, "unchecked": ("faiss",) * (k == 256)}
                 yield Workload(name, partial(make, n_rows, width, k, dtype), _k_means(k), **others)
+    for n_rows in (30_000, 200_000) if has_sentence_vectors() else ():
+        for k in (20, 256):
+            name = f"k-means, {STEPS} steps, sentence vectors {n_rows // 1000}k×384, k={k}, float32"
+            yield Workload(name, partial(with_sums_of_pairs, n_rows), _k_means(k), warm_rows=20_000)
     make = partial(blobs, 10_000_000, 16, 64, "float32")
     yield Workload(f"k-means, {STEPS} steps, blobs 10M×16, k=64, float32", make, _k_means(64))
     whole = [(*shape, 1) for shape in SHAPES] + [("100k×16", 100_000, 16, 20, 10)]

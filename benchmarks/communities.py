@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from benchmarks.data import blobs, public_table, shapeless
+from benchmarks.data import blobs, has_sentence_vectors, sentence_vectors, shapeless, with_blends
 from benchmarks.harness import COVEY, Workload
-from benchmarks.maps import SETS, sentence_vectors, with_blends
 
 if TYPE_CHECKING:
     import igraph
@@ -47,7 +46,7 @@ def workloads() -> Iterator[Workload]:
         "blobs 200k×8": partial(blobs, 200_000, 8, 20, "float32"),
         "shapeless 200k×8": partial(shapeless, 200_000, 8, dtype="float32"),
     }
-    if all(public_table(name).exists() for name in SETS):
+    if has_sentence_vectors():
         tables["sentence vectors 17k×384"] = sentence_vectors
         tables["sentence vectors 50k×384"] = partial(with_blends, 50_000)
         tables["sentence vectors 200k×384"] = partial(with_blends, 200_000)

@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.data import public_table, shapeless
+from benchmarks.data import has_sentence_vectors, sentence_vectors, shapeless, with_blends
 from benchmarks.harness import COVEY, Workload
 
 Score = Callable[[], float]
-SETS = ("agnews.npy", "banking77.npy", "stackoverflow.npy", "tweets.npy")
 NEIGHBOURS = 15
 ROWS_SCORED = 1_000
 
@@ -17,26 +16,11 @@ ROWS_SCORED = 1_000
 def workloads() -> Iterator[Workload]:
     both = {COVEY: _covey, "umap-learn": _umap_learn}
     tables = {"shapeless 50k×16": partial(shapeless, 50_000, 16, dtype="float32")}
-    if all(public_table(name).exists() for name in SETS):
+    if has_sentence_vectors():
         tables["sentence vectors 17k×384"] = sentence_vectors
         tables["sentence vectors 50k×384"] = partial(with_blends, 50_000)
     for name, make in tables.items():
         yield Workload(f"UMAP, {name}", make, both, tolerance=0.01, no_worse=True)
-
-
-def sentence_vectors() -> np.ndarray:
-    return np.vstack([np.load(public_table(name)) for name in SETS], dtype=np.float32)
-
-
-def with_blends(n_rows: int) -> np.ndarray:
-    """The real vectors, and then the mean directions of pairs of near ones."""
-    from covey.distance import nearest
-
-    vectors = sentence_vectors()
-    near = nearest(vectors, 50).indices
-    picks = np.random.default_rng(0).choice(near.size, n_rows - len(vectors), replace=False)
-    blends = vectors[picks // near.shape[1]] + vectors[near.ravel()[picks]]
-    return np.vstack([vectors, blends / np.linalg.norm(blends, axis=1, keepdims=True)])
 
 
 def _covey(rows: np.ndarray, seed: int) -> Score:

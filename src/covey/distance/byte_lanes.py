@@ -1,6 +1,6 @@
 """Products of small integers, in lanes of float32 that serve only to hold their bits.
 
-A lane holds four bytes, two 16-bit sums or one 32-bit total. The arithmetic is exact, so every processor agrees.
+A lane holds four bytes, two 16-bit integers or a 32-bit total. The arithmetic is exact, so every processor agrees.
 """
 
 from llvmlite import ir
@@ -19,6 +19,7 @@ _REGISTERS = [
     ("+avx512bw", 512, {8: "llvm.x86.avx512.pmaddubs.w.512", 16: "llvm.x86.avx512.pmaddw.d.512"}),
     ("+avx2", 256, {8: "llvm.x86.avx2.pmadd.ub.sw", 16: "llvm.x86.avx2.pmadd.wd"}),
 ]
+MULTIPLIES_IN_PAIRS = any(feature in CPU_FEATURES.split(",") for feature, _, _ in _REGISTERS)
 
 
 def _as_integers(builder: Builder, lanes: Value, bits: int) -> Value:
@@ -81,6 +82,17 @@ def add_to_totals(_: object, totals: Lanes, sums: Lanes) -> Overload:
         return builder.bitcast(builder.add(_as_integers(builder, args[0], 32), both), args[0].type)
 
     return totals(totals, totals), emit
+
+
+@intrinsic
+def add_short_products(_: object, totals: Lanes, a: Lanes, b: Lanes) -> Overload:
+    """Add to each total the products of the two 16-bit integers in `a` with those in `b`."""
+
+    def emit(_: object, builder: Builder, __: object, args: Values) -> Value:
+        both = _multiply_in_pairs(builder, *(_as_integers(builder, side, 16) for side in args[1:]))
+        return builder.bitcast(builder.add(_as_integers(builder, args[0], 32), both), args[0].type)
+
+    return totals(totals, totals, totals), emit
 
 
 @intrinsic

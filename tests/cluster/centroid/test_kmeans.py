@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 import covey
 from covey import InputError
 from covey.cluster import KMeans
-from covey.cluster.centroid import hamerly
+from covey.cluster.centroid import hamerly, runs
 from covey.table import Scaler
 
 LLOYDS = ["auto", "lloyd", "elkan"]
@@ -22,7 +22,7 @@ STARTS = ["k-means++", "random", "farthest", "partition"]
 @pytest.fixture
 def eager_bounds(monkeypatch):
     """Use bounds and sorting even on tables too small to gain from them."""
-    monkeypatch.setattr(hamerly, "MIN_WORK_FOR_BOUNDS", 0)
+    monkeypatch.setattr(runs, "MIN_WORK_FOR_BOUNDS", 0)
     monkeypatch.setattr(hamerly, "MIN_SEARCH_FOR_SORTING", 0)
 
 

@@ -8,7 +8,7 @@ from samples import PENGUINS, blobs, mixed_table, same_partition
 
 import covey
 from covey.cluster import KMeans, KModes, KPrototypes
-from covey.cluster.centroid import hamerly
+from covey.cluster.centroid import hamerly, runs
 from covey.table import Scaler
 
 STARTS = ["k-means++", "huang", "Cao", "random", "farthest", "partition"]
@@ -22,7 +22,7 @@ def naive_costs(table, centres, gamma):
 
 @given(st.integers(0, 10**6), st.integers(2, 10), st.sampled_from([0, 0.2]), st.sampled_from([0.3, 5]))
 def test_the_fit_is_a_fixed_point_of_huangs_steps(monkeypatch, seed, k, gaps, gamma):
-    monkeypatch.setattr(hamerly, "MIN_WORK_FOR_BOUNDS", 0)
+    monkeypatch.setattr(runs, "MIN_WORK_FOR_BOUNDS", 0)
     monkeypatch.setattr(hamerly, "MIN_SEARCH_FOR_SORTING", 0)
     rng = np.random.default_rng(seed)
     table = pd.DataFrame(blobs(200, 2, 3, seed)).assign(**{name: rng.choice(list("wxyz"), 200) for name in "abc"})

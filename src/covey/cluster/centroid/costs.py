@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from covey.cluster.centroid.group_search import nearest_by_rounding, suits_group_search
 from covey.cluster.centroid.measure import INDEX, NEAREST_LINES, Measure, find_nearest, row_cost, tile_costs
 from covey.cluster.centroid.sparse_costs import sparse_cluster_costs, sparse_cost_table, sparse_nearest_centres
 from covey.engine.arrays import Floats, Ints, frozen, unsigned
@@ -14,11 +15,15 @@ from covey.engine.tiles import all_rows, fill_tile, new_tile
 # Labels that put every row in cluster 0.
 ONE_CLUSTER = np.empty(0, np.int32)
 _NO_ROW_COSTS = np.empty(0)
+# With fewer, one search does not repay rounding the rows.
+MIN_CENTRES_FOR_ROUNDING = 16
 
 
 def nearest_centres(rows: Floats, centres: Floats, measure: Measure) -> Ints:
     if isinstance(rows, SparseTable):
         return sparse_nearest_centres(rows, centres)
+    if len(centres) >= MIN_CENTRES_FOR_ROUNDING and suits_group_search(rows, len(centres), measure):
+        return nearest_by_rounding(rows, centres, measure)
     labels = np.empty(len(rows), np.int32)
     for_each(lambda block: _label(labels[block], rows[block], centres, measure), split(len(rows), centres.size))
     return labels

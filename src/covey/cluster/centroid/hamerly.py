@@ -34,8 +34,6 @@ from covey.engine.lanes import Vector, greatest_of, if_less, lane_count, lesser,
 from covey.engine.tiles import all_rows, fill_tile, new_tile, pad
 from covey.engine.vectors import REGISTER_BYTES
 
-# Multiply-adds a step, below which keeping bounds costs more than it saves.
-MIN_WORK_FOR_BOUNDS = 2**19
 # Sorting rows by cluster pays when a row's full search is long, and the table of centres is small.
 MIN_SEARCH_FOR_SORTING = 2000 if REGISTER_BYTES == 64 else 300
 MAX_CENTRES_FOR_SORTING = 2048
@@ -87,11 +85,6 @@ class Hamerly(FullSearch):
                 self.between = to_distances(cost_table(centres, centres, measure), measure)
         self.centres = centres
         return super().assign(centres)
-
-
-def fastest_assigner(problem: CentroidProblem, n_clusters: int) -> FullSearch:
-    assigner = Hamerly if problem.rows.size * n_clusters >= MIN_WORK_FOR_BOUNDS else FullSearch
-    return assigner(problem, n_clusters)
 
 
 def centre_moves(before: Floats, after: Floats, measure: Measure) -> Floats:

@@ -109,9 +109,7 @@ def find_nearest(
 ) -> None:
     """Each lane's nearest of the first `count` candidates, its cost, and the next cost. Ties go to the first."""
     lanes = lane_count(tile)
-    store(nearest, INDEX * lanes, splat(candidates[0], tile))
-    store(nearest, BEST * lanes, splat(np.inf, tile))
-    store(nearest, SECOND * lanes, splat(np.inf, tile))
+    start_ranking(nearest, candidates)
     # Measuring and ranking at once would need more registers than AVX2 has.
     for start in range(0, count, BATCH):
         size = min(BATCH, count - start)
@@ -122,11 +120,20 @@ def find_nearest(
             store(nearest, (COSTS + i) * lanes, to_a)
             store(nearest, (COSTS + i + 1) * lanes, to_b)
         # Manhattan distances between decimals often tie exactly, and rounding must not break the tie.
-        _rank(nearest, candidates, start, size, 1 - relative_error(centres) if measure.manhattan else 1.0)
+        rank_batch(nearest, candidates, start, size, 1 - relative_error(centres) if measure.manhattan else 1.0)
 
 
 @kernel(inline=True)
-def _rank(nearest: Floats, candidates: Ints, start: int, size: int, needed_share: float) -> None:
+def start_ranking(nearest: Floats, candidates: Ints) -> None:
+    lanes = lane_count(nearest)
+    store(nearest, INDEX * lanes, splat(candidates[0], nearest))
+    store(nearest, BEST * lanes, splat(np.inf, nearest))
+    store(nearest, SECOND * lanes, splat(np.inf, nearest))
+
+
+@kernel(inline=True)
+def rank_batch(nearest: Floats, candidates: Ints, start: int, size: int, needed_share: float) -> None:
+    """Take in the lines of costs, which are those of `size` candidates from `start` on."""
     lanes = lane_count(nearest)
     best, second = load(nearest, BEST * lanes), load(nearest, SECOND * lanes)
     for i in range(size):

@@ -11,6 +11,7 @@ import numpy as np
 from covey.cluster.base import by_falling_size, renumbered
 from covey.cluster.centroid.costs import ONE_CLUSTER, assigned_costs, cluster_costs, nearest_centres
 from covey.cluster.centroid.measure import Measure
+from covey.cluster.centroid.rounded import RoundedRows, origin_among
 from covey.cluster.centroid.totals import ROWS, WEIGHT, cluster_totals, move_to_means
 from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.blocks import split, summarise
@@ -78,6 +79,11 @@ class CentroidProblem:
         numbers = self.measure._replace(gamma=0.0, manhattan=False)
         squares = self.costs(ONE_CLUSTER, self.grand_mean, numbers)[0]
         return squares / self.grand_totals[0, WEIGHT] / max(self.measure.n_numbers, 1)
+
+    @cached_property
+    def rounded_rows(self) -> RoundedRows:
+        """Kept from one start to the next."""
+        return RoundedRows.of(self.rows, origin_among(self.rows))
 
     def with_rows(self, rows: Floats, weights: Floats) -> "CentroidProblem":
         return CentroidProblem(frozen(rows), frozen(weights), self.measure, self.level_counts, self.rule)

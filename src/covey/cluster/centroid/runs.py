@@ -8,13 +8,25 @@ import numpy as np
 
 from covey.cluster.base import MAX_RENUMBERINGS, renumbered
 from covey.cluster.centroid.costs import assigned_costs
-from covey.cluster.centroid.hamerly import fastest_assigner
+from covey.cluster.centroid.hamerly import FullSearch, Hamerly
 from covey.cluster.centroid.lloyd import lloyd_steps
-from covey.cluster.centroid.problem import CentroidProblem, CentroidStep
+from covey.cluster.centroid.problem import Assigner, CentroidProblem, CentroidStep
+from covey.cluster.centroid.yinyang import Yinyang, suits_yinyang
 from covey.engine.arrays import Floats, Ints
 from covey.engine.progress import track
 
 Algorithm = Callable[[CentroidProblem, Floats], Iterator[CentroidStep]]
+# Multiply-adds a step, below which keeping bounds costs more than it saves.
+MIN_WORK_FOR_BOUNDS = 2**19
+
+
+def fastest_assigner(problem: CentroidProblem, n_clusters: int) -> Assigner:
+    if suits_yinyang(problem, n_clusters):
+        return Yinyang(problem, n_clusters)
+    assigner = Hamerly if problem.rows.size * n_clusters >= MIN_WORK_FOR_BOUNDS else FullSearch
+    return assigner(problem, n_clusters)
+
+
 fastest_lloyd: Algorithm = partial(lloyd_steps, fastest_assigner)
 
 
