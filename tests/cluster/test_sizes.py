@@ -93,3 +93,13 @@ def test_weights_that_cannot_be_shared_out():
 def test_costs_must_be_finite():
     with pytest.raises(InputError, match="too far"):
         assign_within(np.array([[0, np.inf], [0, 1]]), SizeLimits.of(1, 1, 2, 2))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_light_rows_make_up_for_heavy_ones(seed):
+    weights = np.repeat([500.0, 1], [7, 1500])
+    rows = np.random.default_rng(seed).normal(size=(1507, 2)) / np.sqrt(weights)[:, None]
+    costs = np.square(rows[:, None] - [[1, 0], [-1, 0], [0, 1], [0, -1]]).sum(axis=2)
+    labels = assign_within(costs, SizeLimits.of(0.25, 0.25, 1507, 4, weights), weights)
+    assert np.bincount(labels, weights).tolist() == [1250] * 4
+    assert cost_of(costs, labels, weights) < 1.1 * least_cost(costs, 1250, 1250, weights)

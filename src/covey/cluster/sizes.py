@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from covey.cluster.transport import SizeBounds, separating_prices, solve_transport
+from covey.cluster.transport import SizeBounds, group_sizes, separating_prices, solve_transport
 from covey.cluster.transport_rounding import whole_row_labels
 from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, counted
@@ -97,9 +97,11 @@ class SizedAssignment:
             raise self._not_met()
         return labels
 
-    def separating_prices(self, costs: Floats) -> Floats:
-        """Prices at which each row's cheapest group is its optimal one, unless it ties or is split. For new rows."""
-        return separating_prices(costs, solve_transport(costs, self._supplies, self._bounds, self._prices))
+    def separating_prices(self, costs: Floats, labels: Ints) -> Floats:
+        """Prices for new rows, at which the cheapest groups of these rows are their labels, but for ties and splits."""
+        plan = solve_transport(costs, self._supplies, self._bounds, self._prices)
+        sizes = group_sizes(labels, self._supplies, len(plan.prices))
+        return separating_prices(costs, solve_transport(costs, self._supplies, SizeBounds(sizes, sizes), plan.prices))
 
     def _not_met(self) -> SizesNotMet:
         return SizesNotMet(

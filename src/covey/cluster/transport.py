@@ -22,7 +22,7 @@ SAMPLE_STRIDE = 8
 # Prices that fall by more than this factor have lost too many digits.
 MAX_PRICE_FALL = 1e3
 # The most that a price is changed to break ties, as a share of the range of the prices.
-MAX_TIE_BREAK = 1e-4
+MAX_TIE_BREAK = 1e-6
 WORK_PER_CALL = 20_000_000
 NO_ROW = -1
 NO_NODE = -1
@@ -44,6 +44,7 @@ class SizeBounds(NamedTuple):
 class TransportPlan(NamedTuple):
     labels: Ints  # the group that holds most of each row, which is all of it if its supply is 1
     prices: Floats
+    split_rows: Ints
 
 
 class _Network(NamedTuple):
@@ -116,7 +117,7 @@ def _solve(costs: Floats, supplies: Ints, bounds: SizeBounds, prices: Floats) ->
         quotas = np.select([prices > 0, prices < 0], [bounds.most, bounds.least], np.clip(sizes, *bounds))
         excess = np.append(sizes - quotas, quotas.sum() - sizes.sum())
         if not excess.any():
-            return TransportPlan(labels, prices)
+            return TransportPlan(labels, prices, np.empty(0, np.intp))
         misplaced = np.abs(sizes - quotas).sum(dtype=float) / sizes.sum() * n_rows
         if may_sample and misplaced**2 > 4 * SAMPLE_STRIDE * n_groups * n_rows:
             prices = _prices_of_sample(costs, supplies, bounds, prices)
@@ -135,7 +136,7 @@ def _solve(costs: Floats, supplies: Ints, bounds: SizeBounds, prices: Floats) ->
         prices[np.where(prices > 0, quotas < bounds.most, quotas > bounds.least)] = 0.0
         if is_solved:
             labels[rows] = amounts.argmax(axis=0)
-            return TransportPlan(labels, prices)
+            return TransportPlan(labels, prices, rows[amounts.max(axis=0) < supplies[rows]])
         assert reach < np.inf, "The bounds cannot hold the supplies."
 
 

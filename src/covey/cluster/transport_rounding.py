@@ -10,6 +10,9 @@ import numpy as np
 from covey.cluster.transport import SizeBounds, TransportPlan, group_sizes, solve_transport
 from covey.engine.arrays import Floats, Ints
 
+# A row is heavy if its supply is more than this many times the median.
+HEAVY_RATIO = 2
+MAX_FIXINGS = 8
 MAX_TIGHTENINGS = 30
 MAX_EXCHANGES_PER_GROUP = 50
 # How many rows of a group are tried in an exchange with another group.
@@ -24,6 +27,42 @@ class _Exchange(NamedTuple):
 
 def whole_row_labels(costs: Floats, supplies: Ints, bounds: SizeBounds, plan: TransportPlan) -> Ints | None:
     """Labels that meet the bounds, or None if none were found."""
+    if not len(plan.split_rows):
+        return plan.labels
+    labels = _by_fixing(costs, supplies, bounds, plan)
+    return _repaired(costs, supplies, bounds, plan) if labels is None else labels
+
+
+def _by_fixing(costs: Floats, supplies: Ints, bounds: SizeBounds, plan: TransportPlan) -> Ints | None:
+    """Fix each heavy row that is split in one group, and solve for the rest, so that light rows make up for it."""
+    labels = plan.labels.copy()
+    free = np.arange(len(labels))
+    heavy = HEAVY_RATIO * np.median(supplies)
+    for _ in range(MAX_FIXINGS):
+        fixed = plan.split_rows[supplies[plan.split_rows] > heavy]
+        if not len(fixed):
+            break
+        least, most = bounds.least.copy(), bounds.most.copy()
+        for row in fixed:
+            group = plan.labels[row]
+            if supplies[row] > most[group]:
+                group = np.where(supplies[row] <= most, costs[row] + plan.prices, np.inf).argmin()
+            labels[free[row]] = group
+            least[group] -= supplies[row]
+            most[group] -= supplies[row]
+        rest = SizeBounds(least.clip(0), most)
+        if not rest.can_hold(int(supplies.sum() - supplies[fixed].sum())):
+            break
+        bounds = rest
+        free, costs, supplies = (np.delete(array, fixed, axis=0) for array in (free, costs, supplies))
+        plan = solve_transport(costs, supplies, bounds, plan.prices)
+    if len(free) == len(labels) or (repaired := _repaired(costs, supplies, bounds, plan)) is None:
+        return None
+    labels[free] = repaired
+    return labels
+
+
+def _repaired(costs: Floats, supplies: Ints, bounds: SizeBounds, plan: TransportPlan) -> Ints | None:
     labels = _by_tightening(costs, supplies, bounds, plan)
     return _by_exchanges(costs, supplies, bounds, plan) if labels is None else labels
 

@@ -300,7 +300,7 @@ class KMeans(CentroidClustering):
     def _store_result(self, problem: CentroidProblem, run: CentroidResult) -> None:
         self.cluster_centers_ = self._geometry.inverse_transform(run.end.centres)
         self._totals = run.end.totals
-        self._prices = problem.prices_at(run.end.centres) if isinstance(problem, SizedProblem) else None
+        self._prices = problem.prices_at(run.end) if isinstance(problem, SizedProblem) else None
         at_means = run.end.settled and problem.rule == MEAN and not problem.measure.manhattan
         self._sum_squares(problem, run.end.labels, run.end.totals, run.end.centres, run.costs if at_means else None)
 

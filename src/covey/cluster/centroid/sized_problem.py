@@ -41,9 +41,10 @@ class SizedProblem(CentroidProblem):
     def new_assignment(self, n_clusters: int) -> SizedAssignment:
         return SizedAssignment(self.limits, len(self.rows), n_clusters, self.weights)
 
-    def prices_at(self, centres: Floats) -> Floats | None:
+    def prices_at(self, step: CentroidStep) -> Floats | None:
         """What to add to each centre's cost for the cheapest to keep to the limits. None if the nearest does."""
-        prices = self.new_assignment(len(centres)).separating_prices(cost_table(self.rows, centres, self.measure))
+        costs = cost_table(self.rows, step.centres, self.measure)
+        prices = self.new_assignment(len(step.centres)).separating_prices(costs, step.labels)
         return prices if prices.any() else None
 
 
