@@ -72,7 +72,9 @@ def test_a_share_is_not_spoiled_by_rounding():
     ("least", "most", "message"),
     [
         (34, None, "min_size 34 is too large to make 3 groups from 100 rows. Lower it to 33"),
-        (None, 0.335, "max_size 0.335 is too small for 3 groups to hold 100 rows. Raise it to 34"),
+        (None, 0.335, "max_size 0.335 is too small for 3 groups to hold 100 rows. Raise it to 0.34 or"),
+        (0.4, None, "Lower it to 0.33 or"),
+        (None, 33, "Raise it to 34 or"),
         (30, 0.2, "min_size 30 is more than max_size 0.2"),
         *[(bad, None, "min_size must be a whole number of rows") for bad in (-1, 1.0, 2.5, "3", True, np.nan, np.inf)],
     ],

@@ -4,6 +4,7 @@ A group's size is its number of rows, or their total weight if they have weights
 """
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import NamedTuple, TypeAlias
 
@@ -55,14 +56,16 @@ class SizeLimits(NamedTuple):
         if min_size is not None and max_size is not None and limits.least > limits.most:
             raise SizesNotMet(f"{names[0]} {min_size} is more than {names[1]} {max_size}, for {whole}. Change one.")
         if least * n_groups > n_units:
+            largest = _as_given(min_size, n_units // n_groups * unit, total, math.floor)
             raise SizesNotMet(
                 f"{names[0]} {min_size} is too large to make {groups} from {whole}. "
-                f"Lower it to {math.floor(n_units // n_groups * unit):,} or less, or ask for fewer groups."
+                f"Lower it to {largest} or less, or ask for fewer groups."
             )
         if most * n_groups < n_units:
+            smallest = _as_given(max_size, -(-n_units // n_groups) * unit, total, math.ceil)
             raise SizesNotMet(
                 f"{names[1]} {max_size} is too small for {groups} to hold {whole}. "
-                f"Raise it to {math.ceil(-(-n_units // n_groups) * unit):,} or more, or ask for more groups."
+                f"Raise it to {smallest} or more, or ask for more groups."
             )
         if supplies.max() > most:
             raise SizesNotMet(
@@ -136,6 +139,14 @@ def _size(name: str, value: object, total: float, default: float) -> float:
     if number < 0 or not number.is_integer() or (number == 1 and isinstance(value, float | np.floating)):
         raise InputError(f"{name} must be a whole number of rows, or a share below 1 such as 0.1, not {value!r}.")
     return number
+
+
+def _as_given(given: SizeLike, size: float, total: float, rounded: Callable[[float], int]) -> str:
+    """A size to suggest: as a share if the caller gave one, or if no whole number would do."""
+    if 0 < size < total and (size < 1 or (given and given < 1)):
+        scale = 10 ** (2 - math.floor(math.log10(size / total)))
+        return f"{rounded(size * scale / total) / scale:g}"
+    return f"{rounded(size):,}"
 
 
 def _in_units(weights: Floats | None, n_rows: int) -> tuple[Ints, float]:

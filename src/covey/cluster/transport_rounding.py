@@ -94,7 +94,7 @@ def _by_exchanges(costs: Floats, supplies: Ints, bounds: SizeBounds, plan: Trans
         if not violations.any():
             return labels
         members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=n_groups))[:-1])
-        for group in np.flatnonzero(violations):
+        for group in np.flatnonzero(violations).tolist():
             pairs = ([group, other] for other in range(n_groups) if other != group)
             exchanges = [_best_exchange(priced, supplies, bounds, sizes, members, pair) for pair in pairs]
             best = min(exchanges, key=lambda exchange: exchange.cost)
