@@ -1,40 +1,40 @@
 """Any labels, in words: a name for each group, what sets it apart, rows to look at, and a rule."""
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from html import escape
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from covey.classify.tree.cart import CartGrower, GrowthLimits, level_counts
-from covey.classify.tree.cuts import TrainingRows
-from covey.classify.tree.rules import Condition, conjunction, paths, with_round_thresholds
+from covey.classify.tree.rules import Condition, conjunction
 from covey.classify.tree.sorting import sorted_entries
 from covey.columns.inputs import ColumnLike, TableLike, WeightsLike, as_table, as_weights
-from covey.columns.labels import NOISE, as_codes, members_of
+from covey.columns.kinds import LABELS_ATTRIBUTE
+from covey.columns.labels import NOISE, as_codes
 from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import Dataset
-from covey.discover.profiles import Profile, distinguishing_traits, profile_columns
+from covey.discover.group_rules import best_rule, rule_matches
+from covey.discover.grouping import Grouping
+from covey.discover.profiles import Profile, profile_columns
 from covey.discover.sweep import silhouettes_if_any
+from covey.discover.traits.names import group_names, naming_traits
+from covey.discover.traits.selection import TraitFinder, sentence_with_repeats
+from covey.discover.traits.trait import Trait
 from covey.distance.gower import Gower, GowerMetric
-from covey.distance.space import Space
 from covey.distance.sums import weighted_sums
-from covey.engine.arrays import Floats, Ints, Mask, frozen
+from covey.engine.arrays import Floats, Ints, frozen
 from covey.engine.errors import counted
 from covey.engine.formatting import format_cell, format_percent
 from covey.estimator.base import learn_schema
 
 N_EXAMPLES = 3
-MAX_ROWS_SAMPLED = 4_000
-MIN_ROWS_PER_GROUP = 20
-RULE_LIMITS = GrowthLimits(depth=4, split_size=2, leaf_size=1, leaf_weight=0, gain=0, n_surrogates=0, n_columns=2**31)
-# What each condition of a rule must add to the harmonic mean of its precision and coverage.
-CONDITION_PENALTY = 0.015
+MAX_TRAITS = 3
+# Gaps that mark a group so strongly are told, whatever else does.
+MARKING_GAPS = 0.5
+MAX_COLUMNS_MEASURED = 100
 MAX_LEVELS_NAMED = 6
 
 
@@ -110,7 +110,8 @@ def explain(X: TableLike, labels: ColumnLike | BaseEstimator, sample_weight: Wei
     table : DataFrame
         For each group: name, size, share, traits, rule, its precision and coverage over all rows, and the index of
         the typical and of the borderline rows. Those are the most central, and the lowest in silhouette, by
-        Gower's distance. They and the rule are sought among about 4,000 rows of a larger table.
+        Gower's distance. They and the rule are sought among about 4,000 rows of a larger table, and in the most
+        telling columns of a wide one.
     n_noise : int
 
     Examples
@@ -130,11 +131,17 @@ def explain(X: TableLike, labels: ColumnLike | BaseEstimator, sample_weight: Wei
         del names[noise_code]
     encoded = schema.encode(table, "explain")
     weights = None if sample_weight is None else as_weights(sample_weight, len(table))
-    profiles = profile_columns(encoded.columns, encoded.values.T, codes, weights=weights)
+    profiles = profile_columns(encoded.columns, encoded.values.T, codes, (), weights, column_labels_of(table))
     row_names = pd.Index(getattr(table, "index", range(len(table))))
     groups = describe_groups(schema, encoded, codes, profiles, row_names, weights)
     groups = [group._replace(label=name) for group, name in zip(groups, names, strict=True)]
     return Explanation(groups, as_size(np.bincount(codes + 1, weights)[0]))
+
+
+def column_labels_of(table: object) -> dict[str, str]:
+    """Such as a survey's questions, which a frame carries from its file."""
+    labels = getattr(table, "attrs", {}).get(LABELS_ATTRIBUTE)
+    return {str(name): str(label) for name, label in labels.items() if label} if isinstance(labels, dict) else {}
 
 
 def as_size(weight: float) -> float:
@@ -155,85 +162,84 @@ def describe_groups(
 
     Both come from `profile_columns`, with the same `weights`. The latter stay out of names and rules.
     """
-    weights = np.ones(len(labels)) if weights is None else weights
-    members = members_of(labels + 1, labels.max() + 2)  # the noise comes first
-    sampled = _stratified_sample([rows[weights[rows] > 0] for rows in members], np.count_nonzero(weights))
-    sample = encoded._replace(values=frozen(encoded.values[sampled], float))
-    sample_labels = labels[sampled]
-    space = GowerMetric(Gower(), schema, Dataset.of_encoded(sample)).space(sample)
-    widths = silhouettes_if_any(space, sample_labels)
-    entries = sorted_entries(sample.values, sample.n_scaled)
+    grouping = Grouping(labels, weights)
+    groups = range(grouping.n_groups)
+    finder = TraitFinder(profiles)
+    traits = list(map(finder.traits, groups))
+    naming = list(map(naming_traits, traits, groups))
+    profiled_finder = TraitFinder(profiled) if profiled else None
+    sample = _RowSample(schema, encoded, grouping, profiles[:MAX_COLUMNS_MEASURED])
     descriptions = []
-    for group, name in enumerate(_group_names(profiles, len(members) - 1)):
-        rows = members[group + 1]
-        rule = _best_rule(sample, entries, sample_labels == group, weights[sampled])
-        size = weights[rows].sum()
+    for group, name in enumerate(group_names(naming)):
+        rows = grouping.members[group + 1]
+        size = grouping.weights[rows].sum()
+        rule = sample.rule(group, finder.columns_for(group))
         precision = coverage = np.nan
         if rule:
-            matches = _matches(rule, encoded)
-            hits = weights[rows][matches[rows]].sum()
-            precision = float(hits / weights[matches].sum())
-            coverage = float(hits / size)
-        examples = _examples(space, np.flatnonzero(sample_labels == group), widths, weights[sampled])
-        typical, borderline = (row_names[sampled[picks]].tolist() for picks in examples)
-        traits = [profile.trait for profile in distinguishing_traits(profiles, group)]
-        text = conjunction(rule, encoded.columns, MAX_LEVELS_NAMED)
-        share = float(size / weights.sum())
-        told = tuple(filter(None, (profile.groups[group].trait for profile in profiled)))
-        descriptions.append(
-            GroupDescription(
-                group, name, as_size(size), share, traits, text, precision, coverage, typical, borderline, told
-            )
+            matched = grouping.weights * rule_matches(rule, encoded)
+            precision = min(float(matched[rows].sum() / matched.sum()), 1.0)
+            coverage = float(matched[rows].sum() / size)
+        typical, borderline = (row_names[picks].tolist() for picks in sample.examples(group))
+        profiled_traits = profiled_finder.profiled_traits(group) if profiled_finder else []
+        description = GroupDescription(
+            label=group,
+            name=name,
+            size=as_size(size),
+            share=float(size / grouping.weights.sum()),
+            traits=_sentences(traits[group], naming[group]),
+            rule=conjunction(rule, encoded.columns, MAX_LEVELS_NAMED),
+            precision=precision,
+            coverage=coverage,
+            typical=typical,
+            borderline=borderline,
+            profiled=tuple(trait.sentence for trait in profiled_traits),
         )
+        descriptions.append(description)
     return descriptions
 
 
-def _stratified_sample(members: list[Ints], n_rows: int) -> Ints:
-    rng = np.random.default_rng(0)
-    picks = [
-        rng.permutation(rows)[: max(ceil(len(rows) * MAX_ROWS_SAMPLED / n_rows), MIN_ROWS_PER_GROUP)]
-        for rows in members
-    ]
-    return np.sort(np.concatenate(picks))
+def _sentences(traits: Sequence[Trait], naming: Sequence[Trait]) -> list[str]:
+    """Of the traits in the name, and then of the strongest others."""
+    others = [trait for trait in traits if all(trait is not each for each in naming)]
+    n_others = max(MAX_TRAITS - len(naming), 0)
+    gaps = [trait for trait in others[n_others:] if trait.contrast.is_of_gaps and trait.strength >= MARKING_GAPS]
+    return list(map(sentence_with_repeats, [*naming, *others[:n_others], *gaps[:1]]))
 
 
-def _examples(space: Space, rows: Ints, widths: Floats | None, weights: Floats) -> tuple[Ints, Ints]:
-    """The most central of the rows, and of the others those with the lowest silhouettes."""
-    if len(rows):
-        rows = rows[np.argsort(weighted_sums(space.among(rows), weights[rows]), kind="stable")]
-    typical, others = np.split(rows, [min(N_EXAMPLES, (len(rows) + 1) // 2)])
-    return typical, others[:0] if widths is None else others[np.argsort(widths[others], kind="stable")[:N_EXAMPLES]]
+class _RowSample:
+    """The rows among which the rules and the examples are sought."""
 
+    def __init__(self, schema: Schema, encoded: EncodedTable, grouping: Grouping, measured: Sequence[Profile]) -> None:
+        self._rows = grouping.sampled
+        self._labels = grouping.labels[self._rows]
+        self._weights = grouping.weights[self._rows]
+        self._encoded = encoded
+        self._positions = {column.name: at for at, column in enumerate(encoded.columns)}
+        self._sorted: tuple[list[int], EncodedTable, Ints] | None = None
+        table = self._narrowed(self._positions_of(measured))
+        self._space = GowerMetric(Gower(), Schema(table.columns, schema.named), Dataset.of_encoded(table)).space(table)
+        self._widths = silhouettes_if_any(self._space, self._labels)
 
-def _group_names(profiles: Sequence[Profile], n_groups: int) -> list[str]:
-    """Two traits each, or three where two groups would share a name."""
-    all_tags = [[profile.tag for profile in distinguishing_traits(profiles, group)] for group in range(n_groups)]
-    uses = Counter(frozenset(tags[:2]) for tags in all_tags)
-    default = "near the average" if n_groups > 1 else "all rows"
-    return [", ".join(tags[:3] if uses[frozenset(tags[:2])] > 1 else tags[:2]) or default for tags in all_tags]
+    def rule(self, group: int, profiles: Sequence[Profile]) -> list[Condition]:
+        positions = self._positions_of(profiles)
+        if self._sorted is None or self._sorted[0] != positions:
+            table = self._narrowed(positions)
+            self._sorted = positions, table, sorted_entries(table.values, table.n_scaled)
+        rule = best_rule(*self._sorted[1:], self._labels == group, self._weights)
+        return [condition._replace(column=positions[condition.column]) for condition in rule]
 
+    def examples(self, group: int) -> tuple[Ints, Ints]:
+        """The most central of its rows, and of the others those with the lowest silhouettes."""
+        rows = np.flatnonzero(self._labels == group)
+        if len(rows):
+            rows = rows[np.argsort(weighted_sums(self._space.among(rows), self._weights[rows]), kind="stable")]
+        typical, others = np.split(rows, [min(N_EXAMPLES, (len(rows) + 1) // 2)])
+        others = others[:0] if self._widths is None else others[np.argsort(self._widths[others], kind="stable")]
+        return self._rows[typical], self._rows[others[:N_EXAMPLES]]
 
-def _matches(rule: list[Condition], encoded: EncodedTable) -> Mask:
-    return np.logical_and.reduce([condition.holds(encoded.values) for condition in rule])
+    def _positions_of(self, profiles: Sequence[Profile]) -> list[int]:
+        return sorted(self._positions[profile.column.name] for profile in profiles)
 
-
-def _best_rule(encoded: EncodedTable, entries: Ints, is_member: Mask, weights: Floats) -> list[Condition]:
-    """The best path in a shallow tree that sets one group against the rest, less the conditions that add nothing."""
-    if not is_member.any():
-        return []
-    sample = TrainingRows(encoded.values, frozen(is_member, np.int32), frozen(weights, float), frozen(np.ones(2)))
-    tree = CartGrower(sample, level_counts(encoded), False, RULE_LIMITS, np.random.default_rng(0)).grow(entries.copy())
-
-    def penalised_f1(rule: list[Condition]) -> float:
-        matches = _matches(rule, encoded)
-        return 2 * (weights @ (matches & is_member)) / (
-            weights @ matches + weights @ is_member
-        ) - CONDITION_PENALTY * len(rule)
-
-    rule = max((conditions for node, conditions in paths(tree) if node), key=penalised_f1, default=[])
-    while len(rule) > 1:
-        shorter = max((rule[:i] + rule[i + 1 :] for i in range(len(rule))), key=penalised_f1)
-        if penalised_f1(shorter) < penalised_f1(rule):
-            break
-        rule = shorter
-    return [with_round_thresholds(condition, encoded) for condition in rule]
+    def _narrowed(self, positions: list[int]) -> EncodedTable:
+        values = frozen(self._encoded.values[np.ix_(self._rows, positions)], float)
+        return self._encoded._replace(values=values, columns=tuple(self._encoded.columns[at] for at in positions))

@@ -10,56 +10,61 @@ from covey.columns.column import Column
 from covey.engine.arrays import Floats, Ints
 
 
-class ColumnTotals(NamedTuple):
+class ColumnSums(NamedTuple):
     """Of one column, with a row for the noise and then one for each group."""
 
     origin: float  # a real value, so that the sums keep their digits
     sums: Floats  # the count of each level; or of numbers less the origin, the sums of the powers 0, 1 and 2
+    gaps: Floats
 
     @classmethod
     def of(
         cls, column: Column, cells: Floats, labels: Ints, n_groups: int, weights: Floats | None = None
-    ) -> "ColumnTotals":
-        known = ~np.isnan(cells)
-        cells = cells[known].astype(float, copy=False)
-        groups = labels[known].astype(int) + 1
-        weights = np.ones(len(cells)) if weights is None else weights[known]
+    ) -> "ColumnSums":
+        is_gap = np.isnan(cells)
+        groups = labels.astype(int) + 1
+        weights = np.ones(len(cells)) if weights is None else weights
+        gaps = np.zeros(n_groups + 1)
+        if is_gap.any():
+            gaps = np.bincount(groups, weights * is_gap, n_groups + 1)
+            cells, groups, weights = cells[~is_gap], groups[~is_gap], weights[~is_gap]
+        cells = cells.astype(float, copy=False)
         if column.is_nominal:
             # One more, for any level that the column does not list.
             width = len(column.levels) + 1
             bins = groups * width + np.minimum(cells, width - 1).astype(int)
-            return cls(0.0, np.bincount(bins, weights, (n_groups + 1) * width).reshape(-1, width)[:, :-1])
-        origin = float(cells[0]) if len(cells) else 0.0
+            return cls(0.0, np.bincount(bins, weights, (n_groups + 1) * width).reshape(-1, width)[:, :-1], gaps)
+        origin = float(cells[weights.argmax()]) if len(cells) else 0.0
         offsets = cells - origin
         sums = [
             np.bincount(groups, power, n_groups + 1) for power in (weights, weights * offsets, weights * offsets**2)
         ]
-        return cls(origin, np.column_stack(sums))
+        return cls(origin, np.array(sums).T, gaps)
 
-    def merge(self, other: "ColumnTotals") -> "ColumnTotals":
+    def merge(self, other: "ColumnSums") -> "ColumnSums":
         if not self.sums.any():
-            return other
+            return other._replace(gaps=self.gaps + other.gaps)
         shift = other.origin - self.origin
         moved = other.sums @ np.array([[1, shift, shift**2], [0, 1, 2 * shift], [0, 0, 1]]) if shift else other.sums
-        return ColumnTotals(self.origin, self.sums + moved)
+        return ColumnSums(self.origin, self.sums + moved, self.gaps + other.gaps)
 
 
 class GroupTotals(NamedTuple):
     sizes: Ints  # the rows of the noise, and then of each group
     weights: Floats  # the same rows, each counted by its weight
     gaps: pd.Series
-    columns: list[ColumnTotals]
+    columns: list[ColumnSums]
 
     @classmethod
     def of(
         cls, table: pd.DataFrame, columns: Sequence[Column], labels: Ints, n_groups: int, weights: Floats | None = None
     ) -> "GroupTotals":
         totals = [
-            ColumnTotals.of(column, column.encode(table[column.name]), labels, n_groups, weights) for column in columns
+            ColumnSums.of(column, column.encode(table[column.name]), labels, n_groups, weights) for column in columns
         ]
         sizes = np.bincount(labels + 1, minlength=n_groups + 1)
         return cls(sizes, np.bincount(labels + 1, weights, n_groups + 1).astype(float), table.isna().sum(), totals)
 
     def merge(self, other: "GroupTotals") -> "GroupTotals":
-        totals = list(map(ColumnTotals.merge, self.columns, other.columns))
+        totals = list(map(ColumnSums.merge, self.columns, other.columns))
         return GroupTotals(self.sizes + other.sizes, self.weights + other.weights, self.gaps + other.gaps, totals)

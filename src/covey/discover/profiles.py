@@ -1,21 +1,26 @@
-"""Each group in the data's own units, and what sets it apart from the other rows."""
+"""Each column in each group, in the data's own units."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from covey.columns.column import DATE, Column
-from covey.columns.inputs import NO_WEIGHTS
-from covey.columns.labels import members_of
-from covey.discover.group_totals import ColumnTotals
+from covey.columns.column import DATE, ORDERED, Column
+from covey.discover.group_totals import ColumnSums
+from covey.discover.grouping import TABLE, Distributions, Grouping, others_of, ratio
+from covey.discover.wording import column_title, format_date, format_level
 from covey.engine.arrays import Floats, Ints
-from covey.engine.formatting import format_percent, format_value, printable
-from covey.stats.quantiles import quantiles
+from covey.engine.formatting import format_percent, format_value
 
-MAX_TRAITS = 3
 # In standard deviations, or for shares in Cohen's h, which is on a like scale.
 MIN_EFFECT = 0.3
+# Numbers are codes or small counts if they have so few values, or are whole and nearly all lie within a short span.
+MAX_CODES = 5
+MAX_USUAL_SPAN = 10
+MAX_SPAN = 60
 
 
 class GroupProfile(NamedTuple):
@@ -24,111 +29,178 @@ class GroupProfile(NamedTuple):
     typical: str
     detail: str
     effect: float  # against all other rows; its sign says higher or lower
-    trait: str
-    tag: str = ""  # the trait in two words
 
 
-class Profile(NamedTuple):
-    """One column in every group."""
+@dataclass(eq=False, repr=False)
+class Profile:
+    """One column in every group. What takes a sort is worked out on demand, since most of a wide table is never told.
+
+    An array has a figure for each group, and then that of the table.
+    """
 
     column: Column
-    overall: GroupProfile
-    groups: list[GroupProfile]
-    between_share: float  # the share of the column's variance, or Gini impurity, that lies between groups
+    position: int
+    label: str | None  # such as a survey's question
+    cells: Floats
+    grouping: Grouping
+    totals: ColumnSums
 
+    @cached_property
+    def title(self) -> str:
+        return column_title(self.column.name, self.label)
 
-_UNKNOWN = GroupProfile("–", "", 0.0, "")
+    @cached_property
+    def sums(self) -> Floats:
+        return self._with_table(self.totals.sums)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        return self._with_table(self.totals.gaps)
+
+    @cached_property
+    def known(self) -> Floats:
+        return self.sums.sum(axis=1) if self.column.is_nominal else self.sums[:, 0]
+
+    @cached_property
+    def gap_shares(self) -> Floats:
+        return ratio(self.gaps, self.gaps + self.known)
+
+    @property
+    def means(self) -> Floats:
+        return self.totals.origin + self._moments[:, 1]
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """How far each group's mean, or its share of each level, lies from the table's. It has a column for each."""
+        means = self._moments if self.column.is_nominal else self._moments[:, 1:2]
+        return (means - means[TABLE]) * (self.known > 0)[:, None]
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Over the table: of the values, or of each level's indicator."""
+        moments = self._moments[TABLE]
+        return moments * (1 - moments) if self.column.is_nominal else np.maximum(moments[2:] - moments[1] ** 2, 0)
+
+    @property
+    def spread(self) -> float:
+        return float(np.sqrt(self.variances.sum()))
+
+    @cached_property
+    def between_share(self) -> float:
+        """The share of the column's variance, or Gini impurity, that lies between groups."""
+        total = self.known[TABLE] * self.variances.sum()
+        return float((self.known @ self.shifts**2).sum() / total) if total > 0 else 0.0
+
+    @cached_property
+    def departures(self) -> Floats:
+        """A quick measure of how far each group stands out, by its values or its gaps, in standard deviations."""
+        departures = ratio(np.abs(self.shifts), np.sqrt(self.variances)).max(axis=1, initial=0)
+        if not (share := self.gap_shares[TABLE]):
+            return departures
+        return np.maximum(departures, ratio(np.abs(self.gap_shares - share), np.sqrt(share * (1 - share))))
+
+    @cached_property
+    def distributions(self) -> Distributions:
+        return Distributions(self.cells, self.grouping)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether a column on a scale holds ranks, codes or small counts, of which a mean says little."""
+        distinct = self.distributions.distinct
+        if self.column.kind == DATE or not len(distinct):
+            return False
+        if self.column.kind == ORDERED:
+            return True
+        if self.distributions.sizes[TABLE] < 2 * len(distinct):
+            return False
+        if len(distinct) <= MAX_CODES:
+            return True
+        are_counts = distinct[-1] - distinct[0] <= MAX_SPAN and not (distinct % 1).any()
+        return bool(are_counts and self.distributions.quantile(0.95)[TABLE] - distinct[0] <= MAX_USUAL_SPAN)
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """Of a nominal or discrete column."""
+        if self.column.is_nominal:
+            return list(map(format_level, self.column.levels))
+        return list(map(format_level, self.column.decode(self.distributions.distinct)))
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Of each of `levels`."""
+        return self.sums if self.column.is_nominal else self.distributions.counts(self.distributions.distinct)
+
+    @property
+    def groups(self) -> list[GroupProfile]:
+        return self._described[:TABLE]
+
+    @property
+    def overall(self) -> GroupProfile:
+        return self._described[TABLE]
+
+    @cached_property
+    def _moments(self) -> Floats:
+        return ratio(self.sums, self.known[:, None])
+
+    def _with_table(self, sums: Floats) -> Floats:
+        sums = sums[: self.grouping.n_groups + 1]
+        return np.concatenate([sums[1:], sums.sum(axis=0, keepdims=True)])
+
+    @cached_property
+    def _described(self) -> list[GroupProfile]:
+        unknown = GroupProfile("–", "", 0.0)
+        if not self.known[TABLE]:
+            return [unknown] * len(self.known)
+        texts = self._commonest_levels() if self.column.is_nominal or self.is_discrete else self._means_and_quartiles()
+        return [
+            GroupProfile(*text, float(effect)) if known else unknown
+            for text, effect, known in zip(texts, self._effects(), self.known, strict=True)
+        ]
+
+    def _effects(self) -> Floats:
+        others = others_of(self.known)
+        if not self.column.is_nominal:
+            return ratio(self.shifts[:, 0] * self.known[TABLE], others * self.spread)
+        rest = np.clip(ratio(self.sums[TABLE] - self.sums, others[:, None]), 0, 1)
+        return 2 * (np.arcsin(np.sqrt(self._moments)) - np.arcsin(np.sqrt(rest))).max(axis=1) * (others > 0)
+
+    def _commonest_levels(self) -> list[tuple[str, str]]:
+        return [
+            (self.levels[counts.argmax()], format_percent(counts.max() / counts.sum())) if counts.any() else ("–", "")
+            for counts in self.counts
+        ]
+
+    def _means_and_quartiles(self) -> list[tuple[str, str]]:
+        spread = self.spread
+
+        def formatted(number: float) -> str:
+            return format_date(number, spread) if self.column.kind == DATE else format_value(number, spread)
+
+        figures = zip(self.means, self.distributions.quantile(0.25), self.distributions.quantile(0.75), strict=True)
+        return [
+            (formatted(mean), "" if np.isnan(low) else f"{formatted(low)} to {formatted(high)}")
+            for mean, low, high in figures
+        ]
 
 
 def profile_columns(
     columns: Sequence[Column],
     cells: Iterable[Floats],
     labels: Ints,
-    totals: Sequence[ColumnTotals] = (),
+    totals: Sequence[ColumnSums] = (),
     weights: Floats | None = None,
+    column_labels: Mapping[str, str] | None = None,
 ) -> list[Profile]:
     """A profile for each column, with those that tell the groups apart best first.
 
-    With `totals`, only the quartiles come from the cells, which may be a sample.
+    With `totals`, the means, the gaps and the shares of categories come from them, and the cells may be a sample.
+    A column's label is told in place of its name, unless another column has it too.
     """
-    n_groups = labels.max() + 1
-    members = members_of(labels + 1, n_groups + 1)[1:]
+    grouping = Grouping(labels, weights)
+    uses = Counter((column_labels or {}).values())
+    own_labels = {name: label for name, label in (column_labels or {}).items() if uses[label] == 1}
     profiles = []
     for i, (column, values) in enumerate(zip(columns, cells, strict=True)):
-        origin, sums = totals[i] if totals else ColumnTotals.of(column, values, labels, n_groups, weights)
-        sums = sums[: n_groups + 1]
-        if not sums.any():
-            profiles.append(Profile(column, _UNKNOWN, [_UNKNOWN] * n_groups, 0.0))
-        elif column.is_nominal:
-            profiles.append(_nominal_profile(column, sums))
-        else:
-            profiles.append(_numeric_profile(column, origin, sums, values, members, weights))
-    return sorted(profiles, key=lambda profile: -profile.between_share)
-
-
-def distinguishing_traits(profiles: Sequence[Profile], group: int) -> list[GroupProfile]:
-    traits = sorted((profile.groups[group] for profile in profiles), key=lambda trait: -abs(trait.effect))
-    return [trait for trait in traits[:MAX_TRAITS] if abs(trait.effect) >= MIN_EFFECT]
-
-
-def _numeric_profile(
-    column: Column, origin: float, sums: Floats, values: Floats, members: list[Ints], weights: Floats | None
-) -> Profile:
-    overall = sums.sum(axis=0)
-    n_known = overall[0]
-    offset, mean_square = overall[1:] / n_known
-    mean = origin + offset
-    spread = np.sqrt(max(mean_square - offset**2, 0))
-    name = printable(column.name)
-    is_date = column.kind == DATE
-
-    def formatted(number: float) -> str:
-        if is_date and spread > 10:
-            number = np.floor(number)
-        return format_value(column.decode(np.array([number]))[0], spread)
-
-    def profile(group_sums: Floats, rows: Ints | slice) -> GroupProfile:
-        count, total, _ = group_sums
-        if not count:
-            return _UNKNOWN
-        n_others = n_known - count
-        shift = total / count - offset
-        effect = shift * n_known / n_others / spread if n_others and spread else 0.0
-        if effect > 0:
-            adjective, comparative = ("late", "later") if is_date else ("high", "higher")
-        else:
-            adjective, comparative = ("early", "earlier") if is_date else ("low", "lower")
-        ends = quantiles(values[rows], NO_WEIGHTS if weights is None else weights[rows], [0.25, 0.75])
-        quartiles = "" if np.isnan(ends[0]) else " to ".join(map(formatted, ends))
-        typical = formatted(mean + shift)
-        trait = f"{name} is {comparative}: {typical}, against {formatted(mean)} overall"
-        return GroupProfile(typical, quartiles, effect, trait, f"{adjective} {name}")
-
-    between = sum(count * (total / count - offset) ** 2 for count, total, _ in sums[1:] if count)
-    groups = [profile(group_sums, rows) for group_sums, rows in zip(sums[1:], members, strict=True)]
-    return Profile(column, profile(overall, slice(None)), groups, between / n_known / spread**2 if spread else 0.0)
-
-
-def _nominal_profile(column: Column, counts: Floats) -> Profile:
-    totals = counts.sum(axis=0)
-    n_known = counts.sum()
-    overall = totals / n_known
-    name = printable(column.name)
-
-    def profile(group: Floats) -> GroupProfile:
-        if not group.any():
-            return _UNKNOWN
-        shares = group / group.sum()
-        n_others = n_known - group.sum()
-        others = (totals - group) / n_others if n_others else shares
-        effects = 2 * (np.arcsin(np.sqrt(shares)) - np.arcsin(np.sqrt(others)))
-        best = int(effects.argmax())
-        level = printable(column.levels[best])
-        trait = f"{name} is {level}: {format_percent(shares[best])}, against {format_percent(overall[best])} overall"
-        commonest = printable(column.levels[shares.argmax()])
-        return GroupProfile(commonest, format_percent(shares.max()), float(effects[best]), trait, f"{name} {level}")
-
-    impurity = float(1 - overall @ overall)
-    between = sum(group.sum() * np.square(group / group.sum() - overall).sum() for group in counts[1:] if group.any())
-    groups = list(map(profile, counts[1:]))
-    return Profile(column, profile(totals), groups, between / n_known / impurity if impurity > 0 else 0.0)
+        sums = totals[i] if totals else ColumnSums.of(column, values, labels, grouping.n_groups, grouping.weights)
+        profiles.append(Profile(column, i, own_labels.get(column.name), values, grouping, sums))
+    return sorted(profiles, key=lambda profile: -round(profile.between_share, 9))
