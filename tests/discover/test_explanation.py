@@ -36,7 +36,7 @@ def test_typical_and_borderline_rows_noise_and_markup():
 
 
 def test_a_small_group_in_a_large_table_is_explained(monkeypatch):
-    monkeypatch.setattr("covey.discover.explanation.MAX_ROWS_SAMPLED", 100)
+    monkeypatch.setattr("covey.discover.grouping.MAX_ROWS_SAMPLED", 100)
     table = pd.DataFrame({"town": ["Hay"] * 3 + ["Ely", "Rye"] * 1000})
     assert explain(table, table["town"] == "Hay").table.loc[True, ["rule", "precision", "coverage"]].tolist() == [
         "town is Hay",

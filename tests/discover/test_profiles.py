@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from covey.columns.kinds import infer_columns
-from covey.discover.profiles import distinguishing_traits, profile_columns
+from covey.discover.profiles import profile_columns
 from covey.engine.formatting import format_percent, format_value
 
 
@@ -18,10 +18,8 @@ def test_profiles_are_in_the_tables_own_units():
         ("pay", 0.962),
         ("same", 0),
     ]
-    assert [cell.trait for cell in distinguishing_traits(found, 0)] == [
-        "town is a: 100%, against 40% overall",
-        "pay is lower: 20, against 70 overall",
-    ]
+    assert [each.groups[0][:2] for each in found] == [("a", "100%"), ("20", "15 to 25"), ("1", "100%")]
+    assert found[1].overall.typical == "70"
 
 
 def test_numbers_are_shown_with_the_digits_that_matter():

@@ -18,6 +18,7 @@ from covey.discover.sweep import elbow
 from covey.engine.formatting import format_cell
 from covey.workflows.cluster.analysis import ClusterAnalysis
 from covey.workflows.cluster.sentences import agreement_sentence, headline, method_sentences, stability_sentence
+from covey.workflows.cluster.summary import runner_up_sentence, summary_lines, summary_sentences
 
 MAX_COLUMNS = 12
 MAX_CANDIDATES = 4
@@ -25,16 +26,15 @@ MAX_CANDIDATES = 4
 
 def print_text(analysis: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
     print_steps(getattr(analysis.model.estimator_, "steps_", []))
-    terminal.say(headline(analysis))
-    print_columns(analysis.columns, ignored)
-    terminal.say("", *method_sentences(analysis))
+    terminal.say(headline(analysis), *(f"  {line}" for line in summary_lines(analysis)), *summary_sentences(analysis))
     for group, stability in zip_longest(analysis.groups, analysis.stabilities):
         lines = filter(None, [*group.lines, stability_sentence(stability)])
         terminal.say("", group.heading, *(f"  {line}" for line in lines))
+    print_columns(analysis.columns, ignored)
+    terminal.say("", *method_sentences(analysis))
     if others := analysis.candidates[1:MAX_CANDIDATES]:
-        terminal.say("", f"Runners-up, to a score of {analysis.candidates[0]['score']:.2f}")
-        for candidate in others:
-            terminal.say(f"  {candidate['score']:.2f}  {candidate['command']}")
+        terminal.say("", "Runners-up (--json and the report have their commands)")
+        terminal.say(*(f"  {runner_up_sentence(candidate)}" for candidate in others))
     if (medoids := analysis.medoids) is not None:
         note = f" (the first {MAX_COLUMNS} columns)" if medoids.shape[1] > MAX_COLUMNS else ""
         terminal.say("", f"Medoids, the most central row of each group{note}")

@@ -58,14 +58,14 @@ class MeasureReader:
             distributions.quantile(probability) for probability in (TAIL, 0.25, 0.5, 0.75, 1 - TAIL)
         )
         self._by_median = self._is_date or self._is_skewed()
-        self._centres = self._medians if self._by_median else profile.means
+        self._centres = self._medians if self._by_median else np.where(profile.known > 0, profile.means, np.nan)
         quartile_range = float(self._upper[TABLE] - self._lower[TABLE])
         self._spread = min(quartile_range or np.inf, profile.spread) if self._by_median else profile.spread
         self._offsets = (distributions.percentiles(self._medians) - 0.5).round(9)
         self._shifts = ratio(profile.shifts[:, 0], np.array(profile.spread))
         self._concentrations, self._is_flanked = self._measure_ranges()
         heading = f"{profile.title} (median)" if self._by_median else profile.title
-        self._contrast = Contrast(profile, heading, distributions.dominance, self._figure)
+        self._contrast = Contrast(profile, heading, self._centres, distributions.dominance, self._figure)
 
     def trait(self, group: int) -> Trait:
         return max(self._traits(group), key=lambda trait: round(trait.strength, 9))
@@ -168,7 +168,7 @@ class MeasureReader:
         return f"{prefix}{self._figure(group, places)}{caveat}, against {self._figure(TABLE, places)} overall"
 
     def _figure(self, group: int, extra_places: int = 0) -> str:
-        centre = self._centres[group] if self._profile.known[group] else np.nan
+        centre = self._centres[group]
         if self._is_date:
             return format_date(centre, self._spread, extra_places)
         # A median is a value of the table, however small beside the spread.

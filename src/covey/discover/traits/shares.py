@@ -46,7 +46,15 @@ class Share(NamedTuple):
             return format_share(shares[group]) if self.sizes[group] else "–"
 
         heading = self._after(self.profile.title, self.words)
-        contrast = Contrast(self.profile, heading, effects, figure, self.holds, self.is_of_gaps)
+        contrast = Contrast(
+            self.profile,
+            heading,
+            np.where(self.sizes > 0, shares, np.nan),
+            effects,
+            figure,
+            self.holds,
+            self.is_of_gaps,
+        )
         has_gaps = known[group] <= 1 - NOTABLE_GAPS or (known[group] < 1 and figure(group) == "100%")
         sentence = f"{self._statement(figure(group))}{' where known' * bool(has_gaps)}, against {figure(TABLE)} overall"
         adverb = "" if of_all[group] >= NEARLY_ALL else "mostly " if of_all[group] > 0.5 else "more often "

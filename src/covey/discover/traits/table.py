@@ -16,6 +16,7 @@ MAX_ROWS_PER_COLUMN = 4
 
 class TraitCell(NamedTuple):
     text: str  # such as "87", "Mar 2021" or "99%"
+    value: float  # the mean, median or share that the text rounds, or NaN. A date is days since 1970.
     # From −1 if every row of the group is below every other row, to 1 if above (Cliff's delta). For a share, it is
     # the group's less that of the other rows. Under 0.2 either way is too little to tell of.
     effect: float
@@ -73,7 +74,10 @@ def _is_told(contrast: Contrast, rows: Sequence[tuple[Contrast, list[Trait]]]) -
 
 def _row(contrast: Contrast, repeats: Sequence[Trait], is_profiled: bool) -> TraitRow:
     name = contrast.profile.column.name
-    cells = [TraitCell(contrast.figure(group), float(effect)) for group, effect in enumerate(contrast.effects[:TABLE])]
+    cells = [
+        TraitCell(contrast.figure(group), float(contrast.values[group]), float(contrast.effects[group]))
+        for group in range(contrast.profile.grouping.n_groups)
+    ]
     others = dict.fromkeys(trait.contrast.profile.column.name for trait in repeats)
     others.pop(name, None)
     return TraitRow(name, contrast.heading, cells, contrast.figure(TABLE), list(others), is_profiled)

@@ -18,6 +18,7 @@ class Contrast(NamedTuple):
 
     profile: Profile
     heading: str
+    values: Floats  # the mean, median or share in each group, or NaN
     effects: Floats  # Cliff's delta of each group against the other rows, which for a share is the difference
     figure: Callable[[int], str]  # of a group, or of the table
     holds: Callable[[Floats], Mask] | None = None  # of a condition: which cells meet it

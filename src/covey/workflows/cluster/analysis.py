@@ -14,7 +14,7 @@ from covey.columns.schema import Schema
 from covey.columns.unseen import collect_unseen_levels
 from covey.discover.auto.candidate import COMMAND
 from covey.discover.auto.estimator import AutoCluster
-from covey.discover.explanation import GroupDescription, describe_groups
+from covey.discover.explanation import GroupDescription, column_labels_of, describe_groups
 from covey.discover.group_totals import GroupTotals
 from covey.discover.pipeline import ScaledClustering
 from covey.discover.profiles import Profile, profile_columns
@@ -141,7 +141,11 @@ def analyse_fit(
     fitted_all_rows = auto is None or auto._searched_all_rows
     has_tree = isinstance(estimator, TreeClustering) and fitted_all_rows and len(scored) == len(table)
     profiles = profile_columns(
-        columns, (column.encode(table[column.name]) for column in columns), labels, totals.columns
+        columns,
+        (column.encode(table[column.name]) for column in columns),
+        labels,
+        totals.columns,
+        column_labels=column_labels_of(table),
     )
     row_names = _row_names(table, schema, is_matrix)
     sizes = totals.sizes[1 : labels.max() + 2].tolist()

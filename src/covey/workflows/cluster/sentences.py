@@ -18,15 +18,17 @@ SCALINGS = {
     "whiten": "Numbers were whitened, so that they are uncorrelated with variance 1.",
     "none": "Nothing was scaled.",
 }
+LOOSE = 0.25
+FAIRLY_STABLE = 0.75
 # Kaufman and Rousseeuw's reading of the mean silhouette (Finding Groups in Data, 1990).
 _STRENGTHS = [
     (0.7, "the groups are well apart"),
     (0.5, "the groups are reasonably distinct"),
-    (0.25, "the groups are loose, so check that they make sense"),
+    (LOOSE, "the groups are loose, so check that they make sense"),
     (-1, "the groups are not apart, so take them as a way to divide the rows and no more"),
 ]
 # Hennig's reading of the bootstrap Jaccard index.
-_STABILITIES = [(0.85, "Stable"), (0.75, "Fairly stable"), (0.6, "Doubtful")]
+_STABILITIES = [(0.85, "Stable"), (FAIRLY_STABLE, "Fairly stable"), (0.6, "Doubtful")]
 
 
 def headline(analysis: ClusterAnalysis) -> str:
@@ -64,8 +66,9 @@ def method_sentences(analysis: ClusterAnalysis) -> list[str]:
         sentences = [f"The method is {spec.method}. {scaling}", *_fit_sentences(analysis)]
     if len(analysis.labels) < analysis.n_rows:
         sentences.append(
-            "The table was streamed. The sizes, means and shares are of every row. The figures, quartiles, rules, "
-            f"examples and any comparison are of a random sample of {counted(len(analysis.labels), 'row')}."
+            "The table was streamed. The sizes, the means and the shares of categories are of every row. Other "
+            f"figures, the rules, the examples and any comparison are of a random sample of "
+            f"{counted(len(analysis.labels), 'row')}."
         )
     return sentences
 
