@@ -31,6 +31,12 @@ def test_a_group_in_the_middle_is_called_middling():
     ]
 
 
+def test_the_group_between_two_others_is_middling_however_far_from_the_mean():
+    labels = np.repeat(range(3), 30)
+    table = pd.DataFrame({"x": np.array([0, 90, 100])[labels] + noise(90) / 10})
+    assert explain(table, labels).table["traits"][1] == ["x is middling: median 90, against 90 overall"]
+
+
 def test_a_few_large_values_do_not_make_a_group_high():
     spend = np.tile(np.arange(100.0, 200), 2)
     spend[:3] = 1e6

@@ -69,6 +69,7 @@ def print_json(
         "cophenetic_correlation": analysis.cophenetic,
         "sweep": [trial._asdict() for trial in analysis.trials],
         "elbow": elbow(analysis.trials),
+        "summary": [headline(analysis), *summary_lines(analysis), *summary_sentences(analysis)],
         "traits": [group.traits for group in analysis.groups],
         "groups": [group._asdict() for group in analysis.groups],
         "notices": terminal.notices,

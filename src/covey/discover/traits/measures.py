@@ -19,6 +19,7 @@ from covey.engine.arrays import Floats, Ints, Mask
 SOMEWHAT, PLAINLY, VERY = 0.07, 0.15, 0.35
 # In standard deviations, how far a mean that is told must lie from the table's to be plainly high or low.
 MIN_SHIFT = 0.25
+MAX_MIDDLING_SHIFT = 0.35
 # Where means lie so far from medians within the groups, in interquartile ranges, the medians are told.
 MAX_SKEW = 0.15
 # The share of a group that its range leaves out at each end. A middling group has as many of the others on each side.
@@ -57,13 +58,14 @@ class MeasureReader:
         self._lows, self._lower, self._medians, self._upper, self._highs = (
             distributions.quantile(probability) for probability in (TAIL, 0.25, 0.5, 0.75, 1 - TAIL)
         )
+        self._offsets = (distributions.percentiles(self._medians) - 0.5).round(9)
+        self._shifts = ratio(profile.shifts[:, 0], np.array(profile.spread))
+        self._concentrations, is_flanked = self._measure_ranges()
+        self._is_enclosed = is_flanked & (self._concentrations >= MIN_CONCENTRATION)
         self._by_median = self._is_date or self._is_skewed()
         self._centres = self._medians if self._by_median else np.where(profile.known > 0, profile.means, np.nan)
         quartile_range = float(self._upper[TABLE] - self._lower[TABLE])
         self._spread = min(quartile_range or np.inf, profile.spread) if self._by_median else profile.spread
-        self._offsets = (distributions.percentiles(self._medians) - 0.5).round(9)
-        self._shifts = ratio(profile.shifts[:, 0], np.array(profile.spread))
-        self._concentrations, self._is_flanked = self._measure_ranges()
         heading = f"{profile.title} (median)" if self._by_median else profile.title
         self._contrast = Contrast(profile, heading, self._centres, distributions.dominance, self._figure)
 
@@ -81,6 +83,9 @@ class MeasureReader:
         return trait._replace(sentence=sentence)
 
     def _is_skewed(self) -> bool:
+        """Whether means would mislead: of a group in the middle, within the groups, or over the table."""
+        if (self._is_enclosed & (np.abs(self._offsets) < PLAINLY) & (np.abs(self._shifts) > MAX_MIDDLING_SHIFT)).any():
+            return True
         sizes = self._distributions.sizes
         leads = np.nan_to_num(self._profile.means - self._medians)
         ranges = np.nan_to_num(self._upper - self._lower)
@@ -119,9 +124,8 @@ class MeasureReader:
     def _is_middling(self) -> Mask:
         is_central = np.abs(self._offsets) < PLAINLY
         if not self._by_median:
-            is_near_mean = (np.abs(self._shifts) < MIN_SHIFT) & (np.abs(self._offsets) < 0.25)
-            is_central = is_central & (np.abs(self._shifts) < 2 * MIN_SHIFT) | is_near_mean
-        return is_central & self._is_flanked & (self._concentrations >= MIN_CONCENTRATION)
+            is_central |= (np.abs(self._shifts) < MIN_SHIFT) & (np.abs(self._offsets) < 0.25)
+        return is_central & self._is_enclosed
 
     def _traits(self, group: int) -> Iterator[Trait]:
         yield self._graded(group)

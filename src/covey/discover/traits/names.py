@@ -32,7 +32,8 @@ def naming_traits(traits: Sequence[Trait], group: int) -> list[Trait]:
             break
         chosen.append(remaining.pop(int((is_welcome * strengths * (1 + ruled_out)).round(2).argmax())))
         rivals &= chosen[-1].fits[:-1]
-    return chosen
+    # In one order for all groups, names are easy to compare.
+    return sorted(chosen, key=lambda trait: -round(trait.contrast.profile.between_share, 2))
 
 
 def group_names(traits: Sequence[Sequence[Trait]]) -> list[str]:
