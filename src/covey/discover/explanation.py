@@ -241,5 +241,5 @@ class _RowSample:
         return sorted(self._positions[profile.column.name] for profile in profiles)
 
     def _narrowed(self, positions: list[int]) -> EncodedTable:
-        values = frozen(self._encoded.values[np.ix_(self._rows, positions)], float)
+        values = frozen(self._encoded.values[self._rows[:, None], positions], float)
         return self._encoded._replace(values=values, columns=tuple(self._encoded.columns[at] for at in positions))

@@ -24,7 +24,7 @@ class ColumnSums(NamedTuple):
         is_gap = np.isnan(cells)
         groups = labels.astype(int) + 1
         weights = np.ones(len(cells)) if weights is None else weights
-        gaps = np.zeros(n_groups + 1)
+        gaps: Floats = np.zeros(n_groups + 1)
         if is_gap.any():
             gaps = np.bincount(groups, weights * is_gap, n_groups + 1)
             cells, groups, weights = cells[~is_gap], groups[~is_gap], weights[~is_gap]

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from covey.columns.column import DATE, ORDERED, Column
+from covey.discover.distributions import Distributions
 from covey.discover.group_totals import ColumnSums
-from covey.discover.grouping import TABLE, Distributions, Grouping, others_of, ratio
+from covey.discover.grouping import TABLE, Grouping, others_of, ratio
 from covey.discover.wording import column_title, format_date, format_level
 from covey.engine.arrays import Floats, Ints
 from covey.engine.formatting import format_percent, format_value
@@ -101,7 +102,7 @@ class Profile:
 
     @cached_property
     def distributions(self) -> Distributions:
-        return Distributions(self.cells, self.grouping)
+        return Distributions.of(self.cells, self.grouping, max(MAX_SPAN + 1, len(self.column.levels)))
 
     @cached_property
     def is_discrete(self) -> bool:
@@ -116,7 +117,7 @@ class Profile:
         if len(distinct) <= MAX_CODES:
             return True
         are_counts = distinct[-1] - distinct[0] <= MAX_SPAN and not (distinct % 1).any()
-        return bool(are_counts and self.distributions.quantile(0.95)[TABLE] - distinct[0] <= MAX_USUAL_SPAN)
+        return bool(are_counts and self.distributions.highs[TABLE] - distinct[0] <= MAX_USUAL_SPAN)
 
     @cached_property
     def levels(self) -> list[str]:
@@ -128,7 +129,7 @@ class Profile:
     @cached_property
     def counts(self) -> Floats:
         """Of each of `levels`."""
-        return self.sums if self.column.is_nominal else self.distributions.counts(self.distributions.distinct)
+        return self.sums if self.column.is_nominal else self.distributions.counts
 
     @property
     def groups(self) -> list[GroupProfile]:
@@ -176,7 +177,7 @@ class Profile:
         def formatted(number: float) -> str:
             return format_date(number, spread) if self.column.kind == DATE else format_value(number, spread)
 
-        figures = zip(self.means, self.distributions.quantile(0.25), self.distributions.quantile(0.75), strict=True)
+        figures = zip(self.means, self.distributions.lower, self.distributions.upper, strict=True)
         return [
             (formatted(mean), "" if np.isnan(low) else f"{formatted(low)} to {formatted(high)}")
             for mean, low, high in figures

@@ -22,8 +22,8 @@ MIN_SHIFT = 0.25
 MAX_MIDDLING_SHIFT = 0.35
 # Where means lie so far from medians within the groups, in interquartile ranges, the medians are told.
 MAX_SKEW = 0.15
-# The share of a group that its range leaves out at each end. A middling group has as many of the others on each side.
-TAIL = 0.05
+# The share of the other rows that a middling group has on each side.
+MIN_FLANK = 0.05
 MIN_CONCENTRATION = 0.3
 # What is left of a trait's strength. A level that marks a group as well as a measurement does is the plainer to tell.
 PLAIN_DISCOUNT, WEAK_DISCOUNT = 0.98, 0.75
@@ -55,12 +55,14 @@ class MeasureReader:
         self._profile = profile
         self._distributions = distributions = profile.distributions
         self._is_date = profile.column.kind == DATE
-        self._lows, self._lower, self._medians, self._upper, self._highs = (
-            distributions.quantile(probability) for probability in (TAIL, 0.25, 0.5, 0.75, 1 - TAIL)
-        )
-        self._offsets = (distributions.percentiles(self._medians) - 0.5).round(9)
+        self._lower, self._medians, self._upper = distributions.lower, distributions.medians, distributions.upper
+        self._offsets = (distributions.percentiles - 0.5).round(9)
         self._shifts = ratio(profile.shifts[:, 0], np.array(profile.spread))
-        self._concentrations, is_flanked = self._measure_ranges()
+        # How well a group's own range tells it from the other rows. That of a few rows is narrow by chance.
+        others_inside = 1 - distributions.others_below - distributions.others_above
+        concentrations = distributions.inside - others_inside - 2 / (distributions.sizes + 1)
+        self._concentrations = concentrations * (others_of(distributions.sizes) > 0)
+        is_flanked = np.minimum(distributions.others_below, distributions.others_above).round(9) >= MIN_FLANK
         self._is_enclosed = is_flanked & (self._concentrations >= MIN_CONCENTRATION)
         self._by_median = self._is_date or self._is_skewed()
         self._centres = self._medians if self._by_median else np.where(profile.known > 0, profile.means, np.nan)
@@ -92,18 +94,6 @@ class MeasureReader:
         within = abs(sizes[:TABLE] @ leads[:TABLE]) - MAX_SKEW * (sizes[:TABLE] @ ranges[:TABLE])
         return bool(within > 1e-9 * self._profile.spread * sizes[TABLE] or abs(leads[TABLE]) > ranges[TABLE])
 
-    def _measure_ranges(self) -> tuple[Floats, Mask]:
-        """How well each group's own range tells it from the other rows, and whether those lie on both sides of it."""
-        distributions = self._distributions
-        sizes = distributions.sizes
-        own_below, own_up_to = distributions.weight_below(self._lows), distributions.weight_below(self._highs, True)
-        others = others_of(sizes)
-        below = ratio(distributions.weight_below(self._lows, groups=TABLE) - own_below, others)
-        up_to = ratio(distributions.weight_below(self._highs, True, TABLE) - own_up_to, others)
-        # The range of a few rows is narrow by chance.
-        concentrations = ratio(own_up_to - own_below, sizes) - (up_to - below) - 2 / (sizes + 1)
-        return concentrations * (others > 0), np.minimum(below, 1 - up_to) >= TAIL
-
     @cached_property
     def _grades(self) -> Ints:
         """From −3 for very low to 3 for very high."""
@@ -133,7 +123,7 @@ class MeasureReader:
             return
         dominance = self._distributions.dominance[group]
         if self._medians[group] == self._medians[TABLE] and self._commonest_share >= 0.5:
-            yield from self._against_commonest(group)
+            yield from (share.trait(group) for share in self._against_commonest)
         elif abs(dominance) >= MIN_DOMINANCE_OF_BOUND and not self._is_date:
             yield self._bounded(group, dominance > 0)
         elif self._upper[group] > self._upper[TABLE] and self._lower[group] < self._lower[TABLE] and not self._is_date:
@@ -182,26 +172,28 @@ class MeasureReader:
     @cached_property
     def _commonest_share(self) -> float:
         """That of the table's median, which is the commonest value if it has half of the rows."""
-        median = self._medians[TABLE]
-        counts = self._distributions.counts(np.array([median, np.nextafter(median, np.inf)]))
-        return float(counts[TABLE, 0] / self._distributions.sizes[TABLE])
+        hits = self._profile.grouping.totals(self._profile.cells == self._medians[TABLE])
+        return float(hits[TABLE] / self._distributions.sizes[TABLE])
 
-    def _against_commonest(self, group: int) -> Iterator[Trait]:
+    @cached_property
+    def _against_commonest(self) -> list[Share]:
         """Where most rows have one value, such as nothing spent, the share that has it says more than an average."""
         value = float(self._medians[TABLE])
         after = float(np.nextafter(value, np.inf))
         text = self._figure(TABLE) if self._is_date else format_level(value)
         below, above = ("before", "after") if self._is_date else ("below", "above")
-        yield self._between(text, value, after).trait(group)
-        yield self._between(f"{above} {text}", after, np.inf).trait(group)
-        yield self._between(f"{below} {text}", -np.inf, value).trait(group)
+        return [
+            self._between(text, value, after),
+            self._between(f"{above} {text}", after, np.inf),
+            self._between(f"{below} {text}", -np.inf, value),
+        ]
 
     def _bounded(self, group: int, is_above: bool) -> Trait:
         """A group that is most of the table is never far from its middle, but may lie to one side of the rest."""
         if is_above:
-            limit = self._rounded(self._lows[group], is_up=False)
+            limit = self._rounded(self._distributions.lows[group], is_up=False)
             return self._between(f"{format_level(limit)} or more", limit, np.inf).trait(group, ONE_SIDED)
-        limit = self._rounded(self._highs[group], is_up=True)
+        limit = self._rounded(self._distributions.highs[group], is_up=True)
         share = self._between(f"{format_level(limit)} or less", -np.inf, float(np.nextafter(limit, np.inf)))
         return share.trait(group, ONE_SIDED)
 
@@ -220,6 +212,9 @@ class MeasureReader:
 
     def _between(self, words: str, low: float, high: float) -> Share:
         """The rows from `low` up to, but without, `high`."""
-        hits = self._distributions.counts(np.array([low, high]))[:, 0]
-        sizes = self._distributions.sizes
-        return Share(self._profile, words, hits, sizes, lambda cells: (cells >= low) & (cells < high))
+
+        def holds(cells: Floats) -> Mask:
+            return (cells >= np.float64(low)) & (cells < np.float64(high))
+
+        hits = self._profile.grouping.totals(holds(self._profile.cells))
+        return Share(self._profile, words, hits, self._distributions.sizes, holds)

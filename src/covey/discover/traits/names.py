@@ -32,12 +32,13 @@ def naming_traits(traits: Sequence[Trait], group: int) -> list[Trait]:
             break
         chosen.append(remaining.pop(int((is_welcome * strengths * (1 + ruled_out)).round(2).argmax())))
         rivals &= chosen[-1].fits[:-1]
-    # In one order for all groups, names are easy to compare.
-    return sorted(chosen, key=lambda trait: -round(trait.contrast.profile.between_share, 2))
+    return chosen
 
 
 def group_names(traits: Sequence[Sequence[Trait]]) -> list[str]:
     """From each group's naming traits. Groups that share their words get figures, and failing that, numbers."""
+    # With the columns in one order for all groups, names are easy to compare.
+    traits = [sorted(own, key=lambda trait: -round(trait.contrast.profile.between_share, 2)) for own in traits]
     default = "no marked trait" if len(traits) > 1 else "all rows"
     words = [[trait.tag for trait in own] or [default] for own in traits]
     tags = list(words)

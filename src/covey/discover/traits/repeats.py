@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from covey.discover.distributions import SortedColumn
 from covey.discover.grouping import Grouping, ratio
 from covey.discover.profiles import Profile
 from covey.discover.traits.trait import Contrast
@@ -20,6 +21,7 @@ class Repeats:
         self._rows = grouping.sampled
         self._groups = grouping.labels[self._rows] + 1
         self._weights = grouping.weights[self._rows]
+        self._sample = Grouping(self._groups - 1, self._weights)
         self._roots = np.sqrt(self._weights)
         self._ranks: dict[Profile, tuple[Floats, Floats]] = {}
         self._indicators: dict[tuple[int, str], Floats] = {}
@@ -69,7 +71,7 @@ class Repeats:
         """Over the table, and within the groups."""
         if profile not in self._ranks:
             cells = profile.cells[self._rows]
-            ranks = np.where(np.isnan(cells), np.nan, profile.distributions.percentiles(cells))
+            ranks = np.where(np.isnan(cells), np.nan, SortedColumn(cells, self._sample).percentiles(cells))
             overall = self._standardised(ranks, np.zeros_like(self._groups))
             self._ranks[profile] = overall, self._standardised(ranks, self._groups)
         return self._ranks[profile]
