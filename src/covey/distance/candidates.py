@@ -52,6 +52,13 @@ def replace_farthest(candidates: Candidates, row: int, distance: float, other: i
     sift_down(candidates.distances, candidates.indices, row * candidates.size, candidates.size, 0, distance, other)
 
 
+@kernel(inline=True)
+def prefetch_candidates(candidates: Candidates, row: int) -> None:
+    for slot in (row * candidates.size, (row + 1) * candidates.size - 1):
+        prefetch(candidates.distances, slot)
+        prefetch(candidates.indices, slot)
+
+
 @kernel
 def _sort(candidates: Candidates, begin: int, end: int) -> None:
     for row in range(begin, end):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from covey.distance.candidates import Candidates, farthest, is_listed, replace_farthest
+from covey.distance.candidates import Candidates, farthest, is_listed, prefetch_candidates, replace_farthest
 from covey.distance.compiled import BATCH, CompiledMetric, measure
 from covey.distance.neighbours import Neighbours
 from covey.distance.quantised import Quantiser
@@ -152,9 +152,12 @@ def _scan(
     begin: int,
     end: int,
     metric: CompiledMetric,
-    skips_self: bool,
+    is_probe: bool,
 ) -> None:
-    """Offer `others[begin:end]` to the rows that `probers` names, which it overwrites."""
+    """Offer `others[begin:end]` to the rows that `probers` names, which it overwrites.
+
+    In a probe, a row may meet itself and the rows that it lists already.
+    """
     lanes = lane_count(rows)
     tile = new_tile(rows, rows.shape[1])
     out = new_tile(rows, BATCH)
@@ -170,6 +173,8 @@ def _scan(
         n_kept = 0
         for start in range(0, n_probers, BATCH):
             count = min(BATCH, n_probers - start)
+            for line in range(count if is_probe and first == begin else 0):
+                prefetch_candidates(candidates, probers[unsigned(start + line)])
             measure(metric, out, tile, rows, probers, start, count)
             for line in range(count):
                 row = probers[unsigned(start + line)]
@@ -178,10 +183,8 @@ def _scan(
                     lane = lowest_bit(hits)
                     hits &= hits - np.uint64(1)
                     other = first + lane
-                    is_self = skips_self and other == row
-                    if out[line, lane] < farthest(candidates, row) and not (
-                        is_self or is_listed(candidates, row, other)
-                    ):
+                    is_nearer = out[line, lane] < farthest(candidates, row)
+                    if is_nearer and not (is_probe and (other == row or is_listed(candidates, row, other))):
                         replace_farthest(candidates, row, out[line, lane], other)
                 # A row whose candidates all equal it is done. Many equal rows would otherwise take quadratic time.
                 probers[unsigned(n_kept)] = row

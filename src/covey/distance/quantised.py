@@ -126,6 +126,7 @@ def _tile_distances(
     n_words = len(tile) - N_EXTRAS
     for line in range(count):
         other = unsigned(picks[unsigned(start + line)])
+        prefetch_row(others, picks[unsigned(min(start + line + 2, len(picks) - 1))])
         totals = load(tile, (n_words + OFFSET) * lanes)
         for half in range(n_words // 2):
             keep_rolled()
