@@ -6,7 +6,8 @@ PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 # Reading, the columns, and the main methods against R and the textbooks.
 QUICK := -m "not processes" $(addprefix tests/,columns table io transactions patterns metrics regress \
 	distance/test_precomputed.py distance/test_queries.py distance/test_gower.py cluster/centroid/test_kmeans.py \
-	cluster/hierarchy/test_agglomerative.py mixture/test_gaussian.py decompose/test_pca.py store/test_archive.py)
+	cluster/hierarchy/test_agglomerative.py mixture/test_gaussian.py decompose/test_pca.py store/test_archive.py \
+	text/test_words.py text/test_embedding.py::test_the_similarities_are_those_that_sentence_transformers_publishes)
 
 .PHONY: demo test quick lowest lint wheel bench
 

@@ -74,7 +74,7 @@ def test_text_stays_text(command):
     pd.DataFrame({"<i>": texts}).to_csv("t.csv", index=False)
     done = command("cluster", "t.csv", "--text", "<i>", "-k", 2)
     page = Path("covey-out/report.html").read_text()
-    assert "Group 0: red, wine (2 rows, 50%)" in done.out
+    assert "Group 0: red wine (2 rows, 50%)" in done.out
     assert "&lt;script&gt;" in page
     assert not any(markup in page for markup in ("<script", "<b>", "<i>", "\x1b"))
     assert "\x1b" not in done.out

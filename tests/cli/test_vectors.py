@@ -16,7 +16,6 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
 import covey
-from covey.io.formats.arrays import read_array
 
 MODEL = "covey-out/model.covey"
 CLASSES = np.repeat([0, 1, 2], [25, 20, 18])
@@ -54,9 +53,12 @@ def test_every_format_gives_the_vectors(command, name):
     SAVERS[name](name)
     Path("packed.gz").write_bytes(gzip.compress(Path(name).read_bytes()))
     for file in [name] if name.endswith(".npz") else [name, "packed.gz"]:
-        vectors = read_array(file)
+        vectors = covey.read_table(file)
         assert sparse.issparse(vectors) == name.startswith(("csr", "coo", "sparse"))
-        np.testing.assert_allclose(sparse.csr_array(vectors).toarray(), UNIT, atol=1e-7)
+        np.testing.assert_allclose(vectors.toarray() if sparse.issparse(vectors) else vectors, UNIT, atol=1e-7)
+    assert "Pass its path to covey cluster" in command("describe", name).err
+    with pytest.raises(covey.InputError, match="only its path"):
+        covey.read_table(name, sep=";")
 
 
 @pytest.mark.parametrize("name", ["half.npy", "csr.npz"])
@@ -64,16 +66,29 @@ def test_another_file_names_the_groups(command, cluster, name):
     SAVERS[name](name)
     result, rows = cluster(name, "--with", "rows.csv", "--compare", "class")
     assert (result["method"], result["metric"], result["text_column"]) == ("leiden", "cosine", "note")
-    assert [group["name"] for group in result["groups"]] == ["red, wine", "beer, cold", "green, tea"]
+    assert [group["name"] for group in result["groups"]] == ["red wine", "cold beer", "green tea"]
     assert result["comparison"]["adjusted_rand"] == 1
     pd.testing.assert_frame_equal(rows, ROWS.assign(cluster=CLASSES))
     assert command("predict", MODEL, "v.npy", "--with", "rows.csv").out == Path("covey-out/labels.csv").read_text()
-    np.save("new.npy", [UNIT[-1], np.zeros(8)])
-    assert command("predict", MODEL, "new.npy").out == "row,cluster\n1,2\n2,-1\n"
+    np.save("new.npy", [UNIT[-1], np.zeros(8), np.full(8, np.nan)])
+    assert command("predict", MODEL, "new.npy").out == "row,cluster\n1,2\n2,-1\n3,-1\n"
+    np.save("one.npy", UNIT[-1])
+    assert command("predict", MODEL, "one.npy").out == "row,cluster\n1,2\n"
     assert covey.load(MODEL).predict(UNIT[-1:]).tolist() == [2]
     np.save("narrow.npy", UNIT[:, :5])
     assert "have 5 numbers, and the model's have 8" in command("predict", MODEL, "narrow.npy").err
     assert "takes vectors" in command("predict", MODEL, "rows.csv").err
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "first"),
+    [("a.csv", [], "Is it red?"), ("a.csv", ["note"], "red"), ("a.txt", [], '"Red", I say')],
+)
+def test_the_number_of_vectors_tells_whether_there_is_a_header(cluster, name, header, first):
+    lines = [first, *(text + " again" * (row % 4) for row, text in enumerate(TEXTS[1:]))]
+    Path(name).write_text("\n".join([*header, *lines]))
+    _, rows = cluster("v.npy", "--with", name, "-k", 3)
+    assert rows.iloc[:, 0].tolist() == lines
 
 
 def test_other_vectors_are_not_scaled(cluster):
@@ -96,13 +111,30 @@ def test_a_column_of_lists(command, cluster, write, kind):
     write(pa.Table.from_pandas(ROWS).append_column("vector", lists), "t")
     result, rows = cluster("t", "-k", 3)
     assert rows["cluster"].tolist() == [*CLASSES[:-1], -1]
-    assert result["groups"][0]["name"] == "red, wine"
+    assert result["groups"][0]["name"] == "red wine"
     np.testing.assert_allclose(list(map(json.loads, rows["vector"][:-1])), UNIT[:-1], atol=1e-7)
     predicted = pd.read_csv(io.StringIO(command("predict", MODEL, "t").out))
     assert predicted["cluster"].equals(rows["cluster"])
     assert cluster("t", "--text", "note", "-k", 3)[0]["encoder"] == "tfidf"
     assert cluster("t", "--columns", "class", "--method", "kmodes", "-k", 3)[0]["sizes"] == [25, 20, 18]
     assert "id_input" in cluster("t", "--with", "rows.csv", "-k", 3)[1]
+
+
+def test_which_lists_are_vectors(command, cluster):
+    whole = (UNIT * 100).astype(np.int8)
+    ragged = [[1.5] * (row % 3) + [None] for row in range(len(UNIT))]
+    table = pa.table({"note": TEXTS, "codes": whole.tolist(), "prices": ragged})
+    parquet.write_table(table, "t")
+    assert "dimensions" not in cluster("t", "--method", "kmodes", "-k", 3)[0]
+    for cells in (None, pa.array(list(whole)), pa.FixedShapeTensorArray.from_numpy_ndarray(UNIT)):
+        parquet.write_table(table.append_column("vector", cells) if cells else table, "t")
+        _, rows = cluster("t", "-k", 3, *([] if cells else ["--columns", "codes"]))
+        assert rows["cluster"].tolist() == CLASSES.tolist()
+        assert rows["prices"].tolist() == list(map(str, ragged))
+        assert command("predict", MODEL, "t", "--out", "p.parquet").code == 0
+        assert parquet.read_table("p.parquet").drop_columns("cluster") == parquet.read_table("t")
+    with pytest.warns(UserWarning, match='the vectors in "vector" as text'):
+        covey.read_table("t")
 
 
 class Trap:
@@ -142,7 +174,7 @@ def save_bad_files():
         ("v.npy --compare class", "--compare does not apply"),
         ("v.npy --text note", "as --with"),
         ("v.npy --columns 1,2", "--columns does not apply"),
-        ("lists.parquet", "Choose one with --columns"),
+        ("lists.parquet --columns a,b", "Choose one with --columns"),
         ("lists.parquet --columns a", "row 2 has 1 number"),
         ("lists.parquet --columns b --stream", "--ignore"),
     ],

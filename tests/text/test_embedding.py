@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -20,9 +21,12 @@ TICKETS = ROOT / "examples" / "tickets.csv"
 SENTENCES = ["The weather is lovely today.", "It's so sunny outside!", "He drove to the stadium."]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="module", autouse=True)
 def model():
-    return SentenceModel.at(None)
+    try:
+        return SentenceModel.at(None)
+    except covey.InputError as error:
+        (pytest.fail if os.environ.get("COVEY_REQUIRE_MODEL") else pytest.skip)(str(error))
 
 
 @pytest.fixture
@@ -98,4 +102,4 @@ def test_what_is_lacking_is_named(command, folder, monkeypatch):
     monkeypatch.setattr("huggingface_hub.hf_hub_download", offline)
     assert "Cannot download" in command(*embed).err
     monkeypatch.setattr(embedding, "find_spec", lambda name: None)
-    assert 'pip install "covey[text]"' in command(*embed).err
+    assert 'pip install ".[text]"' in command(*embed).err

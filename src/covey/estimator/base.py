@@ -44,7 +44,7 @@ def learn_schema(
         if len(left_out) == len(schema.columns):
             raise InputError(
                 f"No column is left to use: {quoted(left_out)} hold identifiers or free text. "
-                "If one holds categories, declare it a category."
+                "If one holds categories, declare it a category. To group texts, pass covey cluster --text COLUMN."
             )
         notify(f"{owner} leaves out {quoted(left_out)}: identifiers and free text say nothing of groups.")
     if takes == CATEGORIES:

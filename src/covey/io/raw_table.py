@@ -1,6 +1,7 @@
 """A table that is carried along as it is written. Only the columns that are asked for are parsed."""
 
 import re
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
@@ -10,15 +11,17 @@ from covey.columns.column import CATEGORY, TEXT, match_names
 from covey.columns.inputs import TableLike, as_frame
 from covey.columns.kinds import column_name
 from covey.engine.arrays import Mask
-from covey.engine.errors import InputError
+from covey.engine.errors import InputError, collect_notices, notify
 from covey.io.formats.arrays import Vectors
 from covey.io.formats.dispatch import read_grid
-from covey.io.formats.list_columns import is_vector_type, spelled_vectors, vectors_in
+from covey.io.formats.list_columns import vectors_in
 from covey.io.formats.typed import typed_grid
 from covey.io.grid import ColumnInfo, Grid
+from covey.io.layout.charsets import decode
+from covey.io.layout.delimited import with_line_feeds
 from covey.io.limits import require_short_cells
 from covey.io.options import ColumnRequest, ColumnRoles, ReadOptions
-from covey.io.source import open_source
+from covey.io.source import Source, open_source
 from covey.io.values.conventions import FileConventions
 from covey.io.values.mixed_cells import as_written
 from covey.io.values.parsing import guess_and_parse
@@ -36,11 +39,11 @@ class RawTable(NamedTuple):
     options: ReadOptions
 
     @classmethod
-    def read(cls, source: PathOrTable, options: ReadOptions, wanted: str | None = None) -> "RawTable":
-        """A header is hard to tell from the texts below it, but to ask for a column by name says that there is one."""
-        if options.header is None and wanted and not re.fullmatch(r"V\d+", wanted):
-            options = options._replace(header=True)
-        grid, headings = read_grid(open_source(source), options) if isinstance(source, str) else _grid_of(source)
+    def read(
+        cls, source: PathOrTable, options: ReadOptions, wanted: str | None = None, n_rows: int | None = None
+    ) -> "RawTable":
+        """A header is hard to tell from the texts below it. A `wanted` column or a known number of rows settles it."""
+        grid, headings = _file_grid(source, options, wanted, n_rows) if isinstance(source, str) else _table_grid(source)
         if not grid.columns or not len(grid.columns[0]):
             raise InputError(f"{grid.name} has no rows below its header.")
         require_short_cells(grid)
@@ -59,8 +62,7 @@ class RawTable(NamedTuple):
 
     @property
     def cells(self) -> pa.Table:
-        columns = [spelled_vectors(cells) if is_vector_type(cells.type) else cells for cells in self.grid.columns]
-        return pa.table(list(map(as_written, columns)), self.names)
+        return pa.table(list(map(as_written, self.grid.columns)), self.names)
 
     def name_of(self, key: str) -> str:
         """The column's name as the file spells it."""
@@ -88,7 +90,37 @@ class RawTable(NamedTuple):
         return guess_and_parse(self.column(key), request, conventions, self.grid.where).values.rename(request.name)
 
 
-def _grid_of(table: TableLike) -> tuple[Grid, list[str]]:
+def _file_grid(
+    file: str, options: ReadOptions, wanted: str | None, n_rows: int | None
+) -> tuple[Grid, list[str] | None]:
+    source = open_source(file)
+    if n_rows and wanted in (None, "V1") and (lines := _plain_lines(source, options)) and len(lines) == n_rows:
+        return Grid(source.name, [pa.array(lines, pa.large_string())], lambda row: f"line {row + 1}"), None
+    if options.header is not None:
+        return read_grid(source, options)
+    if wanted and not re.fullmatch(r"V\d+", wanted):
+        return read_grid(source, options._replace(header=True))
+    with collect_notices() as notices:
+        grid, headings = read_grid(source, options)
+    n_found = len(grid.columns[0]) if grid.columns else 0
+    if headings is None and n_found - 1 == n_rows:
+        return read_grid(source, options._replace(header=True))
+    if headings is not None and (n_found + 1 == n_rows or (wanted and wanted not in headings)):
+        return read_grid(source, options._replace(header=False))
+    for notice in notices:
+        notify(*notice)
+    return grid, headings
+
+
+def _plain_lines(source: Source, options: ReadOptions) -> list[str]:
+    """Of a .txt file without tabs, in which commas, spaces and quotes are more likely part of the texts."""
+    if not source.is_text or ".txt" not in Path(source.name.lower()).suffixes or options.sep or options.header:
+        return []
+    content = with_line_feeds(decode(source, options.encoding))
+    return [] if "\t" in content else content.removesuffix("\n").split("\n")
+
+
+def _table_grid(table: TableLike) -> tuple[Grid, list[str]]:
     frame = as_frame(table)
     names = [str(name) for name in frame.columns]
     cells = pa.table([_arrow_cells(values) for _, values in frame.items()], names)

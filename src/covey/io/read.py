@@ -1,5 +1,6 @@
 """Read a table from a file, as people save them."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,9 +10,11 @@ import pyarrow as pa
 from covey.columns.kinds import Declared
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset
-from covey.engine.errors import InputError
+from covey.engine.errors import InputError, notify, quoted
 from covey.io.file_table import FileRows, FileTable
+from covey.io.formats.arrays import array_format, array_table
 from covey.io.formats.dispatch import read_grid
+from covey.io.formats.list_columns import vector_columns
 from covey.io.grid import ColumnInfo
 from covey.io.limits import require_short_cells
 from covey.io.options import ColumnRoles, GapMarks, ReadOptions
@@ -44,7 +47,8 @@ def read_table(
 ) -> Any:
     """Read a table from a file, compressed or not, and infer the kind of each column.
 
-    The file may be delimited text, a workbook, Parquet, Feather, JSON, ARFF, SPSS or Stata.
+    The file may be delimited text, a workbook, Parquet, Feather, JSON, ARFF, SPSS or Stata. The path of an array
+    (.npy, .npz or Matrix Market) gives the columns V1, V2 and so on, or a sparse array if the file is sparse.
 
     Whatever is not given is detected. Where the file is ambiguous, or a cell spoils a column
     of numbers or dates, the error names the line and the way out.
@@ -100,7 +104,18 @@ def read_table(
         if not isinstance(schema := getattr(like, "_schema", None), Schema):
             raise InputError(f"like must be a model that was fitted on a table, and this {type(like).__name__} is not.")
         options = options.like(schema)
-    return stream_file(source, options).dataset if stream else read_file(source, options).frame
+    if stream:
+        return stream_file(source, options).dataset
+    if isinstance(source, str | os.PathLike):
+        path = os.fspath(source)
+        if array_format(path):
+            if any(options) or header is False:
+                raise InputError(f"{path} holds an array, which is read as it is. Pass read_table only its path.")
+            return array_table(path)
+        if names := vector_columns(path):
+            advice = "To group by them, pass the path to covey cluster."
+            notify(f"{path}: read the vectors in {quoted(names)} as text. {advice}")
+    return read_file(source, options).frame
 
 
 def read_file(source: FileLike, options: ReadOptions) -> FileTable:

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from covey.engine.arrays import Ints
 from covey.engine.errors import counted, notify
 from covey.engine.formatting import printable
+from covey.io.formats.list_columns import is_list_of_numbers, spelled_lists
 from covey.io.values.cells import is_text
 from covey.io.values.numbers import is_number
 
@@ -97,6 +98,8 @@ def _as_cells(cells: pa.Array, keep_formulas: bool) -> tuple[pa.Array, int]:
     cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
     if pa.types.is_integer(cells.type) or cells.type in (pa.float32(), pa.float64()):
         return cells.cast(pa.large_string()).fill_null(""), 0
+    if is_list_of_numbers(cells.type):
+        cells = spelled_lists(cells)
     if not is_text(cells):
         cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()], pa.large_string())
     cells = cells.cast(pa.large_string()).fill_null("")

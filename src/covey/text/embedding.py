@@ -77,7 +77,10 @@ class SentenceModel(NamedTuple):
 
 def _model_files(folder: str | None) -> ModelFiles:
     if not all(map(find_spec, ("onnxruntime", "tokenizers", "huggingface_hub"))):
-        raise InputError('A sentence model needs more packages: pip install "covey[text]". --text needs none.')
+        raise InputError(
+            '--embed needs ONNX Runtime and a tokenizer. In Covey\'s folder, run: pip install ".[text]". '
+            "Or pass --text, which needs neither."
+        )
     if folder is None:
         return ModelFiles(_downloaded("onnx/model.onnx"), _downloaded("tokenizer.json"))
     root = Path(folder)

@@ -16,26 +16,40 @@ from covey.engine.storable import storable
 # A word that is in one text makes it like no other.
 MIN_TEXTS = 2
 # scikit-learn's list has these too, but they can be what a text is about.
-_SUBJECTS = {"amount", "bill", "call", "detail", "empty", "fire", "interest", "mill", "name", "system"}
+_SUBJECTS = {
+    *("amount", "bill", "bottom", "call", "detail", "empty", "fire", "front", "full", "interest", "mill", "move"),
+    *("name", "part", "side", "system", "thick", "thin", "top"),
+}
 # What an apostrophe leaves of "don't" or "we've".
 _STUBS = {"aren", "couldn", "didn", "doesn", "don", "hasn", "haven", "isn", "ll", "shouldn", "ve", "wasn", "wouldn"}
 STOP_WORDS = (ENGLISH_STOP_WORDS - _SUBJECTS) | _STUBS | {"did", "does"}
 # Thai, kana and Chinese characters, which are written without spaces.
-_UNSPACED = re.compile("[\u0e01-\u0e4e\u3041-\u30fa\u30fc\u3400-\u9fff]+")
-# Python's \w lacks accents and the vowel signs of Indian scripts.
-_WORD = re.compile("[\\w\u0300-\u036f\u0900-\u0963\u0966-\u0dff]{2,}")
+_UNSPACED = re.compile("([\u0e01-\u0e4e\u3041-\u30fa\u30fc\u3400-\u9fff]+)")
+# Python's \w lacks accents and the vowel signs of Indian scripts. "c++" and "c#" are words too.
+_WORD = re.compile("[a-z](?:\\+\\+|#)(?!\\w)|[\\w\u0300-\u036f\u0900-\u0963\u0966-\u0dff]+")
 
 
-def words_of(text: str) -> list[str]:
-    """In lower case. In a script without spaces, each pair of neighbouring characters stands for a word.
+def tokens_of(text: str) -> list[str]:
+    """In lower case, and in order. In a script without spaces, each pair of neighbouring characters stands for a word.
 
     Model files rely on this: a change alters what a saved vocabulary finds in new texts.
     """
-    text = unicodedata.normalize("NFKC", text).lower()
-    words = [word for word in _WORD.findall(_UNSPACED.sub(" ", text)) if word not in STOP_WORDS]
-    for run in _UNSPACED.findall(text):
-        words += [run[start : start + 2] for start in range(max(len(run) - 1, 1))]
-    return words
+    tokens = []
+    for run in _UNSPACED.split(unicodedata.normalize("NFKC", text).lower()):
+        if is_unspaced(run):
+            tokens += [run[start : start + 2] for start in range(max(len(run) - 1, 1))]
+        else:
+            tokens += _WORD.findall(run)
+    return tokens
+
+
+def words_of(text: str) -> list[str]:
+    """The tokens that may say what a text is about."""
+    return [token for token in tokens_of(text) if token not in STOP_WORDS and (len(token) > 1 or is_unspaced(token))]
+
+
+def is_unspaced(text: str) -> bool:
+    return _UNSPACED.match(text) is not None
 
 
 class WordCounts(NamedTuple):

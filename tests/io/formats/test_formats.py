@@ -198,12 +198,10 @@ def test_text_that_is_no_table(text, message, read):
 def test_other_formats_are_named(read):
     with sqlite3.connect("db") as database:
         database.execute("create table t (a)")
-    np.save("a.npy", np.zeros(3))
-    np.savez("a.npz", np.zeros(3))
     Path("p").write_bytes(pickle.dumps([1]))
     with tarfile.open("t", "w:gz") as archive:
         archive.add("p")
-    for name, what in {"db": "SQLite", "a.npy": "NumPy", "a.npz": "NumPy", "p": "pickle", "t": "tar archive"}.items():
+    for name, what in {"db": "SQLite", "p": "pickle", "t": "tar archive"}.items():
         with pytest.raises(InputError, match=what):
             read(name)
 

@@ -10,6 +10,7 @@ from tokenize import TokenError
 from typing import IO, Any, BinaryIO, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.lib import format as npy
 from scipy.sparse import csr_array, issparse, load_npz
 
@@ -17,6 +18,7 @@ from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.machine import require_memory
 from covey.io.formats.compression import ZIP, compression_of, decompressed
+from covey.io.layout.header import unnamed
 from covey.io.source import reading_errors
 
 # A row for each vector.
@@ -45,18 +47,30 @@ def array_format(name: str) -> str | None:
     return next((format for format, signature in _SIGNATURES.items() if head.startswith(signature)), None)
 
 
-def read_array(name: str) -> Vectors:
+def read_array(name: str) -> Any:
+    """Dense or sparse, as the file has it."""
     format = array_format(name)
     with reading_errors(name), Path(name).expanduser().open("rb") as file:
         try:
             if format == NPZ:
-                return as_vectors(name, _read_npz(name, file))
+                return _read_npz(name, file)
             with _unpacked(name, file) as content:
-                return as_vectors(name, _read_npy(name, content) if format == NPY else _read_matrix_market(content))
+                return _read_npy(name, content) if format == NPY else _read_matrix_market(content)
         except InputError:
             raise
         except _DAMAGE as error:
             raise InputError(f"{name} is a {format} file that is damaged or cut short: {error}") from None
+
+
+def array_table(name: str) -> pd.DataFrame | csr_array:
+    """For `read_table`. A sparse array stays one, and a dense one gets the names of a table without a header."""
+    array = read_array(name)
+    if issparse(array):
+        return csr_array(array)
+    columns = array[:, None] if array.ndim == 1 else array
+    _require_block(name, columns.shape, columns.dtype)
+    dtype = np.promote_types(columns.dtype, np.float32) if columns.dtype.kind == "f" else columns.dtype
+    return pd.DataFrame(columns.astype(dtype.newbyteorder("=")), columns=list(map(unnamed, range(columns.shape[1]))))
 
 
 def as_vectors(name: str, array: Any) -> Vectors:
@@ -64,8 +78,6 @@ def as_vectors(name: str, array: Any) -> Vectors:
     _require_block(name, array.shape, array.dtype)
     dtype = np.float32 if np.can_cast(array.dtype, np.float32) else np.float64
     if issparse(array):
-        if hasattr(array, "check_format"):
-            array.check_format(full_check=True)
         vectors = csr_array(array, dtype=dtype, copy=True)
         vectors.sum_duplicates()
         vectors.eliminate_zeros()
@@ -78,11 +90,15 @@ def as_vectors(name: str, array: Any) -> Vectors:
     return vectors
 
 
-def _require_block(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+def _require_numbers(name: str, dtype: np.dtype) -> None:
     if dtype.hasobject:
         raise InputError(f"{name} holds Python objects in a pickle, which could run code. Save an array of numbers.")
     if dtype.kind not in "biuf":
         raise InputError(f"{name} holds values of the type {dtype}. Save an array of real numbers.")
+
+
+def _require_block(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    _require_numbers(name, dtype)
     if len(shape) != 2 or 0 in shape:
         raise InputError(f"{name} holds an array of shape {shape}. Save one of two dimensions, with a row a vector.")
 
@@ -107,7 +123,7 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 def _read_npy(name: str, file: IO[bytes]) -> np.ndarray:
     shape, is_by_column, dtype = _npy_header(file)
-    _require_block(name, shape, dtype)
+    _require_numbers(name, dtype)
     size = math.prod(shape) * dtype.itemsize
     require_memory(3 * size, f"Reading {name}", "Use fewer rows.")
     return np.frombuffer(file.read(size), dtype).reshape(shape, order="F" if is_by_column else "C")
@@ -119,13 +135,17 @@ def _read_npz(name: str, file: BinaryIO) -> Any:
         if {"format.npy", "shape.npy", "data.npy"} <= set(members):
             require_memory(3 * sum(entry.file_size for entry in archive.filelist), f"Reading {name}", "Use fewer rows.")
             file.seek(0)
-            return load_npz(file)
+            array = load_npz(file)
+            if hasattr(array, "check_format"):
+                array.check_format(full_check=True)
+            return array
         blocks = members
         if len(members) > 1:
             blocks = [member for member in members if len(_npy_header(archive.open(member))[0]) == 2]
             if len(blocks) != 1:
                 raise InputError(f"{name} holds several arrays: {quoted(members)}. Save the vectors by themselves.")
-            notify(f'{name}: read "{blocks[0]}", and not {quoted(sorted(set(members) - set(blocks)))}.')
+            others = [member.removesuffix(".npy") for member in members if member not in blocks]
+            notify(f'{name}: read the array "{blocks[0].removesuffix(".npy")}", and not {quoted(others)}.')
         return _read_npy(name, archive.open(blocks[0]))
 
 

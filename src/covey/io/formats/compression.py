@@ -15,6 +15,7 @@ from typing import IO, BinaryIO
 import pyarrow as pa
 
 from covey.engine.errors import InputError, notify, quoted
+from covey.io.formats.signatures import AS_ARRAY
 
 ZIP = "zip"
 _SIGNATURES = {
@@ -102,7 +103,7 @@ def _only_table(name: str, file: BinaryIO) -> IO[bytes]:
         if member in members and len(members) > 1:
             raise InputError(f"{name} is not a table: it is {document}.")
     if members and all(member.endswith(".npy") for member in members):
-        raise InputError(f"{name} is a NumPy archive (.npz). Pass it to covey cluster, or load it with numpy.load.")
+        raise InputError(f"{name} is a NumPy archive (.npz). {AS_ARRAY}")
     tables = [member for member in members if not _COMPANION.search(PurePosixPath(member).name)] or members
     if not tables:
         raise InputError(f"{name} is a zip archive with no file in it.")

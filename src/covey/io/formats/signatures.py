@@ -24,6 +24,7 @@ _READABLE = {
     ARFF: _TEXT_START + rb"(?:%[^\n]*+\s*+)*+(?i:@relation)\s",
 }
 _AS_TABLE = "Export the table as CSV or Parquet."
+AS_ARRAY = "Pass its path to covey cluster or to covey.read_table, which read it whole."
 _UNREADABLE = {
     rb"%PDF-\d": ("a PDF document", "Copy its table into a workbook."),
     rb"SQLite format 3\0": ("an SQLite database", _AS_TABLE),
@@ -34,7 +35,8 @@ _UNREADABLE = {
     rb"CDF[\x01\x02\x05]": ("a NetCDF file", _AS_TABLE),
     rb"RD[XAB][23]\n|[XB]\n\0\0\0[\x02\x03]": ("an R data file (RDS or RData)", "In R, save it with write.csv."),
     rb"\x80[\x02-\x05]": ("a Python pickle, which could run code", _AS_TABLE),
-    rb"\x93NUMPY": ("a NumPy array (.npy)", "Pass its path to covey cluster, or load it with numpy.load."),
+    rb"\x93NUMPY": ("a NumPy array (.npy)", AS_ARRAY),
+    rb"(?i:%%MatrixMarket)": ("a Matrix Market file", AS_ARRAY),
     rb"\0{12}\xc2\xea\x81\x60": ("a SAS data set", _AS_TABLE),
     rb"HEADER RECORD\*{7}LIB": ("a SAS transport file", _AS_TABLE),
     rb".{40}ASCII SPSS PORT FILE": ("an SPSS portable file", "Save it as .sav."),

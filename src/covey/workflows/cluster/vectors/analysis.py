@@ -20,6 +20,7 @@ from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, collect_notices
 from covey.io.formats.arrays import Vectors
 from covey.text.keywords import Keyword, keywords
+from covey.text.names import group_names
 from covey.workflows.cluster.agreement import Agreement, agreement_with
 from covey.workflows.cluster.fit import random_rows
 from covey.workflows.cluster.vectors.inputs import Texts, VectorTable
@@ -32,7 +33,6 @@ MAX_ROWS_SCORED = 5000
 MAX_ROWS_DRAWN = 3000
 MIN_ROWS_DRAWN = 10
 N_TYPICAL = 3
-N_WORDS_IN_NAME = 3
 
 
 class TypicalRow(NamedTuple):
@@ -41,14 +41,11 @@ class TypicalRow(NamedTuple):
 
 
 class VectorGroup(NamedTuple):
+    name: str  # empty if it has no words
     size: int
     share: float
     words: list[Keyword]
     typical: list[TypicalRow]
-
-    @property
-    def name(self) -> str:
-        return ", ".join(keyword.word for keyword in self.words[:N_WORDS_IN_NAME])
 
 
 class VectorAnalysis(NamedTuple):
@@ -92,7 +89,7 @@ def analyse_vectors(table: VectorTable, options: ModelOptions) -> VectorAnalysis
     spec = vector_spec(options, has_unit_rows(table.block.vectors))
     rows = table.block.usable_rows(spec.metric)
     if not len(rows):
-        lack = f'Column "{table.column}" holds no text' if table.encoder else "Every vector is all zeros"
+        lack = f'Column "{table.column}" holds no text' if table.encoder else "Every vector is missing or all zeros"
         raise InputError(f"{lack}, so there is nothing to group.")
     vectors = table.block.take(rows)
     scored = random_rows(len(rows), MAX_ROWS_SCORED, options.seed)
@@ -133,10 +130,11 @@ def _groups(table: VectorTable, labels: Ints, metric: str) -> list[VectorGroup]:
     ends = np.cumsum(np.bincount(labels + 1))
     members = np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
     words = keywords(table.texts.words, members) if table.texts else [[] for _ in members]
+    names = group_names(table.texts.texts, members, words) if table.texts else [""] * len(members)
     groups = []
-    for rows, group_words in zip(members, words, strict=True):
+    for rows, name, group_words in zip(members, names, words, strict=True):
         typical = _typical_rows(table.block.vectors[rows], rows, table.texts, metric) if len(rows) else []
-        groups.append(VectorGroup(len(rows), len(rows) / len(labels), group_words, typical))
+        groups.append(VectorGroup(name, len(rows), len(rows) / len(labels), group_words, typical))
     return groups
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from scipy.sparse import issparse
 
 from covey.engine.errors import InputError, counted, quoted
-from covey.io.formats.arrays import array_format, as_vectors, read_array
+from covey.io.formats.arrays import array_format, read_array
 from covey.io.formats.list_columns import vector_columns
 from covey.io.options import ReadOptions
 from covey.io.raw_table import PathOrTable, RawTable, source_name
@@ -60,7 +60,7 @@ def is_absent(source: PathOrTable) -> bool:
 def chosen_vector_column(source: PathOrTable, reading: ReadOptions) -> str | None:
     """The table's column of vectors, unless --columns or --ignore leaves it out."""
     wanted = _listed(reading.columns)
-    names = [name for name in vector_columns(source) if name not in _listed(reading.ignore)]
+    names = [name for name in vector_columns(source, wanted) if name not in _listed(reading.ignore)]
     names = [name for name in names if name in wanted or not wanted]
     if len(names) > 1:
         raise InputError(
@@ -115,22 +115,29 @@ def read_for_model(
             )
         table = RawTable.read(source, reading, model.column)
         return VectorTable(model.block_in(table, model.column), table.cells)
-    column = model.column if model.column in vector_columns(source) else chosen_vector_column(source, reading)
+    has_column = model.column is not None and model.column in vector_columns(source, [model.column])
+    column = model.column if has_column else chosen_vector_column(source, reading)
     if column is None and not is_absent(source) and not is_block(source):
         raise InputError(
             f"The model takes vectors, and {source_name(source)} holds none. Pass .npy, .npz, Matrix Market, "
             "or Parquet or Feather with a column of lists."
         )
-    block, cells, _ = _vectors_and_table(source, column, companion, None, reading)
+    block, cells, _ = _vectors_and_table(source, column, companion, None, reading, model.width)
     return VectorTable(block, cells)
 
 
 def _vectors_and_table(
-    source: PathOrTable, column: str | None, companion: PathOrTable | None, wanted: str | None, reading: ReadOptions
+    source: PathOrTable,
+    column: str | None,
+    companion: PathOrTable | None,
+    wanted: str | None,
+    reading: ReadOptions,
+    width: int | None = None,
 ) -> tuple[VectorBlock, pa.Table, RawTable | None]:
     table = None
     if column is None:
-        block = VectorBlock.whole(read_array(source) if isinstance(source, str) else as_vectors("X", source))
+        array = read_array(source) if isinstance(source, str) else source
+        block = VectorBlock.of_array(source_name(source), array, width)
         cells = pa.table({"row": np.arange(1, len(block.is_missing) + 1)})
     else:
         table = RawTable.read(source, reading)
@@ -138,11 +145,9 @@ def _vectors_and_table(
         cells = table.cells
     if companion is None:
         return block, cells, table
-    table = RawTable.read(companion, reading, wanted)
-    if table.n_rows == len(cells) + 1 and table.names == ["V1"] and reading.header is None:
-        table = RawTable.read(companion, reading._replace(header=True))
+    table = RawTable.read(companion, reading, wanted, len(cells))
     if table.n_rows != len(cells):
-        advice = " Pass --header or --no-header." if abs(table.n_rows - len(cells)) == 1 else ""
+        advice = " Is its first line a header?" if abs(table.n_rows - len(cells)) == 1 else ""
         raise InputError(
             f"{source_name(source)} has {counted(len(cells), 'vector')}, and {source_name(companion)} has "
             f"{counted(table.n_rows, 'row')}. --with needs a row for each vector, in the same order.{advice}"

@@ -27,8 +27,15 @@ class VectorBlock(NamedTuple):
     is_missing: Mask  # whether a row has no vector, and zeros stand in for one
 
     @classmethod
-    def whole(cls, vectors: Vectors) -> "VectorBlock":
-        return cls(vectors, np.zeros(vectors.shape[0], bool))
+    def of_array(cls, name: str, array: Any, width: int | None = None) -> "VectorBlock":
+        """A row of nothing but NaN has no vector. A flat array of a known `width` is one row."""
+        if array.shape == (width,):
+            array = array.reshape(1, -1)
+        if issparse(array) or array.ndim != 2 or array.dtype.kind != "f":
+            vectors = as_vectors(name, array)
+            return cls(vectors, np.zeros(vectors.shape[0], bool))
+        is_missing = np.isnan(array).all(axis=1)
+        return cls(as_vectors(name, np.where(is_missing[:, None], 0, array) if is_missing.any() else array), is_missing)
 
     @classmethod
     def of_texts(cls, vectors: Vectors) -> "VectorBlock":
@@ -56,12 +63,13 @@ class VectorClustering(NamedTuple):
         if self.column and hasattr(X, "columns"):
             return self.label(self.block_in(RawTable.read(X, ReadOptions()), self.column))
         if self.encoder is None:
-            return self.label(VectorBlock.whole(as_vectors("X", _as_rows(X))))
+            return self.label(VectorBlock.of_array("X", _as_array(X), self.width))
         return self.label(VectorBlock.of_texts(self.encoder.encode(_as_texts(X))))
 
     def block_in(self, table: RawTable, column: str) -> VectorBlock:
         if self.encoder:
-            return VectorBlock.of_texts(self.encoder.encode(table.texts(column)))
+            texts = table.texts("V1" if table.names == ["V1"] else column)
+            return VectorBlock.of_texts(self.encoder.encode(texts))
         return VectorBlock(*table.vectors(column))
 
     def label(self, block: VectorBlock) -> Ints:
@@ -87,12 +95,11 @@ class VectorClustering(NamedTuple):
         return all_labels
 
 
-def _as_rows(X: Any) -> Any:
-    """One vector by itself is one row."""
+def _as_array(X: Any) -> Any:
     if issparse(X):
-        return X.reshape(1, -1) if X.ndim == 1 else X
+        return X
     try:
-        return np.atleast_2d(X.tolist() if isinstance(X, pd.Series) else X)
+        return np.asarray(X.tolist() if isinstance(X, pd.Series) else X)
     except ValueError:
         raise InputError("This model groups vectors of one length. Pass an array with a row for each.") from None
 
