@@ -50,6 +50,7 @@ def test_a_word_that_every_group_has_names_none():
     [
         (["Visual Studio", "wine that is red"], ["visual studio", "red, wine"]),
         (["I think 2 cards, 20 fees, a card", "charged, charges, charging"], ["card, fees", "charged"]),
+        (["Top-up", "up the creek"], ["top up", "creek"]),
         (["E100 404", "404 500"], ["e100", "404 500"]),
         (["忘记密码", "退款"], ["忘记密码", "退款"]),
     ],

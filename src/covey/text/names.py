@@ -12,6 +12,8 @@ N_TERMS = 3
 # Two words are a phrase if one follows the other in this share of the group's texts that have either.
 MIN_PHRASE_SHARE = 0.6
 SAMPLED_TEXTS = 200
+# These are no keywords, but can be part of a phrase, as in "top up".
+PARTICLES = ("up", "down", "out", "off")
 
 
 def group_names(texts: Sequence[str], groups: list[Ints], keywords: list[list[Keyword]]) -> list[str]:
@@ -26,14 +28,14 @@ def group_names(texts: Sequence[str], groups: list[Ints], keywords: list[list[Ke
 
 def _terms(words: list[str], texts: list[str]) -> list[str]:
     """The words, with those of a phrase joined in the place of its best."""
-    runs = [[word] for word in words]
-    for first, second in _phrases(words, texts):
+    runs = [[word] for word in [*words, *PARTICLES]]
+    for first, second in _phrases([*words, *PARTICLES], texts):
         before, after = (next(run for run in runs if word in run) for word in (first, second))
         if before is not after and (before[-1], after[0]) == (first, second):
             earlier, later = sorted([runs.index(before), runs.index(after)])
             runs[earlier] = before + after
             del runs[later]
-    return list(map(_joined, runs))
+    return [_joined(run) for run in runs if not set(run) <= set(PARTICLES)]
 
 
 def _phrases(words: list[str], texts: list[str]) -> list[tuple[str, str]]:
