@@ -16,6 +16,8 @@ from scipy.sparse import csr_array
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
+# What `covey cluster` writes after each row's cluster.
+NAME_AND_FIT = ["cluster_name", "confidence", "outlier"]
 PENGUINS = ROOT / "examples" / "penguins.csv"
 
 

@@ -9,16 +9,30 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from covey.engine.errors import InputError
     from covey.engine.settings import config
+    from covey.groups.find import find_groups
+    from covey.groups.groups import Groups
     from covey.io.baskets import read_baskets, read_sequences
     from covey.io.read import read_table
     from covey.store.archive import load, save
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "config", "load", "read_baskets", "read_sequences", "read_table", "save"]
+__all__ = [
+    "Groups",
+    "InputError",
+    "config",
+    "find_groups",
+    "load",
+    "read_baskets",
+    "read_sequences",
+    "read_table",
+    "save",
+]
 
 _HOMES = {
+    "Groups": "groups.groups",
     "InputError": "engine.errors",
     "config": "engine.settings",
+    "find_groups": "groups.find",
     "load": "store.archive",
     "read_baskets": "io.baskets",
     "read_sequences": "io.baskets",

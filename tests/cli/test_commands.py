@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from samples import PENGUINS, example, mixed_table
+from samples import NAME_AND_FIT, PENGUINS, example, mixed_table
 
 import covey
 from covey.classify.base import CLASSIFIERS
@@ -29,7 +29,7 @@ def test_the_penguins_with_no_flags(command):
     for line in ("category: species, island", "species is Gentoo: 100%", "Rule: species is Chinstrap", "Runners-up"):
         assert line in done.out
     lines = (OUT / "labels.csv").read_text().splitlines()
-    assert [line.rpartition(",")[0] for line in lines] == PENGUINS.read_text().splitlines()
+    assert [",".join(line.split(",")[:8]) for line in lines] == PENGUINS.read_text().splitlines()
     assert (pd.read_csv(OUT / "labels.csv").groupby("cluster")["species"].nunique() == 1).all()
     assert command("predict", OUT / "model.covey", PENGUINS).out.splitlines() == lines
     first = outputs()
@@ -134,8 +134,8 @@ def test_users_text_stays_text(command):
     assert "\x1b" not in done.out + done.err + command("describe", "in.csv").out
     assert "apostrophe before 4 cells" in done.err
     written = list(csv.reader(io.StringIO((OUT / "labels.csv").read_text())))
-    assert written[0] == ["id", "cluster_input", rows[0][2], "x", "cluster"]
-    assert (written[1], written[-1]) == (["000", "old", "'=1+1", "-1", "0"], ["007", "old", "a,\nb", "8", "1"])
+    assert written[0] == ["id", "cluster_input", rows[0][2], "x", "cluster", *NAME_AND_FIT]
+    assert (written[1][:5], written[-1][:5]) == (["000", "old", "'=1+1", "-1", "0"], ["007", "old", "a,\nb", "8", "1"])
     assert "\n000,old,=1+1," in command("predict", OUT / "model.covey", "in.csv", "--keep-formulas").out
 
 
@@ -146,10 +146,10 @@ def test_predict_reads_new_rows_as_the_model_knows_them(command):
     def predicted(content, *flags):
         return command("predict", OUT / "model.covey", "-", *flags, stdin=content.encode())
 
-    assert predicted("spend,extra,size,zip\n80,12.5O,high,99003\n").out.endswith("99003,1\n")
-    assert predicted("55555,low,3\n").out == "zip,size,spend,cluster\n55555,low,3,0\n"
+    assert "\n80,12.5O,high,99003,1," in predicted("spend,extra,size,zip\n80,12.5O,high,99003\n").out
+    assert predicted("55555,low,3\n").out.startswith(f"zip,size,spend,cluster,{','.join(NAME_AND_FIT)}\n55555,low,3,0,")
     assert predicted("zip,size,spend\n01001,low,\n", "--out", "new.csv").out == ""
-    assert Path("new.csv").read_text().endswith("01001,low,,0\n")
+    assert "\n01001,low,,0," in Path("new.csv").read_text()
     assert 'lacks "spend"' in predicted("zip,size\n01001,low\n").err
     assert 'line 2, column "spend": "x" is not a number' in predicted("zip,size,spend\n01001,low,x\n").err
     assert "would overwrite" in command("predict", OUT / "model.covey", "in.csv", "--out", "in.csv").err

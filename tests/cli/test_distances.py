@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import PENGUINS, mixed_table
+from samples import NAME_AND_FIT, PENGUINS, mixed_table
 from sklearn.metrics import adjusted_rand_score
 
 PLACES = {"Ayr": 0, "Bath": 1, "Cork": 2, "Derry": 30, "Ely": 31, "Frome": 32}
@@ -25,7 +25,7 @@ def test_a_metric_brings_medoids_which_are_shown_as_in_the_file(command):
     assert (found["method"], found["sizes"]) == ("kmedoids", [42, 30, 18])
     rows, page = pd.read_csv("covey-out/labels.csv"), Path("covey-out/report.html").read_text()
     for group, medoid in enumerate(found["medoids"]):
-        assert rows.iloc[medoid["row"] - 1].to_dict() == medoid["values"] | {"cluster": group}
+        assert rows.iloc[medoid["row"] - 1].drop(NAME_AND_FIT).to_dict() == medoid["values"] | {"cluster": group}
         assert f"<td>{medoid['values']['height']}</td>" in page
         assert f"&lt;i&gt;{medoid['row'] - 1}&lt;/i&gt;" in page
 
@@ -69,7 +69,8 @@ def test_memberships_are_written_and_predicted(command, method, last):
     assert shares.columns[-1] == f"membership_{last}"
     assert_allclose(shares.sum(axis=1), 1, atol=1e-5)
     assert shares.to_numpy().argmax(axis=1).tolist() == rows["cluster"].tolist()
-    assert_allclose(pd.read_csv(io.StringIO(command("predict", "covey-out/model.covey", "t.csv").out)), rows)
+    predicted = pd.read_csv(io.StringIO(command("predict", "covey-out/model.covey", "t.csv").out))
+    pd.testing.assert_frame_equal(predicted, rows, rtol=1e-7, atol=0)
 
 
 def test_compare_keeps_the_column_out_of_the_fit(command):

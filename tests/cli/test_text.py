@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from samples import ROOT
+from samples import NAME_AND_FIT, ROOT
 
 import covey
 
@@ -38,7 +38,7 @@ def test_the_teams_are_found_and_named(command, cluster, flags, method):
     assert (result["method"], result["metric"], result["n_clusters"]) == (method, "cosine", 3)
     assert result["comparison"]["adjusted_rand"] > 0.85
     assert {group["words"][0]["word"] for group in result["groups"]} == {"password", "card", "parcel"}
-    pd.testing.assert_frame_equal(rows.drop(columns="cluster"), pd.read_csv(TICKETS))
+    pd.testing.assert_frame_equal(rows.drop(columns=["cluster", *NAME_AND_FIT]), pd.read_csv(TICKETS))
     for number, group in enumerate(result["groups"]):
         typical = rows.iloc[[row - 1 for row in group["typical"]]]
         assert typical["message"].tolist() == group["typical_texts"]

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from pyarrow import feather, parquet
+from samples import NAME_AND_FIT
 from scipy import sparse
 from scipy.io import mmwrite
 from sklearn.cluster import KMeans
@@ -68,12 +69,13 @@ def test_another_file_names_the_groups(command, cluster, name):
     assert (result["method"], result["metric"], result["text_column"]) == ("leiden", "cosine", "note")
     assert [group["name"] for group in result["groups"]] == ["red wine", "cold beer", "green tea"]
     assert result["comparison"]["adjusted_rand"] == 1
-    pd.testing.assert_frame_equal(rows, ROWS.assign(cluster=CLASSES))
+    pd.testing.assert_frame_equal(rows.drop(columns=NAME_AND_FIT), ROWS.assign(cluster=CLASSES))
     assert command("predict", MODEL, "v.npy", "--with", "rows.csv").out == Path("covey-out/labels.csv").read_text()
     np.save("new.npy", [UNIT[-1], np.zeros(8), np.full(8, np.nan)])
-    assert command("predict", MODEL, "new.npy").out == "row,cluster\n1,2\n2,-1\n3,-1\n"
+    lines = command("predict", MODEL, "new.npy").out.splitlines()
+    assert lines[1].startswith("1,2,green tea,") and lines[2:] == ["2,-1,,0,1", "3,-1,,0,1"]
     np.save("one.npy", UNIT[-1])
-    assert command("predict", MODEL, "one.npy").out == "row,cluster\n1,2\n"
+    assert command("predict", MODEL, "one.npy").out.splitlines() == lines[:2]
     assert covey.load(MODEL).predict(UNIT[-1:]).tolist() == [2]
     np.save("narrow.npy", UNIT[:, :5])
     assert "have 5 numbers, and the model's have 8" in command("predict", MODEL, "narrow.npy").err
@@ -132,7 +134,7 @@ def test_which_lists_are_vectors(command, cluster):
         assert rows["cluster"].tolist() == CLASSES.tolist()
         assert rows["prices"].tolist() == list(map(str, ragged))
         assert command("predict", MODEL, "t", "--out", "p.parquet").code == 0
-        assert parquet.read_table("p.parquet").drop_columns("cluster") == parquet.read_table("t")
+        assert parquet.read_table("p.parquet").drop_columns(["cluster", *NAME_AND_FIT]) == parquet.read_table("t")
     with pytest.warns(UserWarning, match='the vectors in "vector" as text'):
         covey.read_table("t")
 

@@ -11,7 +11,7 @@ from estimators import ESTIMATORS, fitted, table_for
 from samples import TESTS, edit_model
 
 import covey
-import covey.workflows.cluster.vectors.model
+import covey.groups.groups
 from covey.cluster import KMeans
 from covey.engine import storable
 from covey.store.archive import FORMAT_VERSION

@@ -1,6 +1,5 @@
-"""The three ways in which `covey cluster` takes its rows: all in memory, a part at a time, or as they arrive."""
+"""The ways in which `covey cluster` takes its rows: all in memory, a part at a time, or as they arrive."""
 
-import shlex
 import sys
 from contextlib import nullcontext, redirect_stdout, suppress
 from pathlib import Path
@@ -8,66 +7,67 @@ from pathlib import Path
 import typer
 
 from covey.cli import terminal
-from covey.cli.options import flags_of, refuse_overwriting
+from covey.cli.options import refuse_overwriting
 from covey.cli.output.clustering import print_json, print_text
-from covey.cli.output.files import OutputOptions, draft_files, write_files
+from covey.cli.output.files import OutputOptions, draft_files
+from covey.cli.output.groups import write_groups, write_streamed_groups
 from covey.cli.precompile import precompiling
-from covey.discover.spec import ModelOptions
 from covey.engine.dask import dask_executor
 from covey.io.incremental import IncrementalReader, line_batches
 from covey.io.options import ReadOptions
 from covey.io.read import read_file
 from covey.io.stream import stream_file
-from covey.io.write import print_csv, with_columns, write_csv, write_rows
+from covey.io.write import print_csv, with_columns, write_csv
 from covey.report.clustering import render
-from covey.workflows.cluster.analysis import analyse_clusters
-from covey.workflows.cluster.fit import fit_groups, require_streaming
-from covey.workflows.cluster.labelling import StreamedLabelling
+from covey.workflows.cluster.fit import require_streaming
+from covey.workflows.cluster.grouping.finding import ClusterRequest, group_block, group_table
+from covey.workflows.cluster.grouping.fitted_rows import FittedVectors
+from covey.workflows.cluster.grouping.tables import InputTable
 from covey.workflows.cluster.online import OnlineClustering
-from covey.workflows.predict import cluster_columns
+from covey.workflows.cluster.vectors.request import VectorFlags
 
 INTERRUPTED = 130
 STREAM_NAME = "standard input"
 
 
-def cluster_in_memory(file: str, reading: ReadOptions, options: ModelOptions, output: OutputOptions) -> None:
-    table = read_file(file, reading)
-    used = table.frame.drop(columns=table.ignored)
-    with precompiling(used) if options.is_automatic else nullcontext():
-        analysis = analyse_clusters(used, options, table.labels)
-    analysis = analysis._replace(command=shlex.join(["covey", "cluster", file, *flags_of(reading)]))
-    rows = with_columns(table.cells, cluster_columns(analysis.model, analysis.labels, analysis.memberships))
-    page = render(analysis, Path(table.name).name, table.ignored, terminal.notices)
-    write_files(output, rows, page, analysis.predictor)
-    show = print_json if output.as_json else print_text
-    show(analysis, table.ignored, output.paths)
+def cluster_in_memory(file: str, reading: ReadOptions, request: ClusterRequest, output: OutputOptions) -> None:
+    reading = request.reading(reading)
+    read = read_file(file, reading)
+    table = InputTable.of_file(read, reading, request.steering)
+    with precompiling(read.frame[table.offered]) if request.options.is_automatic else nullcontext():
+        write_groups(group_table(table, request), read.cells, output)
+
+
+def cluster_vectors(
+    file: str, flags: VectorFlags, reading: ReadOptions, request: ClusterRequest, output: OutputOptions
+) -> None:
+    if isinstance(flags.companion, str):
+        refuse_overwriting(list(output.paths.values()), flags.companion)
+    result = group_block(file, STREAM_NAME if file == "-" else Path(file).name, flags, reading, request)
+    assert isinstance(result.fitted, FittedVectors)
+    write_groups(result, result.fitted.cells, output)
 
 
 def cluster_streamed(
-    file: str, scheduler: str | None, reading: ReadOptions, options: ModelOptions, output: OutputOptions
+    file: str, scheduler: str | None, reading: ReadOptions, request: ClusterRequest, output: OutputOptions
 ) -> None:
     """With a scheduler, its workers read the table and fit. The labels are then written from here."""
-    require_streaming(options)
+    require_streaming(request.options)
+    reading = request.reading(reading)
     with dask_executor(scheduler) if scheduler else nullcontext() as workers:
-        table = stream_file(file, reading, workers)
+        read = stream_file(file, reading, workers)
         paths = dict(output.paths)
-        if table.is_parquet:
+        if read.is_parquet:
             paths["labels"] = paths["labels"].with_suffix(".parquet")
         refuse_overwriting([paths["labels"]], file)
-        fit = fit_groups(table.dataset.drop(columns=table.ignored), options)
-        labelling = StreamedLabelling(table, fit, options.seed)
-    with draft_files(paths) as drafts:
-        write_rows(labelling.rows(), Path(drafts.rows.name), table.is_parquet, output.keep_formulas)
-        command = shlex.join(["covey", "cluster", file, "--stream", *flags_of(reading)])
-        analysis = labelling.analysis()._replace(command=command)
-        drafts.finish(render(analysis, Path(table.name).name, table.ignored, terminal.notices), analysis.predictor)
-    show = print_json if output.as_json else print_text
-    show(analysis, table.ignored, paths)
+        table = InputTable.of_file(read, reading, request.steering)
+        result = group_table(table, request)
+    write_streamed_groups(result, read.rows, table.weights, output._replace(paths=paths))
 
 
-def cluster_online(reading: ReadOptions, options: ModelOptions, output: OutputOptions) -> None:
+def cluster_online(reading: ReadOptions, request: ClusterRequest, output: OutputOptions) -> None:
     """The rows are the result, so the summary goes to standard error. Ctrl-C ends the stream, and keeps the files."""
-    stream = OnlineClustering(IncrementalReader(STREAM_NAME, reading), options)
+    stream = OnlineClustering(IncrementalReader(STREAM_NAME, reading), request.options)
     is_first = True
     has_ended = False
     with draft_files(output.paths) as drafts:
@@ -82,7 +82,8 @@ def cluster_online(reading: ReadOptions, options: ModelOptions, output: OutputOp
         if is_first:
             raise typer.Exit(INTERRUPTED)
         analysis = stream.analysis()
-        drafts.finish(render(analysis, STREAM_NAME, stream.ignored, terminal.notices), analysis.model)
+        shown = analysis if request.shows_rows else analysis.without_rows()
+        drafts.finish(render(shown, STREAM_NAME, stream.ignored, terminal.notices), analysis.model)
     if output.as_json:
         totals = {"rows": stream.sizes.sum(), "n_clusters": len(stream.sizes), "sizes": stream.sizes}
         print_json(analysis, stream.ignored, output.paths, **totals)

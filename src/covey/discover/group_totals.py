@@ -8,8 +8,10 @@ import pandas as pd
 
 from covey.columns.column import Column
 from covey.engine.arrays import Floats, Ints
+from covey.engine.storable import storable
 
 
+@storable("column_sums", "origin sums gaps")
 class ColumnSums(NamedTuple):
     """Of one column, with a row for the noise and then one for each group."""
 
@@ -49,6 +51,7 @@ class ColumnSums(NamedTuple):
         return ColumnSums(self.origin, self.sums + moved, self.gaps + other.gaps)
 
 
+@storable("group_totals", "sizes weights gaps columns")
 class GroupTotals(NamedTuple):
     sizes: Ints  # the rows of the noise, and then of each group
     weights: Floats  # the same rows, each counted by its weight

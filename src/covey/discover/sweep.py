@@ -26,7 +26,17 @@ def silhouettes_if_any(space: Space, labels: Ints) -> Floats | None:
     return silhouettes(space, labels) if len(np.unique(labels[labels != NOISE])) > 1 else None
 
 
-def sweep(fit: Callable[[int], Clustering], k_range: range, space: Callable[[], Space]) -> list[Trial]:
+def mean_width(widths: Floats, weights: Floats | None) -> float:
+    """The mean silhouette. Noise has none."""
+    is_known = ~np.isnan(widths) & (weights is None or weights > 0)
+    if not is_known.any():
+        return np.nan
+    return float(np.average(widths[is_known], weights=None if weights is None else weights[is_known]))
+
+
+def sweep(
+    fit: Callable[[int], Clustering], k_range: range, space: Callable[[], Space], weights: Floats | None = None
+) -> list[Trial]:
     """The space is asked for after a fit, so that a method refuses a table in its own words."""
     trials: list[Trial] = []
     estimator: Clustering | None = None
@@ -42,7 +52,7 @@ def sweep(fit: Callable[[int], Clustering], k_range: range, space: Callable[[], 
             notify(f"The sweep stops at k = {trials[-1].n_clusters}: too few rows differ to make more groups.")
             break
         widths = None if estimator._is_by_likelihood else silhouettes_if_any(space(), labels)
-        score = np.nan if widths is None else np.nanmean(widths)
+        score = np.nan if widths is None else mean_width(widths, weights)
         inertia, bic = (float(getattr(estimator, name, np.nan)) for name in ("inertia_", "bic_"))
         trials.append(Trial(count, float(score), inertia, bic))
     return trials

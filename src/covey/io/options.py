@@ -40,6 +40,7 @@ class ReadOptions(NamedTuple):
     expected: Sequence[Column] = ()
     formats: Mapping[str, ColumnFormat] = {}
     by_position: bool = False
+    described: Sequence[str] = ()  # columns that are read whatever `columns` and `ignore` say
 
     def with_gaps(self, gaps: GapMarks | Mapping[Any, GapMarks]) -> "ReadOptions":
         if isinstance(gaps, Mapping):
@@ -98,14 +99,15 @@ class ColumnRoles(NamedTuple):
         """The first `n_typed` columns are from a format with types. Any after them are from the names of folders."""
         names = _column_names(file, headings, len(info), options.expected)
         labels = column_name(options.labels, names) if options.labels else None
-        wanted = set(_named(options.columns, names) or names) - {*_named(options.ignore, names), labels}
+        wanted = set(named_columns(options.columns, names) or names) - {*named_columns(options.ignore, names), labels}
+        wanted |= set(named_columns(options.described, names))
         kinds = options.kinds
         if isinstance(kinds, Mapping):
-            kinds = {name: kind for key, kind in kinds.items() for name in _named([key], names)}
+            kinds = {name: kind for key, kind in kinds.items() for name in named_columns([key], names)}
         declared = declared_kinds(kinds, names)
         gaps = dict.fromkeys(names, tuple(options.gaps))
         for key, marks in options.column_gaps.items():
-            for name in _named([key], names):
+            for name in named_columns([key], names):
                 gaps[name] += tuple(marks)
         fitted = _fitted_columns(names, options)
         requests = []
@@ -138,7 +140,7 @@ def _fitted_columns(names: list[str], options: ReadOptions) -> dict[str, Column]
     return dict(zip(names if is_by_position else match_names(wanted, names), options.expected, strict=True))
 
 
-def _named(keys: Iterable[Hashable], names: Sequence[str]) -> list[str]:
+def named_columns(keys: Iterable[Hashable], names: Sequence[str]) -> list[str]:
     """The columns that the keys point to. Text that is no column's name may be several, with commas between."""
     columns = []
     for key in keys:

@@ -25,6 +25,8 @@ FORMAT = "covey"
 FORMAT_VERSION = 2
 MANIFEST = "model.json"
 MAX_UNPACKED, MAX_MANIFEST = 2**36, 2**30
+# Floats are slow to compress, and seldom shrink by much.
+MAX_FLOAT_BYTES_PACKED = 2**24
 # Parsed JSON takes about so many times its size in memory.
 JSON_FACTOR = 16
 # What the readers of zip, JSON and .npy raise at a damaged file.
@@ -42,7 +44,7 @@ _HOMES = (
     "covey.regress",
     "covey.recommend",
     "covey.discover",
-    "covey.workflows.cluster.vectors.model",
+    "covey.groups.groups",
 )
 
 
@@ -59,15 +61,15 @@ def write_archive(model: Any, path: Path) -> None:
         model._require_fit()
     with zipfile.ZipFile(path, "w") as archive:
 
-        def entry(name: str) -> Any:
+        def entry(name: str, is_packed: bool = True) -> Any:
             # With no date, the same model always gives the same bytes.
             info = zipfile.ZipInfo(name)
-            info.compress_type = zipfile.ZIP_DEFLATED
+            info.compress_type = zipfile.ZIP_DEFLATED if is_packed else zipfile.ZIP_STORED
             return archive.open(info, "w", force_zip64=True)
 
         def keep(array: np.ndarray) -> int:
             number = len(archive.filelist)
-            with entry(f"{number}.npy") as file:
+            with entry(f"{number}.npy", array.dtype.kind != "f" or array.nbytes <= MAX_FLOAT_BYTES_PACKED) as file:
                 np.lib.format.write_array(file, array, allow_pickle=False)
             return number
 

@@ -7,6 +7,7 @@ is an object whose one key says what it is. `docs/model-files.md` lists them.
 import datetime
 import math
 from collections.abc import Callable
+from functools import cached_property
 from inspect import Parameter, signature
 from typing import Any
 
@@ -79,6 +80,8 @@ def _sections(model: Any, layout: Layout) -> dict[str, dict[str, Any]]:
     attributes = model._asdict() if isinstance(model, tuple) else vars(model)  # type: ignore[attr-defined]
     # Lazy results belong to the table that they are of.
     rest = {name: value for name, value in attributes.items() if not is_in_parts(value)}
+    # A cached property is worked out again.
+    rest = {name: rest[name] for name in rest if not isinstance(getattr(type(model), name, None), cached_property)}
     parameters = {name: rest.pop(name) for name in _defaults(type(model)) if name in rest}
     state = {name: rest.pop(attribute) for name, attribute in layout.state.items() if attribute in rest}
     return {"parameters": parameters, "state": state, "extra": rest}

@@ -1,18 +1,67 @@
 """The columns that a fitted model adds to a table, for `covey predict` and for the commands that fit one."""
 
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from covey.columns.unseen import UnseenLevels, collect_unseen_levels, notify_unseen
 from covey.decompose import UMAP
 from covey.decompose.base import PrincipalComponents
 from covey.discover.pipeline import Scaled, unwrapped
 from covey.engine.arrays import Floats, Ints, Labels
 from covey.engine.errors import collect_notices
 from covey.estimator.base import Estimator
+from covey.io.write import with_columns
 from covey.regress import LinearRegression, LogisticRegression, PoissonRegression
 from covey.regress.base import Regression
+from covey.workflows.cluster.grouping.drift import DriftCounts
+from covey.workflows.cluster.grouping.model import GroupModel
 
 AddedColumns = dict[str, Labels | list[str]]
+
+
+class PredictedPart(NamedTuple):
+    table: pa.Table
+    unseen: Mapping[str, UnseenLevels]
+    drift: DriftCounts | None
+
+
+class FilePrediction:
+    """The rows of a file with a model's answers, a part at a time. What was odd about them is told once, at the end."""
+
+    def __init__(self, model: Any, level: float) -> None:
+        self._model = model
+        self._level = level
+        self._unseen: dict[str, UnseenLevels] = {}
+        self._drift: DriftCounts | None = None
+        self.predictor = model.predictor if isinstance(model, GroupModel) else model
+
+    def of_part(self, cells: pa.Table, rows: Any) -> PredictedPart:
+        model = self._model
+        drift = None
+        with collect_unseen_levels() as report:
+            if isinstance(model, GroupModel):
+                assignments = model.assign(rows)
+                added: Mapping[str, Any] = model.columns(assignments, model.memberships(rows))
+                drift = model.drift_counts(rows, assignments)
+            else:
+                added = added_columns(model, rows, self._level)
+        return PredictedPart(with_columns(cells, added), report.by_column or {}, drift)
+
+    def tables(self, parts: Iterable[PredictedPart | None]) -> Iterator[pa.Table]:
+        for table, unseen, drift in filter(None, parts):
+            for name, levels in unseen.items():
+                self._unseen[name] = self._unseen[name].merge(levels) if name in self._unseen else levels
+            self._drift = self._drift.merge(drift) if self._drift and drift else drift
+            yield table
+
+    def notify(self) -> None:
+        notify_unseen(self._unseen)
+        if self._drift:
+            self._model.baseline.notify_of(self._drift)
 
 
 def added_columns(model: Estimator | Scaled, table: pd.DataFrame, level: float = 0.95) -> AddedColumns:

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from covey.discover.spec import ModelOptions
 from covey.io.options import ReadOptions
-from covey.workflows.cluster.vectors.request import VectorFlags, group_vectors, label_rows, takes_vectors
+from covey.workflows.cluster.vectors.request import VectorFlags, group_vectors, read_new_rows, takes_vectors
 
 CLASSES = [0, 0, 0, 1, 1]
 UNIT = np.array([[1, 0, 0], [0.96, 0.28, 0], [0.96, 0, 0.28], [0, 1, 0], [0, 0.96, 0.28]])
@@ -38,7 +38,8 @@ def test_any_kind_of_table(source, flags):
     analysis = group_vectors(source, flags, ReadOptions(), ModelOptions(k_range=range(2, 3)))
     assert analysis.labels.tolist() == CLASSES
     assert [group.name for group in analysis.groups] == ["wine", "beer"]
-    cells, labels = label_rows(analysis.model, source, flags, ReadOptions())
+    block, cells, *_ = read_new_rows(analysis.model, source, flags, ReadOptions())
+    labels = analysis.model.label(block)
     assert (cells["note"].to_pylist(), labels.tolist()) == (NOTES["note"], CLASSES)
     assert analysis.model.predict(source).tolist() == CLASSES
 

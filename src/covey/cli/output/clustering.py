@@ -26,7 +26,11 @@ MAX_CANDIDATES = 4
 
 def print_text(analysis: ClusterAnalysis, ignored: Sequence[str], paths: Mapping[str, Path]) -> None:
     print_steps(getattr(analysis.model.estimator_, "steps_", []))
-    terminal.say(headline(analysis), *(f"  {line}" for line in summary_lines(analysis)), *summary_sentences(analysis))
+    terminal.say(
+        headline(analysis),
+        *(f"  {line}" for line in summary_lines(analysis)),
+        *summary_sentences(analysis, analysis.profiled),
+    )
     for group, stability in zip_longest(analysis.groups, analysis.stabilities):
         lines = filter(None, [*group.lines, stability_sentence(stability)])
         terminal.say("", group.heading, *(f"  {line}" for line in lines))
@@ -69,7 +73,7 @@ def print_json(
         "cophenetic_correlation": analysis.cophenetic,
         "sweep": [trial._asdict() for trial in analysis.trials],
         "elbow": elbow(analysis.trials),
-        "summary": [headline(analysis), *summary_lines(analysis), *summary_sentences(analysis)],
+        "summary": [headline(analysis), *summary_lines(analysis), *summary_sentences(analysis, analysis.profiled)],
         "traits": [group.traits for group in analysis.groups],
         "groups": [group._asdict() for group in analysis.groups],
         "notices": terminal.notices,

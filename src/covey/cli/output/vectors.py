@@ -33,7 +33,7 @@ def print_text(analysis: VectorAnalysis, paths: Mapping[str, Path]) -> None:
     print_paths(paths)
 
 
-def print_json(analysis: VectorAnalysis, paths: Mapping[str, Path]) -> None:
+def print_json(analysis: VectorAnalysis, paths: Mapping[str, Path], **others: object) -> None:
     table = analysis.table
     encoder = table.encoder
     content = {
@@ -57,7 +57,7 @@ def print_json(analysis: VectorAnalysis, paths: Mapping[str, Path]) -> None:
     }
     if agreement := analysis.agreement:
         content["comparison"] = agreement._asdict() | {"confusion": agreement.confusion.to_dict("split")}
-    terminal.print_json(content)
+    terminal.print_json(content | others)
 
 
 def _group_fields(group: VectorGroup) -> dict[str, object]:

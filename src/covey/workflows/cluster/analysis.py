@@ -1,6 +1,6 @@
 """The whole analysis of one table, which the terminal, the JSON and the report all tell of."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,23 +9,25 @@ import pandas as pd
 from covey.cluster.chart import Chart
 from covey.cluster.hierarchy.base import TreeClustering
 from covey.cluster.hierarchy.statistics import cophenetic_correlation
-from covey.columns.column import LEFT_OUT, Column
-from covey.columns.schema import Schema
+from covey.columns.column import Column
 from covey.columns.unseen import collect_unseen_levels
 from covey.discover.auto.candidate import COMMAND
 from covey.discover.auto.estimator import AutoCluster
-from covey.discover.explanation import GroupDescription, column_labels_of, describe_groups
+from covey.discover.explanation import GroupDescription
 from covey.discover.group_totals import GroupTotals
 from covey.discover.pipeline import ScaledClustering
-from covey.discover.profiles import Profile, profile_columns
+from covey.discover.profiles import Profile
 from covey.discover.resampling import bootstrap_jaccard
 from covey.discover.spec import ModelOptions, ModelSpec
-from covey.discover.sweep import Trial, silhouettes_if_any
+from covey.discover.sweep import Trial, mean_width, silhouettes_if_any
 from covey.distance.precomputed import PRECOMPUTED, square_matrix
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Mask
 from covey.workflows.cluster.agreement import Agreement, agreement_with, require_labels
+from covey.workflows.cluster.description import TableDescription, describe_table
 from covey.workflows.cluster.fit import MAX_ROWS_SCORED, ClusterFit, fit_groups, random_rows, space_for
+from covey.workflows.cluster.grouping.views import GroupView
 from covey.workflows.cluster.projection import EUCLIDEAN_METRICS, Projection, project
+from covey.workflows.cluster.steering import relative
 
 MAX_ROWS_DRAWN = 2_000
 STABILITY_ROWS = 2_000
@@ -53,11 +55,25 @@ class ClusterAnalysis(NamedTuple):
     auto: AutoCluster | None = None  # if it chose the model
     stabilities: Sequence[float] = ()
     command: str = COMMAND  # that reads the table in the same way again
+    weights: Floats | None = None  # of the rows of `table`
+    profiled: Sequence[Profile] = ()  # of the columns that describe the groups and did not form them
+    is_edited: bool = False  # whether the groups are other than the estimator's clusters, or under other numbers
+    notes: Sequence[str] = ()  # on how the groups were steered and edited
+    confidence: Floats | None = None
+    is_outlier: Mask | None = None
+    all_columns: pd.DataFrame | None = None  # the rows of `table`, with the ignored columns too if they are at hand
+    find_views: Callable[[], Sequence[GroupView]] = tuple  # coarser and finer, which take a moment to work out
+    shows_rows: bool = True
+
+    def without_rows(self) -> "ClusterAnalysis":
+        """For a report that is to name no row and show none."""
+        groups = [group._replace(typical=[], borderline=[]) for group in self.groups]
+        return self._replace(groups=groups, row_names=pd.Index([""] * len(self.row_names)), shows_rows=False)
 
     @property
     def fitted_all_rows(self) -> bool:
-        """Whether the model's estimator was fitted to these very rows."""
-        return self.auto is None or self.auto._searched_all_rows
+        """Whether the model's estimator was fitted to these very rows, and gave them these labels."""
+        return not self.is_edited and (self.auto is None or self.auto._searched_all_rows)
 
     @property
     def predictor(self) -> AutoCluster | ScaledClustering:
@@ -81,25 +97,17 @@ class ClusterAnalysis(NamedTuple):
 
     @property
     def n_noise(self) -> int:
-        return int(self.totals.sizes[0])
+        return round(self.totals.weights[0])
 
     @property
     def n_rows(self) -> int:
         return int(self.totals.sizes.sum())
 
     @property
-    def memberships(self) -> Floats | None:
-        if self.auto:
-            return None
-        if self.spec.cls._is_by_likelihood:
-            return self.model.predict_proba(self.table)
-        return getattr(self.model.estimator_, "memberships_", None)
-
-    @property
     def medoids(self) -> pd.DataFrame | None:
         """The rows that stand for the groups, under their row numbers from 1. Of a matrix, only their names."""
         rows = getattr(self.model.estimator_, "medoid_indices_", None)
-        if rows is None or not self.fitted_all_rows:
+        if rows is None or not (self.fitted_all_rows and self.shows_rows):
             return None
         if self.columns:
             return self.table.loc[rows].set_axis(rows + 1)
@@ -107,7 +115,9 @@ class ClusterAnalysis(NamedTuple):
 
     @property
     def silhouette(self) -> float | None:
-        return None if self.silhouettes is None else float(np.nanmean(self.silhouettes))
+        if self.silhouettes is None:
+            return None
+        return mean_width(self.silhouettes, None if self.weights is None else self.weights[self.scored])
 
 
 def analyse_clusters(table: pd.DataFrame, options: ModelOptions, known: pd.Series | None = None) -> ClusterAnalysis:
@@ -126,39 +136,29 @@ def analyse_fit(
     labels: Ints,
     seed: int,
     known: pd.Series | None,
-    totals: GroupTotals | None = None,
+    description: TableDescription | None = None,
+    weights: Floats | None = None,
+    is_edited: bool = False,
 ) -> ClusterAnalysis:
-    """With the `totals` of a streamed table, these rows are a sample, and their index says which."""
+    """If the `description` is of a streamed table, these rows are a sample, and their index says which."""
     schema, spec, model, trials, auto = fit
     is_matrix = spec.metric == PRECOMPUTED
     columns = () if is_matrix else schema.kept
     estimator = model.estimator_
     scaled = square_matrix(table) if is_matrix else model._scaled(table[[column.name for column in columns]])
-    scored = np.arange(len(table)) if totals else random_rows(len(table), MAX_ROWS_SCORED, seed)
+    totals, profiles, profiled, groups, row_names = description or describe_table(table, schema, labels, is_matrix)
+    is_sample = len(table) < totals.sizes.sum()
+    scored = np.arange(len(table)) if is_sample else random_rows(len(table), MAX_ROWS_SCORED, seed)
     space = space_for(spec, scaled)
-    drawn = random_rows(len(table), MAX_ROWS_DRAWN, seed)
-    totals = totals or GroupTotals.of(table, columns, labels, labels.max() + 1)
-    fitted_all_rows = auto is None or auto._searched_all_rows
+    drawn = _drawn_rows(len(table), weights, seed)
+    fitted_all_rows = not is_edited and (auto is None or auto._searched_all_rows)
     has_tree = isinstance(estimator, TreeClustering) and fitted_all_rows and len(scored) == len(table)
-    profiles = profile_columns(
-        columns,
-        (column.encode(table[column.name]) for column in columns),
-        labels,
-        totals.columns,
-        column_labels=column_labels_of(table),
-    )
-    row_names = _row_names(table, schema, is_matrix)
-    sizes = totals.sizes[1 : labels.max() + 2].tolist()
-    if is_matrix:
-        groups = [GroupDescription(i, "", 0, 0, [], "", np.nan, np.nan, [], []) for i in range(len(sizes))]
-    else:
-        groups = describe_groups(schema, schema.encode(table), labels, profiles, row_names)
-    n_rows = totals.sizes.sum()
-    groups = [group._replace(size=size, share=size / n_rows) for group, size in zip(groups, sizes, strict=True)]
     # A rule that defines a group comes first, if it is in the table's own units.
-    for group, rule in zip(groups, [] if model.scaler_ else estimator._definitions(), strict=False):
-        if rule:
-            group.traits.insert(0, f"Defined by: {rule}")
+    rules = dict(enumerate([] if model.scaler_ or is_edited else estimator._definitions()))
+    groups = [
+        group._replace(traits=[f"Defined by: {rules[i]}", *group.traits]) if rules.get(i) else group
+        for i, group in enumerate(groups)
+    ]
     return ClusterAnalysis(
         table=table,
         columns=() if is_matrix else schema.columns,
@@ -178,23 +178,28 @@ def analyse_fit(
         groups=groups,
         row_names=row_names,
         auto=auto,
-        stabilities=_stabilities(spec, scaled, labels, seed) if auto and auto.n_clusters_ > 1 else (),
+        stabilities=_stabilities(spec, scaled, labels, seed, weights) if auto and auto.n_clusters_ > 1 else (),
+        weights=weights,
+        profiled=profiled,
+        is_edited=is_edited,
     )
 
 
-def _stabilities(spec: ModelSpec, scaled: pd.DataFrame, labels: Ints, seed: int) -> list[float]:
-    rows = random_rows(len(scaled), STABILITY_ROWS, seed)
+def _stabilities(spec: ModelSpec, scaled: pd.DataFrame, labels: Ints, seed: int, weights: Floats | None) -> list[float]:
+    counted = np.arange(len(scaled)) if weights is None else np.flatnonzero(weights)
+    rows = counted[random_rows(len(counted), STABILITY_ROWS, seed)]
 
     def refit(picks: Ints) -> Ints:
-        return spec.estimator().fit_predict(scaled.iloc[rows[picks]])
+        own_weights = None if weights is None else relative(weights[rows[picks]])
+        return spec.estimator().fit_predict(scaled.iloc[rows[picks]], sample_weight=own_weights)
 
     scores = bootstrap_jaccard(refit, labels[rows], STABILITY_RESAMPLES, np.random.default_rng(seed))
     return pd.DataFrame(scores).mean().reindex(range(labels.max() + 1)).tolist()
 
 
-def _row_names(table: pd.DataFrame, schema: Schema, is_matrix: bool) -> pd.Index:
-    """The names of a matrix, the first column of identifiers, or else numbers from 1."""
-    if is_matrix:
-        return pd.Index([column.name for column in schema.columns])
-    named = [column.name for column in schema.columns if column.kind in LEFT_OUT and table[column.name].notna().all()]
-    return pd.Index(table[named[0]].to_numpy()) if named else table.index + 1
+def _drawn_rows(n_rows: int, weights: Floats | None, seed: int) -> Ints:
+    """Where there are too many to draw, a row's chance goes by its weight."""
+    if weights is None:
+        return random_rows(n_rows, MAX_ROWS_DRAWN, seed)
+    size = min(MAX_ROWS_DRAWN, int(np.count_nonzero(weights)))
+    return np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False, p=weights / weights.sum()))

@@ -21,7 +21,7 @@ from covey.discover.sweep import Trial, best_count, sweep
 from covey.distance.fitting import fit_metric
 from covey.distance.precomputed import PRECOMPUTED, square_matrix
 from covey.distance.space import Space
-from covey.engine.arrays import Ints
+from covey.engine.arrays import Floats, Ints
 from covey.engine.errors import InputError, collect_notices
 from covey.estimator.base import learn_schema
 from covey.table.scaler import Scaler, scale_table
@@ -61,7 +61,7 @@ def require_streaming(options: ModelOptions) -> None:
         raise in_memory_only("A matrix of distances", "The other metrics")
 
 
-def fit_groups(table: pd.DataFrame | RawDataset, options: ModelOptions) -> ClusterFit:
+def fit_groups(table: pd.DataFrame | RawDataset, options: ModelOptions, weights: Floats | None = None) -> ClusterFit:
     if not len(table.columns):
         raise InputError("No column is left to use. Ignore fewer.")
     if options.metric_name == PRECOMPUTED:
@@ -71,41 +71,54 @@ def fit_groups(table: pd.DataFrame | RawDataset, options: ModelOptions) -> Clust
         schema = learn_schema(Dataset.of(table).prototype, "Covey")
         used = table[[column.name for column in schema.kept]]
     if options.is_automatic:
-        return _fit_auto(used, schema, options)
+        return _fit_auto(used, schema, options, weights)
     spec = resolve_spec(options, schema.kept, 2**62 if is_in_parts(table) else len(table))
-    scaler = None if spec.scale == NO_SCALING else Scaler(spec.scale).fit(used)
+    scaler = None if spec.scale == NO_SCALING else Scaler(spec.scale).fit(used, sample_weight=weights)
     scaled = scale_table(scaler, used) if scaler else used
-    count, trials = sweep_k(spec, scaled, options.seed)
-    return ClusterFit(schema, spec, ScaledClustering(scaler, spec.estimator(count).fit(scaled)), trials)
+    count, trials = sweep_k(spec, scaled, options.seed, weights)
+    estimator = spec.estimator(count).fit(scaled, **_weighted(weights))
+    return ClusterFit(schema, spec, ScaledClustering(scaler, estimator), trials)
 
 
-def _fit_auto(table: pd.DataFrame | RawDataset, schema: Schema, options: ModelOptions) -> ClusterFit:
+def _fit_auto(
+    table: pd.DataFrame | RawDataset, schema: Schema, options: ModelOptions, weights: Floats | None
+) -> ClusterFit:
     counts = list(options.k_range) if options.k_range else None
-    auto = AutoCluster(counts, scale=options.scale or "auto", random_state=options.seed).fit(table)
+    auto = AutoCluster(counts, scale=options.scale or "auto", random_state=options.seed).fit(table, None, weights)
     best = Configuration(*auto.candidates_.loc[0, ["method", "settings", "scale"]])
     spec = resolve_spec(best.options(auto.n_clusters_, options.seed), schema.kept, len(table))
     return ClusterFit(schema, spec, auto._model, [], auto)
 
 
-def sweep_k(spec: ModelSpec, scaled: pd.DataFrame, seed: int) -> tuple[int | None, list[Trial]]:
+def sweep_k(
+    spec: ModelSpec, scaled: pd.DataFrame, seed: int, weights: Floats | None = None
+) -> tuple[int | None, list[Trial]]:
     """The best number of groups, if there is a range to choose from."""
     if not spec.k_range or len(spec.k_range) == 1:
         return None, []
     rows = random_rows(len(scaled), MAX_ROWS_SCORED, seed)
     if is_in_parts(scaled):
+        weights = None if weights is None else weights[rows]
         scaled = scaled.take(rows)
         rows = np.arange(len(rows))
     fitted = np.arange(len(scaled)) if spec.cls._is_sequential else rows
     sample = scaled.iloc[rows, rows] if spec.metric == PRECOMPUTED else scaled.iloc[fitted]
+    sample_weights = None if weights is None else weights[fitted]
     no_steps = {"record_steps": False} if spec.settings.get("record_steps") else {}
 
     def fit_sample(n_clusters: int) -> Clustering:
         # Too many components collapse or are slow to settle, which says nothing of the fit that is chosen.
         with collect_notices() if spec.cls._is_by_likelihood else nullcontext():
-            return spec.estimator(n_clusters, **no_steps).fit(sample)
+            return spec.estimator(n_clusters, **no_steps).fit(sample, **_weighted(sample_weights))
 
-    trials = sweep(fit_sample, spec.k_range, cache(lambda: space_for(spec, scaled).among(rows)))
+    space = cache(lambda: space_for(spec, scaled).among(rows))
+    trials = sweep(fit_sample, spec.k_range, space, None if weights is None else weights[rows])
     return best_count(trials), trials
+
+
+def _weighted(weights: Floats | None) -> dict[str, Floats]:
+    """A method that the user has registered need not take weights."""
+    return {} if weights is None else {"sample_weight": weights}
 
 
 def random_rows(n_rows: int, size: int, seed: int) -> Ints:

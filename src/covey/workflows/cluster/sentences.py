@@ -70,7 +70,7 @@ def method_sentences(analysis: ClusterAnalysis) -> list[str]:
             f"figures, the rules, the examples and any comparison are of a random sample of "
             f"{counted(len(analysis.labels), 'row')}."
         )
-    return sentences
+    return [*sentences, *analysis.notes]
 
 
 def _auto_sentences(analysis: ClusterAnalysis, auto: AutoCluster, scaling: str) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Fit a clustering to a block of vectors, and describe its groups by their words and their typical rows."""
 
+from collections.abc import Sequence
 from functools import cache
 from inspect import signature
 from typing import NamedTuple
@@ -58,6 +59,10 @@ class VectorAnalysis(NamedTuple):
     silhouette: float | None
     n_scored: int
     agreement: Agreement | None
+    notes: Sequence[str] = ()  # on how the groups were steered and edited
+
+    def without_rows(self) -> "VectorAnalysis":
+        return self._replace(groups=[group._replace(typical=[]) for group in self.groups])
 
     @property
     def n_noise(self) -> int:
@@ -109,7 +114,7 @@ def analyse_vectors(table: VectorTable, options: ModelOptions) -> VectorAnalysis
     widths = silhouettes_if_any(space(), estimator.labels_[scored])
     silhouette = None if widths is None else float(np.nanmean(widths))
     agreement = None if table.known is None else agreement_with(table.known, labels)
-    groups = _groups(table, labels, spec.metric)
+    groups = describe_vector_groups(table, labels, spec.metric)
     return VectorAnalysis(table, spec, model, labels, groups, trials, silhouette, len(scored), agreement)
 
 
@@ -126,7 +131,7 @@ def map_of(analysis: VectorAnalysis, seed: int) -> tuple[Floats, Ints] | None:
     return np.asarray(points, float), analysis.labels[rows]
 
 
-def _groups(table: VectorTable, labels: Ints, metric: str) -> list[VectorGroup]:
+def describe_vector_groups(table: VectorTable, labels: Ints, metric: str) -> list[VectorGroup]:
     ends = np.cumsum(np.bincount(labels + 1))
     members = np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
     words = keywords(table.texts.words, members) if table.texts else [[] for _ in members]

@@ -60,11 +60,14 @@ class VectorClustering(NamedTuple):
 
     def predict(self, X: Any) -> Ints:
         """The group of each text or vector, or -1 if there is nothing in it to go by."""
+        return self.label(self.block_of(X))
+
+    def block_of(self, X: Any) -> VectorBlock:
         if self.column and hasattr(X, "columns"):
-            return self.label(self.block_in(RawTable.read(X, ReadOptions()), self.column))
+            return self.block_in(RawTable.read(X, ReadOptions()), self.column)
         if self.encoder is None:
-            return self.label(VectorBlock.of_array("X", _as_array(X), self.width))
-        return self.label(VectorBlock.of_texts(self.encoder.encode(_as_texts(X))))
+            return VectorBlock.of_array("X", _as_array(X), self.width)
+        return VectorBlock.of_texts(self.encoder.encode(_as_texts(X)))
 
     def block_in(self, table: RawTable, column: str) -> VectorBlock:
         if self.encoder:

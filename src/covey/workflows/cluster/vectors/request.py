@@ -5,11 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 from scipy.sparse import issparse
 
 from covey.discover.spec import NO_SCALING, ModelOptions
-from covey.engine.arrays import Ints
 from covey.engine.errors import InputError
 from covey.io.options import ReadOptions
 from covey.io.raw_table import PathOrTable, source_name
@@ -71,18 +69,16 @@ def group_vectors(
     return analyse_vectors(_read(source, flags, reading), options)
 
 
-def label_rows(
+def read_new_rows(
     model: VectorClustering, source: PathOrTable, flags: VectorFlags, reading: ReadOptions
-) -> tuple[pa.Table, Ints]:
-    """The cells of new rows, and their groups."""
+) -> inputs.VectorTable:
     _refuse({"--stream": flags.stream}, "a model of texts or vectors")
     _refuse({"--with": model.encoder and flags.companion is not None}, "a model of texts")
     if flags.embed_model:
         if not isinstance(model.encoder, SentenceModel):
             raise InputError("--embed-model does not apply to a model that was fitted without --embed.")
         model = model._replace(encoder=model.encoder._replace(folder=str(flags.embed_model.expanduser())))
-    table = inputs.read_for_model(model, source, flags.companion, reading)
-    return table.cells, model.label(table.block)
+    return inputs.read_for_model(model, source, flags.companion, reading)
 
 
 def _read(source: PathOrTable, flags: VectorFlags, reading: ReadOptions) -> inputs.VectorTable:

@@ -38,6 +38,7 @@ def method_sentences(analysis: VectorAnalysis) -> Iterator[str]:
             f"The mean silhouette{sample} is {analysis.silhouette:.2f}. In many dimensions it is low even for good "
             "groups, so judge them by their rows."
         )
+    yield from analysis.notes
 
 
 def _input_sentences(analysis: VectorAnalysis) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""`find_groups` and the `Groups` that it returns, which `covey` exports."""
