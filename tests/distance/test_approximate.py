@@ -107,12 +107,12 @@ def test_shapeless_rows_reach_the_same_recall(width):
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
-def test_one_seed_gives_the_same_bits_on_any_number_of_threads(metric):
+def test_the_default_seed_gives_the_same_bits_on_any_number_of_threads(metric):
     rows = wide_rows(dtype="float64")
     results = []
     for n_threads in (1, 3):
         with covey.config(n_threads=n_threads):
-            results.append(nearest(rows, 10, metric, approximate=True, random_state=4))
+            results.append(nearest(rows, 10, metric, approximate=True))
     np.testing.assert_array_equal(*results)
     assert (results[0].indices != nearest(rows, 10, metric).indices).any()
 

@@ -56,7 +56,7 @@ def nearest(
     *,
     queries: TableLike | None = None,
     approximate: Approximate = False,
-    random_state: RandomStateLike = None,
+    random_state: RandomStateLike = 0,
     **metric_params: Any,
 ) -> Neighbours:
     """The `k` nearest other rows of each row of `X`, with no matrix.
@@ -74,8 +74,8 @@ def nearest(
         The search goes on until a random sample of rows shows that it has at least 95%. The distances
         are still exact. Few rows, few columns, a large `k`, a precomputed matrix and `queries` get the exact
         search anyway. "auto" is approximate only where the exact search would take seconds.
-    random_state : int or generator, optional
-        For the approximate search. One seed gives the same result on any number of threads.
+    random_state : int, generator or None
+        For the approximate search. One seed gives the same result on any number of threads. None draws a new one.
 
     Returns
     -------
