@@ -105,3 +105,10 @@ def test_refusals(command, flags, message):
     assert (done.code, done.out) == (2, "")
     assert message in done.err
     assert not Path("covey-out").exists()
+
+
+def test_a_column_of_text_that_is_left_out_points_to_the_flag(command):
+    pd.DataFrame({"n": range(200), "message": [f"about order {n}" for n in range(200)]}).to_csv("t.csv", index=False)
+    done = command("cluster", "t.csv", "--method", "kmeans", "-k", 2)
+    assert 'leaves out "message"' in done.err
+    assert "--text COLUMN" in done.err

@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from covey.columns.alignment import pairs_by_index
-from covey.columns.column import CATEGORY, LEFT_OUT
+from covey.columns.column import CATEGORY, LEFT_OUT, TEXT
 from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_frame, as_table, in_memory_only
 from covey.columns.kinds import MAX_LEVELS, Declared
 from covey.columns.schema import EncodedTable, Schema
@@ -46,7 +46,9 @@ def learn_schema(
                 f"No column is left to use: {quoted(left_out)} hold identifiers or free text. "
                 "If one holds categories, declare it a category. To group texts, pass covey cluster --text COLUMN."
             )
-        notify(f"{owner} leaves out {quoted(left_out)}: identifiers and free text say nothing of groups.")
+        has_text = any(column.kind == TEXT for column in schema.columns)
+        way_out = " To group texts, pass covey cluster --text COLUMN." if has_text else ""
+        notify(f"{owner} leaves out {quoted(left_out)}: it does not compare identifiers or free text.{way_out}")
     if takes == CATEGORIES:
         as_levels = {c.name: c.kind if c.kind in LEFT_OUT else CATEGORY for c in schema.columns}
         schema = Schema.of(as_frame(table), as_levels)
