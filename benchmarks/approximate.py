@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.data import has_sentence_vectors, sentence_vectors, sums_of_pairs
+from benchmarks.data import has_sentences, sentence_vectors
 from benchmarks.harness import COVEY, Contender, Result, Workload, peak_since, reset_peak
 
 NEIGHBOURS = 15
@@ -16,7 +16,7 @@ WARM_ROWS = 6_000
 
 
 def workloads() -> Iterator[Workload]:
-    if not has_sentence_vectors():
+    if not has_sentences():
         return
     contenders = {
         COVEY: _covey,
@@ -26,7 +26,7 @@ def workloads() -> Iterator[Workload]:
     }
     for name, make in [
         ("sentence vectors 17k×384", sentence_vectors),
-        ("normalised sums of pairs of sentence vectors 200k×384", partial(sums_of_pairs, 200_000)),
+        ("sentence vectors 200k×384", partial(sentence_vectors, 200_000)),
     ]:
         name = f"{NEIGHBOURS} approximate neighbours, {name}"
         yield Workload(name, make, contenders, tolerance=0, no_worse=True, warm_rows=WARM_ROWS)

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from benchmarks.data import blobs, has_sentence_vectors, mixed, shapeless, with_sums_of_pairs
+from benchmarks.data import blobs, has_sentences, mixed, sentence_vectors, shapeless
 from benchmarks.harness import COVEY, Contender, Workload
 
 STEPS = 20
@@ -23,10 +24,14 @@ def workloads() -> Iterator[Workload]:
                 # At k=256 some clusters become empty. faiss then splits a large one, and the rest take a far row.
                 others = {"warm_rows": 20_000, "unchecked": ("faiss",) * (k == 256)}
                 yield Workload(name, partial(make, n_rows, width, k, dtype), _k_means(k), **others)
-    for n_rows in (30_000, 200_000) if has_sentence_vectors() else ():
+    for n_rows in (30_000, 200_000) if has_sentences() else ():
         for k in (20, 256):
             name = f"k-means, {STEPS} steps, sentence vectors {n_rows // 1000}k×384, k={k}, float32"
-            yield Workload(name, partial(with_sums_of_pairs, n_rows), _k_means(k), warm_rows=20_000)
+            yield Workload(name, partial(sentence_vectors, n_rows), _k_means(k), warm_rows=20_000)
+    for n_rows, width, k, dtype in product((30_000, 200_000), (16, 128), (20, 256), ("float32", "float64")):
+        if (n_rows, width, k) not in [shape[1:] for shape in SHAPES]:
+            name = f"k-means, {STEPS} steps, shapeless {n_rows // 1000}k×{width}, k={k}, {dtype}"
+            yield Workload(name, partial(shapeless, n_rows, width, k, dtype), _k_means(k), warm_rows=20_000)
     make = partial(blobs, 10_000_000, 16, 64, "float32")
     yield Workload(f"k-means, {STEPS} steps, blobs 10M×16, k=64, float32", make, _k_means(64))
     whole = [(*shape, 1) for shape in SHAPES] + [("100k×16", 100_000, 16, 20, 10)]

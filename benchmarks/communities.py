@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from benchmarks.data import blobs, has_sentence_vectors, sentence_vectors, shapeless, with_blends
+from benchmarks.data import blobs, has_sentences, sentence_vectors, shapeless
 from benchmarks.harness import COVEY, Workload
 
 if TYPE_CHECKING:
@@ -46,10 +46,10 @@ def workloads() -> Iterator[Workload]:
         "blobs 200k×8": partial(blobs, 200_000, 8, 20, "float32"),
         "shapeless 200k×8": partial(shapeless, 200_000, 8, dtype="float32"),
     }
-    if has_sentence_vectors():
+    if has_sentences():
         tables["sentence vectors 17k×384"] = sentence_vectors
-        tables["sentence vectors 50k×384"] = partial(with_blends, 50_000)
-        tables["sentence vectors 200k×384"] = partial(with_blends, 200_000)
+        tables["sentence vectors 50k×384"] = partial(sentence_vectors, 50_000)
+        tables["sentence vectors 200k×384"] = partial(sentence_vectors, 200_000)
     for name, make in tables.items():
         yield Workload(f"Leiden, {name}", partial(_network, make), {COVEY: _covey, "igraph": _igraph}, 0, no_worse=True)
 

@@ -1,12 +1,15 @@
 """The tables that the benchmarks use. Each is made from a fixed seed."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-SENTENCE_SETS = ("agnews.npy", "banking77.npy", "stackoverflow.npy", "tweets.npy")
+SENTENCE_SETS = ("agnews", "banking77", "stackoverflow", "tweets")
+PAIRS_IN_A_FILE = 10_000
+KEPT = Path(tempfile.gettempdir()) / "covey-benchmarks"
 
 
 def public_table(name: str) -> Path:
@@ -15,40 +18,37 @@ def public_table(name: str) -> Path:
     return next(Path(folder).rglob(name), Path(name)) if folder else Path(name)
 
 
-def has_sentence_vectors() -> bool:
-    return all(public_table(name).exists() for name in SENTENCE_SETS)
+def has_sentences() -> bool:
+    return all(public_table(name + suffix).exists() for name in SENTENCE_SETS for suffix in (".csv.gz", ".npy"))
 
 
-def sentence_vectors() -> np.ndarray:
-    """The 17,000 or so real ones, at unit length."""
-    return _unit(np.vstack([np.load(public_table(name)) for name in SENTENCE_SETS], dtype=np.float32))
+def sentences() -> pd.DataFrame:
+    """The 17,000 or so texts, each with its label and the name of its set."""
+    tables = [pd.read_csv(public_table(f"{name}.csv.gz")).assign(source=name) for name in SENTENCE_SETS]
+    return pd.concat(tables, ignore_index=True).fillna({"text": ""})
 
 
-def sums_of_pairs(n_rows: int) -> np.ndarray:
-    """The mean directions of random pairs of sentence vectors."""
-    vectors = sentence_vectors()
-    first, second = np.random.default_rng(0).integers(len(vectors), size=(2, n_rows))
-    return _unit(vectors[first] + vectors[second])
-
-
-def with_sums_of_pairs(n_rows: int) -> np.ndarray:
-    """The real vectors and enough sums of pairs, shuffled."""
-    vectors = sentence_vectors()
-    return np.random.default_rng(0).permutation(np.vstack([vectors, sums_of_pairs(n_rows - len(vectors))]))
-
-
-def with_blends(n_rows: int) -> np.ndarray:
-    """The real vectors, and then the mean directions of pairs of near ones."""
-    from covey.distance import nearest
-
-    vectors = sentence_vectors()
-    near = nearest(vectors, 50).indices
-    picks = np.random.default_rng(0).choice(near.size, n_rows - len(vectors), replace=False)
-    return np.vstack([vectors, _unit(vectors[picks // near.shape[1]] + vectors[near.ravel()[picks]])])
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
+def sentence_vectors(n_rows: int = 0) -> np.ndarray:
+    """Those of the texts, and to reach `n_rows` those of pairs of texts, shuffled."""
+    parts = [np.load(public_table(f"{name}.npy")) for name in SENTENCE_SETS]
+    while sum(map(len, parts)) < n_rows:
+        parts.append(_embedded_pairs(seed=len(parts)))
+    rows = np.random.default_rng(0).permutation(np.vstack(parts, dtype=np.float32)[: n_rows or None])
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _embedded_pairs(seed: int) -> np.ndarray:
+    """Random short texts, two at a time, through the sentence model. That is slow, so the vectors are kept."""
+    from covey.text.embedding import SentenceModel
+
+    path = KEPT / f"pairs-{seed}.npy"
+    if not path.exists():
+        texts = sentences().query("source != 'agnews'")["text"].to_numpy()
+        pairs = np.random.default_rng(seed).choice(texts, (PAIRS_IN_A_FILE, 2))
+        vectors = SentenceModel.at(None).encode([" ".join(pair) for pair in pairs])
+        KEPT.mkdir(exist_ok=True)
+        np.save(path, vectors)
+    return np.load(path)
 
 
 def blobs(n_rows: int, width: int, n_centres: int, dtype: str = "float64", spread: float = 3) -> np.ndarray:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.data import has_sentence_vectors, sentence_vectors, shapeless, with_blends
+from benchmarks.data import has_sentences, sentence_vectors, shapeless
 from benchmarks.harness import COVEY, Workload
 
 Score = Callable[[], float]
@@ -16,9 +16,9 @@ ROWS_SCORED = 1_000
 def workloads() -> Iterator[Workload]:
     both = {COVEY: _covey, "umap-learn": _umap_learn}
     tables = {"shapeless 50k×16": partial(shapeless, 50_000, 16, dtype="float32")}
-    if has_sentence_vectors():
+    if has_sentences():
         tables["sentence vectors 17k×384"] = sentence_vectors
-        tables["sentence vectors 50k×384"] = partial(with_blends, 50_000)
+        tables["sentence vectors 50k×384"] = partial(sentence_vectors, 50_000)
     for name, make in tables.items():
         yield Workload(f"UMAP, {name}", make, both, tolerance=0.01, no_worse=True)
 

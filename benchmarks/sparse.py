@@ -5,13 +5,11 @@ from functools import partial
 from importlib import import_module
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
-from benchmarks.data import public_table
+from benchmarks.data import has_sentences, sentences
 from benchmarks.harness import COVEY, Workload
 
-SETS = ("agnews.csv.gz", "banking77.csv.gz", "stackoverflow.csv.gz", "tweets.csv.gz")
 N_DOCUMENTS = 200_000
 N_CLUSTERS = 50
 STEPS = 20
@@ -20,7 +18,7 @@ TEXTS_IN_A_DOCUMENT = 4
 
 def workloads() -> Iterator[Workload]:
     tables = {"shapeless": _random_words}
-    if all(public_table(name).exists() for name in SETS):
+    if has_sentences():
         tables["real"] = _joined_texts
     modules = {COVEY: "covey.cluster", "scikit-learn": "sklearn.cluster"}
     for name, make in tables.items():
@@ -35,14 +33,14 @@ def _joined_texts(n_rows: int) -> csr_array:
     """Each document is a few real texts that have one label."""
     from sklearn.feature_extraction.text import CountVectorizer
 
-    texts = pd.concat([pd.read_csv(public_table(name)).assign(source=name) for name in SETS], ignore_index=True)
+    texts = sentences()
     groups = texts.groupby(["source", "label"]).ngroup().to_numpy()
     sizes = np.bincount(groups)
     rng = np.random.default_rng(0)
     chosen = rng.choice(groups, (n_rows, 1))
     places = (sizes.cumsum() - sizes)[chosen] + rng.integers(sizes[chosen], size=(n_rows, TEXTS_IN_A_DOCUMENT))
     members = _counts(np.argsort(groups, kind="stable")[places], len(texts))
-    return _tf_idf(members @ CountVectorizer().fit_transform(texts["text"].fillna("")))
+    return _tf_idf(members @ CountVectorizer().fit_transform(texts["text"]))
 
 
 def _random_words(n_rows: int, n_words: int = 50_000, length: int = 60) -> csr_array:
