@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import covey
-from covey.engine import progress
+from covey.engine import blocks, progress
 from covey.engine.blocks import split, summarise
 from covey.engine.errors import Notice, collect_notices, notify
 from covey.engine.files import atomic_write
@@ -97,7 +97,10 @@ def test_a_forked_child_gets_threads_of_its_own():
     assert process.exitcode == 7
 
 
-def test_blas_has_one_thread_inside_and_its_own_number_after():
+def test_blas_has_one_thread_inside_and_its_own_number_after(monkeypatch):
+    # An earlier test's traceback may still hold an unfinished run on the shared pool.
+    monkeypatch.setattr(blocks, "_shared", blocks._SharedPool())
+
     def blas_threads(_=None):
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 

@@ -8,6 +8,7 @@ import operator
 import pickle
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import partial, reduce
 from itertools import cycle
 from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
@@ -126,9 +127,10 @@ class Parts(Generic[Part]):
         return self._values(None)
 
     def map_reduce(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
-        values = (value for value in self.map(task)._values(merge) if value is not None)
-        first = next(values, None)
-        return reduce(merge, values, first)
+        # If a merge fails, its traceback must not keep the run open, and BLAS on one thread.
+        with closing(value for value in self.map(task)._values(merge) if value is not None) as values:
+            first = next(values, None)
+            return reduce(merge, values, first)
 
     def cached_reduce(self, task: Callable[[Part], Any], merge: Merge = operator.add) -> Any:
         """A total that is worked out only once."""
