@@ -54,6 +54,14 @@ def with_gaps(values, share=0.1, seed=0):
     return np.where(gaps, np.nan, values).astype(values.dtype)
 
 
+def four_corners(sizes=(60, 50, 30, 20), seed=0):
+    """Two far pairs of tight groups, of falling size, and each row's group."""
+    rng = np.random.default_rng(seed)
+    truth = rng.permutation(np.repeat(range(4), sizes))
+    x, y = (np.array([[0, 0], [0, 10], [40, 0], [40, 14]])[truth] + rng.normal(size=(len(truth), 2))).round(3).T
+    return pd.DataFrame({"x": x, "y": y}), truth
+
+
 def mixed_table(n_rows=90, seed=0):
     """Three plain groups, of falling size, in two numbers and two categories."""
     rng = np.random.default_rng(seed)

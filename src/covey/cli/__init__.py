@@ -13,7 +13,9 @@ import typer
 from covey import __version__
 from covey.cli.classify import classify
 from covey.cli.cluster import cluster
+from covey.cli.compare import compare
 from covey.cli.describe import describe
+from covey.cli.edit import edit
 from covey.cli.methods import methods
 from covey.cli.patterns import rules, sequences
 from covey.cli.pca import pca
@@ -30,7 +32,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cluster, classify, regress, pca, rules, sequences, recommend, predict, describe, methods):
+for command in (
+    cluster,
+    edit,
+    compare,
+    classify,
+    regress,
+    pca,
+    rules,
+    sequences,
+    recommend,
+    predict,
+    describe,
+    methods,
+):
     app.command()(command)
 
 

@@ -195,11 +195,11 @@ def refuse_overwriting(outputs: list[Path], *inputs: str | Path) -> None:
                 )
 
 
-def output_paths(folder: Path, names: Mapping[str, str], file: str) -> dict[str, Path]:
+def output_paths(folder: Path, names: Mapping[str, str], *inputs: str) -> dict[str, Path]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out names a folder, but {folder} is a file.")
     paths = {role: folder / name for role, name in names.items()}
-    refuse_overwriting(list(paths.values()), file)
+    refuse_overwriting(list(paths.values()), *inputs)
     return paths
 
 

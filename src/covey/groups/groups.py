@@ -19,6 +19,7 @@ from covey.engine.errors import InputError, counted
 from covey.engine.files import atomic_write
 from covey.engine.formatting import format_percent, format_value, printable
 from covey.engine.storable import storable
+from covey.store.archive import load
 from covey.workflows.cluster.analysis import ClusterAnalysis
 from covey.workflows.cluster.grouping.analyses import analyse_result
 from covey.workflows.cluster.grouping.model import RowAssignments
@@ -262,6 +263,16 @@ class Groups:
             f"weight {format_value(size)}" if "rows" in summary else counted(size, "row") for size in summary["size"]
         ]
         return list(zip(summary["name"], sizes, map(format_percent, summary["share"]), summary["traits"], strict=True))
+
+
+def load_groups(path: Path) -> Groups:
+    model = load(path)
+    if not isinstance(model, Groups):
+        raise InputError(
+            f"{path} holds a {type(model).__name__}, with no groups to edit or describe. "
+            "Make it with `covey cluster` on a file, or from `covey.find_groups`."
+        )
+    return model
 
 
 def _only_a_sample(way_out: str) -> InputError:

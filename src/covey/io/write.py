@@ -93,17 +93,35 @@ def _without_midnights(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells.cast(pa.date32()) if is_dates else cells
 
 
-def _as_cells(cells: pa.Array, keep_formulas: bool) -> tuple[pa.Array, int]:
-    """Ready to stand between commas, and how many were formulas."""
+def as_text(cells: pa.Array) -> pa.Array:
+    """As CSV spells them."""
     cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-    if pa.types.is_integer(cells.type) or cells.type in (pa.float32(), pa.float64()):
-        return cells.cast(pa.large_string()).fill_null(""), 0
     if is_list_of_numbers(cells.type):
         cells = spelled_lists(cells)
-    if not is_text(cells):
+    if not (_are_numbers(cells) or is_text(cells)):
         cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()], pa.large_string())
-    cells = cells.cast(pa.large_string()).fill_null("")
-    if not pc.any(pc.match_substring_regex(cells, f"{_FORMULA}|{_NEEDS_QUOTES}")).as_py():
+    return cells.cast(pa.large_string()).fill_null("")
+
+
+def without_apostrophes(cells: pa.Array) -> pa.Array:
+    """The cells of a file that Covey wrote, less the apostrophes that it put before formulas."""
+    if not pc.any(is_marked := pc.starts_with(cells, "'")).as_py():
+        return cells
+    rest = pc.utf8_slice_codeunits(cells, 1)
+    is_formula = np.zeros(len(cells), bool)
+    is_formula[_formulas(rest)] = True
+    return pc.if_else(pc.and_(is_marked, is_formula), rest, cells)
+
+
+def _are_numbers(cells: pa.Array) -> bool:
+    return bool(pa.types.is_integer(cells.type) or cells.type in (pa.float32(), pa.float64()))
+
+
+def _as_cells(cells: pa.Array, keep_formulas: bool) -> tuple[pa.Array, int]:
+    """Ready to stand between commas, and how many were formulas."""
+    are_numbers = _are_numbers(cells)
+    cells = as_text(cells)
+    if are_numbers or not pc.any(pc.match_substring_regex(cells, f"{_FORMULA}|{_NEEDS_QUOTES}")).as_py():
         return cells, 0
     is_formula = np.zeros(len(cells), bool)
     is_formula[[] if keep_formulas else _formulas(cells)] = True

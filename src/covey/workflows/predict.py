@@ -18,6 +18,7 @@ from covey.io.write import with_columns
 from covey.regress import LinearRegression, LogisticRegression, PoissonRegression
 from covey.regress.base import Regression
 from covey.workflows.cluster.grouping.drift import DriftCounts
+from covey.workflows.cluster.grouping.labels_file import with_group_columns
 from covey.workflows.cluster.grouping.model import GroupModel
 
 AddedColumns = dict[str, Labels | list[str]]
@@ -45,11 +46,11 @@ class FilePrediction:
         with collect_unseen_levels() as report:
             if isinstance(model, GroupModel):
                 assignments = model.assign(rows)
-                added: Mapping[str, Any] = model.columns(assignments, model.memberships(rows))
+                table = with_group_columns(cells, model.columns(assignments, model.memberships(rows)))
                 drift = model.drift_counts(rows, assignments)
             else:
-                added = added_columns(model, rows, self._level)
-        return PredictedPart(with_columns(cells, added), report.by_column or {}, drift)
+                table = with_columns(cells, added_columns(model, rows, self._level))
+        return PredictedPart(table, report.by_column or {}, drift)
 
     def tables(self, parts: Iterable[PredictedPart | None]) -> Iterator[pa.Table]:
         for table, unseen, drift in filter(None, parts):

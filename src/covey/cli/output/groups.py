@@ -11,14 +11,15 @@ from covey.engine.arrays import Floats
 from covey.engine.parts import WholeOrParts
 from covey.groups.groups import Groups
 from covey.io.file_table import FileRows
-from covey.io.write import with_columns, write_rows
+from covey.io.write import write_rows
+from covey.workflows.cluster.grouping.labels_file import with_group_columns
 from covey.workflows.cluster.grouping.result import GroupResult
 from covey.workflows.cluster.labelling import StreamedLabelling
 from covey.workflows.cluster.vectors.analysis import VectorAnalysis
 
 
 def write_groups(result: GroupResult, cells: pa.Table, output: OutputOptions) -> None:
-    rows = with_columns(cells, result.added_columns())
+    rows = with_group_columns(cells, result.added_columns())
     groups = Groups(result.with_notices(terminal.notices))
     write_files(output, rows, groups._page(terminal.notices), groups)
     _print(groups, output)

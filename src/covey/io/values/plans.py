@@ -42,14 +42,14 @@ class ColumnPlan(NamedTuple):
 
 
 def kinds_of(requests: Sequence[ColumnRequest], parsed: Sequence[ParsedColumn]) -> list[Declared]:
-    words = [_scale_words(values) for values, guess in parsed if guess.format.form == TEXT]
+    words = [scale_words(values) for values, guess in parsed if guess.format.form == TEXT]
     return [
         request.kind or guess.kind or conventional_kind(request.heading, values, words)
         for request, (values, guess) in zip(requests, parsed, strict=True)
     ]
 
 
-def _scale_words(values: pd.Series) -> Collection[str]:
+def scale_words(values: pd.Series) -> Collection[str]:
     if values.iloc[:100].nunique() > MAX_SCALE_STEPS:
         return ()
     levels = values.dropna().unique()

@@ -11,9 +11,9 @@ from covey.discover.group_totals import GroupTotals
 from covey.engine.arrays import Floats, Mask
 from covey.engine.parts import WholeOrParts, map_parts
 from covey.io.file_table import FileRows
-from covey.io.write import with_columns
 from covey.workflows.cluster.fit import MAX_ROWS_SCORED, random_rows
 from covey.workflows.cluster.grouping.fitted_rows import FittedTable, TableRows
+from covey.workflows.cluster.grouping.labels_file import with_group_columns
 from covey.workflows.cluster.grouping.model import RowAssignments
 from covey.workflows.cluster.grouping.result import GroupResult
 
@@ -72,7 +72,9 @@ class StreamedLabelling:
         totals = GroupTotals.of(frame, columns, labels, model.tree.n_groups, weights)
         is_random = frame.index.isin(self._sampled_rows)
         rows = np.union1d(np.flatnonzero(is_random), np.unique(labels, return_index=True)[1])
-        written = None if cells is None else with_columns(cells, model.columns(assignments, model.memberships(frame)))
+        written = None
+        if cells is not None:
+            written = with_group_columns(cells, model.columns(assignments, model.memberships(frame)))
         return LabelledPart(written, assignments, totals, frame.iloc[rows], assignments.take(rows), is_random[rows])
 
 

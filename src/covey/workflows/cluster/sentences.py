@@ -103,7 +103,7 @@ def _fit_sentences(analysis: ClusterAnalysis) -> Iterator[str]:
         else:
             second_opinion = f" The elbow is at k = {elbow(trials)}." if elbow(trials) else ""
             yield f"{tried}, k = {len(analysis.sizes)} has the best silhouette{sample}.{second_opinion}"
-    if hasattr(estimator, "uncertainty_"):
+    if hasattr(estimator, "uncertainty_") and not analysis.is_edited:
         uncertainty = estimator.uncertainty_
         if is_in_parts(uncertainty):
             uncertainty = estimator.uncertainty(analysis.model._scaled(analysis.table))

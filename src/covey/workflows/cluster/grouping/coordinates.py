@@ -18,6 +18,8 @@ from covey.workflows.cluster.grouping.predictors import Predictor, ScaledRows, e
 
 # These are already like the square of a distance.
 SQUARED_METRICS = ("cosine", "correlation", "sqeuclidean", "mismatch")
+# As a share of the standard deviation, so that a column that is constant in each cluster does not drown the rest.
+MIN_SPREAD_WITHIN = 0.1
 
 
 @storable("group_coordinates", "metric parameters scaler")
@@ -27,12 +29,12 @@ class Coordinates(NamedTuple):
     scaler: Scaler | None  # for a mixture, whose fit needs no scaling but whose rows do
 
     @classmethod
-    def of(cls, predictor: Predictor, spec: ModelSpec, sample: ScaledRows) -> "Coordinates":
+    def of(cls, predictor: Predictor, spec: ModelSpec, sample: ScaledRows, clusters: Ints) -> "Coordinates":
         estimator = estimator_of(predictor)
         if isinstance(metric := getattr(estimator, "_metric", None), Metric):
             return cls(metric, spec.metric_params, None)
         is_unscaled = estimator._is_by_likelihood and spec.metric == "euclidean" and isinstance(sample, pd.DataFrame)
-        scaler = Scaler(ddof=0).fit(sample) if is_unscaled else None
+        scaler = _within_cluster_scaler(sample, clusters) if is_unscaled else None
         rows = scaler.transform(sample) if scaler else sample
         return cls(fit_metric(rows, spec.metric, spec.metric_params, spec.method).metric, spec.metric_params, scaler)
 
@@ -50,6 +52,15 @@ class Coordinates(NamedTuple):
 
     def space_among(self, scaled: ScaledRows, picks: Ints) -> Space:
         return self.metric.space(self.encode(take(scaled, picks)), self.points(scaled, picks))
+
+
+def _within_cluster_scaler(sample: pd.DataFrame, clusters: Ints) -> Scaler:
+    """By the pooled standard deviation. That of the whole would shrink the very columns that part the clusters."""
+    scaler = Scaler(ddof=0).fit(sample)
+    scores = pd.DataFrame(scaler._encode_scaled(sample).values[:, : len(scaler.scale_)])
+    spreads = (scores - scores.groupby(clusters).transform("mean")).std(ddof=0).to_numpy()
+    scaler.scale_ = scaler.scale_ * np.fmax(spreads, MIN_SPREAD_WITHIN)
+    return scaler
 
 
 def sample_of_each(labels: Ints, size: int, seed: int, weights: Floats | None = None) -> Ints:

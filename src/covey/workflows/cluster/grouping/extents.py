@@ -51,7 +51,7 @@ class ClusterExtents(NamedTuple):
                 extents = extents._replace(
                     references=coordinates.points(scaled, picks), reference_clusters=labels[picks]
                 )
-                floors = extents._short_distances(scaled, picks)
+                floors = extents._median_distances(scaled, picks)
         own = extents.distances(predictor, take(scaled, rows))[np.arange(len(rows)), labels[rows]]
         return extents._replace(fences=np.maximum(_fences(own, labels[rows], count), floors))
 
@@ -75,8 +75,8 @@ class ClusterExtents(NamedTuple):
             distances[cluster] = lines[:, rank]
         return _as_lengths(distances.T, self.coordinates.metric.name)
 
-    def _short_distances(self, scaled: ScaledRows, picks: Ints) -> Floats:
-        """The lower quartile of the distances within each cluster.
+    def _median_distances(self, scaled: ScaledRows, picks: Ints) -> Floats:
+        """The median of the distances within each cluster.
 
         Rows thin out towards the edge of a cluster, so that a fence on the distance to neighbours would cut into it.
         """
@@ -84,7 +84,7 @@ class ClusterExtents(NamedTuple):
         for cluster in np.unique(self.reference_clusters):
             table = self.coordinates.space_among(scaled, picks[self.reference_clusters == cluster]).table()
             if len(pairs := table[table > 0]):
-                floors[cluster] = np.quantile(pairs, 0.25)
+                floors[cluster] = np.median(pairs)
         return _as_lengths(floors, self.coordinates.metric.name)
 
 

@@ -1,6 +1,6 @@
 """The rows that the groups were found in, as a result holds them in memory and in its model file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from covey.columns.column import Column
+from covey.columns.kinds import LABELS_ATTRIBUTE
 from covey.columns.schema import Schema
 from covey.discover.group_totals import GroupTotals
 from covey.engine.arrays import Floats, Ints, Mask
@@ -27,7 +28,7 @@ def _no_rows() -> InputError:
     )
 
 
-@storable("table_roles", "schema described profiled known weight_column ignored is_matrix")
+@storable("table_roles", "schema described profiled known weight_column ignored is_matrix column_labels")
 class TableRoles(NamedTuple):
     schema: Schema  # the columns that formed the groups, and those that were left out
     described: Schema  # the profiled columns, the known labels and the weights
@@ -36,6 +37,12 @@ class TableRoles(NamedTuple):
     weight_column: str | None
     ignored: tuple[str, ...]
     is_matrix: bool
+    column_labels: dict[str, str]  # such as a survey's questions
+
+    @property
+    def attributes(self) -> dict[str, dict[str, str]]:
+        """What to add to the `attrs` of a frame of the rows."""
+        return {LABELS_ATTRIBUTE: self.column_labels} if self.column_labels else {}
 
     @property
     def profiled_columns(self) -> list[Column]:
@@ -74,7 +81,11 @@ class FittedTable:
             described = roles.described.encode(frame).values if roles.described.kept else None
             positions = None if roles.is_matrix or frame.index[-1] == len(frame) - 1 else frame.index.to_numpy()
             encoded = EncodedRows(roles.schema.encode(frame).values, described, positions, rows.weights)
-        table = cls(roles, encoded, totals)
+        return cls(roles, encoded, totals).with_rows(rows)
+
+    def with_rows(self, rows: TableRows) -> "FittedTable":
+        """The same rows, with more columns than a model file holds."""
+        table = replace(self)
         vars(table)["rows"] = rows
         return table
 
@@ -91,7 +102,8 @@ class FittedTable:
         if described is not None:
             for name, cells in self.roles.described.decode_typed(described).items():
                 frame[name] = cells
-        index = frame.columns if self.roles.is_matrix else positions
+        frame.attrs |= self.roles.attributes
+        index = [column.name for column in self.roles.schema.columns] if self.roles.is_matrix else positions
         return TableRows(frame if index is None else frame.set_axis(index), weights)
 
     @property

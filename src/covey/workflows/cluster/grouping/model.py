@@ -71,7 +71,7 @@ class GroupModel(NamedTuple):
         tree = GroupTree.of_clusters(count)
         with quietly():
             scaled = scaled_rows(predictor, rows)
-            coordinates = Coordinates.of(predictor, spec, take(scaled, picks))
+            coordinates = Coordinates.of(predictor, spec, take(scaled, picks), clusters[picks])
             extents = ClusterExtents.of(predictor, coordinates, scaled, clusters, count, seed)
             confidence, is_outlier = confidence_and_outliers(predictor, extents, tree, scaled, clusters)
             columns = columns_of(predictor)

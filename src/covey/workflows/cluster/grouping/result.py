@@ -98,6 +98,10 @@ class GroupResult:
     def is_of_sample(self) -> bool:
         return len(self.assignments.leaves) < self.run.n_rows
 
+    @property
+    def is_streamed(self) -> bool:
+        return self.is_of_sample or (isinstance(self.fitted, FittedTable) and self.fitted.totals is not None)
+
     @cached_property
     def views(self) -> list[GroupView]:
         def names_of(division: Division) -> Sequence[str]:

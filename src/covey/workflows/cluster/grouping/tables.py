@@ -9,17 +9,20 @@ import pandas as pd
 
 from covey.columns.alignment import aligned_to
 from covey.columns.choices import indicator_names
-from covey.columns.column import CATEGORY, LEFT_OUT, NUMBER
+from covey.columns.column import BINARY, CATEGORY, LEFT_OUT, NUMBER
 from covey.columns.formats import formats_of
-from covey.columns.inputs import TableLike, as_frame
-from covey.columns.kinds import KINDS_ATTRIBUTE, Declared, column_name
+from covey.columns.inputs import FROM_ARRAY, TableLike, as_frame
+from covey.columns.kinds import KINDS_ATTRIBUTE, Declared, column_name, infer_kind
 from covey.columns.schema import Schema
 from covey.dataset.dataset import Dataset, is_in_parts
+from covey.discover.explanation import column_labels_of
 from covey.engine.arrays import Floats
 from covey.engine.errors import InputError, counted, quoted
 from covey.engine.parts import WholeOrParts, map_parts
 from covey.io.file_table import FileRows, FileTable
 from covey.io.options import ReadOptions, named_columns
+from covey.io.values.meanings import conventional_kind
+from covey.io.values.plans import scale_words
 from covey.workflows.cluster.grouping.fitted_rows import TableRoles
 from covey.workflows.cluster.steering import Steering, checked_weights
 
@@ -82,7 +85,9 @@ class InputTable(NamedTuple):
                 "Leave it out, or give its kind with --kind."
             )
         ignored = tuple(name for name in self.ignored if name not in self.profiled)
-        return TableRoles(schema, described, tuple(self.profiled), self.known, self.weight_column, ignored, is_matrix)
+        labels = column_labels_of(self.dataset.prototype)
+        profiled = tuple(self.profiled)
+        return TableRoles(schema, described, profiled, self.known, self.weight_column, ignored, is_matrix, labels)
 
     def _steered(self, reading: ReadOptions, steering: Steering) -> "InputTable":
         profiled = list(dict.fromkeys(named_columns(steering.profile, self.header)))
@@ -130,11 +135,23 @@ def _given_weights(weights: object, n_rows: int) -> Floats:
     return checked_weights(pd.Series(cells), None)
 
 
+def _conventional_kinds(frame: pd.DataFrame) -> dict[str, Declared]:
+    """The identifiers, flags and ordered scales, as a file's reader tells them. One that was read has its kinds."""
+    if frame.attrs.get(FROM_ARRAY):
+        return {}
+    known = {*frame.attrs.get(KINDS_ATTRIBUTE, ()), *formats_of(frame)}
+    inferred = {name: infer_kind(name, values) for name, values in frame.items() if name not in known}
+    words = [scale_words(frame[name].astype("string")) for name, kind in inferred.items() if kind in (CATEGORY, BINARY)]
+    kinds = {name: conventional_kind(name, frame[name], words) for name in inferred}
+    return {name: kind for name, kind in kinds.items() if kind != inferred[name]}
+
+
 def _with_kinds(frame: pd.DataFrame, names: list[str], kinds: dict[str, Declared]) -> pd.DataFrame:
     """As the command reads a file: the kinds are settled, and a column of choices stands as its indicators."""
     if not names:
         return frame
     kinds = {name: kind for name, kind in kinds.items() if name in names}
+    kinds |= _conventional_kinds(frame[[name for name in names if name not in kinds]])
     schema = Schema.of_frame(frame[names], kinds)
     cells = schema.match(frame[names], "find_groups")
     typed = {}
