@@ -16,6 +16,7 @@ from covey.cli.cluster import cluster
 from covey.cli.compare import compare
 from covey.cli.describe import describe
 from covey.cli.edit import edit
+from covey.cli.export import export
 from covey.cli.methods import methods
 from covey.cli.patterns import rules, sequences
 from covey.cli.pca import pca
@@ -32,20 +33,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    cluster,
-    edit,
-    compare,
-    classify,
-    regress,
-    pca,
-    rules,
-    sequences,
-    recommend,
-    predict,
-    describe,
-    methods,
-):
+ON_GROUPS = (cluster, edit, compare, export)
+for command in (*ON_GROUPS, classify, regress, pca, rules, sequences, recommend, predict, describe, methods):
     app.command()(command)
 
 

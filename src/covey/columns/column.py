@@ -158,11 +158,11 @@ def level_positions(values: Sequence[Level], levels: Sequence[Level]) -> list[in
     positions = [exact.get(value, -1) for value in values]
     if -1 not in positions:
         return positions
-    by_spelling = _positions_by(_spelling, levels)
+    by_spelling = _positions_by(level_spelling, levels)
     by_amount = _positions_by(_amount, levels)
     for at, value in enumerate(values):
         if positions[at] < 0:
-            positions[at] = by_spelling.get(_spelling(value), -1)
+            positions[at] = by_spelling.get(level_spelling(value), -1)
         if positions[at] < 0 and (position := by_amount.get(_amount(value), -1)) >= 0:
             # As text, "1.10" and "1.1" are two versions, and "007" and "7" two codes.
             are_both_text = isinstance(value, str) and isinstance(levels[position], str)
@@ -177,7 +177,7 @@ def _positions_by(key: Callable[[Level], Hashable], levels: Sequence[Level]) -> 
     return {each: position for position, each in enumerate(keys) if each is not None and counts[each] == 1}
 
 
-def _spelling(level: Level) -> str:
+def level_spelling(level: Level) -> str:
     """A key under which 1, 1.0, "1.0", True and "true" meet; and so do "Red " and "red", or a day and its midnight."""
     text = normalized_name(str(level))
     return re.sub(r"^(-?\d+)(?:\.0+|,00?)$|[ t]00:00:00$", r"\1", str(_TRUTH_VALUES.get(text, text)))

@@ -15,13 +15,14 @@ from covey.columns.schema import Schema
 from covey.dataset.dataset import is_in_parts
 from covey.dataset.lazy import lazily
 from covey.engine.arrays import Floats, Ints, Mask
-from covey.engine.errors import InputError, counted
+from covey.engine.errors import InputError, counted, notify
 from covey.engine.files import atomic_write
 from covey.engine.formatting import format_percent, format_value, printable
 from covey.engine.storable import storable
 from covey.store.archive import load
 from covey.workflows.cluster.analysis import ClusterAnalysis
 from covey.workflows.cluster.grouping.analyses import analyse_result
+from covey.workflows.cluster.grouping.labelled_rows import labelled_rows
 from covey.workflows.cluster.grouping.model import RowAssignments
 from covey.workflows.cluster.grouping.predictors import estimator_of, input_rows
 from covey.workflows.cluster.grouping.result import GroupResult
@@ -150,6 +151,32 @@ class Groups:
         page = self._page()
         with atomic_write(Path(path)) as [draft]:
             draft.write_text(page, encoding="utf-8")
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write a workbook with the sheets Summary, Profiles and Rows. With `no_rows`, it lacks the last."""
+        from covey.export.workbook import write_workbook
+
+        result = self._result
+        has_every_row = bool(self._streamed) or (result.fitted.has_rows and not result.is_of_sample)
+        rows = labelled_rows(result, self._streamed) if has_every_row and result.run.shows_rows else None
+        with atomic_write(Path(path)) as [draft]:
+            write_workbook(result, self.summary(), rows, draft)
+        if rows is None:
+            cause = "holds only a sample of them" if result.run.shows_rows else "was made with --no-rows"
+            notify(f"The workbook has no sheet of rows, as the model {cause}.")
+
+    def to_sql(self, table: str | Sequence[str], dialect: str | None = None) -> str:
+        """One SELECT of the table's columns plus `cluster`, for "sqlite", "duckdb", "postgresql", or by default all.
+
+        It is exact for centres, medoids and mixtures. Otherwise it is a rule, and a notice says how well that agrees.
+        A name such as "sales.orders" is a schema and a table, and so is a tuple of two names.
+        """
+        from covey.export.sql.statement import groups_statement
+
+        sql, caveat = groups_statement(self._result, table, dialect)
+        if caveat:
+            notify(caveat)
+        return sql
 
     def __repr__(self) -> str:
         lines = [

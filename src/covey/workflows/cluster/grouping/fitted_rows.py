@@ -164,6 +164,12 @@ class FittedVectors:
     def cells(self) -> pa.Table:
         return self._table.cells
 
+    def with_cells(self, cells: pa.Table) -> "FittedVectors":
+        """The same rows, with more columns than a model file holds."""
+        vectors = replace(self)
+        vars(vectors)["_table"] = self._table._replace(cells=cells)
+        return vectors
+
     def table(self, model: VectorClustering) -> VectorTable:
         return self._table._replace(column=model.column, encoder=model.encoder)
 

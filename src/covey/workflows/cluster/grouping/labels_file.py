@@ -1,7 +1,7 @@
 """The file of labels that `covey cluster` leaves: its columns, and how it is read again."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -34,17 +34,22 @@ class LabelsFile(NamedTuple):
     def at(cls, path: Path) -> "LabelsFile":
         """From the file, or from its folder. A folder that two runs have written to has the later one's."""
         if path.is_dir():
-            found = [each for each in (path / "labels.csv", path / "labels.parquet") if each.is_file()]
-            if not found:
+            if not (found := cls.found_in(path)):
                 raise InputError(f"{path} holds no labels.csv. Pass a folder that `covey cluster` wrote.")
             path = max(found, key=lambda each: each.stat().st_mtime_ns)
         if not path.is_file():
             raise InputError(f"There is no {path}. Pass a folder that `covey cluster` wrote.")
         with _reading(path):
-            columns = (parquet.read_schema(path) if path.suffix == ".parquet" else _open_csv(path, []).schema).names
+            columns = (parquet.read_schema(path) if path.suffix == ".parquet" else _open_csv(path).schema).names
+        if path.suffix != ".parquet":
+            columns = without_apostrophes(pa.array(columns, pa.large_string())).to_pylist()
         if columns.count("cluster") != 1:
             raise InputError(f'{path} has no single column "cluster". Pass what `covey cluster` wrote.')
         return cls(path, columns)
+
+    @staticmethod
+    def found_in(folder: Path) -> list[Path]:
+        return [path for path in (folder / "labels.csv", folder / "labels.parquet") if path.is_file()]
 
     @property
     def is_parquet(self) -> bool:
@@ -84,12 +89,13 @@ class LabelsFile(NamedTuple):
         return labels
 
 
-def _open_csv(path: Path, text_columns: list[str]) -> csv.CSVStreamingReader:
+def _open_csv(path: Path, columns: Sequence[str] = ()) -> csv.CSVStreamingReader:
+    """With `columns`, those replace the header, and every cell is text."""
     return csv.open_csv(
         path,
-        csv.ReadOptions(block_size=BLOCK_BYTES),
+        csv.ReadOptions(block_size=BLOCK_BYTES, column_names=columns, skip_rows_after_names=int(bool(columns))),
         csv.ParseOptions(newlines_in_values=True),
-        csv.ConvertOptions(column_types=dict.fromkeys(text_columns, pa.large_string())),
+        csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.large_string())),
     )
 
 

@@ -38,7 +38,7 @@ def with_saved_rows(result: GroupResult, file: LabelsFile) -> tuple[GroupResult,
     cells = _own_cells(written, file, result.run.header)
     fitted = result.fitted
     if not isinstance(fitted, FittedTable):
-        return result, cells
+        return (replace(result, fitted=fitted.with_cells(cells)) if fitted.has_rows else result), cells
     roles = fitted.roles
     if fitted.has_rows:
         frame, weights = fitted.rows

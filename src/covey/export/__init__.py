@@ -1,0 +1,1 @@
+"""Groups as they are taken away: a query that assigns rows, or a workbook."""
