@@ -145,6 +145,7 @@ def test_rows_from_the_same_source_have_not_drifted():
         warnings.simplefilter("always")
         for seed, size in enumerate([1, 12, 50, 400, 16_000] * 6):
             groups.predict(pool.sample(size, random_state=seed))
+        groups.predict(pool.assign(x=pool["x"].mask(pool.index % 40 == 0)))
     assert not notices
 
 

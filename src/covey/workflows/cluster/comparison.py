@@ -147,6 +147,8 @@ def _paired_by_cells(a: LabelledRows, b: LabelledRows) -> tuple[Ints, Ints]:
     shared = [name for name in a.cells.column_names if name in b.cells.column_names]
     if not shared:
         notify(f"{a.path} and {b.path} share no column, so their rows are taken to be in the same order.")
+    if all(a.cells[name].equals(b.cells[name]) for name in shared):
+        return np.arange(n_rows), np.arange(n_rows)
     of_a, of_b = a.hashes(shared), b.hashes(shared)
     order_a, order_b = np.argsort(of_a, kind="stable"), np.argsort(of_b, kind="stable")
     if (of_a[order_a] != of_b[order_b]).any():

@@ -22,6 +22,8 @@ MIN_ROWS = 10
 # The chance that rows from the same source get a notice, over all the tests together.
 FALSE_ALARM_RATE = 0.001
 MIN_COLUMN_INDEX = 0.1
+# The index makes much of a few rows in a bin that was empty.
+MIN_SHARE_SHIFTED = 0.05
 MIN_GROUP_INDEX = 0.25
 # The fences were set on the fitted rows, so a few more new rows lie beyond them.
 MIN_OUTLIER_RISE = 0.1
@@ -108,7 +110,9 @@ class DriftBaseline(NamedTuple):
         drifted = [
             (index, bins.change(before, after))
             for bins, before, after in zip(self.bins, old.columns, new.columns, strict=True)
-            if (index := stability_index(before, after)) >= MIN_COLUMN_INDEX and g_test(before, after) < level
+            if (index := stability_index(before, after)) >= MIN_COLUMN_INDEX
+            and share_shifted(before, after) >= MIN_SHARE_SHIFTED
+            and g_test(before, after) < level
         ]
         changes = [change for _, change in sorted(drifted, key=lambda each: -each[0])]
         if len(changes) > MAX_CHANGES_TOLD:
@@ -138,6 +142,11 @@ def stability_index(old: Ints, new: Ints) -> float:
     is_used = old + new > 0
     before, after = ((counts[is_used] + 0.5) / (counts[is_used] + 0.5).sum() for counts in (old, new))
     return float((after - before) @ np.log(after / before))
+
+
+def share_shifted(old: Ints, new: Ints) -> float:
+    """The total variation distance: the share of rows that would have to change bins."""
+    return float(np.abs(old / old.sum() - new / new.sum()).sum() / 2)
 
 
 def g_test(old: Ints, new: Ints) -> float:
