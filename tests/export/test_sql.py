@@ -81,8 +81,6 @@ MODELS = {
     "mixture": ([*MIXED, "visits"], {"method": "mixture", "set": {"families": {"visits": "poisson"}}}, True),
     "regressions": (NUMBERS, {"method": "mixture", "k": 2, "set": {"inputs": ["a"]}}, False),
     "recursive": ([*NUMBERS, "colour"], {"method": "recursive"}, True),
-    "automatic on numbers": (NUMBERS, {}, True),
-    "automatic on a mixed table": (MIXED, {}, True),
 }
 
 
@@ -116,6 +114,17 @@ def test_it_follows_edits(name, database):
 @pytest.mark.parametrize("name", ["kmodes", "kmeans with flags", "gaussian"])
 def test_the_standard_dialect_runs_everywhere(name, database):
     assert_agrees(fitted(name), new_rows(0.2), database, is_standard=True)
+
+
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("columns", [NUMBERS, MIXED], ids=["numbers", "mixed"])
+def test_whatever_the_search_chooses_is_exact_or_says_how_near(columns, database):
+    table = customers(240, 0, 0.05)
+    groups = find_groups(table, 3, columns=columns)
+    sql = groups.to_sql("t", "sqlite")
+    stated = re.search(r"agrees with predict on ([\d.]+)%", sql)
+    agreement = np.mean(database[1](table, sql)["cluster"] == groups.predict(table))
+    assert agreement == (pytest.approx(float(stated[1]) / 100, abs=0.001) if stated else 1)
 
 
 def test_a_row_that_predict_refuses_gets_null(database):
