@@ -11,8 +11,9 @@ from scipy.cluster import hierarchy
 
 from covey import InputError
 from covey.cluster import AgglomerativeClustering, KMeans
+from covey.engine.palette import colour_of
 from covey.plot import dendrogram
-from covey.plot.style import MUTED, colour_of
+from covey.plot.style import MUTED
 
 
 def drawn(model, **options):

@@ -83,7 +83,8 @@ def cluster_online(reading: ReadOptions, request: ClusterRequest, output: Output
             raise typer.Exit(INTERRUPTED)
         analysis = stream.analysis()
         shown = analysis if request.shows_rows else analysis.without_rows()
-        drafts.finish(render(shown, STREAM_NAME, stream.ignored, terminal.notices), analysis.model)
+        page = render(shown, STREAM_NAME, stream.ignored, terminal.notices, request.options.seed)
+        drafts.finish(page, analysis.model)
     if output.as_json:
         totals = {"rows": stream.sizes.sum(), "n_clusters": len(stream.sizes), "sizes": stream.sizes}
         print_json(analysis, stream.ignored, output.paths, **totals)

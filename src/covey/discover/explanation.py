@@ -163,14 +163,11 @@ def describe_groups(
     Both come from `profile_columns`, with the same `weights`. The latter stay out of names and rules.
     """
     grouping = Grouping(labels, weights)
-    groups = range(grouping.n_groups)
     finder = TraitFinder(profiles)
-    traits = list(map(finder.traits, groups))
-    naming = list(map(naming_traits, traits, groups))
     profiled_finder = TraitFinder(profiled) if profiled else None
     sample = _RowSample(schema, encoded, grouping, profiles[:MAX_COLUMNS_MEASURED])
     descriptions = []
-    for group, name in enumerate(group_names(naming)):
+    for group, (name, traits) in enumerate(names_and_traits(finder, grouping.n_groups)):
         rows = grouping.members[group + 1]
         size = grouping.weights[rows].sum()
         rule = sample.rule(group, finder.columns_for(group))
@@ -186,7 +183,7 @@ def describe_groups(
             name=name,
             size=as_size(size),
             share=float(size / grouping.weights.sum()),
-            traits=_sentences(traits[group], naming[group]),
+            traits=traits,
             rule=conjunction(rule, encoded.columns, MAX_LEVELS_NAMED),
             precision=precision,
             coverage=coverage,
@@ -196,6 +193,13 @@ def describe_groups(
         )
         descriptions.append(description)
     return descriptions
+
+
+def names_and_traits(finder: TraitFinder, n_groups: int) -> list[tuple[str, list[str]]]:
+    groups = range(n_groups)
+    traits = list(map(finder.traits, groups))
+    naming = list(map(naming_traits, traits, groups))
+    return list(zip(group_names(naming), map(_sentences, traits, naming), strict=True))
 
 
 def _sentences(traits: Sequence[Trait], naming: Sequence[Trait]) -> list[str]:

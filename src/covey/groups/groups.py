@@ -269,7 +269,7 @@ class Groups:
 
     def _page(self, notices: Sequence[str] = ()) -> str:
         """The report, with the notices of the fit and then these."""
-        # The figures need Matplotlib, which is slow to load.
+        # Only a report needs the templates, which are slow to load.
         from covey.report import clustering, vectors
 
         run = self._result.run
@@ -277,7 +277,7 @@ class Groups:
         told = list(dict.fromkeys([*run.notices, *notices]))
         if isinstance(analysis, VectorAnalysis):
             return vectors.render(analysis, run.source, run.seed, told)
-        return clustering.render(analysis, run.source, self._result.fitted.ignored, told)
+        return clustering.render(analysis, run.source, self._result.fitted.ignored, told, run.seed)
 
     def _headline(self) -> str:
         count = len(self._result.summary)

@@ -6,7 +6,8 @@ from matplotlib.collections import PolyCollection
 
 from covey.cluster.chart import Chart
 from covey.engine.formatting import printable
-from covey.plot.style import INK, colour_of, name_axes
+from covey.engine.palette import colour_of
+from covey.plot.style import INK, name_axes
 
 MAX_POINTS_MARKED = 50
 MAX_NAME_LENGTH = 40

@@ -8,13 +8,14 @@ from matplotlib.ticker import MaxNLocator
 from covey.columns.labels import NOISE
 from covey.discover.sweep import Trial, best_count, elbow
 from covey.engine.arrays import Floats, Ints
+from covey.engine.palette import colour_of
 from covey.plot.mixtures import draw_ellipses
-from covey.plot.style import INK, MUTED, colour_of, name_axes
+from covey.plot.style import INK, MUTED, name_axes
 from covey.workflows.cluster.densities import Ellipses
 from covey.workflows.cluster.projection import ScatterMap
+from covey.workflows.cluster.silhouette_bars import silhouette_bars
 
 MAX_GROUPS_NAMED = 30
-BARS = 400
 
 
 def draw_sweep(figure: Figure, trials: list[Trial]) -> None:
@@ -61,20 +62,12 @@ def draw_map(drawn: ScatterMap, labels: Ints, ellipses: Ellipses | None, ax: Axe
 
 
 def draw_silhouettes(widths: Floats, labels: Ints, ax: Axes) -> None:
-    groups = np.unique(labels[labels != NOISE])
-    top = 0.0
-    middles = []
-    for group in groups:
-        sorted_widths = np.sort(widths[labels == group])[::-1]
-        size = len(sorted_widths)
-        edges = np.unique(np.linspace(0, size, 2 + BARS * size // len(widths)).round()).astype(int)
-        bars = np.add.reduceat(sorted_widths, edges[:-1]) / np.diff(edges)
-        ax.stairs(bars, top + edges, orientation="horizontal", fill=True, color=colour_of(group), linewidth=0)
-        middles.append(top + size / 2)
-        top += size + 0.15 * len(widths) / max(len(groups), 8)
+    groups, top = silhouette_bars(widths, labels)
+    for group, bars, edges in groups:
+        ax.stairs(bars, edges, orientation="horizontal", fill=True, color=colour_of(group), linewidth=0)
     ax.axvline(float(np.nanmean(widths)), color=INK, linewidth=1, linestyle="--")
     if len(groups) <= MAX_GROUPS_NAMED:
-        ax.set_yticks(middles, list(map(str, groups)))
+        ax.set_yticks([bars.edges[[0, -1]].mean() for bars in groups], [str(bars.label) for bars in groups])
     else:
         ax.set_yticks([])
     ax.set(xlabel="Silhouette (the dashed line is the mean)", ylabel="Group", ylim=(top, -0.01 * top))

@@ -9,8 +9,9 @@ from covey.classify.tree.rules import branch_conditions, conjunction
 from covey.discover.pipeline import unwrapped
 from covey.engine.errors import InputError, counted
 from covey.engine.formatting import format_cell, format_percent, format_value
+from covey.engine.palette import colour_of
 from covey.engine.validation import whole_number
-from covey.plot.style import MUTED, axes_or_new, colour_of
+from covey.plot.style import MUTED, axes_or_new
 
 MAX_LEAVES = 24
 MAX_LEVELS = 4

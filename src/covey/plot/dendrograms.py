@@ -16,8 +16,9 @@ from covey.discover.pipeline import unwrapped
 from covey.engine.arrays import Ints, Labels
 from covey.engine.errors import InputError
 from covey.engine.formatting import printable
+from covey.engine.palette import colour_of
 from covey.engine.validation import whole_number
-from covey.plot.style import MUTED, axes_or_new, colour_of, group_codes
+from covey.plot.style import MUTED, axes_or_new, group_codes
 
 MAX_LEAVES = 50
 MAX_NAME_LENGTH = 30

@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_cell, format_value
+from covey.engine.palette import colour_of
 from covey.metrics.confusion import ConfusionReport
-from covey.plot.style import INK, MUTED, axes_or_new, colour_of
+from covey.plot.style import INK, MUTED, axes_or_new
 
 MAX_CLASSES_COUNTED = 15
 MAX_POINTS = 500

@@ -9,13 +9,12 @@ from covey.columns.labels import NOISE
 from covey.discover.pipeline import unwrapped
 from covey.engine.errors import InputError
 from covey.engine.formatting import printable
+from covey.engine.palette import colour_of
 from covey.mixture.search import MixtureSearch
 from covey.plot.chart import MAX_NAME_LENGTH
-from covey.plot.style import FAINT, INK, axes_or_new, colour_of, name_axes
-from covey.workflows.cluster.densities import Density, Ellipses
+from covey.plot.style import FAINT, INK, axes_or_new, name_axes
+from covey.workflows.cluster.densities import Density, Ellipses, ellipse_outlines
 
-# The radius that holds 90% of a normal in two dimensions.
-RADIUS = np.sqrt(-2 * np.log(0.1))
 _MARKERS = "os^vD"
 
 
@@ -54,11 +53,8 @@ def draw_bic(table: pd.DataFrame, chosen: tuple[int, str], ax: Axes) -> None:
 
 
 def draw_ellipses(ellipses: Ellipses, ax: Axes) -> None:
-    angles = np.linspace(0, 2 * np.pi, 73)
-    for group, (centre, covariance) in enumerate(zip(*ellipses, strict=True)):
-        variances, directions = np.linalg.eigh(covariance)
-        outline = (directions * np.sqrt(np.maximum(variances, 0))) @ [np.cos(angles), np.sin(angles)]
-        ax.plot(*(centre[:, None] + RADIUS * outline), color=colour_of(group), linewidth=1.4)
+    for group, outline in enumerate(ellipse_outlines(ellipses)):
+        ax.plot(*outline.T, color=colour_of(group), linewidth=1.4)
 
 
 def draw_density(density: Density, n_groups: int, ax: Axes) -> None:

@@ -8,8 +8,9 @@ from covey.columns.inputs import TableLike
 from covey.decompose.base import PrincipalComponents
 from covey.engine.errors import InputError
 from covey.engine.formatting import format_percent, printable
+from covey.engine.palette import colour_of
 from covey.engine.validation import whole_number
-from covey.plot.style import INK, MUTED, axes_or_new, colour_of
+from covey.plot.style import INK, MUTED, axes_or_new
 from covey.workflows.cluster.analysis import MAX_ROWS_DRAWN
 from covey.workflows.cluster.fit import random_rows
 

@@ -9,9 +9,10 @@ from scipy.special import ndtri
 from covey.cluster.chart import evenly_spaced
 from covey.columns.inputs import ColumnLike, TableLike
 from covey.engine.errors import InputError
+from covey.engine.palette import colour_of
 from covey.engine.validation import one_of
 from covey.plot.cluster_drawing import draw_criterion
-from covey.plot.style import MUTED, axes_or_new, colour_of
+from covey.plot.style import MUTED, axes_or_new
 from covey.regress.base import Regression
 from covey.workflows.cluster.analysis import MAX_ROWS_DRAWN
 from covey.workflows.cluster.fit import random_rows

@@ -1,6 +1,5 @@
 """One look for every figure, and their way into a page."""
 
-import colorsys
 import io
 import re
 import warnings
@@ -10,7 +9,6 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from covey.columns.inputs import ColumnLike
@@ -22,20 +20,6 @@ Size = tuple[float, float]  # in inches
 INK = "#1d2733"
 MUTED = "#5d6b7a"
 FAINT = "#d9dfe6"
-# The first six are from Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-    "#6f4c9b",
-    "#8c8c1f",
-    "#8c564b",
-    "#22303f",
-)
-_NOISE_COLOUR = "#b4bcc5"
 _STYLE: Any = {
     "font.size": 10,
     "font.family": "sans-serif",
@@ -53,12 +37,6 @@ _STYLE: Any = {
     # Text stays text, so the browser finds a font for any script.
     "svg.fonttype": "none",
 }
-
-
-def colour_of(group: int) -> str:
-    if group < len(_COLOURS):
-        return _NOISE_COLOUR if group < 0 else _COLOURS[group]
-    return to_hex(colorsys.hls_to_rgb(group * 0.618034 % 1, 0.42, 0.55))
 
 
 def group_codes(labels: ColumnLike, n_rows: int) -> Ints:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from covey import plot
 from covey.metrics import gains_table, roc_table
 from covey.plot.decision_trees import decision_tree_height
-from covey.report.pages import FULL_WIDTH, HALF_PAGE, column_roles, page, svg
+from covey.report.figures import FULL_WIDTH, HALF_PAGE, svg
+from covey.report.pages import column_roles, page
 from covey.workflows.classify import sentences
 from covey.workflows.classify.comparison import ModelComparison
 

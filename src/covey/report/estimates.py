@@ -12,7 +12,8 @@ from covey.estimator.summary import Summary, format_estimate
 from covey.metrics import confusion_report, roc_table
 from covey.plot.regression import draw_cv_errors, draw_residuals
 from covey.regress.base import Regression
-from covey.report.pages import HALF_PAGE, column_roles, page, svg
+from covey.report.figures import HALF_PAGE, svg
+from covey.report.pages import column_roles, page
 from covey.workflows.regress import diagnostics
 
 MAX_COMPONENTS_LISTED = 10

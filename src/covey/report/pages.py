@@ -1,20 +1,16 @@
 """Fill in a template. Whatever is not marked as a figure is escaped."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 from covey import __version__
 from covey.columns.column import LEFT_OUT, Column
+from covey.discover.wording import listed
 from covey.engine.errors import counted
 from covey.engine.formatting import format_cell, format_percent, format_value, printable
-from covey.plot.style import Size, as_svg, colour_of
-
-# In inches.
-FULL_WIDTH = 10.4
-HALF_PAGE = (5.2, 4.2)
+from covey.engine.palette import colour_of
 
 
 def page(template: str, **content: object) -> str:
@@ -27,14 +23,10 @@ def page(template: str, **content: object) -> str:
         shown=format_value,
         in_full=format_cell,
         counted=counted,
+        listed=listed,
         colour=colour_of,
     )
     return pages.get_template(template).render(**content, version=__version__)
-
-
-def svg(name: str, size: Size, draw: Callable[..., object], *arguments: object) -> Markup:
-    """A figure for a page, from a function that draws its arguments on `ax`."""
-    return Markup(as_svg(lambda figure: draw(*arguments, ax=figure.subplots()), name, size))
 
 
 def column_roles(

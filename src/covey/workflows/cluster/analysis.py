@@ -21,6 +21,7 @@ from covey.discover.resampling import bootstrap_jaccard
 from covey.discover.spec import ModelOptions, ModelSpec
 from covey.discover.sweep import Trial, mean_width, silhouettes_if_any
 from covey.distance.precomputed import PRECOMPUTED, square_matrix
+from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, Mask
 from covey.workflows.cluster.agreement import Agreement, agreement_with, require_labels
 from covey.workflows.cluster.description import TableDescription, describe_table
@@ -45,6 +46,7 @@ class ClusterAnalysis(NamedTuple):
     scored: Ints  # the rows of the sweep and the silhouettes
     silhouettes: Floats | None
     drawn: Ints
+    drawn_space: Space
     projection: Projection
     profiles: list[Profile]
     agreement: Agreement | None
@@ -62,7 +64,7 @@ class ClusterAnalysis(NamedTuple):
     confidence: Floats | None = None
     is_outlier: Mask | None = None
     all_columns: pd.DataFrame | None = None  # the rows of `table`, with the ignored columns too if they are at hand
-    find_views: Callable[[], Sequence[GroupView]] = tuple  # coarser and finer, which take a moment to work out
+    find_views: Callable[[], Sequence[GroupView]] = tuple  # coarser and finer, with only the names that the user gave
     shows_rows: bool = True
 
     def without_rows(self) -> "ClusterAnalysis":
@@ -151,6 +153,7 @@ def analyse_fit(
     scored = np.arange(len(table)) if is_sample else random_rows(len(table), MAX_ROWS_SCORED, seed)
     space = space_for(spec, scaled)
     drawn = _drawn_rows(len(table), weights, seed)
+    drawn_space = space.among(drawn)
     fitted_all_rows = not is_edited and (auto is None or auto._searched_all_rows)
     has_tree = isinstance(estimator, TreeClustering) and fitted_all_rows and len(scored) == len(table)
     # A rule that defines a group comes first, if it is in the table's own units.
@@ -170,7 +173,8 @@ def analyse_fit(
         scored=scored,
         silhouettes=silhouettes_if_any(space.among(scored), labels[scored]),
         drawn=drawn,
-        projection=project(space.among(drawn), spec.metric in EUCLIDEAN_METRICS),
+        drawn_space=drawn_space,
+        projection=project(drawn_space, spec.metric in EUCLIDEAN_METRICS),
         profiles=profiles,
         agreement=None if known is None else agreement_with(known, labels),
         cophenetic=cophenetic_correlation(estimator._tree, space) if has_tree else None,

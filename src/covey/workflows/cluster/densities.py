@@ -13,6 +13,8 @@ from covey.mixture.families import BERNOULLI, BINOMIAL, POISSON
 
 # The share of a map's variance that the normal columns must explain, for their ellipses to be true to it.
 MIN_EXPLAINED = 0.9
+# The radius that holds 90% of a normal in two dimensions.
+RADIUS = np.sqrt(-2 * np.log(0.1))
 CURVE_POINTS = 400
 MAX_BARS = 80
 
@@ -51,6 +53,17 @@ def ellipses_on(points: Floats, model: ScaledClustering, rows: pd.DataFrame) -> 
     components = mixture._components
     centres = (components.means[:, :width] - origin) @ slopes + points.mean(axis=0)
     return Ellipses(centres, slopes.T @ components.matrices @ slopes)
+
+
+def ellipse_outlines(ellipses: Ellipses) -> list[Floats]:
+    """The points round each."""
+    angles = np.linspace(0, 2 * np.pi, 73)
+    outlines = []
+    for centre, covariance in zip(*ellipses, strict=True):
+        variances, directions = np.linalg.eigh(covariance)
+        offsets = (directions * np.sqrt(np.maximum(variances, 0))) @ [np.cos(angles), np.sin(angles)]
+        outlines.append(centre + RADIUS * offsets.T)
+    return outlines
 
 
 def density_of(model: ScaledClustering, table: pd.DataFrame) -> Density | None:

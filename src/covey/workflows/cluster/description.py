@@ -33,15 +33,7 @@ def describe_table(
 ) -> TableDescription:
     """With the `totals` of a streamed table, these rows are a sample, and their index says which."""
     columns = () if is_matrix else schema.kept
-    totals = totals or GroupTotals.of(table, [*columns, *profiled], labels, labels.max() + 1, weights)
-
-    def profile(columns: Sequence[Column], first: int) -> list[Profile]:
-        cells = (column.encode(table[column.name]) for column in columns)
-        sums = totals.columns[first:]
-        return profile_columns(columns, cells, labels, sums, weights, column_labels_of(table)) if columns else []
-
-    profiles = profile(columns, 0)
-    others = profile(profiled, len(columns))
+    totals, profiles, others = profile_table(table, columns, profiled, labels, weights, totals)
     row_names = _row_names(table, schema, is_matrix)
     sizes = totals.weights[1 : labels.max() + 2]
     if is_matrix:
@@ -51,6 +43,25 @@ def describe_table(
     total = totals.weights.sum()
     groups = [group._replace(size=as_size(size), share=size / total) for group, size in zip(groups, sizes, strict=True)]
     return TableDescription(totals, profiles, others, groups, row_names)
+
+
+def profile_table(
+    table: pd.DataFrame,
+    columns: Sequence[Column],
+    profiled: Sequence[Column],
+    labels: Ints,
+    weights: Floats | None,
+    totals: GroupTotals | None = None,
+) -> tuple[GroupTotals, list[Profile], list[Profile]]:
+    """The totals, the profiles of `columns`, and those of `profiled`."""
+    totals = totals or GroupTotals.of(table, [*columns, *profiled], labels, labels.max() + 1, weights)
+
+    def profile(columns: Sequence[Column], first: int) -> list[Profile]:
+        cells = (column.encode(table[column.name]) for column in columns)
+        sums = totals.columns[first:]
+        return profile_columns(columns, cells, labels, sums, weights, column_labels_of(table)) if columns else []
+
+    return totals, profile(columns, 0), profile(profiled, len(columns))
 
 
 def _row_names(table: pd.DataFrame, schema: Schema, is_matrix: bool) -> pd.Index:

@@ -50,7 +50,7 @@ def analyse_result(result: GroupResult) -> ClusterAnalysis | VectorAnalysis:
         confidence=result.assignments.confidence,
         is_outlier=result.assignments.is_outlier,
         all_columns=frame,
-        find_views=lambda: result.views,
+        find_views=lambda: result.unnamed_views,
     )
 
 
@@ -93,6 +93,10 @@ def _of_vectors(result: GroupResult, fitted: FittedVectors, predictor: VectorClu
     agreement = None if table.known is None else agreement_with(table.known, labels)
     groups = [group._replace(name=name) for group, name in zip(result.description, _told_names(result), strict=False)]
     trials = [] if run.edits else run.trials
-    return VectorAnalysis(
-        table, run.spec, predictor, labels, groups, trials, silhouette, len(scored), agreement, list(notes_on(result))
+    analysis = VectorAnalysis(table, run.spec, predictor, labels, groups, trials, silhouette, len(scored), agreement)
+    return analysis._replace(
+        notes=list(notes_on(result)),
+        confidence=result.assignments.confidence,
+        is_outlier=result.assignments.is_outlier,
+        find_views=lambda: result.unnamed_views,
     )

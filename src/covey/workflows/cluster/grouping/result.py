@@ -104,15 +104,18 @@ class GroupResult:
 
     @cached_property
     def views(self) -> list[GroupView]:
-        def names_of(division: Division) -> Sequence[str]:
-            if division is own:
+        def names_of(view: GroupView) -> Sequence[str]:
+            if view.is_result:
                 return self.model.names
-            description = _describe(self.model, self._without_totals, division.labels)
+            description = _describe(self.model, self._without_totals, view.labels)
             groups = description.groups if isinstance(description, TableDescription) else description
             return [group.name for group in groups]
 
-        own = self._division
-        return nested_views(self._editor, own, self.fitted.weights, names_of)
+        return [view.named(names_of(view)) for view in self.unnamed_views]
+
+    @cached_property
+    def unnamed_views(self) -> list[GroupView]:
+        return nested_views(self._editor, self._division, self.fitted.weights)
 
     def with_notices(self, notices: Sequence[str]) -> "GroupResult":
         """Which its report repeats."""

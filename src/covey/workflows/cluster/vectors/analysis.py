@@ -1,6 +1,6 @@
 """Fit a clustering to a block of vectors, and describe its groups by their words and their typical rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from inspect import signature
 from typing import NamedTuple
@@ -11,19 +11,19 @@ from sklearn.utils.extmath import row_norms
 
 from covey.columns.column import NUMBER, Column
 from covey.columns.labels import NOISE
-from covey.decompose import UMAP
 from covey.discover.registry import METHODS, method_name
 from covey.discover.spec import AUTO, NO_SCALING, ModelOptions, ModelSpec, resolve_spec
 from covey.discover.sweep import Trial, best_count, silhouettes_if_any, sweep
 from covey.distance.fitting import fit_metric
 from covey.distance.space import Space
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.errors import InputError, collect_notices
 from covey.io.formats.arrays import Vectors
 from covey.text.keywords import Keyword, keywords
 from covey.text.names import group_names
 from covey.workflows.cluster.agreement import Agreement, agreement_with
 from covey.workflows.cluster.fit import random_rows
+from covey.workflows.cluster.grouping.views import GroupView
 from covey.workflows.cluster.vectors.inputs import Texts, VectorTable
 from covey.workflows.cluster.vectors.model import VectorClustering
 
@@ -31,8 +31,6 @@ METRICS = ("cosine", "euclidean", "manhattan")
 # Rounding to 16 bits, or to a few decimals, moves a length of 1 by less than this.
 UNIT_TOLERANCE = 0.01
 MAX_ROWS_SCORED = 5000
-MAX_ROWS_DRAWN = 3000
-MIN_ROWS_DRAWN = 10
 N_TYPICAL = 3
 
 
@@ -60,9 +58,13 @@ class VectorAnalysis(NamedTuple):
     n_scored: int
     agreement: Agreement | None
     notes: Sequence[str] = ()  # on how the groups were steered and edited
+    confidence: Floats | None = None
+    is_outlier: Mask | None = None
+    find_views: Callable[[], Sequence[GroupView]] = tuple  # coarser and finer, with only the names that the user gave
+    shows_rows: bool = True
 
     def without_rows(self) -> "VectorAnalysis":
-        return self._replace(groups=[group._replace(typical=[]) for group in self.groups])
+        return self._replace(groups=[group._replace(typical=[]) for group in self.groups], shows_rows=False)
 
     @property
     def n_noise(self) -> int:
@@ -118,29 +120,26 @@ def analyse_vectors(table: VectorTable, options: ModelOptions) -> VectorAnalysis
     return VectorAnalysis(table, spec, model, labels, groups, trials, silhouette, len(scored), agreement)
 
 
-def map_of(analysis: VectorAnalysis, seed: int) -> tuple[Floats, Ints] | None:
-    """The places and the labels of a sample of the rows, unless there are too few to draw."""
-    block = analysis.table.block
-    rows = block.usable_rows(analysis.spec.metric)
-    if len(rows) < MIN_ROWS_DRAWN:
-        return None
-    rows = rows[random_rows(len(rows), MAX_ROWS_DRAWN, seed)]
-    # Its notices advise settings that the command does not have.
-    with collect_notices():
-        points = UMAP(metric=analysis.spec.metric, random_state=seed).fit_transform(block.take(rows))
-    return np.asarray(points, float), analysis.labels[rows]
-
-
 def describe_vector_groups(table: VectorTable, labels: Ints, metric: str) -> list[VectorGroup]:
-    ends = np.cumsum(np.bincount(labels + 1))
-    members = np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
-    words = keywords(table.texts.words, members) if table.texts else [[] for _ in members]
-    names = group_names(table.texts.texts, members, words) if table.texts else [""] * len(members)
+    members = group_members(labels)
+    names, words = names_and_words(table.texts, members)
     groups = []
     for rows, name, group_words in zip(members, names, words, strict=True):
         typical = _typical_rows(table.block.vectors[rows], rows, table.texts, metric) if len(rows) else []
         groups.append(VectorGroup(name, len(rows), len(rows) / len(labels), group_words, typical))
     return groups
+
+
+def group_members(labels: Ints) -> list[Ints]:
+    ends = np.cumsum(np.bincount(labels + 1))
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
+
+
+def names_and_words(texts: Texts | None, members: list[Ints]) -> tuple[list[str], list[list[Keyword]]]:
+    if texts is None:
+        return [""] * len(members), [[] for _ in members]
+    words = keywords(texts.words, members)
+    return group_names(texts.texts, members, words), words
 
 
 def _typical_rows(vectors: Vectors, rows: Ints, texts: Texts | None, metric: str) -> list[TypicalRow]:

@@ -20,8 +20,12 @@ def excerpt(text: str, length: int) -> str:
 
 
 def method_sentences(analysis: VectorAnalysis) -> Iterator[str]:
+    yield from input_sentences(analysis)
+    yield from fit_sentences(analysis)
+
+
+def fit_sentences(analysis: VectorAnalysis) -> Iterator[str]:
     spec = analysis.spec
-    yield from _input_sentences(analysis)
     method = f"The method is {spec.method}, by {spec.metric} distance."
     if spec.method == "leiden" and not spec.k_range:
         finer = 2 * spec.settings.get("resolution", 1)
@@ -41,7 +45,7 @@ def method_sentences(analysis: VectorAnalysis) -> Iterator[str]:
     yield from analysis.notes
 
 
-def _input_sentences(analysis: VectorAnalysis) -> Iterator[str]:
+def input_sentences(analysis: VectorAnalysis) -> Iterator[str]:
     table = analysis.table
     width = analysis.model.width
     if isinstance(table.encoder, TfIdf):
