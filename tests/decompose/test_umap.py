@@ -124,6 +124,13 @@ def test_the_spectral_start_unrolls_a_spiral():
     assert abs(np.corrcoef(umap(n_epochs=0).fit_transform(spiral)[:, 0], turns**2)[0, 1]) > 0.95
 
 
+def test_a_long_tail_does_not_crowd_the_other_rows_at_the_start():
+    cloud = np.random.default_rng(0).normal(size=(600, 5))
+    tail = np.outer(np.arange(2, 22, 0.5), np.eye(5)[0])
+    start = umap(n_epochs=0).fit_transform(np.vstack([cloud, tail]))
+    assert (start[:600].std(axis=0) > 0.8 * start.std(axis=0)).all()
+
+
 def test_min_dist_keeps_neighbours_apart():
     tight, loose = (umap(min_dist=each).fit_transform(DIGITS[:300]) for each in (0, 0.8))
     assert np.sort(cdist(loose, loose))[:, 1].mean() > 2 * np.sort(cdist(tight, tight))[:, 1].mean()

@@ -60,7 +60,7 @@ class UMAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     n_epochs : int, optional
         The default is 500 for up to 10,000 distinct rows, and 200 for more.
     learning_rate : float
-        In the first epoch. It falls evenly to 0.
+        In the first epoch. It falls to 0 with the square of the epochs that are left.
     init : {"spectral", "pca", "random"} or array of shape (rows, n_components)
         "pca" is classical scaling from a sample of the rows, so it suits any metric.
     negative_sample_rate : int

@@ -95,7 +95,8 @@ def _move(
     """One epoch for a block of points. In a fit, `others` are the same points as the epoch found them."""
     lanes = lane_count(places)
     width = places.shape[1]
-    learning_rate = descent.learning_rate * (1 - epoch / descent.n_epochs)
+    # The paper's rate falls evenly. Its square leaves more epochs of small steps, in which near rows sort themselves.
+    learning_rate = descent.learning_rate * (1 - epoch / descent.n_epochs) ** 2
     epoch_key = _scramble(np.uint64(descent.seed + epoch))
     tile = new_tile(places, width)
     neighbours = new_tile(places, width)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
+from scipy.stats import rankdata
 
 from covey.cluster.graph.laplacian import least_eigenvectors
 from covey.decompose.signs import signs_of
@@ -65,13 +66,16 @@ def _spectral_by_pieces(graph: csr_array, space: Space, width: int, rng: np.rand
 
 
 def _spectral(graph: csr_array, width: int, rng: np.random.Generator) -> Floats:
-    """The least eigenvectors of a connected graph's normalised Laplacian, after the first (algorithm 4)."""
+    """The least eigenvectors of a connected graph's normalised Laplacian, after the first (algorithm 4).
+
+    Each is given as ranks, since a few loosely tied rows can take up most of its range, and crowd the rest together.
+    """
     n_rows = graph.shape[0]
     if n_rows <= max(MAX_ROWS_AT_RANDOM, width + 1):
         return rng.random((n_rows, width))
     one_piece = np.zeros(n_rows, np.int32)
     _, vectors = least_eigenvectors(graph, graph.sum(axis=1), one_piece, width + 1, EIGEN_TOLERANCE, MAX_BANDWIDTH)
-    return vectors[:, 1:] * signs_of(vectors[:, 1:])
+    return rankdata(vectors[:, 1:] * signs_of(vectors[:, 1:]), axis=0)
 
 
 def _principal_coordinates(space: Space, width: int, rng: np.random.Generator) -> Floats:
