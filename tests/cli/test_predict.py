@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reading import as_csv
+from samples import four_corners
 
 import covey
 from covey.cluster import KMeans
@@ -106,3 +107,16 @@ def test_unseen_levels_get_one_notice_and_identifiers_keep_their_digits(how, com
         notices == 'Note: There are levels that the fit has not seen: column "town" has "Bath", "York" in 200 rows.\n'
     )
     assert rows["account"].tolist() == accounts
+
+
+@pytest.mark.parametrize("flags", [[], ["--stream"]], ids=["in memory", "streamed"])
+def test_drift_is_told_once_and_far_rows_are_flagged(command, flags):
+    table = four_corners()[0]
+    table.to_csv("fitted.csv", index=False)
+    table.assign(y=table["y"] + 100).to_csv("later.csv", index=False)
+    command("cluster", "fitted.csv", "-k", 4, "--method", "kmeans")
+    assert command("predict", "covey-out/model.covey", "fitted.csv", *flags).err == ""
+    done = command("predict", "covey-out/model.covey", "later.csv", *flags, "--out", "p.csv")
+    assert done.err.count("have drifted") == 1
+    assert '"y" is higher' in done.err and "100% fit no group" in done.err and '"x"' not in done.err
+    assert pd.read_csv("p.csv")["outlier"].all()

@@ -29,10 +29,11 @@ def test_the_figures_are_weighted_and_the_rows_are_whole(tmp_path):
     table["seen"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(TRUTH, "D")
     groups = find_groups(table, 4, method="kmeans", scale="none", weights="w", profile="plan,spent,seen")
     groups.rename({0: "Savers"}).to_excel(tmp_path / "groups.xlsx")
-    summary, profiles, rows = sheets(tmp_path / "groups.xlsx").values()
+    summary, profiles, rows, notes = sheets(tmp_path / "groups.xlsx").values()
 
-    assert summary["name"][:4].tolist() == ["Savers", *groups.names[1:]]
-    assert_allclose(summary["size"][:4], np.bincount(TRUTH, table["w"]))
+    assert summary["name"].tolist() == ["Savers", *groups.names[1:]]
+    assert_allclose(summary["size"], np.bincount(TRUTH, table["w"]))
+    assert any('weight in "w"' in note for note in notes.iloc[:, 0])
     figures = profiles.set_index(["column", "figure"])
 
     def means(values):
@@ -88,7 +89,7 @@ def test_no_rows_noise_and_texts(tmp_path):
     with pytest.warns(Notice, match="no sheet of rows"):
         find_groups(table, method="dbscan", scale="none", set={"eps": 3}, no_rows=True).to_excel(tmp_path / "a.xlsx")
     book = sheets(tmp_path / "a.xlsx")
-    assert list(book) == ["Summary", "Profiles"]
+    assert list(book) == ["Summary", "Profiles", "Notes"]
     assert book["Summary"].iloc[4, :3].tolist() == [-1, "In no group", 1]
     find_groups(ROOT / "examples" / "tickets.csv", 3, text="message").to_excel(tmp_path / "b.xlsx")
     book = sheets(tmp_path / "b.xlsx")

@@ -52,6 +52,7 @@ def write_workbook(result: GroupResult, summary: pd.DataFrame, rows: Iterable[pd
             _write_profiles(book, result)
         if rows is not None:
             _write_rows(book, rows)
+        _write_notes(book, result)
         book.close()
 
 
@@ -132,8 +133,14 @@ def _write_summary(book: _Book, result: GroupResult, summary: pd.DataFrame) -> N
     if (noise := 1 - summary["share"].sum()) > 1e-9:
         size = summary["size"].sum() * noise / (1 - noise) if len(summary) else result.run.n_rows
         book.add_line([-1, "In no group", round(size, 6), noise], styles)
-    book.add_line([])
-    book.add_line([f"{counted(len(summary), 'group')} in {counted(result.run.n_rows, 'row')} of {result.run.source}."])
+
+
+def _write_notes(book: _Book, result: GroupResult) -> None:
+    book.start_sheet("Notes", ["How the groups were found"], [140])
+    book.add_line(
+        [f"{counted(len(result.summary), 'group')} in {counted(result.run.n_rows, 'row')} of {result.run.source}."]
+    )
+    book.add_line([f"The method is {result.run.spec.method}, with the seed {result.run.seed}."])
     for note in notes_on(result) if result.fitted.has_rows else ():
         book.add_line([note])
 

@@ -153,7 +153,7 @@ class Groups:
             draft.write_text(page, encoding="utf-8")
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook with the sheets Summary, Profiles and Rows. With `no_rows`, it lacks the last."""
+        """Write a workbook with the sheets Summary, Profiles, Rows and Notes. With `no_rows`, it lacks Rows."""
         from covey.export.workbook import write_workbook
 
         result = self._result
