@@ -20,8 +20,8 @@ def workloads() -> Iterator[Workload]:
         return
     contenders = {
         COVEY: _covey,
-        "faiss HNSW": _at_least_effort(_faiss, [(16, 40, 24), (32, 40, 32), (32, 80, 64), (48, 160, 96)]),
-        "pynndescent": _at_least_effort(_pynndescent, [(16,), (20,), (24,), (28,), (32,), (40,), (56,)]),
+        "faiss HNSW": _at_least_effort(_faiss, [(16, 40, 24), (32, 80, 16), (32, 128, 16), (48, 160, 96)]),
+        "pynndescent": _at_least_effort(_pynndescent, [(16,), (18,), (20,), (22,), (24,), (28,), (32,), (40,), (56,)]),
         "pipnn": _at_least_effort(_pipnn, [(1, 32), (1, 64), (2, 64), (4, 128)]),
     }
     for name, make in [
