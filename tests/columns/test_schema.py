@@ -150,3 +150,13 @@ def test_a_file_can_be_read_like_a_models_own():
     table, _ = read_text(as_csv(";", land=["NA", "EU", "AS", "EU"], mass=["1,5", "2,25", "3", "4,75"]))
     model = KPrototypes(2, random_state=0).fit(table)
     assert read_table(io.StringIO("land;mass\nNA;1.200\n"), like=model).iloc[0].tolist() == ["NA", 1200]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_frame_of_floats_is_copied_and_matched_by_name(dtype):
+    frame = pd.DataFrame({"a": [1, 2, np.nan], "b": [4, 5, 6]}, dtype=dtype)
+    schema = Schema.of_frame(frame)
+    for columns in (["a", "b"], ["b", "a"]):
+        values = schema.encode(frame[columns]).values
+        np.testing.assert_array_equal(values, np.array([[1, 4], [2, 5], [np.nan, 6]], dtype), strict=True)
+    assert not np.shares_memory(schema.encode(frame).values, frame["a"].to_numpy())

@@ -113,6 +113,8 @@ class Schema(NamedTuple):
     def encode(self, table: ArrayOrFrame, owner: str = "the model") -> EncodedTable:
         """An array of floats is not copied. Levels that the schema lacks get a notice."""
         used = self.used
+        if isinstance(table, pd.DataFrame) and self._is_encoded(table):
+            table = np.array(table.to_numpy(), order="C")
         if isinstance(table, np.ndarray) and table.shape[1] == len(used) and all(c.kind == NUMBER for c in used):
             values = frozen(table, np.float32 if table.dtype == np.float32 else np.float64)
             return EncodedTable(values, used, _check_values(values, used))
@@ -144,6 +146,15 @@ class Schema(NamedTuple):
     def match(self, frame: pd.DataFrame, owner: str) -> dict[str, pd.Series]:
         """The frame's columns under this schema's names, with the gaps and the indicators that its formats call for."""
         return self._matched(frame, owner)[0]
+
+    def _is_encoded(self, frame: pd.DataFrame) -> bool:
+        """Whether it is this schema's numbers, in order and as floats. Taking a wide one column by column is slow."""
+        return (
+            not self.formats
+            and all(column.kind == NUMBER for column in self.columns)
+            and list(map(str, frame.columns)) == [column.name for column in self.columns]
+            and set(frame.dtypes) in ({np.dtype(np.float32)}, {np.dtype(np.float64)})
+        )
 
     def _matched(self, frame: pd.DataFrame, owner: str) -> tuple[dict[str, pd.Series], dict[str, UnseenLevels]]:
         """And the choices that have no indicator."""
