@@ -30,3 +30,4 @@ def test_numbers_are_shown_with_the_digits_that_matter():
         "–",
     ]
     assert [format_percent(share) for share in (0, 0.001, 0.5, 0.999, 1)] == ["0%", "<1%", "50%", ">99%", "100%"]
+    assert format_percent(0.005) == "<1%"

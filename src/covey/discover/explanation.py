@@ -23,6 +23,7 @@ from covey.discover.sweep import silhouettes_if_any
 from covey.discover.traits.names import group_names, naming_traits
 from covey.discover.traits.selection import TraitFinder, sentence_with_repeats
 from covey.discover.traits.trait import Trait
+from covey.discover.wording import column_title
 from covey.distance.gower import Gower, GowerMetric
 from covey.distance.sums import weighted_sums
 from covey.engine.arrays import Floats, Ints, frozen
@@ -166,6 +167,7 @@ def describe_groups(
     finder = TraitFinder(profiles)
     profiled_finder = TraitFinder(profiled) if profiled else None
     sample = _RowSample(schema, encoded, grouping, profiles[:MAX_COLUMNS_MEASURED])
+    titled_columns = [column._replace(name=column_title(column.name)) for column in encoded.columns]
     descriptions = []
     for group, (name, traits) in enumerate(names_and_traits(finder, grouping.n_groups)):
         rows = grouping.members[group + 1]
@@ -184,7 +186,7 @@ def describe_groups(
             size=as_size(size),
             share=float(size / grouping.weights.sum()),
             traits=traits,
-            rule=conjunction(rule, encoded.columns, MAX_LEVELS_NAMED),
+            rule=conjunction(rule, titled_columns, MAX_LEVELS_NAMED),
             precision=precision,
             coverage=coverage,
             typical=typical,

@@ -120,7 +120,7 @@ def test_a_wide_table_is_told_by_its_few_telling_columns():
     table[labels == 1, 120] -= 9
     found = explain(table, labels).table
     assert [name.split(", ")[0] for name in found["name"][:2]] == ["high column 250", "low column 120"]
-    assert found["rule"][0].startswith("250 ≥")
+    assert found["rule"][0].startswith("column 250 ≥")
 
 
 def test_profiled_columns_are_told_for_each_group_and_name_none():
