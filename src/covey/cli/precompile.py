@@ -58,6 +58,9 @@ def compile_kernels(is_mixed: bool, has_gaps: bool) -> None:
     if is_mixed:
         table["level"] = np.where(labels, "a", "b")
     table.iloc[0, 0] = np.nan if has_gaps else 0
+    if not is_mixed:
+        # As the report's finer views split a group.
+        KMeans(2).fit(numbers).predict(numbers)
     pairwise(table)
     explain(table, labels)
     if is_mixed:

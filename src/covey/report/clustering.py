@@ -21,6 +21,7 @@ from covey.workflows.cluster.outlines import table_outlines
 from covey.workflows.cluster.sentences import agreement_sentence, headline, method_sentences, stability_sentence
 from covey.workflows.cluster.summary import runner_up_sentence, summary_sentences
 
+MAX_PROFILES = 200
 MAX_PROFILE_CELLS = 10_000
 
 
@@ -45,7 +46,7 @@ def render(analysis: ClusterAnalysis, source: str, ignored: Sequence[str], notic
         agreement_sentence=analysis.agreement and agreement_sentence(analysis.agreement),
         silhouettes=silhouettes,
         figures=_figures(analysis),
-        profiles=profiles[: MAX_PROFILE_CELLS // (len(explorer.result.shown) + 3)],
+        profiles=profiles[: min(MAX_PROFILES, MAX_PROFILE_CELLS // max(len(explorer.result.shown), 1))],
         n_profiles=len(profiles),
         columns=column_roles(analysis.totals.gaps, analysis.columns, ignored) if analysis.columns else [],
         method=analysis.spec.method,

@@ -131,9 +131,9 @@ def _contents(source: RowSource, held: HeldRows) -> str:
         rows = f"a random sample of {len(held.rows):,} of the {counted(source.n_rows, 'row')}"
     if not source.names:
         return f"This page contains the number and the group of {rows}."
-    columns = "every column"
+    columns = counted(len(held.columns), "column")
     if len(held.columns) < len(source.names):
         columns = f"the first {len(held.columns)} of {counted(len(source.names), 'column')}"
     unused = [f'"{name}"' for name in source.names[: len(held.columns)] if name in source.unused]
-    even = f", even {listed(unused, most=MAX_UNUSED_NAMED)}" if unused else ""
-    return f"This page contains {rows}, with {columns}{even}."
+    including = f", including {listed(unused, most=MAX_UNUSED_NAMED)}" if unused else ""
+    return f"This page contains {rows}, with {columns}{including}."

@@ -38,7 +38,9 @@ class GroupMap(NamedTuple):
 def table_map(analysis: ClusterAnalysis, seed: int) -> GroupMap:
     rows = analysis.table.iloc[analysis.drawn]
     used = [column for column in analysis.columns if column.kind not in LEFT_OUT]
-    scatter = scatter_map(analysis.projection, rows, used, rows.index.to_numpy())
+    # The index of a matrix of distances holds names.
+    numbers = rows.index.to_numpy() + 1 if used else analysis.drawn + 1
+    scatter = scatter_map(analysis.projection, rows, used, numbers)
     labels = analysis.labels[analysis.drawn]
     if not scatter.has_units and np.count_nonzero(labels != NOISE) >= MIN_ROWS_FOR_UMAP:
         purity = neighbour_purity(scatter.points, labels)

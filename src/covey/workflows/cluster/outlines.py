@@ -9,7 +9,7 @@ from covey.discover.explanation import names_and_traits
 from covey.discover.profiles import Profile
 from covey.discover.traits.selection import TraitFinder
 from covey.discover.traits.table import TraitRow, trait_table
-from covey.discover.wording import listed
+from covey.discover.wording import column_title, listed
 from covey.engine.arrays import Floats, Ints
 from covey.workflows.cluster.analysis import ClusterAnalysis
 from covey.workflows.cluster.description import profile_table
@@ -54,7 +54,6 @@ def table_outlines(analysis: ClusterAnalysis, seed: int) -> list[ViewOutline]:
     views = views_around(result, analysis.find_views)
     rows, weights = _described_rows(views[-1].labels, analysis.weights, seed)
     table = analysis.table.iloc[rows]
-    # A profile knows its column's place among those that were fitted.
     columns, profiled = (
         [profile.column for profile in sorted(profiles, key=lambda profile: profile.position)]
         for profiles in (analysis.profiles, analysis.profiled)
@@ -97,4 +96,5 @@ def _traits(profiles: Sequence[Profile], profiled: Sequence[Profile]) -> list[Tr
 def _note(row: TraitRow) -> str:
     if row.is_profiled:
         return "not used to form the groups"
-    return f"goes with {listed(row.repeats, most=MAX_REPEATS_NAMED)}" if row.repeats else ""
+    titles = [column_title(name) for name in row.repeats]
+    return f"goes with {listed(titles, most=MAX_REPEATS_NAMED)}" if titles else ""

@@ -23,7 +23,7 @@ function comparedTraits(labels) {
 function drawComparison() {
   const view = currentView();
   const canCompare = view.nShown > 1 && view.traits.length > 0;
-  show(d3.select("#compare"), canCompare);
+  show(d3.selectAll("#compare, #to-compare"), canCompare);
   if (!canCompare) return;
   for (const side of ["first", "second"]) {
     replaceAll(d3.select(`#${side}`), "option", d3.range(view.nShown))
