@@ -4,6 +4,7 @@ import pytest
 
 import covey
 from covey.workflows.cluster import outlines
+from covey.workflows.cluster.grouping.views import GroupView
 
 
 @pytest.mark.parametrize(("most", "tolerance"), [(10_000, 0.06), (300, 0.3)])
@@ -20,3 +21,9 @@ def test_a_coarser_view_counts_each_row_by_its_weight_even_from_a_sample(monkeyp
     # The first two clumps weigh 900 and 300, so their median is two thirds of the way up the first.
     expected = 2 / 3 if "median" in trait.heading else (900 * 0.5 + 300 * 4.5) / 1200
     assert float(trait.figures[0]) == pytest.approx(expected, abs=tolerance)
+
+
+def test_a_sample_that_misses_a_group_has_no_other_views():
+    result = GroupView(np.array([0, 0, 2]), ("a", "b", "c"), [900, 2, 1], [], is_result=True)
+    [only] = outlines.views_around(result, pytest.fail)
+    assert only is result

@@ -44,7 +44,9 @@ class ViewOutline(NamedTuple):
 
 def views_around(result: GroupView, find_views: Callable[[], Sequence[GroupView]]) -> list[GroupView]:
     """The groups as they are, among their coarser and finer views if they have any."""
-    views = find_views() if 0 < len(result.sizes) <= MAX_GROUPS_FOR_VIEWS else ()
+    # The sample of a streamed table may miss a small group, which then has no place in the nesting.
+    is_complete = np.bincount(result.labels + 1, minlength=len(result.sizes) + 1)[1:].all()
+    views = find_views() if is_complete and 0 < len(result.sizes) <= MAX_GROUPS_FOR_VIEWS else ()
     return [result._replace(parents=view.parents) if view.is_result else view for view in views] or [result]
 
 
