@@ -34,6 +34,7 @@ class ModelOptions(NamedTuple):
     settings: Mapping[str, Any] = {}
     seed: int = 0
     steps: bool = False
+    view: str | None = None
 
     @property
     def is_automatic(self) -> bool:

@@ -11,7 +11,8 @@ from numpy.random import Generator
 from covey.cluster.centroid import runs
 from covey.cluster.centroid.costs import nearest_centres
 from covey.cluster.centroid.geometry import Geometry
-from covey.cluster.centroid.seeding import STARTS
+from covey.cluster.centroid.seeding import STARTS, ward_tree
+from covey.cluster.centroid.ward_start import kmeans_from_tree
 from covey.cluster.hierarchy.agglomerative import AgglomerativeClustering
 from covey.cluster.sampling import rows_at, sample_parts, sample_rows
 from covey.cluster.validation import count_distinct_rows
@@ -27,7 +28,7 @@ from covey.mixture.problem import MixtureProblem
 from covey.stats.distinct import distinct_rows
 from covey.stats.quantiles import quantiles
 
-INIT_METHODS = ("auto", "kmeans", "hierarchy", "k-means++", "random_from_data", "random")
+INIT_METHODS = ("auto", "kmeans", "hierarchy", "ward", "k-means++", "random_from_data", "random")
 MAX_SAMPLE_ROWS = 10_000
 MIN_ROWS_PER_COMPONENT = 100
 MAX_DUMMIES = 20
@@ -85,7 +86,7 @@ class Starts:
             is_gaussian = families.n_normal == len(families.names) and not families.n_inputs
             later = ["unscaled kmeans" if is_gaussian else "random", "random_from_data", "kmeans"]
             methods = ["best kmeans", "hierarchy", *later * n_starts][:n_starts]
-        if n_components == 1 or method == "hierarchy":
+        if n_components == 1 or method in ("hierarchy", "ward"):
             methods = methods[:1]
         starts = {}
         for name in methods:
@@ -98,7 +99,7 @@ class Starts:
 
     def _memberships(self, method: str, n_components: int) -> Floats | Ints:
         """A label for each inlier, or else its responsibilities."""
-        rows = self._unscaled if method == "unscaled kmeans" else self._inliers
+        rows = self._unscaled if method in ("unscaled kmeans", "ward") else self._inliers
         if n_components == 1:
             return np.zeros(len(rows), int)
         if method == "random" or count_distinct_rows(rows, n_components) < n_components:
@@ -107,6 +108,8 @@ class Starts:
             return self._tree.cut(n_components)
         weights = frozen(self.rows.weights[self._is_inlier])
         points = Geometry("euclidean").problem(EncodedTable(rows, Schema.of(rows).used, False), weights)
+        if method == "ward":
+            return kmeans_from_tree(points, ward_tree(rows, weights), n_components)
         seeding = STARTS["random" if method == "random_from_data" else "k-means++"]
         seeds = partial(seeding.choose, points, n_components, self._rng)
         if not method.endswith("kmeans"):

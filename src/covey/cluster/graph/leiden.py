@@ -118,10 +118,12 @@ class Leiden(AffinityClustering):
         self._check_options(len(points), len(points.of_row))
         rng = random_generator(self.random_state)
         seed = int(rng.integers(2**63))
-        graph, is_approximate = self._neighbour_graph(points, rng)
+        graph, neighbours, is_approximate = self._neighbour_graph(points, rng)
         components = self._components_if_too_many(graph)
         if components is None:
-            communities = self._communities(graph, seed)
+            ordered, places = in_canonical_order(graph, neighbours)
+            communities = self._communities(ordered, seed)
+            communities = communities._replace(labels=communities.labels[places])
         else:
             graph, communities = self._join_components(graph, components, points, seed)
         self._set_reference_rows(points)
@@ -163,13 +165,14 @@ class Leiden(AffinityClustering):
         if self.n_clusters is not None:
             require_rows(n_points, whole_number("n_clusters", self.n_clusters), n_rows)
 
-    def _neighbour_graph(self, points: Points, rng: np.random.Generator) -> tuple[csr_array, bool]:
-        """The graph, and whether it is approximate."""
+    def _neighbour_graph(self, points: Points, rng: np.random.Generator) -> tuple[csr_array, Neighbours, bool]:
+        """The graph, the neighbours that it links, and whether they are approximate."""
         k = min(int(self.n_neighbors), len(points) - 1)
         if not k:
-            return csr_array((1, 1)), False
+            return csr_array((1, 1)), Neighbours(np.zeros((1, 0)), np.zeros((1, 0), int)), False
         neighbours, is_approximate = neighbours_for_graph(points.space, k, self.approximate, rng)
-        return community_graph(neighbours, points.weights, locally_scaled=self.affinity == "local"), is_approximate
+        graph = community_graph(neighbours, points.weights, locally_scaled=self.affinity == "local")
+        return graph, neighbours, is_approximate
 
     def _components_if_too_many(self, graph: csr_array) -> Ints | None:
         if self.n_clusters is None:
@@ -233,6 +236,14 @@ def community_graph(neighbours: Neighbours, weights: Floats, *, locally_scaled: 
         strengths = np.fmax(local_strengths(neighbours), MIN_STRENGTH)
     links = directed_graph(neighbours.indices, strengths * weights[:, None] / 2)
     return links + links.T
+
+
+def in_canonical_order(graph: csr_array, neighbours: Neighbours) -> tuple[csr_array, Ints]:
+    """The graph with its densest rows first, so that the table's order does not steer the moves; and each one's place."""
+    order = np.argsort(neighbours.distances.sum(axis=1, dtype=float), kind="stable")
+    places = np.argsort(order).astype(graph.indices.dtype)
+    rows = graph[order]
+    return csr_array((rows.data, places[rows.indices], rows.indptr), graph.shape).sorted_indices(), places
 
 
 def _given_graph(matrix: Affinities, weights: Floats) -> csr_array:

@@ -1,13 +1,16 @@
 """What the rows say of each border between neighbouring groups: is there a valley, a neck or a gap?"""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covey.columns.labels import sort_by_group
-from covey.discover.auto.scaled_rows import ScaledRows
+from covey.distance.edges import Edges
+from covey.distance.neighbours import Neighbours
 from covey.engine.arrays import Floats, Ints, frozen
+from covey.engine.blocks import summarise
 from covey.engine.kernel import kernel
 
 # The lines between groups are drawn among so many principal axes, and each group is paired with so many others.
@@ -60,20 +63,19 @@ class Borders(NamedTuple):
 
     pairs: Ints
     features: Floats  # pairs by `BORDER_FEATURES`
-    log_likelihood: float  # a row, less BIC's penalty, of a normal for each group
-    silhouette: float  # by the distances to the means
+    gain: float  # in log-likelihood a row, less BIC's penalty, of a normal for each group over one for all
 
 
 class BorderFeatures:
     """Measures the borders of any clustering of one table."""
 
-    def __init__(self, scaled: ScaledRows) -> None:
-        (distances, nearest), tree = scaled.jittered_graphs()
+    def __init__(self, rows: Floats, neighbours: Neighbours, tree: Edges) -> None:
+        distances, nearest = neighbours
         n_rows, n_neighbours = nearest.shape
-        centred = scaled.jittered - scaled.jittered.mean(axis=0)
+        centred = rows - rows.mean(axis=0, dtype=float)
         unit = np.abs(centred).max()
         centred /= unit
-        distances = distances / unit
+        distances = distances.astype(float) / unit
         distances = np.maximum(distances, np.quantile(distances[distances > 0], 0.01) if distances.any() else 1e-9)
         edges = csr_array((np.ones(nearest.size), nearest.ravel(), np.arange(n_rows + 1) * n_neighbours), (n_rows,) * 2)
         edges = edges + edges.T
@@ -90,6 +92,15 @@ class BorderFeatures:
         kept = np.flatnonzero(variances > 1e-12 * variances[-1])[-MAX_AXES:]
         self.rows = frozen(centred @ axes[:, kept])
         self._ridge = np.diag(np.minimum(variances[kept], np.exp(2 * np.median(sparseness))))
+        self._log_volume = np.log(variances[kept] + np.diag(self._ridge) / n_rows).sum() / 2
+
+    def measure_all(self, partitions: Sequence[Ints]) -> list[Borders]:
+        """Many are the same, and are measured once."""
+        keys = [labels.tobytes() for labels in partitions]
+        distinct = dict(zip(keys, partitions, strict=True))
+        borders = summarise(lambda key: [self.measure(distinct[key])], list(distinct)) if keys else []
+        by_key = dict(zip(distinct, borders, strict=True))
+        return [by_key[key] for key in keys]
 
     def measure(self, labels: Ints) -> Borders:
         labels = frozen(labels, np.int32)
@@ -100,10 +111,8 @@ class BorderFeatures:
         means, scatters = _moments(self.rows, labels, sizes)
         log_volumes = np.linalg.slogdet((scatters + self._ridge) / sizes[:, None, None])[1] / 2
         shares = sizes / n_rows
-        penalty = n_groups * (width + 1) * (width + 2) / 4 * np.log(n_rows) / n_rows
-        log_likelihood = float(shares @ (np.log(shares) - log_volumes) - penalty)
-        if n_groups == 1:
-            return Borders(np.empty((0, 2), int), np.empty((0, len(BORDER_FEATURES))), log_likelihood, 0.0)
+        penalty = (n_groups - 1) * (width + 1) * (width + 2) / 4 * np.log(n_rows) / n_rows
+        total_gain = float(shares @ (np.log(shares) - log_volumes) - penalty + self._log_volume)
 
         pairs, tallies = self._adjacent_pairs(labels, n_groups)
         across, close, sparseness_sum, gap, saddle = tallies
@@ -149,8 +158,7 @@ class BorderFeatures:
             inverse_dimensions.max(axis=1),
             inverse_dimensions.min(axis=1),
         )
-        silhouette = _simplified_silhouette(self.rows, labels, means)
-        return Borders(pairs, np.column_stack(features), log_likelihood, silhouette)
+        return Borders(pairs, np.column_stack(features), total_gain)
 
     def _adjacent_pairs(self, labels: Ints, n_groups: int) -> tuple[Ints, Floats]:
         """Each group with those that most edges lead to or, across a gap, the spanning tree; and the pairs' tallies."""
@@ -300,22 +308,3 @@ def _valleys(rows: Floats, order: Ints, ends: Ints, pairs: Ints, means: Floats, 
             valleys[pair, 1] = max(valleys[pair, 1], np.log1p((peak - density[i]) / np.sqrt(peak + density[i])))
         valleys[pair, 2] = -np.log(min(max(spreads, 0.1), 3.0))
     return valleys
-
-
-@kernel
-def _simplified_silhouette(rows: Floats, labels: Ints, means: Floats) -> float:
-    total = 0.0
-    step = 1 + len(rows) // 1000
-    for row in range(0, len(rows), step):
-        within = 0.0
-        between = np.inf
-        for group in range(len(means)):
-            square = 0.0
-            for i in range(rows.shape[1]):
-                square += (rows[row, i] - means[group, i]) ** 2
-            if group == labels[row]:
-                within = square
-            else:
-                between = min(between, square)
-        total += (np.sqrt(between) - np.sqrt(within)) / np.sqrt(max(within, between, 1e-300))
-    return total * step / len(rows)

@@ -14,9 +14,12 @@ class Configuration(NamedTuple):
     method: str
     settings: dict[str, Any]
     scale: str
+    view: str | None = None  # which takes the place of the scaling
 
     def options(self, n_clusters: int, seed: int) -> ModelOptions:
-        return ModelOptions(self.method, range(n_clusters, n_clusters + 1), None, self.scale, self.settings, seed)
+        counts = range(n_clusters, n_clusters + 1)
+        scale = None if self.view else self.scale
+        return ModelOptions(self.method, counts, None, scale, self.settings, seed, view=self.view)
 
 
 class Candidate(NamedTuple):
@@ -30,7 +33,8 @@ class Candidate(NamedTuple):
         return int(self.labels.max()) + 1
 
     def command(self, seed: int) -> str:
-        words = ["--method", self.config.method, "-k", str(self.n_clusters), "--scale", self.config.scale]
+        words = ["--method", self.config.method, "-k", str(self.n_clusters)]
+        words += ["--view", self.config.view] if self.config.view else ["--scale", self.config.scale]
         for name, value in self.config.settings.items():
             text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else value
             words += ["--set", f"{name}={text}"]

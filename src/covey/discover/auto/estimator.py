@@ -17,9 +17,9 @@ from covey.columns.schema import EncodedTable, Schema
 from covey.dataset.dataset import is_in_parts
 from covey.discover.auto.candidate import Candidate, Configuration
 from covey.discover.auto.dominance import dominance_warnings
-from covey.discover.auto.mixed_search import MAX_VALUES_AS_LEVELS, FitLabels, centroid_configuration, search_mixed
-from covey.discover.auto.numeric_search import search_numeric
-from covey.discover.auto.sampling import MAX_ROWS_SEARCHED, searched_rows
+FitLabels=None
+FitLabels=None
+FitLabels=None
 from covey.discover.pipeline import ScaledClustering
 from covey.discover.resampling import bootstrap_jaccard
 from covey.discover.spec import NO_SCALING, resolve_spec

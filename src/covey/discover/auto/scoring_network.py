@@ -1,9 +1,10 @@
 """Small neural networks: a linear term plus one hidden layer of tanh units.
 
-`python -m benchmarks.fit_scoring_networks` fits them, to invented tables alone, and writes `scoring_networks.json`.
+The scripts in `benchmarks/scoring` fit them, and write `scoring_networks.json`.
 """
 
 import json
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -16,17 +17,18 @@ from covey.engine.arrays import Floats
 class ScoringNetwork(NamedTuple):
     """`weights` has a row for each input, then the bias. Column 0 is the linear term, and the rest are hidden units."""
 
+    inputs: tuple[str, ...]
     weights: Floats
     output_weights: Floats
 
-    def __call__(self, inputs: Floats) -> Floats:
-        sums = inputs @ self.weights[:-1] + self.weights[-1]
+    def __call__(self, features: Mapping[str, Floats]) -> Floats:
+        sums = np.column_stack([features[name] for name in self.inputs]) @ self.weights[:-1] + self.weights[-1]
         return sums[:, 0] + np.tanh(sums[:, 1:]) @ self.output_weights
 
 
 @cache
 def load_network(name: str) -> ScoringNetwork:
-    """The "border" network gives the log odds that one is real. "free k" and "given k" score a candidate."""
+    """Of log odds: that a "border" is real, that a candidate is right, with "free k" or "given k", or of "one group"."""
     rows = json.loads(files(__package__).joinpath("scoring_networks.json").read_text())[name]
     output_weights = rows.pop("output weights")
-    return ScoringNetwork(np.array(list(rows.values())), np.array(output_weights))
+    return ScoringNetwork(tuple(rows)[:-1], np.array(list(rows.values())), np.array(output_weights))
