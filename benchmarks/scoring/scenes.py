@@ -1,4 +1,4 @@
-"""Invented tables whose groups are known. `AutoCluster`'s rule is fitted to these."""
+"""Invented shapes and measurements whose groups are known."""
 
 from typing import Any
 
@@ -13,24 +13,24 @@ def scene(seed: int) -> Scene:
     """The rows, and each one's group. Noise is −1."""
     rng = np.random.default_rng(seed)
     makers = [_blobs, _figures] * 3 + [_measurements, _cloud, _nested, _touching] * 2 + [_stripes, _chained]
-    rows, labels = (make := makers[seed % len(makers)])(rng, int(_spread(rng, 110, 4000)))
+    rows, labels = (make := makers[seed % len(makers)])(rng, int(log_uniform(rng, 110, 4000)))
     if make not in (_measurements, _cloud) and rows.shape[1] <= 3 and rng.random() < 0.25:
-        low, high, count = rows.min(axis=0), rows.max(axis=0), int(len(rows) * _spread(rng, 0.01, 0.25))
+        low, high, count = rows.min(axis=0), rows.max(axis=0), int(len(rows) * log_uniform(rng, 0.01, 0.25))
         rows = np.vstack([rows, low + (high - low) * rng.uniform(-0.08, 1.08, (count, len(low)))])
         labels = np.append(labels, np.full(count, NOISE))
     if rng.random() < (0.6 if make in (_measurements, _cloud) else 0.06):
         rows = rows * np.exp(rng.normal(0, rng.choice([0.5, 2]), rows.shape[1]))
     if rng.random() < 0.15:
-        steps = rows.std(axis=0) * _spread(rng, 0.01, 0.5 if make in (_measurements, _cloud) else 0.05)
+        steps = rows.std(axis=0) * log_uniform(rng, 0.01, 0.5 if make in (_measurements, _cloud) else 0.05)
         rows = (rows / steps).round() * steps
     return rows, labels
 
 
-def _spread(rng: np.random.Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
-def _sizes(rng: np.random.Generator, n_rows: int, count: int) -> np.ndarray:
+def group_sizes(rng: np.random.Generator, n_rows: int, count: int) -> np.ndarray:
     shares = np.exp(rng.normal(0, rng.choice([0, 0.3, 0.9]), count))
     return np.maximum(n_rows * shares / shares.sum(), 12).astype(int)
 
@@ -75,18 +75,18 @@ def _drawn(rng: np.random.Generator, sizes: np.ndarray, centres: Any, roots: Any
 
 
 def _blobs(rng: np.random.Generator, n_rows: int) -> Scene:
-    count = int(_spread(rng, 2, 9) if rng.random() < 0.65 else _spread(rng, 8, 45))
-    sizes, width = _sizes(rng, max(n_rows, 50 * count), count), rng.choice([1, 2, 2, 2, 2, 2, 2, 3, 3, 5])
-    return _normals(rng, sizes, width, _spread(rng, 2.9, 8), rng.choice([0, 0.2, 0.5, 0.9]))
+    count = int(log_uniform(rng, 2, 9) if rng.random() < 0.65 else log_uniform(rng, 8, 45))
+    sizes, width = group_sizes(rng, max(n_rows, 50 * count), count), rng.choice([1, 2, 2, 2, 2, 2, 2, 3, 3, 5])
+    return _normals(rng, sizes, width, log_uniform(rng, 2.9, 8), rng.choice([0, 0.2, 0.5, 0.9]))
 
 
 def _measurements(rng: np.random.Generator, n_rows: int) -> Scene:
     """Many columns that follow a few causes, some skewed and some idle."""
-    count, causes = int(_spread(rng, 2, 9)), rng.integers(2, 8)
+    count, causes = int(log_uniform(rng, 2, 9)), rng.integers(2, 8)
     rows, labels = _normals(
-        rng, _sizes(rng, n_rows // 2 + 60, count), causes, _spread(rng, 3, 7), rng.choice([0.1, 0.4])
+        rng, group_sizes(rng, n_rows // 2 + 60, count), causes, log_uniform(rng, 3, 7), rng.choice([0.1, 0.4])
     )
-    rows = rows @ rng.normal(size=(causes, int(_spread(rng, causes + 1, 32))))
+    rows = rows @ rng.normal(size=(causes, int(log_uniform(rng, causes + 1, 32))))
     rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
     rows += rng.standard_t(rng.choice([4, 50]), rows.shape) * rng.uniform(0.02, 0.35, rows.shape[1])
     is_idle, is_skewed = rng.random((2, rows.shape[1])) < rng.choice([0, 0.15, 0.3], (2, 1))
@@ -107,13 +107,13 @@ def _evenly(rows: np.ndarray, size: int) -> np.ndarray:
 def _touching(rng: np.random.Generator, n_rows: int) -> Scene:
     """Normals that cross or lie one within another, but differ enough in shape for most rows to be told apart."""
     while True:
-        count, width = int(_spread(rng, 2, 7)), rng.choice([2, 2, 2, 3, 5])
-        sizes = _sizes(rng, max(n_rows, 100 * count), count).clip(40)
+        count, width = int(log_uniform(rng, 2, 7)), rng.choice([2, 2, 2, 3, 5])
+        sizes = group_sizes(rng, max(n_rows, 100 * count), count).clip(40)
         roots = [
-            _spread(rng, 0.3, 2) * np.exp(rng.normal(0, rng.choice([0.1, 0.6, 1.3]), (width, 1))) * _turn(rng, width)
+            log_uniform(rng, 0.3, 2) * np.exp(rng.normal(0, rng.choice([0.1, 0.6, 1.3]), (width, 1))) * _turn(rng, width)
             for _ in sizes
         ]
-        centres = rng.normal(0, _spread(rng, 0.3, 1.5) * count ** (1 / width), (count, width))
+        centres = rng.normal(0, log_uniform(rng, 0.3, 1.5) * count ** (1 / width), (count, width))
         rows, sources, labels = _drawn(rng, sizes, centres, roots)
         if min(np.mean(labels[sources == group] == group) for group in range(count)) > 0.9:
             return rows, labels
@@ -121,15 +121,15 @@ def _touching(rng: np.random.Generator, n_rows: int) -> Scene:
 
 def _chained(rng: np.random.Generator, n_rows: int) -> Scene:
     """Even discs and diamonds that just meet, or a dense one inside a sparse one."""
-    count, parts, places = int(_spread(rng, 2, 7)), [], [(np.zeros(2), 1.0)]
+    count, parts, places = int(log_uniform(rng, 2, 7)), [], [(np.zeros(2), 1.0)]
     while len(places) < count:
-        (centre, radius), own = places[rng.integers(len(places))], _spread(rng, 0.4, 1.6)
+        (centre, radius), own = places[rng.integers(len(places))], log_uniform(rng, 0.4, 1.6)
         place = centre + _turn(rng, 2)[0] * rng.choice([-1, 1]) * (radius + own) * rng.uniform(0.97, 1.2)
         if all(np.linalg.norm(place - other) > 0.96 * (own + reach) for other, reach in places):
             places.append((place, own))
     area, is_regular = sum(radius**2 for _, radius in places), rng.random() < 0.5
     for centre, radius in places:
-        size = int(np.clip(n_rows * radius**2 / area * _spread(rng, 0.7, 1.5), 35, 600))
+        size = int(np.clip(n_rows * radius**2 / area * log_uniform(rng, 0.7, 1.5), 35, 600))
         rows = rng.uniform(-1, 1, (16 * size, 2))
         rows = rows[np.linalg.norm(rows, rng.choice([1, 2, 2]), axis=1) < 1]
         rows = rows[_evenly(rows[: 4 * size], size)] if is_regular else rows[:size]
@@ -142,14 +142,14 @@ def _chained(rng: np.random.Generator, n_rows: int) -> Scene:
 
 def _figure(rng: np.random.Generator, size: int) -> np.ndarray:
     u, v, noise = rng.random(size), rng.random(size), rng.normal(size=(size, 2))
-    thin, kind = _spread(rng, 0.005, 0.2), rng.integers(8)
+    thin, kind = log_uniform(rng, 0.005, 0.2), rng.integers(8)
     across = thin * (noise[:, 0] if rng.random() < 0.5 else 4 * v - 2)
     if kind == 0:
         return noise * [0.4, rng.uniform(0.15, 0.4)]
     if kind in (1, 2):
         return (np.sqrt(v) * [np.cos(u * 2 * np.pi), np.sin(u * 2 * np.pi)]).T * [1, rng.uniform(0.4, 1)]
     if kind == 3:
-        return np.column_stack([2 * u - 1, (2 * v - 1) * _spread(rng, 0.1, 1)])
+        return np.column_stack([2 * u - 1, (2 * v - 1) * log_uniform(rng, 0.1, 1)])
     if kind in (4, 5):
         angles = u * rng.choice([2, 3.2, 4.7, 2 * np.pi])
         return ((1 + across) * [np.cos(angles), np.sin(angles)]).T * rng.uniform(1, 2)
@@ -164,13 +164,13 @@ def _figure(rng: np.random.Generator, size: int) -> np.ndarray:
 
 def _figures(rng: np.random.Generator, n_rows: int) -> Scene:
     """Discs, bars, arcs and waves, each put as near to the rest as a given gap allows, and now and then bridged."""
-    count, parts, gap = int(_spread(rng, 2, 11)), [], _spread(rng, 0.7, 4)
+    count, parts, gap = int(log_uniform(rng, 2, 11)), [], log_uniform(rng, 0.7, 4)
     is_even, is_bridged, is_regular = rng.random(3) < [0.6, 0.25, 0.35 * (n_rows < 1500)]
-    for size in _sizes(rng, max(n_rows, 70 * count), count):
+    for size in group_sizes(rng, max(n_rows, 70 * count), count):
         figure = _figure(rng, max(size, 25) * (1 + 2 * is_regular)) @ _turn(rng, 2)
         figure = figure[_evenly(figure, max(size, 25))] if is_regular else figure
         spacing = np.median(KDTree(figure).query(figure, [7])[0])
-        scale = 1 / spacing * (1 if is_even else _spread(rng, 1, 3))
+        scale = 1 / spacing * (1 if is_even else log_uniform(rng, 1, 3))
         figure, spacing, reach = figure * scale, spacing * scale, 3.0
         placed = KDTree(np.vstack(parts)) if parts else None
         while placed:
@@ -191,8 +191,8 @@ def _figures(rng: np.random.Generator, n_rows: int) -> Scene:
 def _nested(rng: np.random.Generator, n_rows: int) -> Scene:
     """Shells round one centre, or the arms of a spiral."""
     count, parts, is_spiral = rng.choice([2, 2, 3, 4]), [], rng.random() < 0.45
-    width, blur, turns = 2 + (rng.random() < 0.25), _spread(rng, 0.008, 0.13), rng.uniform(0.7, 2.5)
-    for number, size in enumerate(_sizes(rng, max(n_rows, 100 * count) * (width - 1), count).clip(70)):
+    width, blur, turns = 2 + (rng.random() < 0.25), log_uniform(rng, 0.008, 0.13), rng.uniform(0.7, 2.5)
+    for number, size in enumerate(group_sizes(rng, max(n_rows, 100 * count) * (width - 1), count).clip(70)):
         if is_spiral:
             places = rng.random(size) if size > 100 * turns else (np.arange(size) + rng.random(size)) / size
             angles = 2 * np.pi * (turns * places ** rng.choice([0.7, 1]) + number / count)
@@ -212,11 +212,11 @@ def _nested(rng: np.random.Generator, n_rows: int) -> Scene:
 def _stripes(rng: np.random.Generator, n_rows: int) -> Scene:
     """Long groups side by side, straight or bent."""
     count = rng.integers(2, 7)
-    length = _spread(rng, 2, 25)
+    length = log_uniform(rng, 2, 25)
     bend = rng.choice([0, 0, 0.5, 1])
-    blur = _spread(rng, 0.04, 0.22)
+    blur = log_uniform(rng, 0.04, 0.22)
     parts, is_flat = [], rng.random() < 0.5
-    for number, size in enumerate(_sizes(rng, max(n_rows, 60 * count), count).clip(40)):
+    for number, size in enumerate(group_sizes(rng, max(n_rows, 60 * count), count).clip(40)):
         along = rng.random(size) if is_flat else rng.normal(0.5, 0.2, size)
         across = rng.uniform(-1.9, 1.9, size) if is_flat else rng.normal(size=size)
         parts.append(np.column_stack([along * length, number + blur * across + bend * np.sin(5 * along)]))
@@ -226,7 +226,7 @@ def _stripes(rng: np.random.Generator, n_rows: int) -> Scene:
 
 def _cloud(rng: np.random.Generator, n_rows: int) -> Scene:
     """One group: normal, uniform, skewed or heavy-tailed."""
-    shape = (int(_spread(rng, 30, 4000)), rng.choice([1, 2, 2, 2, 3, 4, 5, 8, 12, 20]))
+    shape = (int(log_uniform(rng, 30, 4000)), rng.choice([1, 2, 2, 2, 3, 4, 5, 8, 12, 20]))
     draws = [
         rng.normal(size=shape),
         rng.random(shape),
