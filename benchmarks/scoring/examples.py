@@ -16,7 +16,7 @@ from covey.discover.auto.plan import plan_views
 from covey.discover.auto.search import search
 from covey.discover.views.fitting import ViewFitter, ViewSpec
 from covey.discover.views.sample import RowSample
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.blocks import one_blas_thread
 
 INVENTED = "invented"
@@ -34,6 +34,9 @@ class Example(NamedTuple):
     rands: Floats  # of each pair of candidates
     counts: Ints  # of each candidate's groups
     accuracies: Floats  # each candidate's adjusted Rand index with the truth
+
+    def allowed(self, is_told: bool) -> Mask:
+        return self.counts == self.n_groups if is_told else np.ones(len(self.counts), bool)
 
 
 def task_example(data: Path, folder: Path, seed: int) -> Example | None:
@@ -77,7 +80,7 @@ def _example(source: str, maker: str, task: Labelled, is_told: bool) -> Example 
     n_groups = len(np.unique(task.truth[is_known]))
     with one_blas_thread():
         sample = RowSample.of(encoded, np.ones(len(task.truth)))
-        if len(sample.rows) < max(n_groups, 6):
+        if len(sample.rows) < max(n_groups, 3):
             return None
         fitter = ViewFitter(sample)
         pool = search(fitter, Evidence.of(fitter), plan_views(fitter, None), [n_groups] if is_told else [], 0)
@@ -85,10 +88,9 @@ def _example(source: str, maker: str, task: Labelled, is_told: bool) -> Example 
         return None
     stand_ins = _stand_ins(fitter, encoded.values)[is_known]
     accuracies = [_adjusted_rand(task.truth[is_known], fit.labels[stand_ins]) for fit in pool.fits]
-    counts = np.array([fit.labels.max() + 1 for fit in pool.fits])
     features = {name: values.astype(np.float32) for name, values in pool.features.items()}
     rands = pool.rands.astype(np.float16)
-    return Example(source, maker, n_groups, is_told, features, rands, counts, np.array(accuracies))
+    return Example(source, maker, n_groups, is_told, features, rands, pool.counts, np.array(accuracies))
 
 
 def _stand_ins(fitter: ViewFitter, values: Floats) -> Ints:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from benchmarks.scoring.real import Labelled
+from benchmarks.scoring.real import Labelled, with_categories
 from benchmarks.scoring.scenes import group_sizes, log_uniform
-from covey.engine.arrays import Floats, Ints
+from covey.engine.arrays import Floats
 
 NUMBER_KINDS = ("measurement", "uniform", "amount", "count", "score")
 KINDS = (*NUMBER_KINDS, "flag", "category")
@@ -42,16 +42,24 @@ def many_groups(rng: Generator) -> Labelled:
 
 
 def one_group(rng: Generator) -> Labelled:
-    """Columns that are independent, or that follow the same normal causes."""
+    """Columns that are independent, or numbers that follow the same normal causes beside categories that do not.
+
+    Categories that go together are left out, since nothing tells them from those of latent classes.
+    """
     n_rows = int(log_uniform(rng, 30, 3000))
     width = int(log_uniform(rng, 1, 25) if rng.random() < 0.85 else log_uniform(rng, 30, 1000))
     scores = _within(n_rows, width, rng.choice([0, 0, 0, 0.5, 1, 2]), rng)
-    truth: Ints = np.zeros(n_rows, int)
+    truth = np.zeros(n_rows, int)
     if width >= 32 and rng.random() < 0.3:
         return Labelled(pd.DataFrame(scores / np.linalg.norm(scores, axis=1, keepdims=True)), truth)
     table = _observed(scores, rng)
+    for name, column in table.items():
+        if column.dtype == "category" or column.nunique() <= 2:
+            table[name] = column.array[rng.permutation(n_rows)]
+    if rng.random() < 0.25:
+        table = with_categories(table, rng.integers(1, 4), rng)
     # Two levels of a lone column are two groups.
-    return Labelled(table, truth) if len(table.drop_duplicates()) > 5 else one_group(rng)
+    return Labelled(table, truth) if len(table.drop_duplicates()) > 2 else one_group(rng)
 
 
 def _within(n_rows: int, width: int, strength: float, rng: Generator) -> Floats:
@@ -82,15 +90,17 @@ def _column(kind: str, scores: Floats, settings: Generator, rng: Generator) -> F
     if kind == "uniform":
         return shares * log_uniform(settings, 1, 100)
     if kind == "amount":
-        is_exponential = settings.random() < 0.3
-        amounts = -np.log1p(-shares.clip(0, 1 - 1e-6)) if is_exponential else np.exp(scores * settings.uniform(0.4, 1.6))
-        return amounts * log_uniform(settings, 1, 1000)
+        if settings.random() < 0.3:
+            return -np.log1p(-shares.clip(0, 1 - 1e-6)) * log_uniform(settings, 1, 1000)
+        return np.exp(scores * settings.uniform(0.4, 1.6)) * log_uniform(settings, 1, 1000)
     if kind == "count":
         means = log_uniform(settings, 0.3, 30) * np.exp(scores * settings.choice([0.1, 0.5, 1]))
         return rng.poisson(means).astype(float)
     if kind == "score":
         evenness = settings.choice([2, 50])
-        return np.searchsorted(settings.dirichlet(np.full(settings.choice([4, 5, 5, 7, 10]), evenness)).cumsum(), shares)
+        return np.searchsorted(
+            settings.dirichlet(np.full(settings.choice([4, 5, 5, 7, 10]), evenness)).cumsum(), shares
+        )
     if kind == "flag":
         return (shares < settings.uniform(0.1, 0.6)).astype(float)
     if kind == "category":

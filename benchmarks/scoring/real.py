@@ -116,8 +116,13 @@ def _partly_binned(table: pd.DataFrame, rng: Generator) -> pd.DataFrame:
 
 def _with_noise(table: pd.DataFrame, rng: Generator) -> pd.DataFrame:
     """Shuffled copies of its own columns, and flags and categories that have nothing to do with it."""
-    n_rows, width = table.shape
+    width = table.shape[1]
     copied = rng.integers(width, size=int(min(width, 60) * rng.uniform(0, 1)))
     columns = [rng.permutation(table.iloc[:, position].to_numpy()) for position in copied]
-    columns += [rng.choice(list("abcde")[: rng.integers(2, 6)], n_rows) for _ in range(rng.integers(3))]
-    return pd.concat([table, pd.DataFrame(dict(enumerate(columns))).add_prefix("noise ")], axis=1)
+    table = pd.concat([table, pd.DataFrame(dict(enumerate(columns))).add_prefix("noise ")], axis=1)
+    return with_categories(table, rng.integers(3), rng)
+
+
+def with_categories(table: pd.DataFrame, count: int, rng: Generator) -> pd.DataFrame:
+    columns = [rng.choice(list("abcde")[: rng.integers(2, 6)], len(table)) for _ in range(count)]
+    return table.assign(**{f"category {number}": column for number, column in enumerate(columns)})

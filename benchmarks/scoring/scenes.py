@@ -110,7 +110,9 @@ def _touching(rng: np.random.Generator, n_rows: int) -> Scene:
         count, width = int(log_uniform(rng, 2, 7)), rng.choice([2, 2, 2, 3, 5])
         sizes = group_sizes(rng, max(n_rows, 100 * count), count).clip(40)
         roots = [
-            log_uniform(rng, 0.3, 2) * np.exp(rng.normal(0, rng.choice([0.1, 0.6, 1.3]), (width, 1))) * _turn(rng, width)
+            log_uniform(rng, 0.3, 2)
+            * np.exp(rng.normal(0, rng.choice([0.1, 0.6, 1.3]), (width, 1)))
+            * _turn(rng, width)
             for _ in sizes
         ]
         centres = rng.normal(0, log_uniform(rng, 0.3, 1.5) * count ** (1 / width), (count, width))

@@ -30,6 +30,10 @@ def cluster(
         str | None,
         Option(metavar="HOW", help="standard, range, robust, whiten or none. [default: chosen, or standard]"),
     ] = None,
+    view: Annotated[
+        str | None,
+        Option(metavar="NAME[:N]", help="Turn the table into numbers first: log, weighted, cosine and others."),
+    ] = None,
     columns: options.Columns = None,
     ignore: options.Ignore = None,
     profile: Annotated[
@@ -93,7 +97,7 @@ def cluster(
     steering = Steering(profile or (), weights, *sizes)
     reading = reading._replace(labels=compare)
     request = ClusterRequest(
-        ModelOptions(method, k_range, metric, scale, parameters, seed, steps), steering, not no_rows
+        ModelOptions(method, k_range, metric, scale, parameters, seed, steps, view), steering, not no_rows
     )
     output = OutputOptions(paths, keep_formulas, as_json)
     flags = VectorFlags(text, embed, embed_model, companion, stream, scheduler)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from covey.cluster.base import Clustering
 from covey.columns.column import NUMBER, Column
 from covey.discover.registry import METHODS, method_name
+from covey.discover.views.fitting import ViewSpec
 from covey.distance.binary import BINARY_MEASURES
 from covey.distance.fitting import METRIC_PARAMETERS, metric_name
 from covey.distance.precomputed import PRECOMPUTED
@@ -70,6 +71,7 @@ class ModelSpec(NamedTuple):
     # By which the groups are scored and drawn.
     metric: str
     metric_params: dict[str, Any]
+    view: str | None = None  # which takes the place of the scaling
 
     @property
     def cls(self) -> type[Clustering]:
@@ -83,6 +85,12 @@ class ModelSpec(NamedTuple):
 
 
 def resolve_spec(options: ModelOptions, columns: Sequence[Column], n_rows: int) -> ModelSpec:
+    if options.view:
+        if options.scale or options.metric_name == PRECOMPUTED:
+            other = "--scale" if options.scale else "a matrix of distances"
+            raise InputError(f"--view scales the columns itself, so it cannot go with {other}.")
+        unscaled = options._replace(view=None, scale=NO_SCALING)
+        return resolve_spec(unscaled, [Column("", NUMBER)], n_rows)._replace(view=str(ViewSpec.parse(options.view)))
     method = method_name(options.method or _default_method(options.metric_name, columns, n_rows))
     cls = METHODS[method]
     _refuse_flags(method, {"--metric": options.metric_name, "--steps": options.steps, "-k": options.k_range})

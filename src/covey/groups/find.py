@@ -44,6 +44,7 @@ def find_groups(
     method: str | None = None,
     metric: str | None = None,
     scale: str | None = None,
+    view: str | None = None,
     columns: ColumnNames = None,
     ignore: ColumnNames = None,
     profile: ColumnNames = None,
@@ -75,7 +76,7 @@ def find_groups(
         Any table that an estimator takes, or any file that `covey.read_table` reads, or vectors.
     k : int, range or (low, high), optional
         The number of groups, or those to choose from.
-    method, metric, scale : str, optional
+    method, metric, scale, view : str, optional
         With no method, several are tried.
     columns, ignore : names, optional
         Use only these columns, or all but these.
@@ -120,7 +121,8 @@ def find_groups(
         raise InputError("Pass columns or ignore, not both.")
     if not isinstance(set, Mapping | None):
         raise InputError(f'set takes a mapping from options to values, such as {{"eps": 0.5}}, not {set!r}.')
-    options = ModelOptions(method, counts_of(k), metric, scale, dict(set or {}), whole_number("seed", seed, 0), steps)
+    seed = whole_number("seed", seed, 0)
+    options = ModelOptions(method, counts_of(k), metric, scale, dict(set or {}), seed, steps, view)
     request = ClusterRequest(options, Steering(_names(profile), weights, min_size, max_size), not no_rows)
     kinds = _kinds(categorical, ordered, kind or reading.pop("kinds", None))
     read = _read_options(source, reading)._replace(

@@ -42,8 +42,9 @@ class GaussianMixture(MixtureModel):
     max_iter : int
     n_init : int or "auto"
         Each start has a short run, and the best goes on. "auto" is 5.
-    init_params : {"auto", "kmeans", "hierarchy", "k-means++", "random_from_data", "random"}
-        "auto" takes several in turn. "random_from_data" is random rows, and "random" is random memberships.
+    init_params : {"auto", "kmeans", "hierarchy", "ward", "k-means++", "random_from_data", "random"}
+        "auto" takes several in turn. "ward" is k-means from Ward's tree, in the columns' own units.
+        "random_from_data" is random rows, and "random" is random memberships.
     memberships_init : array, optional
         A label for each row, or its probability of each component.
     weights_init, means_init, covariances_init, precisions_init : array, optional

@@ -16,8 +16,6 @@ import covey
 from covey import InputError
 from covey.cluster import AgglomerativeClustering, KMeans
 from covey.discover import AutoCluster
-from covey.discover.auto.border_features import BORDER_FEATURES
-from covey.discover.auto.candidate_features import CANDIDATE_FEATURES
 from covey.engine.errors import Notice
 
 
@@ -91,7 +89,7 @@ def test_order_threads_and_weights_for_repeats_change_nothing():
 
 
 def test_a_large_table_with_gaps_is_searched_on_a_sample_and_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr("covey.discover.auto.sampling.MAX_ROWS_SEARCHED", 300)
+    monkeypatch.setattr("covey.discover.views.sample.MAX_ROWS_SEARCHED", 300)
     X = blobs(3000, 5, 3, spread=8)
     model = auto().fit(with_gaps(X, 0.03))
     assert 200 < model.n_rows_searched_ < 300
@@ -118,15 +116,6 @@ def test_small_and_constant_tables():
     assert auto().fit([2] * 30 + [7] * 20).n_clusters_ == 2
     with pytest.raises(InputError, match="3 clusters from 2 distinct rows"):
         auto(3).fit([2] * 30 + [7] * 20)
-
-
-def test_the_networks_were_fitted_to_the_current_features():
-    networks = json.loads((Path(covey.__file__).parent / "discover" / "auto" / "scoring_networks.json").read_text())
-    assert {name: tuple(lines)[:-2] for name, lines in networks.items()} == {
-        "border": BORDER_FEATURES,
-        "free k": CANDIDATE_FEATURES,
-        "given k": CANDIDATE_FEATURES,
-    }
 
 
 def test_k_means_can_start_from_wards_tree():

@@ -63,6 +63,7 @@ def print_json(
         "sizes": analysis.sizes,
         "noise": analysis.n_noise,
         "scale": analysis.spec.scale,
+        "view": analysis.spec.view,
         **column_fields(analysis.columns, ignored),
         "inertia": getattr(estimator, "inertia_", None),
         "bic": getattr(estimator, "bic_", None),

@@ -239,7 +239,7 @@ def community_graph(neighbours: Neighbours, weights: Floats, *, locally_scaled: 
 
 
 def in_canonical_order(graph: csr_array, neighbours: Neighbours) -> tuple[csr_array, Ints]:
-    """The graph with its densest rows first, so that the table's order does not steer the moves; and each one's place."""
+    """The graph with its densest rows first, so that the table's order steers no move; and each row's place."""
     order = np.argsort(neighbours.distances.sum(axis=1, dtype=float), kind="stable")
     places = np.argsort(order).astype(graph.indices.dtype)
     rows = graph[order]

@@ -4,7 +4,8 @@ import json
 import shlex
 from typing import Any, NamedTuple
 
-from covey.discover.spec import ModelOptions
+from covey.discover.spec import NO_SCALING, ModelOptions
+from covey.discover.views.fitting import SCALINGS, ViewFitter, ViewSpec
 from covey.engine.arrays import Ints
 
 COMMAND = "covey cluster FILE"
@@ -15,6 +16,12 @@ class Configuration(NamedTuple):
     settings: dict[str, Any]
     scale: str
     view: str | None = None  # which takes the place of the scaling
+
+    @classmethod
+    def of(cls, method: str, settings: dict[str, Any], spec: ViewSpec, fitter: ViewFitter) -> "Configuration":
+        """With a view only where no scaling does the same."""
+        scale = spec.name if spec.name in SCALINGS else NO_SCALING if fitter.holds_vectors else "standard"
+        return cls(method, settings, scale, None if fitter.is_plain(spec) else str(spec))
 
     def options(self, n_clusters: int, seed: int) -> ModelOptions:
         counts = range(n_clusters, n_clusters + 1)

@@ -50,6 +50,7 @@ class Pool(NamedTuple):
 
     fits: list[Fit]
     features: Features
+    counts: Ints  # of each one's groups
     rands: Floats  # the adjusted Rand index of each pair
 
     @classmethod
@@ -75,7 +76,7 @@ class Pool(NamedTuple):
         features |= {name: methods == number for number, name in enumerate(METHODS_TRIED)}
         for name in ("full", "tied"):
             features[f"{name} covariances"] = np.array([fit.settings.get("covariance_type") == name for fit in fits])
-        return cls(fits, {name: np.asarray(values, float) for name, values in features.items()}, rands)
+        return cls(fits, {name: np.asarray(values, float) for name, values in features.items()}, counts, rands)
 
 
 class _Groups:
@@ -149,7 +150,8 @@ def _agreement_features(rands: Floats, counts: Ints, views: Ints, methods: Ints)
         "agreement with the closest": np.sort(others, axis=1)[:, -8:].mean(axis=1),
     }
     for name, kinds in (("methods", methods), ("views", views)):
-        best = np.column_stack([np.where(kinds == kinds[:, None], 0, others)[:, kinds == kind].max(axis=1) for kind in np.unique(kinds)])
+        across_kinds = np.where(kinds == kinds[:, None], 0, others)
+        best = np.column_stack([across_kinds[:, kinds == kind].max(axis=1) for kind in np.unique(kinds)])
         features[f"best agreement of other {name}"] = best.sum(axis=1) / max(best.shape[1] - 1, 1)
     return features
 

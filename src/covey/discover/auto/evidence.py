@@ -11,6 +11,8 @@ from covey.engine.arrays import Floats, Ints
 # Repeats are by chance if so many of the repeated rows have another row one step away in one column.
 MIN_SHARE_WITH_ADJACENT = 0.3
 MAX_STEPS = 2**40
+# So few rows are the levels of something, and no table that a join has repeated.
+FEW_DISTINCT_ROWS = 6
 
 
 class Evidence(NamedTuple):
@@ -56,11 +58,17 @@ def _chance_copies(fitter: ViewFitter) -> Ints:
     """Rows of levels and counts repeat by chance, and the cells beside them fill up too. A join repeats rows alone."""
     weights = fitter.sample.weights
     are_counts = (weights % 1 == 0).all() and weights.max() < MAX_STEPS
+    if are_counts and len(weights) <= FEW_DISTINCT_ROWS:
+        return _within_limit(weights)
     unit = np.gcd.reduce(weights.astype(int)) if are_counts else np.median(weights)
     copies = np.maximum(np.round(weights / unit), 1)
     is_repeated = copies > 1
     if not is_repeated.any() or _has_adjacent_row(fitter)[is_repeated].mean() < MIN_SHARE_WITH_ADJACENT:
         return np.ones(len(weights), int)
+    return _within_limit(copies)
+
+
+def _within_limit(copies: Floats) -> Ints:
     return np.maximum(copies * min(sampling.MAX_ROWS_SEARCHED / copies.sum(), 1), 1).astype(int)
 
 

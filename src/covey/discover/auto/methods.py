@@ -44,6 +44,7 @@ SPECTRAL_NEIGHBOURS = 10
 RESOLUTIONS = (0.04, 0.1, 0.25, 0.5, 1.0, 2.0)
 VECTOR_RESOLUTIONS = (0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 16.0)
 LEIDEN_ITERATIONS = 2
+MAX_EM_STEPS = 100
 # A mixture is fitted to this many leading components at most, and to fewer if the rows are few.
 MAX_MIXTURE_WIDTH = 15
 MIN_MIXTURE_WIDTH = 4
@@ -162,7 +163,7 @@ class ViewMethods:
             if is_suitable and (covariance_type != "full" or self.n_rows > 3 * width * count)
         ]
         tol = 1e-4 if width <= MAX_MAP_WIDTH else 1e-3
-        yield from self._mixtures(viewed, jobs, "hierarchy", tol, ridge=1e-4, max_iter=100 if tol < 1e-3 else 30)
+        yield from self._mixtures(viewed, jobs, "hierarchy", tol, ridge=1e-4)
 
     def _mixtures_from_kmeans(self, covariance_type: str) -> Iterator[Fit]:
         width = min(max(self.n_rows // ROWS_PER_MIXTURE_COLUMN, MIN_MIXTURE_WIDTH), MAX_MIXTURE_WIDTH)
@@ -170,10 +171,10 @@ class ViewMethods:
         if viewed.rows.shape[1] > width:
             viewed = ViewedRows(self.fitter, viewed.spec._replace(n_components=width))
         jobs = [(count, covariance_type) for count in self._counts(()) if count <= len(viewed.points)]
-        yield from self._mixtures(viewed, jobs, "ward", tol=1e-3, ridge=1e-3, max_iter=30)
+        yield from self._mixtures(viewed, jobs, "ward", tol=1e-3, ridge=1e-3)
 
     def _mixtures(
-        self, viewed: ViewedRows, jobs: list[tuple[int, str]], init: str, tol: float, ridge: float, max_iter: int
+        self, viewed: ViewedRows, jobs: list[tuple[int, str]], init: str, tol: float, ridge: float
     ) -> Iterator[Fit]:
         rows = viewed.points.space.rows
         variances = rows.var(axis=0)
@@ -186,10 +187,17 @@ class ViewMethods:
         for count, covariance_type in jobs:
             with suppress(ComponentCollapse):
                 problem = setup.modelled(covariance_type, count)
-                is_from_kmeans = init == "ward"
-                start = starts.start_from(viewed.kmeans(count), count) if is_from_kmeans else starts.make(init, count, 1)[0]
-                run = run_em(problem, start(problem), tol, max_iter)
+                if init == "ward":
+                    start = starts.start_from(viewed.kmeans(count), count)
+                else:
+                    [start] = starts.make(init, count, 1)
+                run = run_em(problem, start(problem), tol, MAX_EM_STEPS)
                 density = problem.log_density(run.parameters)
                 labels = responsibilities_of(density, MixtureRows(rows, has_gaps=False)).labels
-                settings = {"covariance_type": covariance_type, "init_params": init, "tol": tol, "max_iter": max_iter}
+                settings = {
+                    "covariance_type": covariance_type,
+                    "init_params": init,
+                    "tol": tol,
+                    "max_iter": MAX_EM_STEPS,
+                }
                 yield self._fit("gaussian-mixture", settings | {"reg_covar": reg_covar}, labels, viewed)

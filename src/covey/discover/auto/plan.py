@@ -31,11 +31,18 @@ class ViewPlan(NamedTuple):
     roles: list[str]  # the names of all the views that look like this one
 
 
-def plan_views(fitter: ViewFitter, scale: str | None) -> list[ViewPlan]:
-    if scale:
-        return [ViewPlan(ViewSpec(scale), list(METHODS_FOR_A_GIVEN_SCALE), ["standard", "log"])]
+def default_view(fitter: ViewFitter) -> ViewSpec:
+    """For a table that is divided without a search."""
     if fitter.holds_vectors:
-        return [ViewPlan(ViewSpec("cosine"), list(METHODS_FOR_VECTORS), ["vectors", "log"])]
+        return ViewSpec("cosine")
+    return ViewSpec("standard" if _look_alike(fitter, "standard", "log") else "log")
+
+
+def plan_views(fitter: ViewFitter, given: ViewSpec | None) -> list[ViewPlan]:
+    if fitter.holds_vectors:
+        return [ViewPlan(given or ViewSpec("cosine"), list(METHODS_FOR_VECTORS), ["vectors", "log"])]
+    if given:
+        return [ViewPlan(given, list(METHODS_FOR_A_GIVEN_SCALE), ["standard", "log"])]
     plans: list[ViewPlan] = []
     for name in _names(fitter):
         twin = next((plan for plan in plans if _look_alike(fitter, plan.spec.name, name)), None)

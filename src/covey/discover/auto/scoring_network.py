@@ -1,6 +1,6 @@
 """Small neural networks: a linear term plus one hidden layer of tanh units.
 
-The scripts in `benchmarks/scoring` fit them, and write `scoring_networks.json`.
+`benchmarks.scoring` fits them, and writes `scoring_networks.json`.
 """
 
 import json
@@ -28,7 +28,7 @@ class ScoringNetwork(NamedTuple):
 
 @cache
 def load_network(name: str) -> ScoringNetwork:
-    """Of log odds: that a "border" is real, that a candidate is right, with "free k" or "given k", or of "one group"."""
+    """Log odds that a "border" is real, that a candidate is right with "free k" or "given k", or of "one group"."""
     rows = json.loads(files(__package__).joinpath("scoring_networks.json").read_text())[name]
     output_weights = rows.pop("output weights")
     return ScoringNetwork(tuple(rows)[:-1], np.array(list(rows.values())), np.array(output_weights))

@@ -3,8 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.random import Generator
 
-from covey.columns.schema import EncodedTable
+from covey.cluster.sampling import rows_at, sample_parts
+from covey.cluster.validation import usable_rows
+from covey.columns.inputs import WeightsLike, as_weights, weights_or_ones
+from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import EncodedDataset
 from covey.discover.views.screening import copied_columns, idle_columns
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import split
@@ -57,6 +63,20 @@ class RowSample(NamedTuple):
         return np.setdiff1d(np.arange(len(self.encoded.columns)), list(self.set_aside))
 
 
+def usable_weights(encoded: EncodedTable, sample_weight: WeightsLike) -> Floats:
+    """0 for a row that has no value at all."""
+    n_rows = len(encoded.values)
+    weights = as_weights(sample_weight, n_rows)
+    is_usable = usable_rows(encoded, weights)
+    return weights_or_ones(weights, n_rows) * (1 if is_usable is None else is_usable)
+
+
+def sample_of_parts(schema: Schema, dataset: EncodedDataset, rng: Generator) -> tuple[pd.DataFrame, Floats]:
+    """A random sample of a table in parts, with its weights."""
+    rows, weights = sample_parts(dataset.partitions, MAX_ROWS_SEARCHED, rng)
+    return schema.decode_typed(rows_at(dataset.partitions, rows)), weights
+
+
 def even_steps(weights: Floats, size: int) -> Ints:
     """A systematic sample. A heavy row is repeated."""
     cumulative = np.cumsum(weights)
@@ -67,8 +87,8 @@ def _projections(values: Floats) -> Floats:
     origin = np.nan_to_num(np.fmin.reduce(values)).astype(float)
     spans = np.fmax.reduce(values) - origin
     direction = np.random.default_rng(0).normal(size=values.shape[1]) / np.where(spans > 0, spans, 1)
-    blocks = split(len(values), values.shape[1])
-    return np.concatenate([np.nan_to_num((values[rows] - origin) * direction, nan=np.pi).sum(axis=1) for rows in blocks])
+    terms = ((values[rows] - origin) * direction for rows in split(len(values), values.shape[1]))
+    return np.concatenate([np.nan_to_num(block, nan=np.pi).sum(axis=1) for block in terms])
 
 
 def _without_stray_gaps(is_gap: Floats, weights: Floats) -> Ints:

@@ -6,14 +6,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from covey.cluster.validation import usable_rows
+from covey.cluster.validation import usable_part
 from covey.columns.column import NUMBER, Column
-from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_table, as_weights, weights_or_ones
+from covey.columns.inputs import ArrayOrFrame, ColumnLike, TableLike, WeightsLike, as_table
 from covey.columns.schema import EncodedTable, Schema
+from covey.dataset.dataset import is_in_parts
 from covey.discover.views.coordinates import Coordinates
 from covey.discover.views.fitting import ViewFitter, ViewSpec
-from covey.discover.views.sample import RowSample
-from covey.engine.arrays import Floats, Labels
+from covey.discover.views.sample import RowSample, sample_of_parts, usable_weights
+from covey.engine.arrays import Floats, Labels, frozen
 from covey.engine.blocks import for_each, one_blas_thread, split
 from covey.engine.errors import InputError, notify, quoted
 from covey.engine.storable import saved, storable
@@ -41,7 +42,6 @@ class View(Scaler):
         The mean and standard deviation of each number that it uses, after any logarithm.
     """
 
-    _takes_parts = False
     _coordinates: Coordinates
     _state = saved("set_aside_", coordinates="_coordinates")
 
@@ -50,7 +50,12 @@ class View(Scaler):
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: WeightsLike = None) -> Self:
         spec = ViewSpec.parse(self.method)
-        schema, encoded = self._learn(X)
+        if is_in_parts(X):
+            schema, dataset = self._learn_dataset(X, sample_weight)
+            table, sample_weight = sample_of_parts(schema, usable_part(dataset).persist(), np.random.default_rng(0))
+            encoded = Schema(schema.kept, named=True).encode(table)
+        else:
+            schema, encoded = self._learn(X)
         sample = RowSample.of(encoded, usable_weights(encoded, sample_weight))
         if len(sample.rows) < 2:
             raise InputError("The rows are all alike, so there is nothing to view.")
@@ -98,6 +103,9 @@ class View(Scaler):
             names = [f"{name} ({number + 1})" for number, name in enumerate(names)]
         return np.array(names, object)[coordinates.factors != 0]
 
+    def _encode_scaled(self, X: TableLike) -> EncodedTable:
+        return EncodedTable(frozen(self._rows(self._encode(X).values)), self._output_schema.used, has_gaps=False)
+
     @property
     def _output_schema(self) -> Schema:
         return Schema(tuple(Column(name, NUMBER) for name in self.get_feature_names_out()), named=True)
@@ -117,15 +125,8 @@ class View(Scaler):
 def view_dtype(coordinates: Coordinates) -> type:
     """Float32 is safe where the rows are standard scores, and not in the table's own units."""
     is_moderate = coordinates.has_unit_rows or 1e-6 < np.abs(coordinates.factors).max() < 1e6
-    return np.float32 if coordinates.axes is not None and coordinates.width >= MIN_WIDTH_IN_FLOAT32 and is_moderate else np.float64
-
-
-def usable_weights(encoded: EncodedTable, sample_weight: WeightsLike) -> Floats:
-    """0 for a row that has no value at all."""
-    n_rows = len(encoded.values)
-    weights = as_weights(sample_weight, n_rows)
-    is_usable = usable_rows(encoded, weights)
-    return weights_or_ones(weights, n_rows) * (1 if is_usable is None else is_usable)
+    is_wide = coordinates.axes is not None and coordinates.width >= MIN_WIDTH_IN_FLOAT32
+    return np.float32 if is_wide and is_moderate else np.float64
 
 
 def notify_set_aside(reasons: dict[str, str]) -> None:
@@ -133,7 +134,8 @@ def notify_set_aside(reasons: dict[str, str]) -> None:
     for name, reason in reasons.items():
         by_reason.setdefault(reason, []).append(name)
     parts = [
-        f"{quoted(names)}, {'each of which' if len(names) > 1 else 'which'} {reason}" for reason, names in by_reason.items()
+        f"{quoted(names)}, {'each of which' if len(names) > 1 else 'which'} {reason}"
+        for reason, names in by_reason.items()
     ]
     if parts:
         more = len(parts) - MAX_COLUMNS_NAMED

@@ -7,6 +7,7 @@ import pandas as pd
 
 from covey.columns.column import NUMBER
 from covey.discover.pipeline import ScaledClustering
+from covey.discover.views.view import View
 from covey.engine.arrays import Floats
 from covey.mixture.base import MixtureModel
 from covey.mixture.families import BERNOULLI, BINOMIAL, POISSON
@@ -70,7 +71,7 @@ def density_of(model: ScaledClustering, table: pd.DataFrame) -> Density | None:
     """The histogram and the fitted curves, for a mixture of one column of numbers."""
     mixture = model.estimator_
     [column, *others] = model._schema.kept
-    if not isinstance(mixture, MixtureModel) or others or column.kind != NUMBER:
+    if not isinstance(mixture, MixtureModel) or others or column.kind != NUMBER or isinstance(model.scaler_, View):
         return None
     values = column.encode(table[column.name])
     values = values[~np.isnan(values)]

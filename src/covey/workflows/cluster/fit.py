@@ -18,6 +18,7 @@ from covey.discover.pipeline import ScaledClustering
 from covey.discover.registry import METHODS, method_name
 from covey.discover.spec import AUTO, NO_SCALING, ModelOptions, ModelSpec, resolve_spec
 from covey.discover.sweep import Trial, best_count, sweep
+from covey.discover.views.view import View
 from covey.distance.fitting import fit_metric
 from covey.distance.precomputed import PRECOMPUTED, square_matrix
 from covey.distance.space import Space
@@ -73,7 +74,8 @@ def fit_groups(table: pd.DataFrame | RawDataset, options: ModelOptions, weights:
     if options.is_automatic:
         return _fit_auto(used, schema, options, weights)
     spec = resolve_spec(options, schema.kept, 2**62 if is_in_parts(table) else len(table))
-    scaler = None if spec.scale == NO_SCALING else Scaler(spec.scale).fit(used, sample_weight=weights)
+    scaler = View(spec.view) if spec.view else None if spec.scale == NO_SCALING else Scaler(spec.scale)
+    scaler = scaler and scaler.fit(used, sample_weight=weights)
     scaled = scale_table(scaler, used) if scaler else used
     count, trials = sweep_k(spec, scaled, options.seed, weights)
     estimator = spec.estimator(count).fit(scaled, **_weighted(weights))
@@ -84,8 +86,11 @@ def _fit_auto(
     table: pd.DataFrame | RawDataset, schema: Schema, options: ModelOptions, weights: Floats | None
 ) -> ClusterFit:
     counts = list(options.k_range) if options.k_range else None
-    auto = AutoCluster(counts, scale=options.scale or "auto", random_state=options.seed).fit(table, None, weights)
-    best = Configuration(*auto.candidates_.loc[0, ["method", "settings", "scale"]])
+    if options.view and options.scale:
+        raise InputError("--view scales the columns itself, so it cannot go with --scale.")
+    scale = options.view or options.scale or AUTO
+    auto = AutoCluster(counts, scale=scale, random_state=options.seed).fit(table, None, weights)
+    best = Configuration(*auto.candidates_.loc[0, ["method", "settings", "scale", "view"]])
     spec = resolve_spec(best.options(auto.n_clusters_, options.seed), schema.kept, len(table))
     return ClusterFit(schema, spec, auto._model, [], auto)
 

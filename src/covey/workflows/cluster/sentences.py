@@ -6,6 +6,8 @@ from math import isnan
 from covey.dataset.dataset import is_in_parts
 from covey.discover import AutoCluster
 from covey.discover.sweep import best_count, elbow, is_by_bic
+from covey.discover.views.sentences import view_sentences
+from covey.discover.views.view import View
 from covey.engine.errors import counted
 from covey.engine.formatting import format_percent
 from covey.workflows.cluster.agreement import Agreement
@@ -60,6 +62,8 @@ def method_sentences(analysis: ClusterAnalysis) -> list[str]:
     spec = analysis.spec
     is_ranged = spec.scale == "none" and spec.metric == "gower" and not spec.cls._is_by_likelihood
     scaling = "Gower distance measures each number against its range." if is_ranged else SCALINGS[spec.scale]
+    if isinstance(view := analysis.model.scaler_, View):
+        scaling = " ".join(view_sentences(view))
     if analysis.auto:
         sentences = list(_auto_sentences(analysis, analysis.auto, scaling))
     else:

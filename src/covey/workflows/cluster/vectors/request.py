@@ -55,6 +55,7 @@ def group_vectors(
 ) -> VectorAnalysis:
     unsuited = {
         "--scale": options.scale not in (None, NO_SCALING),
+        "--view": options.view,
         "--steps": options.steps,
         "--stream": flags.stream,
         "--scheduler": flags.scheduler,
