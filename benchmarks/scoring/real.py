@@ -11,7 +11,7 @@ from numpy.random import Generator
 from benchmarks.scoring.scenes import log_uniform
 from covey.engine.arrays import Ints
 
-SHARE_OF_ONE_CLASS = 0.08
+SHARE_OF_ONE_CLASS = 0.05
 SHARE_OF_ALL_CLASSES = 0.35
 MIN_ROWS = 50
 MIN_COLUMNS = 4
@@ -50,7 +50,7 @@ def load(data: Path, name: str) -> Labelled:
 
 def table_task(source: Labelled, rng: Generator) -> Labelled:
     """Some of the classes, rows and columns, perhaps warped, and with noise columns and gaps."""
-    table, truth = _some_rows(source, int(log_uniform(rng, 100, 2000)), rng)
+    table, truth = _some_rows(source, int(log_uniform(rng, 100, 1500)), rng)
     width = table.shape[1]
     if rng.random() < 0.6:
         n_kept = max(int(width * log_uniform(rng, 0.3 if width < 50 else 0.05, 1)), min(width, MIN_COLUMNS))

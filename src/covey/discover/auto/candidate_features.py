@@ -14,6 +14,7 @@ from covey.discover.auto.partition_scores import column_scores, graph_scores, sc
 from covey.discover.auto.plan import METHODS_BY_VIEW
 from covey.discover.auto.scoring_network import load_network
 from covey.discover.views.fitting import ViewFitter
+from covey.discover.views.relevance import dependence
 from covey.engine.arrays import Floats, Ints
 from covey.engine.blocks import summarise
 
@@ -76,6 +77,7 @@ class Pool(NamedTuple):
         features |= {name: methods == number for number, name in enumerate(METHODS_TRIED)}
         for name in ("full", "tied"):
             features[f"{name} covariances"] = np.array([fit.settings.get("covariance_type") == name for fit in fits])
+        features["shrunk covariances"] = np.array([fit.is_shrunk for fit in fits])
         return cls(fits, {name: np.asarray(values, float) for name, values in features.items()}, counts, rands)
 
 
@@ -183,7 +185,6 @@ def _view_features(views: Sequence[MeasuredView], view_of: Ints, labels: Ints) -
         "dimension": [np.log(view.measurer.dimension) for view in views],
     }
     features |= {name: np.array(values)[view_of] for name, values in of_views.items()}
-    features["view"] = view_of
     return features
 
 
@@ -192,7 +193,14 @@ def _column_features(fitter: ViewFitter, labels: Ints, picks: Ints) -> Features:
     columns = np.unique(np.linspace(0, n_columns - 1, MAX_COLUMNS_SCORED).round().astype(int))
     share_of_numbers = len(fitter.numbers) / (len(fitter.numbers) + len(fitter.categories))
     features = column_scores(labels, fitter.bins[np.ix_(picks, columns)], columns >= share_of_numbers * n_columns)
-    return features | {"number of columns": np.full(len(labels), np.log(min(n_columns, 50)))}
+    dependences = dependence(fitter.bins[np.ix_(picks, columns)])
+    of_table = {
+        "number of columns": np.log(min(n_columns, 50)),
+        "share of categories": 1 - share_of_numbers * (1 - fitter.is_two_valued.sum() / max(len(fitter.numbers), 1)),
+        "share of related columns": np.mean(dependences > 0),
+        "dependence of the columns": np.log(dependences.mean() + 0.01),
+    }
+    return features | {name: np.full(len(labels), value) for name, value in of_table.items()}
 
 
 def _size_features(groups: _Groups, n_rows: int) -> Features:

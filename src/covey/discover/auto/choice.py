@@ -10,12 +10,14 @@ from covey.discover.auto.plan import METHODS_BY_VIEW
 from covey.discover.auto.scoring_network import ScoringNetwork, load_network
 from covey.engine.arrays import Floats, Ints, Mask
 
+OF_THE_TABLE = ("number of columns", "share of categories", "share of related columns", "dependence of the columns")
 # The features that say what a candidate is. The rest are measures of how good it is.
 DESCRIPTORS = (
+    *OF_THE_TABLE,
     *METHODS_TRIED,
     *(f"{role} view" for role in (*METHODS_BY_VIEW, "vectors")),
-    *("full covariances", "tied covariances"),
-    *("number of groups", "two groups", "rows in a group", "number of columns"),
+    *("full covariances", "tied covariances", "shrunk covariances"),
+    *("number of groups", "two groups", "rows in a group"),
 )
 # Of the logs of the numbers of groups.
 COUNT_BANDWIDTH = 0.1
@@ -66,7 +68,7 @@ def candidate_inputs(features: Features, counts: Ints) -> Features:
 def table_inputs(features: Features, counts: Ints) -> Features:
     """What the candidates together say of the table."""
     has_few = counts <= max(FEW_GROUPS, counts.min())
-    inputs = {name: features[name][0] for name in ("number of columns", "vectors view")}
+    inputs = {name: features[name][0] for name in (*OF_THE_TABLE, "vectors view")}
     inputs["rows"] = features["rows in a group"][0] + np.log(counts[0])
     for name, values in _measures(features).items():
         summaries = {"most": values.max(), "least": values.min(), "mean": values.mean(), "few": values[has_few].mean()}
@@ -75,4 +77,4 @@ def table_inputs(features: Features, counts: Ints) -> Features:
 
 
 def _measures(features: Features) -> Features:
-    return {name: values for name, values in features.items() if name not in DESCRIPTORS and name != "view"}
+    return {name: values for name, values in features.items() if name not in DESCRIPTORS}

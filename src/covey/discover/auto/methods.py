@@ -45,6 +45,8 @@ RESOLUTIONS = (0.04, 0.1, 0.25, 0.5, 1.0, 2.0)
 VECTOR_RESOLUTIONS = (0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 16.0)
 LEIDEN_ITERATIONS = 2
 MAX_EM_STEPS = 100
+# Of the mean variance. It keeps a component from closing in on the rows that share a level or a count.
+SHRINKING_RIDGE = 0.05
 # A mixture is fitted to this many leading components at most, and to fewer if the rows are few.
 MAX_MIXTURE_WIDTH = 15
 MIN_MIXTURE_WIDTH = 4
@@ -56,6 +58,7 @@ class Fit(NamedTuple):
     settings: dict[str, Any]
     spec: ViewSpec
     labels: Ints  # of the sample's rows
+    is_shrunk: bool = False
 
 
 class ViewMethods:
@@ -79,6 +82,7 @@ class ViewMethods:
             "leiden": self._leiden,
             "mixture from hierarchy": self._mixtures_from_hierarchy,
             "full mixture": lambda: self._mixtures_from_kmeans("full"),
+            "shrunk mixture": lambda: self._mixtures_from_kmeans("full", SHRINKING_RIDGE),
             "tied mixture": lambda: self._mixtures_from_kmeans("tied"),
         }
         # A fit that left a group empty cannot be had again by asking for the groups that it has.
@@ -165,13 +169,13 @@ class ViewMethods:
         tol = 1e-4 if width <= MAX_MAP_WIDTH else 1e-3
         yield from self._mixtures(viewed, jobs, "hierarchy", tol, ridge=1e-4)
 
-    def _mixtures_from_kmeans(self, covariance_type: str) -> Iterator[Fit]:
+    def _mixtures_from_kmeans(self, covariance_type: str, ridge: float = 1e-3) -> Iterator[Fit]:
         width = min(max(self.n_rows // ROWS_PER_MIXTURE_COLUMN, MIN_MIXTURE_WIDTH), MAX_MIXTURE_WIDTH)
         viewed = self.viewed
         if viewed.rows.shape[1] > width:
             viewed = ViewedRows(self.fitter, viewed.spec._replace(n_components=width))
         jobs = [(count, covariance_type) for count in self._counts(()) if count <= len(viewed.points)]
-        yield from self._mixtures(viewed, jobs, "ward", tol=1e-3, ridge=1e-3)
+        yield from self._mixtures(viewed, jobs, "ward", tol=1e-3, ridge=ridge)
 
     def _mixtures(
         self, viewed: ViewedRows, jobs: list[tuple[int, str]], init: str, tol: float, ridge: float
@@ -200,4 +204,5 @@ class ViewMethods:
                     "tol": tol,
                     "max_iter": MAX_EM_STEPS,
                 }
-                yield self._fit("gaussian-mixture", settings | {"reg_covar": reg_covar}, labels, viewed)
+                fit = self._fit("gaussian-mixture", settings | {"reg_covar": reg_covar}, labels, viewed)
+                yield fit._replace(is_shrunk=ridge == SHRINKING_RIDGE)

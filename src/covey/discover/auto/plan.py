@@ -17,7 +17,7 @@ METHODS_BY_VIEW = {
     "standard": ("kmeans", "genie", "spectral", "leiden", "mixture from hierarchy"),
     "log": ("kmeans", "spectral", "leiden", "full mixture", "tied mixture"),
     "range": ("kmeans", "leiden", "tied mixture"),
-    "weighted": ("kmeans", "leiden", "full mixture"),
+    "weighted": ("kmeans", "leiden", "full mixture", "shrunk mixture"),
     "cosine": ("kmeans", "leiden"),
     "log-whiten": ("kmeans", "full mixture"),
 }

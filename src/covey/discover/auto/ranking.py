@@ -60,7 +60,7 @@ def _best_distinct(pool: Pool, fitter: ViewFitter, counts: Sequence[int]) -> tup
             listed.append(number)
     candidates = []
     for number in listed:
-        method, settings, spec, labels = pool.fits[number]
-        config = Configuration.of(method, settings, spec, fitter)
-        candidates.append(Candidate(config, labels, float(scores[number]), reasons.reason_for(pool, number)))
+        fit = pool.fits[number]
+        config = Configuration.of(fit.method, fit.settings, fit.spec, fitter)
+        candidates.append(Candidate(config, fit.labels, float(scores[number]), reasons.reason_for(pool, number)))
     return candidates, of_one_group
