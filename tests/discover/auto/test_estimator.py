@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import PENGUINS, blobs, mixed_table, same_partition, with_gaps
 from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import normalize
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import covey
@@ -30,6 +31,9 @@ def scene(name):
         "grid": lambda: (noise + 8 * np.column_stack(np.divmod(np.arange(450) % 15, 5)), np.arange(450) % 15),
         "units": lambda: (np.c_[noise + 6 * np.eye(3)[truth, :2], 1000 * rng.normal(size=450)], truth),
     }[name]()
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:Set aside")
 
 
 def auto(*arguments, **options):
@@ -72,6 +76,50 @@ def test_a_given_number_is_kept(counts):
     assert set(model.candidates_["n_clusters"]) <= set(np.atleast_1d(counts))
 
 
+def test_skewed_and_counted_noise_is_one_group():
+    rng = np.random.default_rng(3)
+    tables = [rng.poisson(2, (500, 4)), rng.lognormal(0, 1.2, (500, 6)), rng.negative_binomial(1, 0.2, (400, 3))]
+    assert [auto().fit(table).n_clusters_ for table in tables] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("copies", [4, 10])
+def test_rows_that_a_join_repeats_make_no_difference(copies):
+    X, truth = scene("balls")
+    model = auto().fit(X[:90].repeat(copies, axis=0))
+    assert adjusted_rand_score(model.labels_, truth[:90].repeat(copies)) == 1
+
+
+def test_groups_are_found_among_skewed_amounts_and_idle_columns():
+    rng = np.random.default_rng(0)
+    truth = np.arange(450) % 3
+    table = pd.DataFrame(np.exp(rng.normal(size=(450, 6)) + 3.5 * np.eye(3)[truth].repeat(2, axis=1))).add_prefix("x")
+    table = table.assign(town=rng.choice(list("abc"), 450), car=rng.random(450) < 0.5, same=1, empty=np.nan)
+    with pytest.warns(Notice, match='Set aside "same", which is constant; "empty", which is empty'):
+        model = auto().fit(table)
+    assert adjusted_rand_score(model.labels_, truth) > 0.95
+    assert_array_equal(model.predict(table), model.labels_)
+    assert {"same", "empty"} <= set(model.set_aside_)
+
+
+def test_groups_that_differ_in_shape_and_not_in_size_are_found():
+    rng = np.random.default_rng(0)
+    truth = np.arange(300) % 2
+    lengths = rng.normal(30, 6, (300, 1)) + rng.normal(0, 0.3, (300, 5)) + np.outer(truth, [1, -1, 1, -1, 0])
+    assert adjusted_rand_score(auto().fit_predict(lengths), truth) > 0.95
+
+
+def test_many_small_groups_of_vectors_are_found_by_the_command_too(command):
+    rng = np.random.default_rng(0)
+    truth = np.arange(900) % 45
+    vectors = normalize(rng.normal(size=(45, 64))[truth] + rng.normal(0, 0.7, (900, 64)))
+    assert adjusted_rand_score(auto().fit_predict(vectors), truth) > 0.95
+    np.save("v.npy", vectors)
+    assert "Of the methods tried" in command("cluster", "v.npy").out
+    labels = pd.read_csv("covey-out/labels.csv")["cluster"]
+    assert adjusted_rand_score(labels, truth) > 0.95
+    assert pd.read_csv(io.StringIO(command("predict", "covey-out/model.covey", "v.npy").out))["cluster"].equals(labels)
+
+
 def test_the_penguins_follow_their_species():
     table = covey.read_table(PENGUINS)
     labels, known = auto().fit_predict(table.drop(columns="species")), table["sex"].notna()
@@ -92,7 +140,7 @@ def test_a_large_table_with_gaps_is_searched_on_a_sample_and_saved(monkeypatch, 
     monkeypatch.setattr("covey.discover.views.sample.MAX_ROWS_SEARCHED", 300)
     X = blobs(3000, 5, 3, spread=8)
     model = auto().fit(with_gaps(X, 0.03))
-    assert 200 < model.n_rows_searched_ < 300
+    assert model.n_rows_searched_ == 300
     assert adjusted_rand_score(model.labels_, KMeans(3, random_state=0).fit_predict(X)) > 0.99
     covey.save(model, tmp_path / "model.covey")
     twin = covey.load(tmp_path / "model.covey")

@@ -7,8 +7,25 @@ from typing import Any, NamedTuple
 from covey.discover.spec import NO_SCALING, ModelOptions
 from covey.discover.views.fitting import SCALINGS, ViewFitter, ViewSpec
 from covey.engine.arrays import Ints
+from covey.engine.errors import counted
 
 COMMAND = "covey cluster FILE"
+_OF_METHODS = {
+    "kmeans": "round their centres",
+    "gaussian-mixture": "that are oval and may overlap",
+    "genie": "of any shape, parted by gaps",
+    "spectral": "of any shape, parted at narrow necks",
+    "leiden": "of rows that are one another's neighbours",
+}
+_OF_VIEWS = {
+    "none": ", in the table's own units",
+    "range": ", with the numbers scaled to the same range",
+    "log": ", with any skewed amounts on a log scale",
+    "weighted": ", with more weight on the columns that go together",
+    "cosine": ", by their pattern and not their size",
+    "whiten": ", with overall size set aside",
+    "log-whiten": ", with overall size set aside",
+}
 
 
 class Configuration(NamedTuple):
@@ -38,6 +55,13 @@ class Candidate(NamedTuple):
     @property
     def n_clusters(self) -> int:
         return int(self.labels.max()) + 1
+
+    @property
+    def description(self) -> str:
+        if self.n_clusters == 1:
+            return "No separate groups"
+        view = ViewSpec.parse(self.config.view or self.config.scale).name
+        return f"{counted(self.n_clusters, 'group')} {_OF_METHODS[self.config.method]}{_OF_VIEWS.get(view, '')}"
 
     def command(self, seed: int) -> str:
         words = ["--method", self.config.method, "-k", str(self.n_clusters)]

@@ -178,6 +178,7 @@ def _view_features(views: Sequence[MeasuredView], view_of: Ints, labels: Ints) -
         own[reference] = values[view_of == reference]
         features[name] = np.concatenate(own)
         features[f"{name}, in the log view"] = values
+    of_views: dict[str, Sequence[float]]
     of_views = {f"{role} view": [role in view.roles for view in views] for role in (*METHODS_BY_VIEW, "vectors")}
     of_views |= {
         "discrete share": [view.discrete_share for view in views],

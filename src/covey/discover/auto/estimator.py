@@ -61,8 +61,8 @@ class AutoCluster(Clustering):
         The reason for each column that was not used.
     candidates_ : DataFrame
         The choice and then its runners-up, no two alike: the method, n_clusters, scale, settings, score, agreement
-        with the choice by the adjusted Rand index, the evidence in a sentence, the command that gives it, and the
-        view, which is empty where the scale says it all.
+        with the choice by the adjusted Rand index, the evidence in a sentence, the command that gives it, the view
+        (empty where the scale says it all), and a description in words.
     n_rows_searched_ : int
     segmentation_ : dict or None
         If there is one group: the n_clusters, stability and command of the most stable way to divide it anyway.
@@ -231,4 +231,5 @@ def _record(candidate: Candidate, best: Candidate, seed: int) -> dict[str, objec
         "reason": candidate.reason,
         "command": candidate.command(seed),
         "view": candidate.config.view or "",
+        "description": candidate.description,
     }

@@ -128,8 +128,8 @@ def _scatter_scores(labels: Ints, rows: Floats, variances: Floats) -> Floats:
                     within[j, other] -= within[j, i] * within[i, other] / pivot
         total = squares = count = 0.0
         for row in range(0, n_rows, 1 + n_rows // MAX_SILHOUETTE_ROWS):
-            to_own = 0.0
-            to_other = 1e30
+            to_own = np.float32(0)
+            to_other = np.float32(1e30)
             for group in range(n_groups):
                 square = np.float32(0)
                 for i in range(width):
@@ -137,8 +137,9 @@ def _scatter_scores(labels: Ints, rows: Floats, variances: Floats) -> Floats:
                 if group == own[row]:
                     to_own = square
                 elif sizes[group]:
-                    to_other = min(to_other, square)
-            silhouette = (np.sqrt(to_other) - np.sqrt(to_own)) / np.sqrt(max(to_own, to_other, 1e-30))
+                    to_other = np.minimum(to_other, square)
+            to_farther = np.maximum(to_own, to_other) + 1e-30
+            silhouette = (np.sqrt(to_other) - np.sqrt(to_own)) / np.sqrt(to_farther)
             total += silhouette
             squares += silhouette**2
             count += 1

@@ -51,7 +51,7 @@ def _best_distinct(pool: Pool, fitter: ViewFitter, counts: Sequence[int]) -> tup
     """And the score of one group."""
     scores, of_one_group = choice_scores(pool.features, pool.counts, pool.rands, counts)
     # Of equals, k-means and mixtures come first. Their models are the smallest, and the quickest to predict.
-    methods = [METHODS_TRIED.index(fit.method) for fit in pool.fits]
+    methods = np.array([METHODS_TRIED.index(fit.method) for fit in pool.fits])
     order = np.lexsort((methods, -scores.round(6)))
     listed: list[int] = []
     for number in order[~np.isnan(scores[order])]:

@@ -18,11 +18,11 @@ def search(
 ) -> Pool | None:
     """None if no method parts the rows."""
     methods = [ViewMethods(fitter, plan, requested, evidence.n_observations, seed) for plan in plans]
-    views = summarise(lambda each: [_measured(each, evidence)], methods)
+    views = summarise(lambda each: [measured_view(each, evidence)], methods)
     return Pool.of(views, fitter, evidence) if any(view.fits for view in views) else None
 
 
-def _measured(methods: ViewMethods, evidence: Evidence) -> MeasuredView:
+def measured_view(methods: ViewMethods, evidence: Evidence) -> MeasuredView:
     viewed = methods.viewed
     fits = summarise(methods.fits, methods.plan.methods) if len(viewed.points) > 1 else []
     rows, neighbours, tree = viewed.as_evidence(evidence)

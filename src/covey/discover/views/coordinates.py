@@ -75,7 +75,7 @@ class Dummies(NamedTuple):
             counted = slice(None) if gaps_are_levels else ~np.isnan(values[:, position])
             levels, codes = np.unique(values[counted, position], return_inverse=True)
             totals = np.bincount(codes, shares[counted])
-            common = np.sort(np.argsort(-totals, kind="stable")[:MAX_DUMMIES]) if len(levels) > 1 else []
+            common = np.sort(np.argsort(-totals, kind="stable")[: MAX_DUMMIES if len(levels) > 1 else 0])
             indicators += [(position, levels[at], totals[at] / totals.sum()) for at in common]
         columns, levels, level_shares = np.array(indicators, float).reshape(-1, 3).T.copy()
         return cls(columns.astype(int), levels, level_shares, gaps_are_levels)

@@ -112,7 +112,7 @@ class View(Scaler):
 
     def _rows(self, values: Floats) -> Floats:
         coordinates = self._coordinates
-        rows = np.empty((len(values), coordinates.width), view_dtype(coordinates))
+        rows: Floats = np.empty((len(values), coordinates.width), view_dtype(coordinates))
 
         def fill(block: slice) -> None:
             rows[block] = coordinates(values[block])

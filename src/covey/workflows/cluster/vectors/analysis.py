@@ -11,9 +11,11 @@ from sklearn.utils.extmath import row_norms
 
 from covey.columns.column import NUMBER, Column
 from covey.columns.labels import NOISE
+from covey.discover.auto.estimator import AutoCluster
 from covey.discover.registry import METHODS, method_name
 from covey.discover.spec import AUTO, NO_SCALING, ModelOptions, ModelSpec, resolve_spec
 from covey.discover.sweep import Trial, best_count, silhouettes_if_any, sweep
+from covey.discover.views.fitting import MIN_VECTOR_WIDTH
 from covey.distance.fitting import fit_metric
 from covey.distance.space import Space
 from covey.engine.arrays import Floats, Ints, Mask
@@ -31,6 +33,7 @@ METRICS = ("cosine", "euclidean", "manhattan")
 # Rounding to 16 bits, or to a few decimals, moves a length of 1 by less than this.
 UNIT_TOLERANCE = 0.01
 MAX_ROWS_SCORED = 5000
+MIN_ROWS_SEARCHED = 200
 N_TYPICAL = 3
 
 
@@ -72,7 +75,7 @@ class VectorAnalysis(NamedTuple):
 
 
 def default_method(options: ModelOptions) -> str:
-    """Leiden finds the number of groups. Given the number, k-means did as well on embeddings and better on words."""
+    """Where there is no search. Leiden finds the number of groups, and given the number k-means does better."""
     return "kmeans" if options.k_range else "leiden"
 
 
@@ -108,9 +111,13 @@ def analyse_vectors(table: VectorTable, options: ModelOptions) -> VectorAnalysis
             return fit_metric(sample, spec.metric, spec.metric_params, spec.method).space()
 
     trials = []
-    if spec.k_range and len(spec.k_range) > 1:
-        trials = sweep(lambda n_clusters: spec.estimator(n_clusters).fit(sample), spec.k_range, space)
-    estimator = spec.estimator(best_count(trials) if trials else None).fit(vectors)
+    if _suit_the_search(vectors, options):
+        estimator = AutoCluster(options.k_range and list(options.k_range), random_state=options.seed).fit(vectors)
+        spec = spec._replace(method=estimator.candidates_["method"][0], settings={}, metric="cosine")
+    else:
+        if spec.k_range and len(spec.k_range) > 1:
+            trials = sweep(lambda n_clusters: spec.estimator(n_clusters).fit(sample), spec.k_range, space)
+        estimator = spec.estimator(best_count(trials) if trials else None).fit(vectors)
     model = VectorClustering(table.encoder, table.column, width, spec.metric, estimator)
     labels = model.spread(estimator.labels_, rows, n_rows)
     widths = silhouettes_if_any(space(), estimator.labels_[scored])
@@ -118,6 +125,13 @@ def analyse_vectors(table: VectorTable, options: ModelOptions) -> VectorAnalysis
     agreement = None if table.known is None else agreement_with(table.known, labels)
     groups = describe_vector_groups(table, labels, spec.metric)
     return VectorAnalysis(table, spec, model, labels, groups, trials, silhouette, len(scored), agreement)
+
+
+def _suit_the_search(vectors: Vectors, options: ModelOptions) -> bool:
+    """`AutoCluster` has learnt to judge embeddings, and not word counts or a handful of texts."""
+    if not isinstance(vectors, np.ndarray) or options.metric or options.settings or options.method not in (None, AUTO):
+        return False
+    return len(vectors) >= MIN_ROWS_SEARCHED and vectors.shape[1] >= MIN_VECTOR_WIDTH and has_unit_rows(vectors)
 
 
 def describe_vector_groups(table: VectorTable, labels: Ints, metric: str) -> list[VectorGroup]:

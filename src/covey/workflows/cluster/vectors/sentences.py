@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from covey.discover.auto.estimator import AutoCluster
 from covey.discover.sweep import best_count, is_by_bic
 from covey.engine.errors import counted
 from covey.text.tfidf import TfIdf
@@ -27,7 +28,15 @@ def method_sentences(analysis: VectorAnalysis) -> Iterator[str]:
 def fit_sentences(analysis: VectorAnalysis) -> Iterator[str]:
     spec = analysis.spec
     method = f"The method is {spec.method}, by {spec.metric} distance."
-    if spec.method == "leiden" and not spec.k_range:
+    if isinstance(auto := analysis.model.estimator, AutoCluster):
+        method = auto.reason_
+        if auto.n_clusters_ > 1:
+            method = f"Of the methods tried, the best is {spec.method}, by {spec.metric} distance."
+        if auto.n_rows_searched_ < len(auto.labels_):
+            method += f" The search used a sample of {counted(auto.n_rows_searched_, 'row')}."
+        if not spec.k_range:
+            method += " It found the number of groups: pass -k for another."
+    elif spec.method == "leiden" and not spec.k_range:
         finer = 2 * spec.settings.get("resolution", 1)
         method += f" It found the number of groups: pass -k for another, or --set resolution={finer:g} for more."
     yield method
