@@ -41,6 +41,19 @@ def many_groups(rng: Generator) -> Labelled:
     return Labelled(pd.DataFrame(rows), truth)
 
 
+def wide_table(rng: Generator) -> Labelled:
+    """Few rows in many columns, as of genes or spectra. Only some columns differ between any groups."""
+    count = 1 if rng.random() < 0.35 else int(log_uniform(rng, 2, 7))
+    truth = np.repeat(np.arange(count), group_sizes(rng, int(log_uniform(rng, 30, 200)), count))
+    width = int(log_uniform(rng, 100, 4000))
+    shifts = rng.normal(size=(count, width)) * (rng.random(width) < log_uniform(rng, 0.05, 1))
+    # Groups can be told apart once their squared distance is a few times the root of the columns over the rows.
+    square = 10 + log_uniform(rng, 8, 100) * np.sqrt(width * count / len(truth))
+    shifts *= np.sqrt(square / 2 / np.maximum((shifts**2).sum(axis=1, keepdims=True), 1e-9))
+    rows = shifts[truth] + _within(len(truth), width, rng.choice([0, 0, 0.15, 0.4]), rng)
+    return Labelled(pd.DataFrame(np.exp(0.7 * rows) if rng.random() < 0.3 else rows), truth)
+
+
 def one_group(rng: Generator) -> Labelled:
     """Columns that are independent, or numbers that follow the same normal causes beside categories that do not.
 

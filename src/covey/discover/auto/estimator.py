@@ -118,8 +118,8 @@ class AutoCluster(Clustering):
             searched_all_rows = sample.n_rows == n_rows <= sampling.MAX_ROWS_SEARCHED
             rows = slice(None) if searched_all_rows else sample.rows
             row_weights = weights if searched_all_rows else sample.weights
-            model = _fitted(best, fitter, schema, _typed_rows(schema, X, rows), row_weights, seed)
-            labels = model.labels_ if searched_all_rows else _predict_in_blocks(model, schema, X)
+            model = _fitted(best, fitter, schema, encoded.values[rows], row_weights, seed)
+            labels = model.labels_ if searched_all_rows else _predict_encoded(model, schema, encoded.values)
             segmentation = None
             if best.n_clusters == 1 and not counts and len(sample.rows) > 1:
                 segmentation = most_stable_split(fitter, view or default_view(fitter), seed)
@@ -149,8 +149,11 @@ class AutoCluster(Clustering):
 
     def predict(self, X: TableLike) -> Ints:
         """The group of each row of a table in its own units."""
-        self._encode(X)  # refuses a table that does not match
-        return renumbered(_predict_in_blocks(self._model, self._schema, X), self._order)
+        encoded = self._encode(X)
+        if isinstance(self.scaler_, View) or all(column.kind == NUMBER for column in encoded.columns):
+            return renumbered(_predict_encoded(self._model, self._schema, encoded.values), self._order)
+        # A saved model may hold a method for mixed tables, which tells unseen levels apart by their text.
+        return renumbered(self._model.predict(_typed_columns(self._schema, X)), self._order)
 
     @property
     def _model(self) -> ScaledClustering:
@@ -190,34 +193,39 @@ class AutoCluster(Clustering):
 
 
 def _fitted(
-    best: Candidate, fitter: ViewFitter, schema: Schema, table: pd.DataFrame, weights: Floats, seed: int
+    best: Candidate, fitter: ViewFitter, schema: Schema, values: Floats, weights: Floats, seed: int
 ) -> ScaledClustering:
-    """The candidate as its command would fit it to these rows."""
-    spec = resolve_spec(best.config.options(best.n_clusters, seed), schema.kept, len(table))
+    """The candidate as its command would fit it to these encoded rows."""
+    spec = resolve_spec(best.config.options(best.n_clusters, seed), schema.kept, len(values))
     copies = weights / weights.min() if np.ptp(weights) else None
     scaler: Scaler | None = None
     if spec.view:
         scaler = View(spec.view)._set_fit(Schema(schema.kept, named=True), fitter, ViewSpec.parse(spec.view))
     elif spec.scale != NO_SCALING:
-        scaler = Scaler(spec.scale).fit(table, sample_weight=copies)
-    model = ScaledClustering(scaler, spec.estimator())
-    model.estimator_.fit(model._scaled(table), sample_weight=copies)
-    return model
+        scaler = Scaler(spec.scale).fit(schema.decode_typed(values), sample_weight=copies)
+    estimator = spec.estimator().fit(_scaled(scaler, schema, values), sample_weight=copies)
+    return ScaledClustering(scaler, estimator)
 
 
-def _typed_rows(schema: Schema, X: TableLike, rows: Ints | slice) -> pd.DataFrame:
-    """Some rows of the columns that are used, which keep their kinds however few they are."""
+def _scaled(scaler: Scaler | None, schema: Schema, values: Floats) -> pd.DataFrame:
+    if isinstance(scaler, View):
+        return pd.DataFrame(scaler._rows(values), columns=scaler.get_feature_names_out(), copy=False)
+    table = schema.decode_typed(values)
+    return scaler.transform(table) if scaler else table
+
+
+def _predict_encoded(model: ScaledClustering, schema: Schema, values: Floats) -> Ints:
+    blocks = (values[start : start + PREDICTION_BLOCK] for start in range(0, len(values), PREDICTION_BLOCK))
+    return np.concatenate([model.estimator_.predict(_scaled(model.scaler_, schema, block)) for block in blocks])
+
+
+def _typed_columns(schema: Schema, X: TableLike) -> pd.DataFrame:
+    """The columns that are used, which keep their kinds however few the rows are."""
     columns = schema.match(as_frame(X), "AutoCluster")
-    table = pd.DataFrame({c.name: columns[c.name].iloc[rows].reset_index(drop=True) for c in schema.kept})
+    table = pd.DataFrame({c.name: columns[c.name].reset_index(drop=True) for c in schema.kept})
     table = table.astype({c.name: "category" for c in schema.kept if c.is_nominal and not c.is_flag})
     table.attrs[KINDS_ATTRIBUTE] = {c.name: c.kind for c in schema.kept if c.kind != NUMBER}
     return table
-
-
-def _predict_in_blocks(model: ScaledClustering, schema: Schema, X: TableLike) -> Ints:
-    frame = as_frame(X)
-    blocks = [slice(start, start + PREDICTION_BLOCK) for start in range(0, len(frame), PREDICTION_BLOCK)]
-    return np.concatenate([model.predict(_typed_rows(schema, frame, block)) for block in blocks])
 
 
 def _record(candidate: Candidate, best: Candidate, seed: int) -> dict[str, object]:
