@@ -20,7 +20,7 @@ from benchmarks.scoring.networks import fit_networks, write_networks
 from covey.discover.auto.choice import choice_scores
 from covey.discover.auto.scoring_network import ScoringNetwork
 
-N_TASKS = 3200
+N_TASKS = 3600
 N_FOLDS = 8
 RECIPES = ["kmeans", "pca_kmeans", "gower_pam", "hdbscan", "leiden", "evoc"]
 

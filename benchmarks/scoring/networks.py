@@ -15,9 +15,11 @@ from covey.discover.auto.choice import candidate_inputs, table_inputs
 from covey.discover.auto.scoring_network import ScoringNetwork
 
 PATH = Path(scoring_network.__file__).with_name("scoring_networks.json")
-FOR_CANDIDATES = Schedule(n_hidden=24, n_epochs=10, batch_size=16, rate=0.01, decay=0.05, dropout=0.1)
+FOR_CANDIDATES = Schedule(n_hidden=12, n_epochs=8, batch_size=16, rate=0.01, decay=0.3, dropout=0.25)
 FOR_TABLES = Schedule(n_hidden=16, n_epochs=30, batch_size=32, rate=0.01, decay=0.3, dropout=0.15)
-N_AVERAGED = 2
+N_AVERAGED = 3
+# The tasks that are made from one table are much alike.
+WEIGHT_OF_A_REAL_TABLE = 0.5
 # A single real class often has groups within it.
 WEIGHT_OF_A_REAL_CLASS = 0.15
 
@@ -50,7 +52,9 @@ def _for_candidates(examples: Sequence[Example], is_told: bool) -> ScoringNetwor
         is_allowed = example.allowed(is_told)
         if example.n_groups > 1 and is_allowed.sum() > 1:
             inputs = candidate_inputs(example.features, example.counts)
-            tasks.append(Task(_matrix(inputs)[is_allowed], partial(regret_slope, example.accuracies[is_allowed])))
+            weight = WEIGHT_OF_A_REAL_TABLE if example.maker == "table" else 1.0
+            slope = partial(regret_slope, example.accuracies[is_allowed], weight)
+            tasks.append(Task(_matrix(inputs)[is_allowed], slope))
     return averaged([fit_network(list(inputs), tasks, FOR_CANDIDATES, seed) for seed in range(N_AVERAGED)])
 
 

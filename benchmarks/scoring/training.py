@@ -30,11 +30,12 @@ class Schedule(NamedTuple):
     dropout: float  # of the inputs
 
 
-def regret_slope(accuracies: Floats, odds: Floats) -> Floats:
+def regret_slope(accuracies: Floats, weight: float, odds: Floats) -> Floats:
     """Of the accuracy that a choice by softmax loses, with a pull towards the best candidates that keeps it smooth."""
     shares = softmax(odds)
     targets = softmax(accuracies / TEMPERATURE)
-    return shares * (shares @ accuracies - accuracies) + TARGET_SHARE * np.ptp(accuracies) * (shares - targets)
+    pull = TARGET_SHARE * np.ptp(accuracies) * (shares - targets)
+    return weight * (shares * (shares @ accuracies - accuracies) + pull)
 
 
 def log_loss_slope(targets: Floats, weight: float, odds: Floats) -> Floats:

@@ -22,6 +22,7 @@ METHODS_TRIED = ("kmeans", "gaussian-mixture", "genie", "spectral", "leiden")
 MIN_ROWS_COMPARED = 600
 ROWS_COMPARED_A_GROUP = 12
 MAX_COLUMNS_SCORED = 40
+MAX_FEATURE = 10.0
 BORDER_MEANS = (
     "edges across, over those of the narrower group's widest part",
     "density at the saddle, under the lower peak",
@@ -78,7 +79,7 @@ class Pool(NamedTuple):
         for name in ("full", "tied"):
             features[f"{name} covariances"] = np.array([fit.settings.get("covariance_type") == name for fit in fits])
         features["shrunk covariances"] = np.array([fit.is_shrunk for fit in fits])
-        return cls(fits, {name: np.asarray(values, float) for name, values in features.items()}, counts, rands)
+        return cls(fits, _finite(features), counts, rands)
 
 
 class _Groups:
@@ -99,9 +100,17 @@ class _Groups:
         return self.total(values * self.shares)
 
 
+def _finite(features: Features) -> Features:
+    """Groups with no spread at all make some ratios infinite."""
+    return {
+        name: np.nan_to_num(np.asarray(values, float), posinf=MAX_FEATURE, neginf=-MAX_FEATURE)
+        for name, values in features.items()
+    }
+
+
 def _border_features(borders: Sequence[Borders], groups: _Groups) -> tuple[Features, Floats, Floats]:
     """Also each group's separation, and the share of all pairs of rows that each candidate parts by false borders."""
-    inputs = dict(zip(BORDER_FEATURES, np.vstack([each.features for each in borders]).T, strict=True))
+    inputs = _finite(dict(zip(BORDER_FEATURES, np.vstack([each.features for each in borders]).T, strict=True)))
     odds = load_network("border")(inputs)
     owners = np.repeat(np.arange(len(borders)), [len(each.pairs) for each in borders])
     pairs = np.vstack([each.pairs for each in borders]) + groups.starts[owners, None]

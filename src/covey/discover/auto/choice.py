@@ -19,6 +19,10 @@ DESCRIPTORS = (
     *("full covariances", "tied covariances", "shrunk covariances"),
     *("number of groups", "two groups", "rows in a group"),
 )
+# A network that chooses by these learns the tables that it is fitted to, and does worse on others.
+TELLTALES = (*OF_THE_TABLE, "rows in a group", "dimension", "effective width")
+# The odds are multiplied by this. The less it is, the more the choice is a consensus.
+SHARPNESS = {"given k": 2.0, "free k": 1.2}
 # Of the logs of the numbers of groups.
 COUNT_BANDWIDTH = 0.1
 FEW_GROUPS = 4
@@ -37,7 +41,8 @@ def choice_scores(
     if not is_allowed.any():
         return scores, 1.0
     inputs = candidate_inputs(features, counts)
-    odds = network("given k" if len(requested) == 1 else "free k")(inputs)
+    task = "given k" if len(requested) == 1 else "free k"
+    odds = SHARPNESS[task] * network(task)(inputs)
     agreements = expected_agreements(odds, rands, is_allowed)
     of_one_group = 0.0
     if not requested or 1 in requested:
@@ -55,13 +60,12 @@ def expected_agreements(odds: Floats, rands: Floats, is_allowed: Mask) -> Floats
 
 
 def candidate_inputs(features: Features, counts: Ints) -> Features:
-    """Each feature, and how each measure stands among all the candidates and among those with about as many groups."""
+    """The features, and how each measure stands among the candidates with about as many groups."""
     measures = _measures(features)
     log_counts = np.log(counts)
     nearness = np.exp(-0.5 * ((log_counts - log_counts[:, None]) / COUNT_BANDWIDTH) ** 2)
     nearness /= nearness.sum(axis=1, keepdims=True)
-    inputs = measures | {name: features[name] for name in DESCRIPTORS}
-    inputs |= {f"{name}; over the pool": values - values.mean() for name, values in measures.items()}
+    inputs = {name: values for name, values in features.items() if name not in TELLTALES}
     return inputs | {f"{name}; over its count": values - nearness @ values for name, values in measures.items()}
 
 
