@@ -16,12 +16,12 @@ from covey.discover.auto.scoring_network import ScoringNetwork
 
 PATH = Path(scoring_network.__file__).with_name("scoring_networks.json")
 FOR_CANDIDATES = Schedule(n_hidden=12, n_epochs=8, batch_size=16, rate=0.01, decay=0.3, dropout=0.25)
-FOR_TABLES = Schedule(n_hidden=16, n_epochs=30, batch_size=32, rate=0.01, decay=0.3, dropout=0.15)
+FOR_TABLES = Schedule(n_hidden=12, n_epochs=40, batch_size=32, rate=0.01, decay=0.1, dropout=0.1)
 N_AVERAGED = 3
 # The tasks that are made from one table are much alike.
 WEIGHT_OF_A_REAL_TABLE = 0.5
 # A single real class often has groups within it.
-WEIGHT_OF_A_REAL_CLASS = 0.15
+WEIGHT_OF_A_REAL_CLASS = 0.05
 
 
 def fit_networks(examples: Sequence[Example]) -> dict[str, ScoringNetwork]:

@@ -39,6 +39,8 @@ from covey.engine.validation import RandomStateLike, one_of, random_generator, r
 AFFINITIES = ("auto", "nearest_neighbors", "local", "rbf", PRECOMPUTED)
 MAX_ROTATIONS = 100
 ROWS_SAMPLED_A_CLUSTER = 500
+# Of the graph of rows in two or three columns, at most, over the root of their number.
+MAP_BANDWIDTH = 10
 
 
 class Spectrum(NamedTuple):
@@ -265,7 +267,9 @@ def cuts_by_rotation(matrix: Affinities, weights: Floats, counts: Sequence[int])
     """The labels of "cluster_qr" from one eigenproblem, for each count of at least the graph's components."""
     matrix, masses, components = _weighted_graph(matrix, weights, by_degree=True)
     if counts := [count for count in counts if count > components.max()]:
-        _, vectors = least_eigenvectors(matrix, masses, components, max(counts), 1e-5)
+        # A wider band than a map's means many dimensions, where factoring is slow and plain Lanczos steps are few.
+        max_bandwidth = int(MAP_BANDWIDTH * np.sqrt(len(weights)))
+        _, vectors = least_eigenvectors(matrix, masses, components, max(counts), 1e-5, max_bandwidth)
         embedding = vectors / np.sqrt(masses / masses.sum())[:, None]
         for count in counts:
             yield _by_rotation(embedding[:, :count], weights, refine=False)
