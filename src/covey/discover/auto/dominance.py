@@ -45,7 +45,8 @@ def dominance_warnings(sample: RowSample, best: Candidate) -> Iterator[str]:
         has_outliers &= totals > NEGLIGIBLE * totals.sum()
     if 0 < n_rest <= max(OUTLIER_SHARE * sample.n_rows, 1) + 1 < sample.n_rows / 10:
         yield f"A few outliers decide the result: all but {counted(n_rest, 'row')} are in one group. Check those."
-    elif view in SCALINGS and len(labels) >= 1 / OUTLIER_SHARE and has_outliers.any():
+        return
+    if view in SCALINGS and len(labels) >= 1 / OUTLIER_SHARE and has_outliers.any():
         name = names[has_outliers.argmax()]
         yield (
             f'A few outliers hold nearly all the spread of "{name}", and may decide the result. '
