@@ -15,12 +15,11 @@ from threadpoolctl import threadpool_limits
 
 import covey
 from benchmarks.scoring import real
-from benchmarks.scoring.examples import Example, task_example, whole_example
+from benchmarks.scoring.examples import MAKERS, Example, task_example, whole_example
 from benchmarks.scoring.networks import fit_networks, write_networks
 from covey.discover.auto.choice import choice_scores
 from covey.discover.auto.scoring_network import ScoringNetwork
 
-N_TASKS = 3600
 N_FOLDS = 8
 RECIPES = ["kmeans", "pca_kmeans", "gower_pam", "hdbscan", "leiden", "evoc"]
 
@@ -28,7 +27,9 @@ RECIPES = ["kmeans", "pca_kmeans", "gower_pam", "hdbscan", "leiden", "evoc"]
 def main(data: Path, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     with Pool(initializer=_use_one_thread) as pool:
-        examples = [example for example in pool.map(partial(task_example, data, folder), range(N_TASKS), 4) if example]
+        examples = [
+            example for example in pool.map(partial(task_example, data, folder), range(len(MAKERS)), 4) if example
+        ]
     _use_one_thread()
     published = pd.concat([real.baselines(data, "real"), real.baselines(data, "embeddings").assign(kind="embeddings")])
     lines = {}

@@ -20,11 +20,18 @@ from covey.engine.arrays import Floats, Ints, Mask
 from covey.engine.blocks import one_blas_thread
 
 INVENTED = "invented"
-# Of every twenty tasks.
-MAKERS = ["table"] * 9 + ["vectors"] + ["scene"] * 4 + ["grouped"] * 3 + ["one group"] * 3
-N_GENERAL_TASKS = 3200
-# The tasks after those sharpen the judgement of one group.
-FURTHER_MAKERS = ["wide", "one group"]
+# The maker of each task, by its seed.
+MAKERS = [
+    *(["table"] * 9 + ["vectors"] + ["scene"] * 4 + ["grouped"] * 3 + ["one group"] * 3) * 160,
+    *["wide", "one group"] * 200,
+    *["with categories", "with categories", "rare counts"] * 200,
+]
+OF_INVENTED_TABLES = {
+    "wide": invented.wide_table,
+    "one group": invented.one_group,
+    "with categories": invented.measurements_and_categories,
+    "rare counts": invented.rare_counts,
+}
 FURTHER_TABLES = ("letters", "wine colours")
 
 
@@ -46,7 +53,7 @@ def task_example(data: Path, folder: Path, seed: int) -> Example | None:
     path = folder / f"{seed}.pickle"
     if not path.exists():
         rng = np.random.default_rng([1, seed])
-        maker = MAKERS[seed % len(MAKERS)] if seed < N_GENERAL_TASKS else FURTHER_MAKERS[seed % len(FURTHER_MAKERS)]
+        maker = MAKERS[seed]
         source, task = _task(data, maker, rng)
         n_groups = len(np.unique(task.truth[task.truth >= 0]))
         # Small numbers are always tried, so a search that is not told serves for both.
@@ -74,7 +81,7 @@ def _task(data: Path, maker: str, rng: np.random.Generator) -> tuple[str, Labell
         return INVENTED, Labelled(pd.DataFrame(rows), truth)
     if maker == "grouped":
         return INVENTED, invented.many_groups(rng) if rng.random() < 0.12 else invented.grouped_table(rng)
-    return INVENTED, invented.wide_table(rng) if maker == "wide" else invented.one_group(rng)
+    return INVENTED, OF_INVENTED_TABLES[maker](rng)
 
 
 def _example(source: str, maker: str, task: Labelled, is_told: bool) -> Example | None:

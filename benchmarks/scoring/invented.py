@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.spatial.distance import pdist
 
 from benchmarks.scoring.real import Labelled, with_categories
 from benchmarks.scoring.scenes import group_sizes, log_uniform
@@ -52,6 +53,37 @@ def wide_table(rng: Generator) -> Labelled:
     shifts *= np.sqrt(square / 2 / np.maximum((shifts**2).sum(axis=1, keepdims=True), 1e-9))
     rows = shifts[truth] + _within(len(truth), width, rng.choice([0, 0, 0.15, 0.4]), rng)
     return Labelled(pd.DataFrame(np.exp(0.7 * rows) if rng.random() < 0.3 else rows), truth)
+
+
+def measurements_and_categories(rng: Generator) -> Labelled:
+    """The groups lie in the measurements. Categories go with them loosely, or cut across them as sex does."""
+    count = int(log_uniform(rng, 2, 6))
+    truth = np.repeat(np.arange(count), group_sizes(rng, int(log_uniform(rng, 80, 900)), count))
+    width = int(log_uniform(rng, 1, 12))
+    centres = rng.normal(size=(count, width))
+    centres *= log_uniform(rng, 4, 9) / max(pdist(centres).min(), pdist(centres).max() / 4)
+    scores = centres[truth] + _within(len(truth), width, rng.choice([0, 0.5]), rng)
+    categories = {}
+    for number in range(rng.integers(1, 5)):
+        n_levels = rng.choice([2, 2, 3, 3, 4, 5])
+        follows_groups = rng.random() < 0.4
+        chances = rng.dirichlet(np.full(n_levels, 0.5 if follows_groups else 10), count if follows_groups else 1)
+        levels = (rng.random((len(truth), 1)) > chances.cumsum(axis=1)[truth % len(chances), :-1]).sum(axis=1)
+        if rng.random() < 0.4:
+            scores += rng.normal(size=(n_levels, width))[levels] * rng.uniform(0.3, 2) / np.sqrt(2 * width)
+        categories[f"category {number}"] = levels if rng.random() < 0.25 else pd.Categorical(levels)
+    return Labelled(pd.DataFrame(scores * np.exp(rng.normal(0, 1.5, width))).assign(**categories), truth)
+
+
+def rare_counts(rng: Generator) -> Labelled:
+    """As of words in texts, or of goods in baskets."""
+    count = 1 if rng.random() < 0.55 else int(log_uniform(rng, 2, 8))
+    truth = np.repeat(np.arange(count), group_sizes(rng, int(log_uniform(rng, 80, 900)), count))
+    width = int(log_uniform(rng, 5, 150))
+    rates = np.exp(rng.normal(0, rng.choice([0, 1]), width) + rng.normal(0, 2 * (count > 1), (count, width)))
+    rates *= log_uniform(rng, 1 if count == 1 else 4, 20) / rates.sum(axis=1, keepdims=True)
+    counts = rng.poisson(rates[truth])
+    return Labelled(pd.DataFrame(np.minimum(counts, 1) if rng.random() < 0.5 else counts), truth)
 
 
 def one_group(rng: Generator) -> Labelled:

@@ -162,6 +162,7 @@ def test_small_and_constant_tables():
         assert auto().fit_predict([0, 1, 2, 50, 51]).tolist() == [0, 0, 0, 1, 1]
     assert auto().fit(np.ones((40, 2))).n_clusters_ == 1
     assert auto().fit([2] * 30 + [7] * 20).n_clusters_ == 2
+    assert auto().fit(np.repeat([[0, 0], [5, 5], [9, 1]], 50, axis=0)).n_clusters_ == 3
     with pytest.raises(InputError, match="3 clusters from 2 distinct rows"):
         auto(3).fit([2] * 30 + [7] * 20)
 

@@ -45,6 +45,11 @@ class Evidence(NamedTuple):
         return sampling.even_steps(self.copies, min(size, self.n_observations))
 
 
+def are_few_points(fitter: ViewFitter) -> bool:
+    """Whether the rows are repeats of a few that lie on no lattice, so that each is a group."""
+    return len(fitter.values) <= FEW_DISTINCT_ROWS and (len(fitter.values) == 2 or not _has_adjacent_row(fitter).all())
+
+
 def _rounding_step(cells: Floats) -> float:
     """0 for a column that is not rounded. The space between 3 and 4 rooms is no valley."""
     values = np.unique(cells[~np.isnan(cells)])

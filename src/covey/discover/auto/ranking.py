@@ -10,7 +10,7 @@ from covey.discover.auto.candidate import Candidate, Configuration
 from covey.discover.auto.candidate_features import METHODS_TRIED, Pool
 from covey.discover.auto.centroid_splits import by_silhouette
 from covey.discover.auto.choice import choice_scores
-from covey.discover.auto.evidence import Evidence
+from covey.discover.auto.evidence import Evidence, are_few_points
 from covey.discover.auto.plan import default_view, plan_views
 from covey.discover.auto.search import search
 from covey.discover.spec import NO_SCALING, centroid_method
@@ -35,7 +35,7 @@ class Ranking(NamedTuple):
             return cls([Candidate(config, one_group, -1.0, TOO_ALIKE)], fitter.sample.n_rows)
         evidence = Evidence.of(fitter)
         plain_view = view or default_view(fitter)
-        is_searched = evidence.n_observations >= MIN_ROWS and len(evidence.rows) > 2 and list(counts) != [1]
+        is_searched = evidence.n_observations >= MIN_ROWS and not are_few_points(fitter) and list(counts) != [1]
         pool = search(fitter, evidence, plan_views(fitter, view), counts, seed) if is_searched else None
         candidates, of_one_group = _best_distinct(pool, fitter, counts) if pool else ([], -1.0)
         reason = reasons.ONE_GROUP if pool else "One group was asked for." if list(counts) == [1] else TOO_ALIKE
