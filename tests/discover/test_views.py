@@ -73,6 +73,12 @@ def test_idle_columns_are_set_aside_with_their_reasons():
     assert_allclose(view.transform(table), STANDARD, atol=1e-3)
 
 
+def test_the_view_of_numbers_leaves_out_categories_and_flags():
+    table = pd.DataFrame(X).add_prefix("x").assign(town=list("abcd") * 50, flag=np.arange(200) % 3 // 2)
+    with pytest.warns(Notice, match='"flag", "town", each of which is a category'):
+        assert_allclose(View("numbers").fit_transform(table), STANDARD, atol=1e-3)
+
+
 def test_the_weighted_view_drops_columns_of_noise():
     table = pd.DataFrame(rng.normal(size=(300, 5))).add_prefix("x")
     table[["x0", "x1", "x2"]] += 3 * (np.arange(300)[:, None] % 2)

@@ -22,6 +22,7 @@ _OF_VIEWS = {
     "range": ", with the numbers scaled to the same range",
     "log": ", with any skewed amounts on a log scale",
     "weighted": ", with more weight on the columns that go together",
+    "numbers": ", by the numbers alone",
     "cosine": ", by their pattern and not their size",
     "whiten": ", with overall size set aside",
     "log-whiten": ", with overall size set aside",

@@ -12,12 +12,14 @@ N_WHITENED = 10
 # Up to this width the columns are as good as a map, and the views that mix them add nothing.
 MAX_MAP_WIDTH = 3
 MIN_WIDTH_FOR_COSINE = 5
+MIN_MEASURED = 2
 METHODS_BY_VIEW = {
     "none": ("kmeans", "genie", "spectral", "leiden"),
     "standard": ("kmeans", "genie", "spectral", "leiden", "mixture from hierarchy"),
     "log": ("kmeans", "spectral", "leiden", "full mixture", "tied mixture"),
     "range": ("kmeans", "leiden", "tied mixture"),
     "weighted": ("kmeans", "leiden", "full mixture", "shrunk mixture"),
+    "numbers": ("kmeans", "leiden", "full mixture"),
     "cosine": ("kmeans", "leiden"),
     "log-whiten": ("kmeans", "full mixture"),
 }
@@ -60,6 +62,7 @@ def _names(fitter: ViewFitter) -> list[str]:
         "none": fitter.has_units and not len(fitter.categories),
         "range": width > MAX_MAP_WIDTH and len(fitter.numbers) > 0,
         "weighted": width > 2 and np.ptp(fitter.column_weights) > 0,
+        "numbers": MIN_MEASURED <= fitter.n_measured < width,
         "cosine": width >= MIN_WIDTH_FOR_COSINE,
         "log-whiten": width > MAX_MAP_WIDTH,
     }

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 # The first five are `Scaler`'s, with dummies for the categories.
 SCALINGS = ("none", "standard", "range", "robust", "whiten")
-VIEWS = (*SCALINGS, "log", "log-whiten", "cosine", "weighted")
+VIEWS = (*SCALINGS, "log", "log-whiten", "cosine", "weighted", "numbers")
 # A view that would be wider than this keeps only its leading components. Vectors need more of them.
 MAX_WIDTH = 64
 N_COMPONENTS = 50
@@ -31,6 +31,7 @@ MAX_COLUMNS_WEIGHED = 200
 # Rows of levels lie at many equal distances. Factors that differ by this much settle the ties whatever the rows' order.
 TIE_BREAK = 1e-4
 UNRELATED = "is unrelated to the other columns"
+NO_MEASUREMENT = "is a category, while the groups lie in the numbers"
 
 
 class ViewSpec(NamedTuple):
@@ -64,6 +65,10 @@ class ViewFitter:
         """Of the numbers. Such a column counts as a category does, for a rare value is many deviations out."""
         numbers = self.values[:, self.numbers]
         return ~((numbers > np.fmin.reduce(numbers)) & (numbers < np.fmax.reduce(numbers))).any(axis=0)
+
+    @property
+    def n_measured(self) -> int:
+        return int(np.count_nonzero(~self.is_two_valued))
 
     @cached_property
     def has_units(self) -> bool:
@@ -101,6 +106,9 @@ class ViewFitter:
         if spec.name == "weighted":
             unrelated = np.append(self.numbers, self.categories)[self.column_weights == 0]
             reasons |= dict.fromkeys(unrelated.tolist(), UNRELATED)
+        if spec.name == "numbers" and self.n_measured:
+            categories = np.append(self.numbers[self.is_two_valued], self.categories)
+            reasons |= dict.fromkeys(categories.tolist(), NO_MEASUREMENT)
         return {self.sample.encoded.columns[position].name: reasons[position] for position in sorted(reasons)}
 
     def is_plain(self, spec: ViewSpec) -> bool:
@@ -183,6 +191,8 @@ class ViewFitter:
             return np.append(base.numbers.spreads, of_dummies)
         if name == "range":
             return np.append(1 / spans, of_dummies / 2)
+        if name == "numbers" and self.n_measured:
+            return np.append(np.where(self.is_two_valued, 0.0, 1.0), 0 * of_dummies)
         of_numbers = np.ones(n_numbers)
         if name == "robust":
             weights = frozen(self.sample.weights)

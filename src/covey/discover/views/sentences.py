@@ -24,7 +24,7 @@ def view_sentences(view: View) -> Iterator[str]:
         yield f"{quoted(logged)} {verb} put on a log scale."
     if len(numbers.positions) and name != "cosine":
         yield _OF_NUMBERS.get(name, "Numbers were standardised.")
-    if len(coordinates.dummies.positions):
+    if coordinates.factors[len(numbers.positions) :].any():
         yield "Each level of a category became a column of 0 and 1."
     if name == "weighted":
         yield "Columns counted for more where they go with others, or fall into clumps of their own."
