@@ -1,7 +1,7 @@
-"""How well `AutoCluster` finds known groups, and none. Run `python -m benchmarks.unaided FOLDER [developed|apart]`.
+"""How well `AutoCluster` finds known groups, and none. Run `python -m benchmarks.unaided FOLDER [first|second]`.
 
 FOLDER holds sets of Gagolewski's clustering benchmark, as for `benchmarks.quality`. Of those with at most 10,000 rows,
-in the order of their names, the first and every second one were looked at in development. The rest were kept apart.
+in the order of their names, the first and every second one are one half, and the rest the other.
 """
 
 import sys
@@ -14,7 +14,7 @@ import pandas as pd
 from covey.discover import AutoCluster
 from covey.metrics import adjusted_rand_score
 
-CLOUDS = ("normal", "uniform", "exponential", "lognormal")
+CLOUDS = ("normal", "uniform", "exponential", "lognormal", "poisson")
 CLOUD_SHAPES = [(n_rows, width) for n_rows in (100, 300, 1000, 3000) for width in (1, 2, 3, 5, 10)]
 
 
@@ -24,7 +24,7 @@ def main(folder: Path, halves: list[str]) -> None:
     small = [(name, table) for name, table in tables.items() if len(table) <= 10_000]
     for half in halves:
         lines = {}
-        for name, table in small[half == "apart" :: 2]:
+        for name, table in small[half == "second" :: 2]:
             truth = table.pop("label").to_numpy()
             count, known = len(np.unique(truth[truth > 0])), truth > 0
             unaided, told = (AutoCluster(k, random_state=0).fit(table) for k in (None, count))
@@ -42,6 +42,6 @@ def clouds() -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2:] or ["developed", "apart"])
+    main(Path(sys.argv[1]), sys.argv[2:] or ["first", "second"])
     if not sys.argv[2:]:
         clouds()

@@ -12,8 +12,14 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pandas as pd
 
-from covey.cluster import AgglomerativeClustering, Genie, KMeans, KMedoids, SpectralClustering
+from covey.cluster import Genie, KMeans, SpectralClustering
+from covey.columns.schema import Schema
 from covey.discover import explain
+from covey.discover.auto.evidence import Evidence
+from covey.discover.auto.plan import ViewPlan
+from covey.discover.auto.search import search
+from covey.discover.views.fitting import ViewFitter, ViewSpec
+from covey.discover.views.sample import RowSample
 from covey.distance import pairwise
 from covey.engine import kernel
 from covey.engine.cache import cache_folder
@@ -58,19 +64,16 @@ def compile_kernels(is_mixed: bool, has_gaps: bool) -> None:
     if is_mixed:
         table["level"] = np.where(labels, "a", "b")
     table.iloc[0, 0] = np.nan if has_gaps else 0
-    if not is_mixed:
-        # As the report's finer views split a group.
-        KMeans(2).fit(numbers).predict(numbers)
-    pairwise(table)
+    # As the report's finer views split a group.
+    KMeans(2).fit(numbers).predict(numbers)
+    pairwise(numbers)
     explain(table, labels)
-    if is_mixed:
-        KMedoids(2).fit(table)
-    else:
-        Genie(2).fit(numbers)
-        KMeans(2, init=numbers[:2]).fit(numbers)
-        SpectralClustering(2, assign_labels="cluster_qr").fit(numbers)
+    # A search by one method compiles the kernels that measure the candidates.
+    fitter = ViewFitter(RowSample.of(Schema.of(numbers).encode(numbers), np.ones(N_ROWS)))
+    search(fitter, Evidence.of(fitter), [ViewPlan(ViewSpec("log"), ["leiden"], ["log"])], [], 0)
     GaussianMixture(covariance_type="tied").fit(numbers)
-    AgglomerativeClustering(2).fit(numbers)
+    SpectralClustering(2, assign_labels="cluster_qr").fit(numbers)
+    Genie(2).fit(numbers)
 
 
 if __name__ == "__main__":

@@ -47,7 +47,9 @@ class Evidence(NamedTuple):
 
 def are_few_points(fitter: ViewFitter) -> bool:
     """Whether the rows are repeats of a few that lie on no lattice, so that each is a group."""
-    return len(fitter.values) <= FEW_DISTINCT_ROWS and (len(fitter.values) == 2 or _has_adjacent_row(fitter).mean() < 0.5)
+    return len(fitter.values) <= FEW_DISTINCT_ROWS and (
+        len(fitter.values) == 2 or _has_adjacent_row(fitter).mean() < 0.5
+    )
 
 
 def _rounding_step(cells: Floats) -> float:
