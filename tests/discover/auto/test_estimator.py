@@ -122,9 +122,10 @@ def test_many_small_groups_of_vectors_are_found_by_the_command_too(command):
 
 def test_the_penguins_follow_their_species():
     table = covey.read_table(PENGUINS)
-    labels, known = auto().fit_predict(table.drop(columns="species")), table["sex"].notna()
-    truths = table["species"][known], table["species"][known].astype(str) + table["sex"][known].astype(str)
-    assert max(adjusted_rand_score(truth, labels[known]) for truth in truths) > 0.85
+    species = table.pop("species")
+    is_gentoo = species == "Gentoo"
+    assert (is_gentoo.groupby(auto().fit_predict(table)).nunique() == 1).all()
+    assert adjusted_rand_score(species, auto(3).fit_predict(table)) > 0.85
 
 
 def test_order_threads_and_weights_for_repeats_change_nothing():

@@ -23,6 +23,9 @@ DESCRIPTORS = (
 TELLTALES = (*OF_THE_TABLE, "rows in a group", "dimension", "effective width")
 # The odds are multiplied by this. The less it is, the more the choice is a consensus.
 SHARPNESS = {"given k": 2.0, "free k": 1.2}
+# A group of this share of the mean size hardly moves the agreement, but is in the reader's way.
+SPLINTER = 0.03
+SPLINTER_PENALTY = 0.02
 # Of the logs of the numbers of groups.
 COUNT_BANDWIDTH = 0.1
 FEW_GROUPS = 4
@@ -44,6 +47,7 @@ def choice_scores(
     task = "given k" if len(requested) == 1 else "free k"
     odds = SHARPNESS[task] * network(task)(inputs)
     agreements = expected_agreements(odds, rands, is_allowed)
+    agreements[features["smallest group"][is_allowed] < np.log(SPLINTER)] *= 1 - SPLINTER_PENALTY
     of_one_group = 0.0
     if not requested or 1 in requested:
         of_one_group = float(expit(network("one group")(table_inputs(features, counts)))[0])
