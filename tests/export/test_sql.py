@@ -13,6 +13,7 @@ from samples import PENGUINS, ROOT, blobs
 import covey
 from covey import InputError, find_groups
 from covey.cluster import DBSCAN, KMeans
+from covey.discover.views.fitting import VIEWS
 from covey.engine.errors import Notice
 
 pytestmark = pytest.mark.filterwarnings("ignore::covey.engine.errors.Notice")
@@ -80,6 +81,8 @@ MODELS = {
     "gaussian with noise": (NUMBERS, {"method": "gaussian-mixture", "k": 2, "set": {"noise": True}}, True),
     "mixture": ([*MIXED, "visits"], {"method": "mixture", "set": {"families": {"visits": "poisson"}}}, True),
     "regressions": (NUMBERS, {"method": "mixture", "k": 2, "set": {"inputs": ["a"]}}, False),
+    **{f"view {view}": (MIXED, {"method": "kmeans", "view": view}, True) for view in (*VIEWS, "log:3")},
+    "view of a mixture": (MIXED, {"method": "gaussian-mixture", "view": "log:4"}, True),
     "recursive": ([*NUMBERS, "colour"], {"method": "recursive"}, True),
 }
 
@@ -106,7 +109,7 @@ def test_it_is_exact(name, database):
     assert_agrees(groups, new_rows(0.2 * MODELS[name][2]), database)
 
 
-@pytest.mark.parametrize("name", ["kmeans", "kprototypes", "gaussian with noise", "mixture"])
+@pytest.mark.parametrize("name", ["kmeans", "kprototypes", "gaussian with noise", "mixture", "view of a mixture"])
 def test_it_follows_edits(name, database):
     assert_agrees(fitted(name).split(0).split(0).merge(1, 3), new_rows(0.2), database)
 

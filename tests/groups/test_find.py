@@ -93,6 +93,7 @@ def test_every_group_keeps_within_the_size_limits(method, limits, least, most):
 
 
 def test_size_limits_on_a_mixed_table_and_on_weights():
+    assert np.bincount(find_groups(mixed_table(), 3, min_size=30).labels).tolist() == [30, 30, 30]
     groups = find_groups(mixed_table(), 3, method="kprototypes", min_size=30)
     assert np.bincount(groups.labels).tolist() == [30, 30, 30]
     weights = np.where(TRUTH == 0, 3, 1)

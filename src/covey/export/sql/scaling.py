@@ -1,12 +1,14 @@
 """A table after a `Scaler` or a `View`."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from covey.columns.column import Column
 from covey.columns.schema import Schema
+from covey.discover.views.coordinates import Coordinates, Dummies, NumberScores
+from covey.discover.views.view import View
 from covey.engine.arrays import Floats
 from covey.export.sql.dialects import as_double, number
 from covey.export.sql.inputs import NoExactForm, SqlTable
@@ -37,7 +39,7 @@ def scaled(query: Query, table: SqlTable, scaler: Scaler | None) -> SqlTable:
     if scaler is None:
         return table
     values = table.encode(scaler._schema)
-    if hasattr(scaler, "_coordinates"):
+    if isinstance(scaler, View):
         rows = _viewed(query, values, scaler._coordinates)
         return ScaledTable(dict(zip(scaler.get_feature_names_out(), rows, strict=True)), table, has_gaps=False)
     scores = _standardised(query, values[: len(scaler.scale_)], scaler.center_, scaler.scale_)
@@ -68,7 +70,7 @@ def _projected(query: Query, values: Sequence[str], axes: Floats) -> list[str]:
     return [query.define("axis", as_double(weighted_total(values, axis))) for axis in axes.T]
 
 
-def _viewed(query: Query, values: Sequence[str], coordinates: Any) -> list[str]:
+def _viewed(query: Query, values: Sequence[str], coordinates: Coordinates) -> list[str]:
     scores = [*_number_scores(query, values, coordinates.numbers), *_dummies(query, values, coordinates.dummies)]
     if coordinates.axes is None:
         pairs = zip(scores, coordinates.factors, strict=True)
@@ -78,7 +80,7 @@ def _viewed(query: Query, values: Sequence[str], coordinates: Any) -> list[str]:
     return unit_length(query, rows, if_zero="0") if coordinates.has_unit_rows else rows
 
 
-def _number_scores(query: Query, values: Sequence[str], numbers: Any) -> list[str]:
+def _number_scores(query: Query, values: Sequence[str], numbers: NumberScores) -> list[str]:
     logged = [
         f"ASINH(({values[position]} - {number(origin)}) / {number(knee)})" if knee > 0 else values[position]
         for position, origin, knee in zip(numbers.positions, numbers.origins, numbers.knees, strict=True)
@@ -92,7 +94,7 @@ def _number_scores(query: Query, values: Sequence[str], numbers: Any) -> list[st
     return filled
 
 
-def _dummies(query: Query, values: Sequence[str], dummies: Any) -> list[str]:
+def _dummies(query: Query, values: Sequence[str], dummies: Dummies) -> list[str]:
     names = []
     for position, level, share in zip(dummies.positions, dummies.levels, dummies.shares, strict=True):
         value = values[position]

@@ -36,7 +36,6 @@ def fit_within_limits(
         return fit, labels
     count = int(labels.max()) + 1
     if fit.auto:
-        method = centroid_method(fit.schema.kept)
         notify(
             f"The {counted(count, 'group')} that the search chose, by {fit.spec.method}, broke the size limits. "
             "They were fitted again around centres, within the limits."
@@ -44,7 +43,10 @@ def fit_within_limits(
         if isinstance(fit.model.estimator_, CentroidClustering):
             fit = fit._replace(auto=None)
         else:
+            method = "kmeans" if fit.spec.view else centroid_method(fit.schema.kept)
             plain = options._replace(method=method, k_range=range(count, count + 1))
+            if fit.spec.view:
+                plain = plain._replace(view=fit.spec.view, scale=None)
             with collect_notices():
                 fit = fit_groups(table, plain, relative(weights))
     estimator = fit.model.estimator_
