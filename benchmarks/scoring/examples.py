@@ -25,10 +25,14 @@ MAKERS = [
     *(["table"] * 9 + ["vectors"] + ["scene"] * 4 + ["grouped"] * 3 + ["one group"] * 3) * 160,
     *["wide", "one group"] * 200,
     *["with categories", "with categories", "rare counts"] * 200,
+    *["one group and categories"] * 300,
+    *["near and far"] * 250,
 ]
 OF_INVENTED_TABLES = {
     "wide": invented.wide_table,
     "one group": invented.one_group,
+    "one group and categories": invented.one_group_and_categories,
+    "near and far": invented.near_and_far_groups,
     "with categories": invented.measurements_and_categories,
     "rare counts": invented.rare_counts,
 }

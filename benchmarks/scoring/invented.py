@@ -75,6 +75,23 @@ def measurements_and_categories(rng: Generator) -> Labelled:
     return Labelled(pd.DataFrame(scores * np.exp(rng.normal(0, 1.5, width))).assign(**categories), truth)
 
 
+def near_and_far_groups(rng: Generator) -> Labelled:
+    """As of species: some stand well apart, and others differ in a way that their overall size partly hides."""
+    count = int(log_uniform(rng, 3, 8))
+    truth = np.repeat(np.arange(count), group_sizes(rng, int(count * log_uniform(rng, 35, 200)), count))
+    width = int(log_uniform(rng, 3, 14))
+    centres = [np.zeros(width)]
+    while len(centres) < count:
+        step = rng.normal(size=width)
+        length = rng.uniform(7, 14) if len(centres) % 3 == 1 else rng.uniform(3.3, 5.5)
+        centre = centres[rng.integers(len(centres))] + length * step / np.linalg.norm(step)
+        if np.linalg.norm(centre - centres, axis=1).min() > 3.2:
+            centres.append(centre)
+    scores = np.array(centres)[truth] + rng.normal(size=(len(truth), width))
+    rows = scores @ (np.eye(width) + log_uniform(rng, 0.2, 3) / width) * np.exp(rng.normal(0, 1.5, width))
+    return Labelled(with_categories(pd.DataFrame(rows), rng.choice([0, 0, 1, 2]), rng), truth)
+
+
 def rare_counts(rng: Generator) -> Labelled:
     """As of words in texts, or of goods in baskets."""
     count = 1 if rng.random() < 0.55 else int(log_uniform(rng, 2, 8))
@@ -105,6 +122,15 @@ def one_group(rng: Generator) -> Labelled:
         table = with_categories(table, rng.integers(1, 4), rng)
     # Two levels of a lone column are two groups.
     return Labelled(table, truth) if len(table.drop_duplicates()) > 2 else one_group(rng)
+
+
+def one_group_and_categories(rng: Generator) -> Labelled:
+    """Categories that go with nothing part the rows by wide gaps, and still make no groups."""
+    n_rows = int(log_uniform(rng, 80, 900))
+    scores = _within(n_rows, int(log_uniform(rng, 1, 10)), rng.choice([0, 1, 2, 4]), rng)
+    scores /= scores.std(axis=0)
+    table = pd.DataFrame(np.exp(scores * rng.uniform(0.4, 1.3)) if rng.random() < 0.5 else scores)
+    return Labelled(with_categories(table, rng.integers(1, 4), rng), np.zeros(n_rows, int))
 
 
 def _within(n_rows: int, width: int, strength: float, rng: Generator) -> Floats:

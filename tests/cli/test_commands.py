@@ -74,7 +74,7 @@ def test_steps_print_the_textbooks_distances(command):
         (["few.csv", "--ignore", "x"], "No column is left"),
         (["few.csv", "--categorical", "y"], 'no column "y"'),
         (["few.csv", "--method", "kmean"], 'Did you mean "kmeans"'),
-        (["few.csv", "--scale", "log"], 'no scaling "log"'),
+        (["few.csv", "--scale", "root"], 'no scaling "root"'),
         (["few.csv", "--set", "max_iters=3"], 'Did you mean "max_iter"'),
         (["few.csv", "--set", "max_iter=many"], "max_iter must be a whole number"),
         (["few.csv", "--set", "max_iter"], "--set takes OPTION=VALUE"),

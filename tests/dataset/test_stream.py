@@ -132,7 +132,7 @@ def test_rules_from_a_streamed_file(command):
 
 
 def test_a_sample_is_searched_and_every_row_labelled(folder, monkeypatch):
-    monkeypatch.setattr("covey.discover.auto.estimator.MAX_ROWS_SEARCHED", 500)
+    monkeypatch.setattr("covey.discover.views.sample.MAX_ROWS_SEARCHED", 500)
     model = AutoCluster(3, random_state=0).fit(covey.read_table(folder, stream=True)[NUMBERS])
     labels = model.labels_.compute()
     assert model.n_rows_searched_ == 500 and adjusted_rand_score(TABLE["class"], labels) > 0.6

@@ -12,6 +12,8 @@ from store.format1.observations import ARCHIVE, learn_more, observe, predicted_b
 import covey
 
 CASES = read_cases()
+# The signs of these covariances' eigenvectors, and so the rows that are drawn, differ between processors.
+DRAWS_DEPEND_ON_BLAS = ("GaussianMixture-redundant", "GaussianMixture-ranked")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -45,6 +47,8 @@ def differences(found, expected, tolerance, place):
 def assert_unchanged(found, name, stage):
     tolerance = 1e-4 if CASES[name].get("dtype") == "float32" else 1e-8
     changes = list(differences(found, CASES[name][stage], tolerance, name))
+    if name in DRAWS_DEPEND_ON_BLAS:
+        changes = [change for change in changes if not change.startswith(f"{name}.sample(3)[0].values")]
     assert not changes, "\n".join(changes[:20])
 
 

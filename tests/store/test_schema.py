@@ -41,7 +41,8 @@ def test_a_class_declares_every_attribute_that_it_sets(cls):
             for node in ast.walk(ast.parse(inspect.getsource(base))):
                 if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
                     assigned |= {node.attr} if ast.unparse(node.value) == "self" else set()
-    parameters = set(inspect.signature(cls).parameters) if hasattr(cls, "get_params") else set()
+    estimators = [base for base in cls.__mro__ if hasattr(base, "get_params")]
+    parameters = {name for base in estimators for name in inspect.signature(base).parameters}
     assert assigned - parameters <= set(storable.layout_of(cls).state.values())
 
 

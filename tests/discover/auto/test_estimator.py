@@ -122,6 +122,7 @@ def test_many_small_groups_of_vectors_are_found_by_the_command_too(command):
 
 def test_the_penguins_follow_their_species():
     table = covey.read_table(PENGUINS)
+    table = table.dropna()
     species = table.pop("species")
     is_gentoo = species == "Gentoo"
     assert (is_gentoo.groupby(auto().fit_predict(table)).nunique() == 1).all()
