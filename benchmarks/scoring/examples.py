@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.scoring import invented, real
 from benchmarks.scoring.real import Labelled
-from benchmarks.scoring.scenes import scene
+from benchmarks.scoring.scenes import crossing_streaks, scene
 from covey.columns.schema import Schema
 from covey.discover.auto.evidence import Evidence
 from covey.discover.auto.plan import plan_views
@@ -27,6 +27,7 @@ MAKERS = [
     *["with categories", "with categories", "rare counts"] * 200,
     *["one group and categories"] * 300,
     *["near and far"] * 250,
+    *["streaks"] * 90,
 ]
 OF_INVENTED_TABLES = {
     "wide": invented.wide_table,
@@ -80,8 +81,8 @@ def _task(data: Path, maker: str, rng: np.random.Generator) -> tuple[str, Labell
     if maker == "vectors":
         name = str(rng.choice(real.baselines(data, "embeddings").index))
         return name, real.vector_task(real.load(data, name), rng)
-    if maker == "scene":
-        rows, truth = scene(int(rng.integers(2**32)))
+    if maker in ("scene", "streaks"):
+        rows, truth = scene(int(rng.integers(2**32))) if maker == "scene" else crossing_streaks(rng)
         return INVENTED, Labelled(pd.DataFrame(rows), truth)
     if maker == "grouped":
         return INVENTED, invented.many_groups(rng) if rng.random() < 0.12 else invented.grouped_table(rng)

@@ -121,6 +121,17 @@ def _touching(rng: np.random.Generator, n_rows: int) -> Scene:
             return rows, labels
 
 
+def crossing_streaks(rng: np.random.Generator) -> Scene:
+    """Long, thin normals that run across one another, which only a mixture tells apart."""
+    count = int(log_uniform(rng, 3, 13))
+    sizes = group_sizes(rng, int(count * log_uniform(rng, 60, 250)), count).clip(40)
+    thinness = log_uniform(rng, 0.02, 0.2)
+    roots = [log_uniform(rng, 0.6, 1.6) * np.array([[1], [thinness]]) * _turn(rng, 2) for _ in sizes]
+    centres = rng.normal(0, rng.uniform(0.2, 0.6) * np.sqrt(count), (count, 2))
+    rows, _, labels = _drawn(rng, sizes, centres, roots)
+    return rows, labels
+
+
 def _chained(rng: np.random.Generator, n_rows: int) -> Scene:
     """Even discs and diamonds that just meet, or a dense one inside a sparse one."""
     count, parts, places = int(log_uniform(rng, 2, 7)), [], [(np.zeros(2), 1.0)]
