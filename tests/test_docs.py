@@ -31,6 +31,7 @@ def test_docstrings():
     assert not any(result.failed for result in results)
 
 
+@pytest.mark.filterwarnings("ignore:Set aside")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:pycon|console)")], ids=lambda page: page.name)
 def test_the_manual(page, command):
     shutil.copytree(ROOT / "examples", "examples")

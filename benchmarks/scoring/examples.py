@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.scoring import invented, real
 from benchmarks.scoring.real import Labelled
-from benchmarks.scoring.scenes import crossing_streaks, scene
+from benchmarks.scoring.scenes import crossing_streaks, parallel_streaks, scene
 from covey.columns.schema import Schema
 from covey.discover.auto.evidence import Evidence
 from covey.discover.auto.plan import plan_views
@@ -27,7 +27,8 @@ MAKERS = [
     *["with categories", "with categories", "rare counts"] * 200,
     *["one group and categories"] * 300,
     *["near and far"] * 250,
-    *["streaks"] * 90,
+    *["crossing streaks"] * 90,
+    *["parallel streaks"] * 80,
 ]
 OF_INVENTED_TABLES = {
     "wide": invented.wide_table,
@@ -37,6 +38,7 @@ OF_INVENTED_TABLES = {
     "with categories": invented.measurements_and_categories,
     "rare counts": invented.rare_counts,
 }
+OF_STREAKS = {"crossing streaks": crossing_streaks, "parallel streaks": parallel_streaks}
 FURTHER_TABLES = ("letters", "wine colours")
 
 
@@ -81,8 +83,8 @@ def _task(data: Path, maker: str, rng: np.random.Generator) -> tuple[str, Labell
     if maker == "vectors":
         name = str(rng.choice(real.baselines(data, "embeddings").index))
         return name, real.vector_task(real.load(data, name), rng)
-    if maker in ("scene", "streaks"):
-        rows, truth = scene(int(rng.integers(2**32))) if maker == "scene" else crossing_streaks(rng)
+    if maker == "scene" or maker in OF_STREAKS:
+        rows, truth = scene(int(rng.integers(2**32))) if maker == "scene" else OF_STREAKS[maker](rng)
         return INVENTED, Labelled(pd.DataFrame(rows), truth)
     if maker == "grouped":
         return INVENTED, invented.many_groups(rng) if rng.random() < 0.12 else invented.grouped_table(rng)

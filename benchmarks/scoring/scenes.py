@@ -132,6 +132,17 @@ def crossing_streaks(rng: np.random.Generator) -> Scene:
     return rows, labels
 
 
+def parallel_streaks(rng: np.random.Generator) -> Scene:
+    """Long, thin normals side by side, whose sparse ends lie nearer to a neighbour than to their own."""
+    count = int(log_uniform(rng, 2, 7))
+    length = log_uniform(rng, 6, 40)
+    gap = log_uniform(rng, 4, 12)
+    sizes = group_sizes(rng, int(count * log_uniform(rng, 60, 300)), count).clip(40)
+    parts = [rng.normal([0, number * gap], [length, 1], (size, 2)) for number, size in enumerate(sizes)]
+    rows, labels = _stacked(parts)
+    return rows @ _turn(rng, 2), labels
+
+
 def _chained(rng: np.random.Generator, n_rows: int) -> Scene:
     """Even discs and diamonds that just meet, or a dense one inside a sparse one."""
     count, parts, places = int(log_uniform(rng, 2, 7)), [], [(np.zeros(2), 1.0)]

@@ -26,6 +26,8 @@ SHARPNESS = {"given k": 2.0, "free k": 1.2}
 # A group of this share of the mean size hardly moves the agreement, but is in the reader's way.
 SPLINTER = 0.03
 SPLINTER_PENALTY = 0.02
+# Centres and mixtures win a near tie. Their models are small, quick to predict, and exact in SQL.
+FORMULA_BONUS = 0.005
 # Of the logs of the numbers of groups.
 COUNT_BANDWIDTH = 0.1
 FEW_GROUPS = 4
@@ -48,6 +50,7 @@ def choice_scores(
     odds = SHARPNESS[task] * network(task)(inputs)
     agreements = expected_agreements(odds, rands, is_allowed)
     agreements[features["smallest group"][is_allowed] < np.log(SPLINTER)] *= 1 - SPLINTER_PENALTY
+    agreements *= 1 + FORMULA_BONUS * (features["kmeans"] + features["gaussian-mixture"])[is_allowed]
     of_one_group = 0.0
     if not requested or 1 in requested:
         of_one_group = float(expit(network("one group")(table_inputs(features, counts)))[0])

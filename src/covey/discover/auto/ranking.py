@@ -50,7 +50,6 @@ class Ranking(NamedTuple):
 def _best_distinct(pool: Pool, fitter: ViewFitter, counts: Sequence[int]) -> tuple[list[Candidate], float]:
     """And the score of one group."""
     scores, of_one_group = choice_scores(pool.features, pool.counts, pool.rands, counts)
-    # Of equals, k-means and mixtures come first. Their models are the smallest, and the quickest to predict.
     methods = np.array([METHODS_TRIED.index(fit.method) for fit in pool.fits])
     order = np.lexsort((methods, -scores.round(6)))
     listed: list[int] = []
