@@ -82,6 +82,15 @@ def test_skewed_and_counted_noise_is_one_group():
     assert [auto().fit(table).n_clusters_ for table in tables] == [1, 1, 1]
 
 
+def test_lapsed_regular_and_loyal_customers_are_three_groups():
+    rng = np.random.default_rng(1)
+    truth = np.repeat([0, 1, 2], [400, 200, 100])
+    orders = 1 + rng.negative_binomial(np.array([1, 12, 30])[truth], 0.5)
+    days = rng.lognormal(np.log([250, 50, 8])[truth], 0.35).round()
+    spend = orders * rng.lognormal(np.log([25, 50, 90])[truth], 0.4)
+    assert adjusted_rand_score(auto().fit_predict(np.column_stack([orders, days, spend])), truth) > 0.9
+
+
 @pytest.mark.parametrize("copies", [4, 10])
 def test_rows_that_a_join_repeats_make_no_difference(copies):
     X, truth = scene("balls")

@@ -23,6 +23,8 @@ DESCRIPTORS = (
 TELLTALES = (*OF_THE_TABLE, "rows in a group", "dimension", "effective width")
 # The odds are multiplied by this. The less it is, the more the choice is a consensus.
 SHARPNESS = {"given k": 2.0, "free k": 1.2}
+# Of the log odds. The network is too ready to stop at the one clearest border, and to join the groups behind it.
+TWO_GROUPS_PENALTY = 1.0
 # A group of this share of the mean size hardly moves the agreement, but is in the reader's way.
 SPLINTER = 0.03
 SPLINTER_PENALTY = 0.02
@@ -47,7 +49,7 @@ def choice_scores(
         return scores, 1.0
     inputs = candidate_inputs(features, counts)
     task = "given k" if len(requested) == 1 else "free k"
-    odds = SHARPNESS[task] * network(task)(inputs)
+    odds = SHARPNESS[task] * network(task)(inputs) - TWO_GROUPS_PENALTY * (counts == 2)
     agreements = expected_agreements(odds, rands, is_allowed)
     agreements[features["smallest group"][is_allowed] < np.log(SPLINTER)] *= 1 - SPLINTER_PENALTY
     agreements *= 1 + FORMULA_BONUS * (features["kmeans"] + features["gaussian-mixture"])[is_allowed]
