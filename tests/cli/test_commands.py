@@ -25,7 +25,7 @@ def outputs():
 
 def test_the_penguins_with_no_flags(command):
     done = command("cluster", PENGUINS)
-    assert (done.code, done.err) == (0, "")
+    assert (done.code, done.err) == (0, 'Note: Set aside "year", which is unrelated to the other columns.\n')
     for line in ("category: species, island", "species is Gentoo: 100%", "Rule: species is Chinstrap", "Runners-up"):
         assert line in done.out
     lines = (OUT / "labels.csv").read_text().splitlines()
